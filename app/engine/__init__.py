@@ -1,0 +1,1 @@
+"""Protocols, sequencing, safety and the monitor pipeline. No Qt."""

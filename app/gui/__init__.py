@@ -1,0 +1,1 @@
+"""The window: one package a tab. It shows and asks, and computes nothing."""

@@ -1,0 +1,1 @@
+"""The cell model, its file and its fitting."""

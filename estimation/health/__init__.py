@@ -1,0 +1,1 @@
+"""Capacity, resistance, cycle statistics and remaining life."""

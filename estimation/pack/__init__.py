@@ -1,0 +1,1 @@
+"""Cells in series: their states, and the weak ones."""

@@ -1,0 +1,1 @@
+"""Finding, decoding and checking the files that users write."""

@@ -1,0 +1,1 @@
+"""Instrument roles, bench files, drivers, emulators and the simulated cell."""

@@ -1,0 +1,1 @@
+"""Bundled cells, protocols, benches, scenarios and icons."""
