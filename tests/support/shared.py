@@ -1,0 +1,30 @@
+"""Measured data, which lives beside the checkout and is never committed."""
+
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+from cellbench.estimation import columns
+from cellbench.estimation.samples import Samples
+
+DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
+
+
+def shared_path(relative):
+    path = DATA / relative
+    if not path.exists():
+        pytest.skip(f"needs ../shared/data/{relative}, which is not part of the project")
+    return path
+
+
+def log_path(name):
+    """The file of a measured log such as 'panasonic_18650pf/us06_25C'."""
+    return shared_path(f"cells/{name}.csv.gz")
+
+
+def measured(name):
+    """That log as it stands in its file, read without the product's importer."""
+    frame = pl.read_csv(log_path(name), infer_schema_length=0).cast(pl.Float64, strict=False)
+    frame = frame.rename({"Temperature / degC": columns.TEMPERATURE}, strict=False)
+    return Samples.from_columns({label: frame[label].to_numpy() for label in frame.columns})
