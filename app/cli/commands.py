@@ -1,0 +1,26 @@
+"""The table of commands.
+
+Each lives in the module of its name, which has `add_arguments(parser)` and
+`run(arguments) -> Outcome`. Only the chosen one is imported, so that `--help` is quick.
+"""
+
+COMMANDS = {
+    "window": "open the window (the default)",
+    "demo": "open the window with a simulated run under way",
+    "check": "dry-run a protocol on the cell's model",
+    "run": "run a protocol without a window",
+    "pause": "pause a run, with the outputs off",
+    "resume": "continue a paused, tripped or interrupted run",
+    "stop": "stop a run",
+    "emulate": "serve a bench's instruments on loopback and pseudo-terminals",
+    "sessions": "list the store",
+    "import": "store a cycler's file",
+    "export": "write a session as BDF CSV, Parquet or xlsx",
+    "fit": "fit a cell model to logs",
+    "replay": "run the monitor over a log, as if live",
+    "health": "capacity, resistance, efficiency and remaining life",
+}
+
+
+def module_name(command: str) -> str:
+    return f"cellbench.app.cli.{'import_' if command == 'import' else command}"

@@ -1,0 +1,72 @@
+"""The `cellbench` command: picks the subcommand and turns its outcome into output and a status."""
+
+import argparse
+import contextlib
+import importlib
+import io
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from cellbench.app.cli.commands import COMMANDS, module_name
+from cellbench.app.cli.outcome import Exit, Outcome, as_json, text_table
+from cellbench.estimation.errors import CellbenchError, InputError, suggest
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See '{self.prog} --help'.")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A Windows pipe has a code page without Ω or σ.
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        outcome = _dispatch(words)
+    except CellbenchError as error:
+        status = Exit.BAD_INPUT if isinstance(error, InputError) else Exit.FAILED
+        outcome = _failure(str(error), status)
+    except KeyboardInterrupt:
+        outcome = _failure("Interrupted.", Exit.FAILED)
+    if output := as_json(outcome.fields) if "--json" in words else outcome.text:
+        print(output)
+    return int(outcome.exit)
+
+
+def _failure(message: str, status: Exit) -> Outcome:
+    print(f"cellbench: {message}", file=sys.stderr)
+    return Outcome({"error": message}, "", status)
+
+
+def _dispatch(words: list[str]) -> Outcome:
+    if words[:1] in (["-h"], ["--help"]):
+        return Outcome({"commands": COMMANDS}, _overview())
+    if words[:1] == ["--version"]:
+        from importlib.metadata import version
+
+        return Outcome({"version": version("cellbench")}, f"cellbench {version('cellbench')}")
+    command, *rest = words if words and not words[0].startswith("-") else ["window", *words]
+    if command not in COMMANDS:
+        raise InputError(f"There is no command '{command}'. {suggest(command, COMMANDS)}")
+    module = importlib.import_module(module_name(command))
+    # An abbreviated flag would break as soon as a later version added a similar one.
+    parser = _Parser(prog=f"cellbench {command}", description=module.__doc__, allow_abbrev=False)
+    module.add_arguments(parser)
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    arguments = parser.parse_args(rest)
+    # With --json, standard output carries the one object and nothing that a library prints.
+    with contextlib.redirect_stdout(sys.stderr if arguments.json else sys.stdout):
+        outcome: Outcome = module.run(arguments)
+    return outcome
+
+
+def _overview() -> str:
+    commands = text_table(("commands:", ""), ((f"  {name}", job) for name, job in COMMANDS.items()))
+    return (
+        "usage: cellbench [--version] [COMMAND] [--help] [--json] ...\n\n"
+        "Run battery tests, watch SOC, health and faults, and replay logs.\n\n"
+        f"{commands}\n\n"
+        "exit status: 0 done, 2 bad input, 3 stopped by a safety limit, 1 anything else"
+    )
