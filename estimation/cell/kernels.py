@@ -1,0 +1,141 @@
+"""The cell model's equations, for every estimator to call. None of them allocates.
+
+    v = OCV + M·h + R0·i + Rs·Is·asinh(i/Is) + Σ Rk·ik
+
+with every capital but Is a function of SOC and temperature. `tables.py` has the arrays' layout.
+For one row of a log: `step` over the interval, `look_up` at the new SOC, `terminal_voltage`.
+"""
+
+import math
+
+from cellbench.estimation.arrays import Floats
+from cellbench.estimation.cell.tables import (
+    FIRST_PAIR,
+    FIRST_RC,
+    HYSTERESIS,
+    HYSTERESIS_V,
+    OCV_V,
+    ROOM_TEMPERATURE_C,
+    SATURATING_OHM,
+    SERIES_OHM,
+    SLOPE,
+    SOC,
+    VALUE,
+    Tables,
+)
+from cellbench.estimation.jit import kernel
+
+
+@kernel
+def locate(knots: Floats, position: float) -> tuple[int, float]:
+    """The interval of `knots` nearest to `position`, and how far along it that lies."""
+    low, high = 0, len(knots) - 1
+    if high == 0:
+        return 0, 0.0
+    while high - low > 1:
+        middle = (low + high) >> 1
+        if knots[middle] <= position:
+            low = middle
+        else:
+            high = middle
+    return low, (position - knots[low]) / (knots[high] - knots[low])
+
+
+@kernel
+def look_up(tables: Tables, soc: float, temperature_C: float, parameters: Floats) -> None:
+    """Fill `parameters`. Beyond the tables all are held level, but the OCV runs on over SOC."""
+    values = tables.values
+    left, along = locate(tables.soc, soc)
+    cold, warmth = locate(
+        tables.temperature_C, ROOM_TEMPERATURE_C if math.isnan(temperature_C) else temperature_C
+    )
+    warm = min(cold + 1, values.shape[0] - 1)
+    warmth = min(max(warmth, 0.0), 1.0)
+    held = min(max(along, 0.0), 1.0)
+    per_soc = 1.0 / (tables.soc[left + 1] - tables.soc[left])
+    for column in range(values.shape[2]):
+        low, high = values[cold, left, column], values[cold, left + 1, column]
+        low += warmth * (values[warm, left, column] - low)
+        high += warmth * (values[warm, left + 1, column] - high)
+        if column == OCV_V or held == along:
+            parameters[VALUE, column] = low + along * (high - low)
+            parameters[SLOPE, column] = (high - low) * per_soc
+        else:
+            parameters[VALUE, column] = low + held * (high - low)
+            parameters[SLOPE, column] = 0.0
+
+
+@kernel
+def soc_change(tables: Tables, current_A: float, dt_s: float, capacity_Ah: float) -> float:
+    efficiency = tables.coulombic_efficiency if current_A > 0 else 1.0
+    return efficiency * current_A * dt_s / (3600.0 * capacity_Ah)
+
+
+@kernel
+def step(
+    tables: Tables,
+    parameters: Floats,
+    state: Floats,
+    current_A: float,
+    dt_s: float,
+    capacity_Ah: float,
+    decay: Floats,
+) -> None:
+    """Advance `state` exactly through `dt_s` of steady current. SOC is not clipped.
+
+    `decay` receives the diagonal of the transition's Jacobian.
+    """
+    change = soc_change(tables, current_A, dt_s, capacity_Ah)
+    state[SOC] += change
+    decay[SOC] = 1.0
+    kept = math.exp(-tables.hysteresis_rate * abs(change))
+    state[HYSTERESIS] = kept * state[HYSTERESIS] + math.copysign(1.0 - kept, change)
+    decay[HYSTERESIS] = kept
+    for pair in range(tables.rc_pairs):
+        kept = math.exp(-dt_s / parameters[VALUE, FIRST_PAIR + 2 * pair + 1])
+        state[FIRST_RC + pair] = kept * state[FIRST_RC + pair] + (1.0 - kept) * current_A
+        decay[FIRST_RC + pair] = kept
+
+
+@kernel
+def saturated_current(tables: Tables, current_A: float) -> float:
+    return tables.saturation_current_A * math.asinh(current_A / tables.saturation_current_A)
+
+
+@kernel
+def overpotential(tables: Tables, parameters: Floats, state: Floats, current_A: float) -> float:
+    """The part of the voltage that is due to the resistances."""
+    total = parameters[VALUE, SERIES_OHM] * current_A
+    total += parameters[VALUE, SATURATING_OHM] * saturated_current(tables, current_A)
+    for pair in range(tables.rc_pairs):
+        total += parameters[VALUE, FIRST_PAIR + 2 * pair] * state[FIRST_RC + pair]
+    return float(total)
+
+
+@kernel
+def terminal_voltage(tables: Tables, parameters: Floats, state: Floats, current_A: float) -> float:
+    rest_V = parameters[VALUE, OCV_V] + parameters[VALUE, HYSTERESIS_V] * state[HYSTERESIS]
+    return float(rest_V + overpotential(tables, parameters, state, current_A))
+
+
+@kernel
+def voltage_slopes(
+    tables: Tables, parameters: Floats, state: Floats, current_A: float, slopes: Floats
+) -> None:
+    """Fill `slopes` with the terminal voltage's derivative by each element of the state."""
+    over_soc = parameters[SLOPE, OCV_V] + parameters[SLOPE, HYSTERESIS_V] * state[HYSTERESIS]
+    over_soc += parameters[SLOPE, SERIES_OHM] * current_A
+    over_soc += parameters[SLOPE, SATURATING_OHM] * saturated_current(tables, current_A)
+    for pair in range(tables.rc_pairs):
+        over_soc += parameters[SLOPE, FIRST_PAIR + 2 * pair] * state[FIRST_RC + pair]
+        slopes[FIRST_RC + pair] = parameters[VALUE, FIRST_PAIR + 2 * pair]
+    slopes[SOC] = over_soc
+    slopes[HYSTERESIS] = parameters[VALUE, HYSTERESIS_V]
+
+
+@kernel
+def model_variance(tables: Tables, parameters: Floats, state: Floats, current_A: float) -> float:
+    """The variance of the model's voltage error here, in V². It lasts `tables.correlation_s`."""
+    under_load = tables.overpotential_fraction * overpotential(tables, parameters, state, current_A)
+    on_slope = tables.soc_shift * parameters[SLOPE, OCV_V]
+    return float(tables.model_error_V**2 + under_load**2 + on_slope**2)

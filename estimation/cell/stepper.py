@@ -1,0 +1,65 @@
+"""A cell's model, one step at a time, for callers in Python."""
+
+import numpy as np
+
+from cellbench.estimation.arrays import Floats
+from cellbench.estimation.cell.kernels import look_up, step, terminal_voltage
+from cellbench.estimation.cell.model import Cell
+from cellbench.estimation.cell.tables import ROOM_TEMPERATURE_C, SOC, Tables
+from cellbench.estimation.jit import kernel
+
+
+class CellStepper:
+    """SOC is not clipped: past empty or full the OCV runs on, so voltage limits are reached."""
+
+    def __init__(self, cell: Cell, soc0: float) -> None:
+        self._tables = cell.tables
+        self._capacity_Ah = float(cell.capacity_Ah)
+        self._state = cell.tables.new_state(soc0)
+        self._parameters = cell.tables.new_parameters()
+        self._decay = np.empty_like(self._state)
+
+    @property
+    def soc(self) -> float:
+        return float(self._state[SOC])
+
+    def step(
+        self, current_A: float, dt_s: float, temperature_C: float = ROOM_TEMPERATURE_C
+    ) -> float:
+        """Let the current flow, and return the voltage at the end."""
+        return self._advance(self._state, current_A, dt_s, temperature_C)
+
+    def voltage_at(
+        self, current_A: float, dt_s: float, temperature_C: float = ROOM_TEMPERATURE_C
+    ) -> float:
+        """What `step` would return, without advancing."""
+        return self._advance(self._state.copy(), current_A, dt_s, temperature_C)
+
+    def _advance(self, state: Floats, current_A: float, dt_s: float, temperature_C: float) -> float:
+        return _advance(
+            self._tables,
+            self._parameters,
+            state,
+            float(current_A),
+            float(dt_s),
+            float(temperature_C),
+            self._capacity_Ah,
+            self._decay,
+        )
+
+
+@kernel
+def _advance(
+    tables: Tables,
+    parameters: Floats,
+    state: Floats,
+    current_A: float,
+    dt_s: float,
+    temperature_C: float,
+    capacity_Ah: float,
+    decay: Floats,
+) -> float:
+    look_up(tables, state[SOC], temperature_C, parameters)
+    step(tables, parameters, state, current_A, dt_s, capacity_Ah, decay)
+    look_up(tables, state[SOC], temperature_C, parameters)
+    return terminal_voltage(tables, parameters, state, current_A)

@@ -1,0 +1,34 @@
+"""The SOC estimators by name."""
+
+from importlib import import_module
+
+from cellbench.estimation.cell.model import Cell
+from cellbench.estimation.errors import InputError, suggest
+from cellbench.estimation.soc.base import SocEstimator
+
+# Imported only when asked for, since each brings its own kernels.
+_CLASSES = {
+    "robust": "soc.ekf:EkfEstimator",
+    "coulomb": "soc.coulomb:CoulombCounter",
+    "ekf": "soc.ekf:EkfEstimator",
+    "ukf": "soc.ukf:UkfEstimator",
+    "mhe": "soc.mhe:MheEstimator",
+    "mmae": "soc.mmae:MmaeEstimator",
+    "mmae-ekf": "soc.mmae:MmaeEkfEstimator",
+    "capacity-bank": "health.capacity_bank:CapacityBank",
+    "joint-ekf": "health.joint_ekf:JointEkf",
+    "dual-ekf": "health.dual_ekf:DualEkf",
+}
+
+ESTIMATOR_NAMES = tuple(_CLASSES)
+DEFAULT_ESTIMATOR = "robust"
+
+
+def make_estimator(name: str, cell: Cell, soc0: float | None = None) -> SocEstimator:
+    """`soc0` is a guess; without one, the estimator starts from the first voltage."""
+    if name not in _CLASSES:
+        raise InputError(f"There is no estimator '{name}'. {suggest(name, _CLASSES)}")
+    module, _, class_name = _CLASSES[name].partition(":")
+    estimator_class = getattr(import_module(f"cellbench.estimation.{module}"), class_name)
+    estimator: SocEstimator = estimator_class(cell, soc0)
+    return estimator
