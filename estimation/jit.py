@@ -1,9 +1,12 @@
 """The decorator that turns an inner loop into a compiled kernel."""
 
-from collections.abc import Callable
-from typing import TypeVar, cast
+import hashlib
+from collections.abc import Callable, Iterator
+from types import FunctionType, ModuleType
+from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -13,4 +16,33 @@ def kernel(function: Function) -> Function:
 
     Fast-math stays off: NaN marks a missing reading, and replay must repeat a run bit for bit.
     """
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    # Kernels are never passed as C callbacks, and that wrapper costs compile time.
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    if compiled is not function:  # NUMBA_DISABLE_JIT hands the function back
+        compiled._cache = _CacheAwareOfCallees(function)
+    return cast(Function, compiled)
+
+
+class _CacheAwareOfCallees(FunctionCache):  # type: ignore[misc]
+    """Numba watches only a kernel's own file, and so keeps stale copies of what it calls."""
+
+    def _index_key(self, signature: Any, codegen: Any) -> tuple[object, ...]:
+        parts = "\n".join(_compiled_in(self._py_func, set()))
+        return (*super()._index_key(signature, codegen), hashlib.sha256(parts.encode()).digest())
+
+
+def _compiled_in(function: FunctionType, seen: set[FunctionType]) -> Iterator[str]:
+    """The code and the constants that end up in a kernel, its callees' included."""
+    seen.add(function)
+    code = function.__code__
+    yield code.co_code.hex()
+    yield repr(code.co_names)
+    yield from (repr(value) for value in code.co_consts if isinstance(value, int | float | tuple))
+    named = [function.__globals__.get(name) for name in code.co_names]
+    modules = [m for m in named if isinstance(m, ModuleType) and m.__name__.startswith("cellbench")]
+    for value in named + [vars(module).get(name) for module in modules for name in code.co_names]:
+        callee = getattr(value, "py_func", None)
+        if callee is not None and callee not in seen:
+            yield from _compiled_in(callee, seen)
+        elif isinstance(value, int | float | tuple):
+            yield repr(value)
