@@ -1,0 +1,1 @@
+"""Alembic migrations. Every released schema must upgrade to the newest through them."""

@@ -1,0 +1,187 @@
+"""Today's tables. Any change here needs a migration, and `REVISION` then names it."""
+
+from datetime import UTC, datetime
+from typing import Any
+
+import sqlalchemy as sa
+
+REVISION = "0001"
+VERSION_TABLE = "cellbench_version"
+
+metadata = sa.MetaData()
+
+
+class UtcTime(sa.TypeDecorator[datetime]):
+    """Stored in UTC without a zone, which is all that SQLite can hold."""
+
+    impl = sa.DateTime
+    cache_ok = True
+
+    def process_bind_param(self, value: datetime | None, dialect: sa.Dialect) -> datetime | None:
+        return value and value.astimezone(UTC).replace(tzinfo=None)
+
+    def process_result_value(self, value: datetime | None, dialect: sa.Dialect) -> datetime | None:
+        return value and value.replace(tzinfo=UTC)
+
+
+def _required(name: str, kind: Any) -> sa.Column[Any]:
+    return sa.Column(name, kind, nullable=False)
+
+
+def _key(name: str) -> sa.Column[int]:
+    return sa.Column(name, sa.Integer, primary_key=True, autoincrement=False)
+
+
+def _session_key() -> sa.Column[int]:
+    return sa.Column("session_id", sa.ForeignKey("sessions.id"), primary_key=True)
+
+
+def _owner(name: str, target: str) -> sa.Column[int]:
+    return sa.Column(name, sa.ForeignKey(target), nullable=False, index=True)
+
+
+cells_under_test = sa.Table(
+    "cells_under_test",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("name", sa.Text, nullable=False, unique=True),
+)
+
+sessions = sa.Table(
+    "sessions",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("uid", sa.Text, nullable=False, unique=True),
+    # Goes up with every change, so that a copy can tell whether it is behind.
+    _required("revision", sa.Integer),
+    _required("name", sa.Text),
+    _required("status", sa.Text),
+    _required("reason", sa.Text),
+    _required("simulated", sa.Boolean),
+    sa.Column("cell_under_test_id", sa.ForeignKey("cells_under_test.id")),
+    _required("bench", sa.Text),
+    _required("started_at", UtcTime),
+    sa.Column("ended_at", UtcTime),
+    _required("program_version", sa.Text),
+    sa.Column("source_digest", sa.Text, index=True),
+    _required("sample_count", sa.Integer),
+    _required("duration_s", sa.Double),
+    _required("tags", sa.JSON),
+    _required("notes", sa.Text),
+    _required("healthy", sa.Boolean),
+    # A deleted session's number may be in somebody's notebook, so it is never used again.
+    sqlite_autoincrement=True,
+)
+
+# Large and rarely changed, so kept out of the row that every commit rewrites.
+provenances = sa.Table(
+    "provenances",
+    metadata,
+    _session_key(),
+    _required("protocol_text", sa.Text),
+    _required("bench_text", sa.Text),
+    _required("cell_text", sa.Text),
+    _required("details", sa.JSON),
+)
+
+checkpoints = sa.Table("checkpoints", metadata, _session_key(), _required("state", sa.JSON))
+
+channels = sa.Table(
+    "channels", metadata, _session_key(), _key("position"), _required("label", sa.Text)
+)
+
+samples = sa.Table(
+    "samples",
+    metadata,
+    _session_key(),
+    _key("row_index"),
+    _required("time_s", sa.Double),
+    sa.Column("voltage_v", sa.Double),
+    sa.Column("current_a", sa.Double),
+    sa.Column("temperature_c", sa.Double),
+    # A JSON array, in the order of the session's `channels`: cell taps, relays and the rest.
+    sa.Column("extras", sa.Text),
+    sqlite_with_rowid=False,
+)
+
+envelopes = sa.Table(
+    "envelopes",
+    metadata,
+    _session_key(),
+    _key("bucket"),
+    *(
+        sa.Column(f"{bound}_{quantity}", sa.Double)
+        for quantity in ("time_s", "voltage_v", "current_a", "temperature_c")
+        for bound in ("min", "max")
+    ),
+    sqlite_with_rowid=False,
+)
+
+steps = sa.Table(
+    "steps",
+    metadata,
+    _session_key(),
+    _key("number"),
+    _required("text", sa.Text),
+    _required("start_s", sa.Double),
+    _required("line", sa.Integer),
+    _required("cycle", sa.Integer),
+    sa.Column("end_s", sa.Double),
+    _required("end_reason", sa.Text),
+    _required("charge_ah", sa.Double),
+    _required("energy_wh", sa.Double),
+)
+
+events = sa.Table(
+    "events",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    _owner("session_id", "sessions.id"),
+    _required("time_s", sa.Double),
+    _required("at", UtcTime),
+    _required("kind", sa.Text),
+    _required("message", sa.Text),
+)
+
+analyses = sa.Table(
+    "analyses",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("uid", sa.Text, nullable=False, unique=True),
+    _owner("session_id", "sessions.id"),
+    _required("live", sa.Boolean),
+    # False while a replay is still being written.
+    _required("visible", sa.Boolean),
+    _required("settings", sa.JSON),
+    _required("cell_text", sa.Text),
+    _required("created_at", UtcTime),
+    _required("program_version", sa.Text),
+)
+
+estimates = sa.Table(
+    "estimates",
+    metadata,
+    sa.Column("analysis_id", sa.ForeignKey("analyses.id"), primary_key=True),
+    _key("first_row"),
+    _required("row_count", sa.Integer),
+    # zlib of: the labels as a line of JSON, then each label's little-endian float64 values.
+    _required("block", sa.LargeBinary),
+)
+
+alarms = sa.Table(
+    "alarms",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    _owner("analysis_id", "analyses.id"),
+    _required("kind", sa.Text),
+    _required("detector", sa.Text),
+    _required("time_s", sa.Double),
+    _required("onset_s", sa.Double),
+    _required("severity", sa.Text),
+    _required("evidence", sa.Text),
+    _required("advice", sa.Text),
+    _required("alternatives", sa.JSON),
+    sa.Column("cell", sa.Integer),
+    sa.Column("end_s", sa.Double),
+    sa.Column("acknowledged_at", UtcTime),
+)
