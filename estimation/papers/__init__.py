@@ -1,0 +1,1 @@
+"""The experiments of the five theses, one module a topic, each with `run(progress)`."""
