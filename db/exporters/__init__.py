@@ -1,0 +1,1 @@
+"""Writing sessions and tables to files."""

@@ -1,0 +1,92 @@
+"""Writing columns of numbers as CSV, Parquet or xlsx, by the file's ending."""
+
+import gzip
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Literal
+
+import polars as pl
+
+from cellbench.estimation import columns as labels
+from cellbench.estimation.arrays import Floats
+from cellbench.estimation.errors import InputError
+from cellbench.estimation.userfiles.text import replacing
+
+Kind = Literal["csv", "gzip", "parquet", "xlsx"]
+
+_KINDS: dict[str, Kind] = {
+    ".csv": "csv",
+    ".bdf": "csv",
+    ".txt": "csv",
+    ".gz": "gzip",
+    ".parquet": "parquet",
+    ".xlsx": "xlsx",
+}
+_COUNTS = (labels.CYCLE_COUNT, labels.STEP_COUNT, "Step ID", "Record Index / 1")
+
+
+def kind_of(path: Path) -> Kind:
+    if path.suffix.lower() not in _KINDS:
+        raise InputError(f"{path}: the name must end in .csv, .bdf, .gz, .parquet or .xlsx.")
+    return _KINDS[path.suffix.lower()]
+
+
+def write_table(columns: Mapping[str, Floats], path: str | os.PathLike[str]) -> None:
+    """Writes equally long columns under their labels. NaN becomes an empty cell."""
+    write_blocks(list(columns), [columns], Path(path))
+
+
+def write_blocks(names: Sequence[str], blocks: Iterable[Mapping[str, Floats]], path: Path) -> None:
+    """Like `write_table`, holding one block at a time. A failure leaves `path` as it was."""
+    kind = kind_of(path)
+    frames = (as_frame(names, block) for block in blocks)
+    with replacing(path) as scratch:
+        if kind == "xlsx":
+            from cellbench.db.exporters.workbook import open_workbook
+
+            with open_workbook(scratch) as workbook:
+                workbook.add_sheet("Data", names, (row for f in frames for row in f.iter_rows()))
+        elif kind == "parquet":
+            _write_parquet(names, frames, scratch)
+        else:
+            with scratch.open("wb") as file:
+                if kind == "gzip":
+                    with gzip.GzipFile("", "wb", 4, file) as packed:
+                        packed.writelines(_csv(names, frames))
+                else:
+                    file.writelines(_csv(names, frames))
+
+
+def as_frame(names: Sequence[str], block: Mapping[str, Floats]) -> pl.DataFrame:
+    """The named columns, with nulls for NaN and for a column that the block lacks."""
+    frame = pl.DataFrame(
+        [pl.Series(name, block[name], pl.Float64, nan_to_null=True) for name in block]
+    )
+    absent = pl.Series([None] * frame.height if set(names) - set(block) else [], dtype=pl.Float64)
+    return pl.DataFrame([frame[name] if name in block else absent.alias(name) for name in names])
+
+
+def _csv(names: Sequence[str], frames: Iterable[pl.DataFrame]) -> Iterator[bytes]:
+    # A spreadsheet would run a label that starts like a formula.
+    safe = [f"'{name}" if name.startswith(("=", "+", "-", "@")) else name for name in names]
+    yield pl.DataFrame(schema=dict.fromkeys(safe, pl.Float64)).write_csv().encode()
+    for frame in frames:
+        counts = [
+            frame[name].cast(pl.String).str.strip_suffix(".0") for name in _COUNTS if name in names
+        ]
+        yield frame.with_columns(counts).write_csv(include_header=False).encode()
+
+
+def _write_parquet(names: Sequence[str], frames: Iterable[pl.DataFrame], path: Path) -> None:
+    from tempfile import TemporaryDirectory
+
+    # Polars cannot append to a Parquet file, but it streams many files into one.
+    with TemporaryDirectory(prefix=".cellbench-", dir=path.parent) as folder:
+        parts = [Path(folder, "0")]
+        pl.DataFrame(schema=dict.fromkeys(names, pl.Float64)).write_parquet(parts[0])
+        for frame in frames:
+            parts.append(Path(folder, str(len(parts))))
+            frame.write_parquet(parts[-1], compression="lz4")
+        with path.open("wb") as file:
+            pl.scan_parquet(parts, glob=False, hive_partitioning=False).sink_parquet(file)

@@ -1,0 +1,1 @@
+"""Reading cyclers' logs and plain tables."""
