@@ -76,6 +76,12 @@ class Samples:
         """How many cell taps there are."""
         return int(self.cell_voltages_V.shape[1])
 
+    @property
+    def temperature_or_ambient_C(self) -> Floats:
+        """For a model: where the cell's own temperature is missing, the chamber's stands in."""
+        ambient_C = self.extras.get(columns.AMBIENT_TEMPERATURE, self.temperature_C)
+        return np.where(np.isnan(self.temperature_C), ambient_C, self.temperature_C)
+
     def blocks(self, rows: int) -> Iterator[Samples]:
         """Consecutive blocks of at most `rows` rows."""
         for start in range(0, len(self), rows):
