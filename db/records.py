@@ -75,6 +75,11 @@ class Session:
     healthy: bool
     """The operator vouches for it, so detectors may be calibrated on it."""
 
+    def mentions(self, text: str) -> bool:
+        """Whether `text` is in anything that the operator wrote about it, in any letter case."""
+        written = (self.name, self.cell_under_test or "", self.bench, self.notes, *self.tags)
+        return any(text.casefold() in each.casefold() for each in written)
+
 
 @dataclass(frozen=True)
 class Step:

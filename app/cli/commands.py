@@ -14,10 +14,15 @@ COMMANDS = {
     "stop": "stop a run",
     "emulate": "serve a bench's instruments on loopback and pseudo-terminals",
     "sessions": "list the store",
+    "annotate": "name, tag or describe a session",
+    "delete": "delete a session",
+    "backup": "copy the store while it is in use",
+    "sync": "copy sessions to a lab's PostgreSQL",
     "import": "store a cycler's file",
     "export": "write a session as BDF CSV, Parquet or xlsx",
     "fit": "fit a cell model to logs",
     "replay": "run the monitor over a log, as if live",
+    "batch": "replay many logs into one table",
     "health": "capacity, resistance, efficiency and remaining life",
 }
 

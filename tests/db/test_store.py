@@ -3,6 +3,7 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import closing
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -49,7 +50,7 @@ def test_a_run_reads_back_exactly_however_it_was_committed(tmp_path_factory, siz
     edges = np.cumsum([0, *sizes, 1])
     with open_store(tmp_path_factory.getbasetemp() / "splits.db") as store:
         with store.begin_run(RUN, {}) as writer:
-            for start, stop in zip(edges, edges[1:], strict=False):
+            for start, stop in pairwise(edges):
                 writer.append(log[start:stop])
                 writer.add_findings(Findings(estimates_of(log[start:stop])))
                 writer.commit()

@@ -1,0 +1,40 @@
+"""Change what is written about a session. Its measurements are never changed."""
+
+import argparse
+
+from cellbench.app.cli.options import add_store_option
+from cellbench.app.cli.outcome import Outcome
+from cellbench.app.cli.sessions import session_fields
+from cellbench.db.store import open_store
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("session", metavar="SESSION", type=int)
+    parser.add_argument("--name")
+    parser.add_argument("--notes")
+    parser.add_argument("--tags", metavar="A,B", help="replace the tags")
+    parser.add_argument("--cell-under-test", metavar="NAME", help="the physical cell")
+    parser.add_argument(
+        "--healthy",
+        action=argparse.BooleanOptionalAction,
+        help="whether detectors may be calibrated on it",
+    )
+    parser.add_argument("--acknowledge", action="store_true", help="mark its alarms as seen")
+    add_store_option(parser)
+
+
+def run(arguments: argparse.Namespace) -> Outcome:
+    with open_store(arguments.db, create=False) as store:
+        store.annotate(
+            arguments.session,
+            name=arguments.name,
+            notes=arguments.notes,
+            tags=None if arguments.tags is None else arguments.tags.split(","),
+            healthy=arguments.healthy,
+            cell_under_test=arguments.cell_under_test,
+        )
+        if arguments.acknowledge:
+            for stored in store.alarms(arguments.session):
+                store.acknowledge(arguments.session, stored.number)
+        session = store.session(arguments.session)
+    return Outcome(session_fields(session), f"Session {session.number} is updated.")
