@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import importlib
 import io
+import re
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
@@ -11,6 +12,8 @@ from typing import NoReturn
 from cellbench.app.cli.commands import COMMANDS, module_name
 from cellbench.app.cli.outcome import Exit, Outcome, as_json, text_table
 from cellbench.estimation.errors import CellbenchError, InputError, suggest
+
+_PASSWORD = re.compile(r"(postgres[\w+]*:/+[^:/@\s]*:)\S+(?=@)|([?&]password=)[^&\s]+")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -36,6 +39,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _failure(message: str, status: Exit) -> Outcome:
+    # A store's URL given in the wrong place would be echoed, password and all.
+    message = _PASSWORD.sub(r"\1\2***", message)
     print(f"cellbench: {message}", file=sys.stderr)
     return Outcome({"error": message}, "", status)
 

@@ -1,11 +1,15 @@
 """Bringing a database to today's schema, or refusing it untouched."""
 
+import threading
 from pathlib import Path
 
 import sqlalchemy as sa
 
 from cellbench.db import schema
 from cellbench.estimation.errors import InputError
+
+# Alembic keeps the migration under way in a global.
+_UPGRADING = threading.Lock()
 
 
 def stored_revision(connection: sa.Connection, name: str) -> str | None:
@@ -35,4 +39,5 @@ def upgrade(connection: sa.Connection) -> None:
 
     config = Config(attributes={"connection": connection})
     config.set_main_option("script_location", str(Path(__file__).parent).replace("%", "%%"))
-    command.upgrade(config, "head")
+    with _UPGRADING:
+        command.upgrade(config, "head")
