@@ -66,7 +66,7 @@ class Timeline:
         _walk(
             samples.time_s,
             samples.current_A,
-            samples.temperature_C,
+            samples.temperature_or_ambient_C,
             self._capacity_Ah,
             self._last,
             *found,

@@ -1,0 +1,189 @@
+"""The smoothed least-squares problem in which all of a cell's tables are found at once.
+
+With the time constants fixed, the voltage is linear in the tables' entries. Priors keep the
+tables smooth, and fill them in where the logs say nothing.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import block_diag
+
+from cellbench.estimation.arrays import Floats, Ints
+from cellbench.estimation.cell.circuit import Circuit, RcPair
+from cellbench.estimation.cell.fitting.grids import CIRCUIT_SOC, OCV_SOC, hats, rising
+from cellbench.estimation.cell.fitting.nonnegative import solve_nonnegative
+from cellbench.estimation.cell.fitting.observations import TIME_CONSTANTS_S, Observations
+from cellbench.estimation.cell.maps import MapValues
+from cellbench.estimation.cell.ocv import Ocv
+
+_TEMPERATURES_C = np.array([-20.0, -10.0, 0.0, 10.0, 17.5, 25.0, 35.0, 45.0, 60.0])
+_ACTIVATION_K = 2800.0
+"""Resistances follow Arrhenius with this typical constant, wherever the logs do not differ."""
+
+# The maps over SOC and temperature, in the order of the unknowns. The RC pairs follow.
+_OCV_SHIFT, _HYSTERESIS, _SERIES, _SATURATING, _FIRST_PAIR = range(5)
+_MAP_COUNT = _FIRST_PAIR + len(TIME_CONSTANTS_S)
+_MAP_SHAPE = (len(_TEMPERATURES_C), len(CIRCUIT_SOC))
+_MAP_SIZE = _MAP_SHAPE[0] * _MAP_SHAPE[1]
+_TABLE_UNKNOWNS = len(OCV_SOC) + _MAP_COUNT * _MAP_SIZE
+
+K = dict(rs=0.5, rt=0.15, rm=0.3, os=0.002, ot=0.0005, hs=0.003, ht=0.001, fine=0.01, ends=30.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    unknowns: Floats
+    soc_shifts: Floats
+    """How far each free track should move."""
+    residual_V: Floats
+    overpotential_V: Floats
+    ocv_slope_V: Floats
+
+
+class Regression:
+    def __init__(self, rough_ocv_V: Floats, resistance_ohm: float, temperature_C: float) -> None:
+        """`resistance_ohm` is a typical instant resistance, at `temperature_C`."""
+        self._rough_ocv_V = rough_ocv_V
+        voltage_V = float(np.median(rough_ocv_V))
+        coldness = 1 / (_TEMPERATURES_C + 273.15) - 1 / (temperature_C + 273.15)
+        # Each map is solved for in units that make one prior fit every cell and temperature.
+        self._units = np.full((_MAP_COUNT, *_MAP_SHAPE), voltage_V)
+        self._units[_SERIES:] = resistance_ohm * np.exp(_ACTIVATION_K * coldness)[:, None]
+        self._prior, self._prior_mean = _prior(voltage_V, temperature_C)
+        self._bounded = np.arange(_TABLE_UNKNOWNS) >= len(OCV_SOC) + _HYSTERESIS * _MAP_SIZE
+
+    def solve(
+        self,
+        seen: Observations,
+        saturation_A: float,
+        weight: Floats,
+        last: Solution | None = None,
+        free_tracks: Ints | None = None,
+    ) -> Solution:
+        """`weight` is in 1/V². The SOC of `free_tracks` is linearised about `last`."""
+        design = self._design(seen, saturation_A)
+        target_V = seen.voltage_V - np.interp(seen.soc, OCV_SOC, self._rough_ocv_V)
+        prior, pull, bounded = self._prior, self._prior @ self._prior_mean, self._bounded
+        guess = last.unknowns if last else np.ones(_TABLE_UNKNOWNS)
+        if last and free_tracks is not None and len(free_tracks):
+            shifts = (seen.track[:, None] == free_tracks) * last.ocv_slope_V[:, None]
+            design = sparse.hstack([design, sparse.csr_array(shifts)], format="csr")
+            prior = block_diag(prior, np.eye(len(free_tracks)) / 0.05**2)
+            pull, bounded, guess = (
+                np.pad(a, (0, len(free_tracks))) for a in (pull, bounded, guess)
+            )
+        weighted = (design * weight[:, None]).T.tocsr()
+        normal = (weighted @ design).toarray() + prior
+        solved = solve_nonnegative(normal, weighted @ target_V + pull, bounded, guess)
+        unknowns = solved[:_TABLE_UNKNOWNS]
+        resistive = np.arange(len(solved)) >= len(OCV_SOC) + _SERIES * _MAP_SIZE
+        resistive[_TABLE_UNKNOWNS:] = False
+        slope_V = np.gradient(rising(self._rough_ocv_V + unknowns[: len(OCV_SOC)]), OCV_SOC)
+        return Solution(
+            unknowns,
+            solved[_TABLE_UNKNOWNS:],
+            target_V - design @ solved,
+            design @ (solved * resistive),
+            np.interp(seen.soc, OCV_SOC, slope_V),
+        )
+
+    def _design(self, seen: Observations, saturation_A: float) -> sparse.csr_array:
+        rows = len(seen.soc)
+        fine, coarse = hats(OCV_SOC, seen.soc), hats(CIRCUIT_SOC, seen.soc)
+        warmth = hats(_TEMPERATURES_C, seen.temperature_C)
+        corners = warmth.indices.reshape(rows, 2, 1) * len(CIRCUIT_SOC)
+        corners = (corners + coarse.indices.reshape(rows, 1, 2)).reshape(rows, 1, 4)
+        shares = (warmth.data.reshape(rows, 2, 1) * coarse.data.reshape(rows, 1, 2)).reshape(
+            rows, 1, 4
+        )
+        saturated_A = saturation_A * np.arcsinh(seen.current_A / saturation_A)
+        drives = np.column_stack(
+            [np.ones(rows), seen.hysteresis, seen.current_A, saturated_A, seen.lagged_A]
+        )
+        entries = corners + _MAP_SIZE * np.arange(_MAP_COUNT)[:, None]
+        values = shares * drives[:, :, None] * self._units.ravel()[entries]
+        data = np.hstack([fine.data.reshape(rows, 2), values.reshape(rows, -1)])
+        columns = np.hstack(
+            [fine.indices.reshape(rows, 2), len(OCV_SOC) + entries.reshape(rows, -1)]
+        )
+        starts = np.arange(0, data.size + 1, data.shape[1])
+        return sparse.csr_array(
+            (data.ravel(), columns.ravel(), starts), shape=(rows, _TABLE_UNKNOWNS)
+        )
+
+    def model(self, solution: Solution, saturation_A: float, rate: float) -> tuple[Ocv, Circuit]:
+        maps = solution.unknowns[len(OCV_SOC) :].reshape(self._units.shape) * self._units
+        common_V = self._rough_ocv_V + solution.unknowns[: len(OCV_SOC)]
+        curves_V = [
+            rising(common_V + np.interp(OCV_SOC, CIRCUIT_SOC, row)) for row in maps[_OCV_SHIFT]
+        ]
+        temperatures_C = tuple(_TEMPERATURES_C)
+        ocv = Ocv(
+            soc=tuple(OCV_SOC),
+            temperature_C=temperatures_C,
+            voltage_V=_rounded(np.maximum(curves_V, 0.0), digits=6),
+        )
+        circuit = Circuit(
+            soc=tuple(CIRCUIT_SOC),
+            temperature_C=temperatures_C,
+            resistance_ohm=_rounded(maps[_SERIES]),
+            saturating_resistance_ohm=_rounded(maps[_SATURATING]),
+            saturation_current_A=significant(saturation_A),
+            hysteresis_V=_rounded(maps[_HYSTERESIS]),
+            hysteresis_rate=rate,
+            rc=tuple(
+                RcPair(resistance_ohm=_rounded(each), time_constant_s=time_constant_s)
+                for each, time_constant_s in zip(maps[_FIRST_PAIR:], TIME_CONSTANTS_S, strict=True)
+            ),
+        )
+        return ocv, circuit
+
+
+def significant(value: float, digits: int = 4) -> float:
+    return float(f"{value:.{digits}g}")
+
+
+def _rounded(table: Floats, digits: int = 4) -> MapValues:
+    return tuple(tuple(significant(value, digits) for value in row) for row in table)
+
+
+def _prior(voltage_V: float, temperature_C: float) -> tuple[Floats, Floats]:
+    """The precision and the mean of the unknowns."""
+    blocks = [
+        _walk(OCV_SOC, K["fine"] * voltage_V, K["ends"])
+        + 1e-3 / voltage_V**2 * np.eye(len(OCV_SOC))
+    ]
+    means = [np.zeros(len(OCV_SOC))]
+    settings = {
+        # mean, its spread, the drift over all SOC, the drift over 10 °C
+        _OCV_SHIFT: (0.0, 1e-4, 1e-4, K["ot"]),
+        _HYSTERESIS: (0.001, 0.002, K["hs"], K["ht"]),
+        _SERIES: (0.7, K["rm"], K["rs"], K["rt"]),
+    }
+    for index in range(_MAP_COUNT):
+        mean, spread, over_soc, over_10C = settings.get(index, (0.2, K["rm"], K["rs"], K["rt"]))
+        blocks.append(_map_precision(spread, over_soc, over_10C, temperature_C))
+        means.append(np.full(_MAP_SIZE, mean))
+    return block_diag(*blocks), np.concatenate(means)
+
+
+def _walk(soc: Floats, drift: float, at_ends: float) -> Floats:
+    """The precision of a random walk over SOC, which is freer near empty and full."""
+    middle = (soc[1:] + soc[:-1]) / 2
+    freedom = 1 + at_ends * (np.exp(-middle / 0.08) + np.exp(-(1 - middle) / 0.015))
+    steps = np.diff(np.eye(len(soc)), axis=0) / (drift * freedom * np.sqrt(np.diff(soc)))[:, None]
+    precision: Floats = steps.T @ steps
+    return precision
+
+
+def _map_precision(spread: float, over_soc: float, over_10C: float, temperature_C: float) -> Floats:
+    """A curve over SOC at the logs' own temperature, from which those at others drift away."""
+    middle = np.diag((CIRCUIT_SOC == 0.5).astype(np.float64))
+    home = np.diag(np.eye(len(_TEMPERATURES_C))[np.argmin(np.abs(_TEMPERATURES_C - temperature_C))])
+    steps = np.diff(np.eye(len(_TEMPERATURES_C)), axis=0)
+    steps /= np.sqrt(np.diff(_TEMPERATURES_C) / 10)[:, None]
+    at_home = middle / spread**2 + _walk(CIRCUIT_SOC, over_soc, K["ends"])
+    drift = (middle + _walk(CIRCUIT_SOC, 2.0, K["ends"])) / over_10C**2
+    return np.kron(home, at_home) + np.kron(steps.T @ steps, drift)
