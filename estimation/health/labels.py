@@ -1,0 +1,19 @@
+"""The labels of the health columns."""
+
+SOH = "SOH / 1"
+RESISTANCE = "Resistance / ohm"
+RESISTANCE_SOH = "Resistance SOH / 1"
+COUNTED_CAPACITY = "Counted Capacity / Ah"
+OUTSIDE_GRID = "Capacity Outside Grid / 1"
+LOG = "Log / 1"
+
+SOH_GRID = tuple(per_cent / 100 for per_cent in range(60, 111, 5))
+"""The capacities of the bank's filters, as shares of the cell file's."""
+
+
+def probability(soh: float) -> str:
+    """The label of the probability that the bank gives to one of its filters."""
+    return f"Probability Of SOH {100 * soh:.4g} % / 1"
+
+
+PROBABILITIES = {soh: probability(soh) for soh in SOH_GRID}
