@@ -1,0 +1,35 @@
+"""Which alarms are open, and which of them matters most."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Literal
+
+from cellbench.app.gui.models.wording import words
+from cellbench.estimation.alarms import Alarm, Severity
+
+if TYPE_CHECKING:
+    from cellbench.db.records import StoredAlarm
+
+TONES: dict[Severity, Literal["notice", "warning", "critical"]] = {
+    Severity.NOTICE: "notice",
+    Severity.WARNING: "warning",
+    Severity.CRITICAL: "critical",
+}
+
+
+def open_at(alarms: Iterable[StoredAlarm], time_s: float = math.inf) -> list[StoredAlarm]:
+    """Those raised and not yet ended at that time, worst first."""
+    raised = (each for each in alarms if each.alarm.time_s <= time_s)
+    still = (each for each in raised if each.alarm.end_s is None or each.alarm.end_s > time_s)
+    return sorted(still, key=urgency, reverse=True)
+
+
+def urgency(stored: StoredAlarm) -> tuple[int, bool, float]:
+    alarm = stored.alarm
+    return list(Severity).index(alarm.severity), stored.acknowledged_at is None, alarm.time_s
+
+
+def headline(alarm: Alarm) -> str:
+    return words(alarm.kind) + (f", cell {alarm.cell}" if alarm.cell else "")

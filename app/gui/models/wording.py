@@ -1,0 +1,54 @@
+"""Numbers, durations and names as the window writes them."""
+
+import math
+from datetime import datetime
+
+MISSING = "–"
+
+
+def number(value: float | None, decimals: int | None = None, signed: bool = False) -> str:
+    """Fixed decimals, or else five significant digits, with a true minus and never a '−0'."""
+    if value is None or not math.isfinite(value):
+        return MISSING
+    sign = "+" if signed else ""
+    form = f"{sign}z.5g" if decimals is None or abs(value) >= 1e9 else f"{sign}z.{decimals}f"
+    return format(value, form).replace("-", "−")
+
+
+def clock(time_s: float | None, decimals: int = 0) -> str:
+    """A point on a test's clock: '1:02:03', or '2d 1:02:03' past a day."""
+    if time_s is None or not math.isfinite(time_s):
+        return MISSING
+    whole_s, fraction = divmod(round(abs(time_s) * 10**decimals), 10**decimals)
+    minutes, seconds = divmod(whole_s, 60)
+    hours, minutes = divmod(minutes, 60)
+    days, hours = divmod(hours, 24)
+    text = f"{f'{days}d ' if days else ''}{hours}:{minutes:02}:{seconds:02}"
+    text += f".{fraction:0{decimals}}" if decimals else ""
+    return f"−{text}" if time_s < 0 and (whole_s or fraction) else text
+
+
+def duration(span_s: float | None) -> str:
+    """A length of time in its two largest units: '45 s', '12 min', '3 h 05 min', '2 d 4 h'."""
+    if span_s is None or not math.isfinite(span_s):
+        return MISSING
+    if round(span_s) < 120:
+        return f"{round(span_s)} s"
+    hours, minutes = divmod(round(span_s / 60), 60)
+    if hours < 48:
+        return f"{hours} h {minutes:02} min" if hours else f"{minutes} min"
+    return f"{hours // 24} d {hours % 24} h"
+
+
+def local_time(moment: datetime | None) -> str:
+    return MISSING if moment is None else moment.astimezone().strftime("%Y-%m-%d %H:%M")
+
+
+def words(name: str) -> str:
+    """An identifier as a phrase: 'voltage_sensor' becomes 'Voltage sensor'."""
+    phrase = name.replace("_", " ")
+    return phrase[:1].upper() + phrase[1:]
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

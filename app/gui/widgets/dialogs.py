@@ -1,0 +1,119 @@
+"""Questions and messages. None blocks: the answer goes to a callback, and the window lives on.
+
+A dialog would keep the main window's emergency stop from being clicked, so none is modal.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QDialog, QFileDialog, QPushButton, QWidget
+
+from cellbench.app.gui.settings import Settings
+from cellbench.app.gui.widgets.controls import ButtonRole, button
+from cellbench.app.gui.widgets.labels import Label
+from cellbench.app.gui.widgets.layout import Item, page, row
+
+Answers = Mapping[str, Callable[[], object] | None]
+
+
+class Dialog(QDialog):
+    """A title, content and a row of answers. It deletes itself when closed; call `show()`."""
+
+    def __init__(self, parent: QWidget, title: str) -> None:
+        super().__init__(parent.window())
+        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        self.setWindowTitle("Cellbench")
+        self.setMinimumWidth(460)
+        self.title = Label(title, "title", wrap=True)
+        self.buttons: dict[str, QPushButton] = {}
+
+    def lay_out(self, *items: Item, answers: Answers, role: ButtonRole = "primary") -> None:
+        """An answer closes the dialog and calls its function. The last one gets `role`."""
+        for index, (text, act) in enumerate(answers.items(), start=1):
+            self.buttons[text] = button(
+                text,
+                lambda act=act: self._answer(act),  # type: ignore[misc]
+                role if index == len(answers) else "normal",
+            )
+        layout = page(self, self.title, *items, row(None, *self.buttons.values()))
+        layout.setContentsMargins(20, 16, 20, 16)
+        layout.setSpacing(12)
+        for each in self.buttons.values():
+            each.setAutoDefault(True)
+        # Enter must not destroy or energise anything by accident.
+        list(self.buttons.values())[0 if role == "danger" else -1].setDefault(True)
+
+    def _answer(self, act: Callable[[], object] | None) -> None:
+        if act is None:
+            self.reject()
+        else:
+            self.accept()
+            act()
+
+
+def ask(
+    parent: QWidget, title: str, text: str, answers: Answers, role: ButtonRole = "primary"
+) -> Dialog:
+    dialog = Dialog(parent, title)
+    message = Label(text if len(text) < 2000 else f"{text[:2000]}…", wrap=True)
+    message.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+    dialog.lay_out(message, None, answers=answers, role=role)
+    dialog.show()
+    return dialog
+
+
+def tell(parent: QWidget, title: str, text: str) -> Dialog:
+    return ask(parent, title, text, {"Close": None})
+
+
+def confirm(
+    parent: QWidget, title: str, text: str, verb: str, on_yes: Callable[[], object]
+) -> Dialog:
+    """Asks before something that cannot be undone."""
+    return ask(parent, title, text, {"Cancel": None, verb: on_yes}, "danger")
+
+
+def open_files(
+    parent: QWidget,
+    title: str,
+    on_chosen: Callable[[list[Path]], object],
+    filters: Sequence[str] = ("All files (*)",),
+    several: bool = False,
+) -> None:
+    dialog = _file_dialog(parent, title, filters, on_chosen)
+    modes = QFileDialog.FileMode
+    dialog.setFileMode(modes.ExistingFiles if several else modes.ExistingFile)
+    dialog.show()
+
+
+def save_file(
+    parent: QWidget,
+    title: str,
+    name: str | Path,
+    on_chosen: Callable[[Path], object],
+    filters: Sequence[str] = ("All files (*)",),
+) -> None:
+    """`name` is the suggestion; its ending is added to a name typed without one."""
+    dialog = _file_dialog(parent, title, filters, lambda paths: on_chosen(paths[0]))
+    dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
+    dialog.setDefaultSuffix(Path(name).suffix)
+    dialog.selectFile(str(name))
+    dialog.show()
+
+
+def _file_dialog(
+    parent: QWidget, title: str, filters: Sequence[str], on_chosen: Callable[[list[Path]], object]
+) -> QFileDialog:
+    settings = Settings()
+    dialog = QFileDialog(parent.window(), title, settings.get("folder", ""))
+    dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    dialog.setNameFilters(list(filters))
+
+    def finish() -> None:
+        paths = [Path(name) for name in dialog.selectedFiles()]
+        settings.set("folder", str(paths[0].parent))
+        on_chosen(paths)
+
+    dialog.accepted.connect(finish)
+    return dialog

@@ -1,0 +1,103 @@
+"""Rows, columns, cards and forms with the window's one spacing."""
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import (
+    QBoxLayout,
+    QFormLayout,
+    QFrame,
+    QHBoxLayout,
+    QLayout,
+    QScrollArea,
+    QSplitter,
+    QVBoxLayout,
+    QWidget,
+)
+
+from cellbench.app.gui.theme import GAP, MARGIN
+from cellbench.app.gui.widgets.labels import Label
+
+Item = QWidget | QLayout | tuple[QWidget | QLayout, int] | None
+"""A widget or layout, one paired with its share of the spare room, or None for a spring."""
+
+
+def row(*items: Item, gap: int = GAP) -> QHBoxLayout:
+    layout = QHBoxLayout()
+    _fill(layout, items, gap)
+    return layout
+
+
+def column(*items: Item, gap: int = GAP) -> QVBoxLayout:
+    layout = QVBoxLayout()
+    _fill(layout, items, gap)
+    return layout
+
+
+def page(widget: QWidget, *items: Item) -> QVBoxLayout:
+    """Lays out a tab or a dialog: a column within the window's margin."""
+    layout = column(*items)
+    layout.setContentsMargins(MARGIN, MARGIN, MARGIN, MARGIN)
+    widget.setLayout(layout)
+    return layout
+
+
+def panel(*items: Item) -> QWidget:
+    """A column as a widget, for a splitter, a stack or hiding as one."""
+    widget = QWidget()
+    widget.setLayout(column(*items))
+    return widget
+
+
+def form(*fields: tuple[str, QWidget | QLayout]) -> QFormLayout:
+    layout = QFormLayout()
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(GAP)
+    layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+    for name, field in fields:
+        layout.addRow(Label(name, tone="muted"), field)
+        if isinstance(field, QWidget):
+            field.setAccessibleName(name)
+    return layout
+
+
+def split(*panes: tuple[QWidget, int], name: str, vertical: bool = False) -> QSplitter:
+    """Panes with their shares of the room. The window remembers the sizes under `name`."""
+    splitter = QSplitter(Qt.Orientation.Vertical if vertical else Qt.Orientation.Horizontal)
+    splitter.setObjectName(name)
+    splitter.setChildrenCollapsible(False)
+    splitter.setHandleWidth(GAP)
+    for index, (pane, share) in enumerate(panes):
+        splitter.addWidget(pane)
+        splitter.setStretchFactor(index, share)
+    splitter.setSizes([share * 10_000 for _, share in panes])
+    return splitter
+
+
+def scrolling(widget: QWidget) -> QScrollArea:
+    area = QScrollArea()
+    area.setWidgetResizable(True)
+    area.setWidget(widget)
+    return area
+
+
+class Card(QFrame):
+    """A raised surface holding a column, under a heading if it has a title."""
+
+    def __init__(self, *items: Item, title: str = "") -> None:
+        super().__init__()
+        self.setProperty("role", "card")
+        self.body = column(*([Label(title, "heading")] if title else []), *items)
+        self.body.setContentsMargins(MARGIN, GAP + 2, MARGIN, GAP + 2)
+        self.setLayout(self.body)
+
+
+def _fill(layout: QBoxLayout, items: tuple[Item, ...], gap: int) -> None:
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(gap)
+    for item in items:
+        content, share = item if isinstance(item, tuple) else (item, 0)
+        if content is None:
+            layout.addStretch(1)
+        elif isinstance(content, QWidget):
+            layout.addWidget(content, share)
+        else:
+            layout.addLayout(content, share)
