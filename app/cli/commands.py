@@ -20,10 +20,12 @@ COMMANDS = {
     "sync": "copy sessions to a lab's PostgreSQL",
     "import": "store a cycler's file",
     "export": "write a session as BDF CSV, Parquet or xlsx",
+    "report": "write a session's report as PDF or HTML",
     "fit": "fit a cell model to logs",
     "replay": "run the monitor over a log, as if live",
     "batch": "replay many logs into one table",
     "health": "capacity, resistance, efficiency and remaining life",
+    "reproduce": "run the five theses' experiments",
 }
 
 
