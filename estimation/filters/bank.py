@@ -1,0 +1,169 @@
+"""A bank of linear Kalman filters with Bayes weights, whose hypotheses may switch."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cellbench.estimation.arrays import Floats
+from cellbench.estimation.errors import InputError
+from cellbench.estimation.filters.kernels import update_weights
+from cellbench.estimation.filters.linear import checked_fading, fade, predict
+from cellbench.estimation.filters.model import LinearModel, shaped
+from cellbench.estimation.filters.vector_kernels import add_product, new_work, update_vector
+from cellbench.estimation.jit import kernel
+
+
+class FilterBank:
+    """Weighs models of equal shape against the same signals.
+
+    `switching[i][j]` is the chance that model i gives way to model j in one step, and filters
+    then take over each other's estimates (an interacting bank). Without it they run apart.
+    No weight falls below `floor`, and `fading` never lifts a variance past its starting value.
+    """
+
+    def __init__(
+        self,
+        models: Sequence[LinearModel],
+        *,
+        prior: ArrayLike | None = None,
+        switching: ArrayLike | None = None,
+        floor: float = 0.0,
+        fading: float = 1.0,
+    ) -> None:
+        count = len(models)
+        if len({(model.A.shape, model.D.shape) for model in models}) != 1:
+            raise InputError(
+                "A bank needs models with equal numbers of states, inputs and outputs."
+            )
+        if not 0 <= floor < 1 / count:
+            raise InputError(f"The floor of {count} weights lies below {1 / count:g}.")
+        self._models = models
+        self._weights = _chances("prior", np.ones(count) if prior is None else prior, 1, count)[0]
+        self._switching = _chances(
+            "switching", np.eye(count) if switching is None else switching, count, count
+        )
+        self._floor, self._fading = float(floor), checked_fading(fading)
+        self._stacks = {
+            name: np.array([getattr(model, name) for model in models])
+            for name in ("A", "B", "C", "D", "Q", "R", "x0", "P0")
+        }
+        self._states, self._covariances = self._stacks["x0"].copy(), self._stacks["P0"].copy()
+        self._last_input = np.zeros(models[0].input_count)
+        self._started = False
+
+    def update(self, outputs: ArrayLike, inputs: ArrayLike | None = None) -> Floats:
+        """Each model's probability after each row. Any split into blocks gives the same."""
+        measured, applied = self._models[0].signals(outputs, inputs)
+        probabilities = np.empty((len(measured), len(self._models)))
+        stacks = self._stacks
+        _run(
+            (stacks["A"], stacks["B"], stacks["C"], stacks["D"], stacks["Q"], stacks["R"]),
+            stacks["P0"],
+            self._switching,
+            self._floor,
+            self._fading,
+            self._started,
+            self._last_input,
+            self._weights,
+            self._states,
+            self._covariances,
+            measured,
+            applied,
+            probabilities,
+        )
+        self._started |= len(measured) > 0
+        return probabilities
+
+
+def _chances(name: str, values: ArrayLike, rows: int, count: int) -> Floats:
+    chances = shaped(name, values, (rows, count), "a column for each model")
+    if (chances < 0).any() or not chances.any(axis=1).all():
+        raise InputError(f"{name} needs chances that are not negative, and not all zero.")
+    normalised: Floats = chances / chances.sum(axis=1, keepdims=True)
+    return normalised
+
+
+@kernel
+def _run(
+    matrices: tuple[Floats, Floats, Floats, Floats, Floats, Floats],
+    ceilings: Floats,
+    switching: Floats,
+    floor: float,
+    fading: float,
+    started: bool,
+    last_input: Floats,
+    weights: Floats,
+    states: Floats,
+    covariances: Floats,
+    outputs: Floats,
+    inputs: Floats,
+    probabilities: Floats,
+) -> None:
+    A, B, C, D, Q, R = matrices
+    count, size = states.shape
+    sensors = outputs.shape[1]
+    work, push, innovation = new_work(size, sensors), np.empty(size), np.empty(sensors)
+    likelihoods = np.empty(count)
+    old = (weights.copy(), states.copy(), covariances.copy())
+    for row in range(len(outputs)):
+        moving = started or row > 0
+        if moving:
+            _mix(switching, old, weights, states, covariances)
+        for m in range(count):
+            state, covariance = states[m], covariances[m]
+            if moving:
+                for i in range(size):
+                    push[i] = 0.0
+                add_product(push, B[m], last_input, 1.0)
+                fade(covariance, fading, ceilings[m])
+                predict(state, covariance, A[m], push, Q[m], work[0])
+            for i in range(sensors):
+                innovation[i] = outputs[row, i]
+            add_product(innovation, C[m], state, -1.0)
+            add_product(innovation, D[m], inputs[row], -1.0)
+            likelihoods[m] = update_vector(state, covariance, C[m], innovation, R[m], work)[0]
+        update_weights(weights, likelihoods, floor)
+        for m in range(count):
+            probabilities[row, m] = weights[m]
+        for i in range(len(last_input)):
+            last_input[i] = inputs[row, i]
+
+
+@kernel
+def _mix(
+    switching: Floats,
+    old: tuple[Floats, Floats, Floats],
+    weights: Floats,
+    states: Floats,
+    covariances: Floats,
+) -> None:
+    """Give each filter the mean and covariance of all that may have switched to it."""
+    old_weights, old_states, old_covariances = old
+    count, size = states.shape
+    for m in range(count):
+        old_weights[m] = weights[m]
+        for i in range(size):
+            old_states[m, i] = states[m, i]
+            for j in range(size):
+                old_covariances[m, i, j] = covariances[m, i, j]
+    for target in range(count):
+        weights[target] = 0.0
+        for source in range(count):
+            chance = old_weights[source] * switching[source, target]
+            if not chance > 0.0:
+                continue
+            weights[target] += chance
+            share = chance / weights[target]
+            for i in range(size):
+                apart = old_states[source, i] - states[target, i]
+                for j in range(i + 1):
+                    value = old_covariances[source, i, j]
+                    if share < 1.0:
+                        between = share * apart * (old_states[source, j] - states[target, j])
+                        value = share * value + (1 - share) * (covariances[target, i, j] + between)
+                    covariances[target, i, j] = value
+                    covariances[target, j, i] = value
+            for i in range(size):
+                kept = (1.0 - share) * states[target, i] if share < 1.0 else 0.0
+                states[target, i] = kept + share * old_states[source, i]
