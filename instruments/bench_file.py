@@ -1,0 +1,46 @@
+"""Reading and writing bench files. Nothing here touches hardware."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from cellbench.estimation.userfiles.locations import locate
+from cellbench.estimation.userfiles.text import read_text, write_text
+from cellbench.estimation.userfiles.toml import parse_toml, validate
+from cellbench.instruments.bench_checks import check_bench
+from cellbench.instruments.spec import VERSION, BenchSpec
+
+
+def load_bench(name_or_path: str | os.PathLike[str]) -> BenchSpec:
+    path = locate("benches", name_or_path)
+    return parse_bench(read_text(path), str(path), path.parent)
+
+
+def parse_bench(text: str, source: str, folder: Path | None = None) -> BenchSpec:
+    """`folder` is where the cell and instrument files that it names are looked for."""
+    document = parse_toml(text, source, VERSION)
+    document.setdefault("name", Path(source).stem[:80] or "bench")
+    return bench_from_tables(document, source, folder)
+
+
+def bench_from_tables(tables: dict[str, Any], source: str, folder: Path | None = None) -> BenchSpec:
+    """A checked bench from the tables of its file, as `bench_to_tables` gives them."""
+    spec = validate(BenchSpec, tables, source)
+    if folder and spec.cell and os.path.isfile(folder / spec.cell):  # noqa: PTH113
+        spec = spec.model_copy(update={"cell": str((folder / spec.cell).absolute())})
+    check_bench(spec, source)
+    return spec
+
+
+def bench_to_tables(spec: BenchSpec) -> dict[str, Any]:
+    return {"version": VERSION, **spec.model_dump(exclude_defaults=True)}
+
+
+def bench_to_toml(spec: BenchSpec) -> str:
+    return tomli_w.dumps(bench_to_tables(spec))
+
+
+def save_bench(spec: BenchSpec, path: Path) -> None:
+    write_text(path, bench_to_toml(spec))

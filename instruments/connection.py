@@ -1,0 +1,85 @@
+"""One instrument as the bench uses it: glitches are retried, and failures carry its name."""
+
+import contextlib
+import threading
+import time
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar
+
+from cellbench.instruments.drivers.base import Driver
+from cellbench.instruments.roles import Glitch, InstrumentError
+
+ATTEMPTS = 3
+_PAUSE_S = 0.25
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+
+class Connection:
+    def __init__(self, driver: Driver[Any], notify: Callable[[str], None]) -> None:
+        self.name = driver.name
+        self.driver = driver
+        self.identity = ""
+        self.recoveries = 0
+        self._notify = notify
+        self._in_step = True
+        # Switching off uses a thread for each instrument, which may outlive the call.
+        self._lock = threading.RLock()
+
+    def open(self) -> None:
+        self.identity = self.call(self._open_afresh)
+
+    def call(
+        self,
+        action: Callable[Arguments, Result],
+        *arguments: Arguments.args,
+        **keywords: Arguments.kwargs,
+    ) -> Result:
+        """Runs `action`, which must be safe to repeat."""
+        glitches: list[Glitch] = []
+        with self._lock:
+            while True:
+                try:
+                    if not self._in_step:
+                        self._recover()
+                    result = action(*arguments, **keywords)
+                except Glitch as glitch:
+                    glitches.append(glitch)
+                    self._give_up_or_pause(glitches)
+                except InstrumentError as error:
+                    raise type(error)(f"{self.name}: {error}") from error
+                else:
+                    if glitches:
+                        self._notify(f"{self.name}: {glitches[0]}; retried and recovered.")
+                    return result
+
+    def blurt(self, action: Callable[[], None]) -> None:
+        """Sends a command at once, even if replies are out of step. Nothing is confirmed."""
+        with self._lock:
+            try:
+                action()
+            except InstrumentError:
+                self._in_step = False
+
+    def close(self) -> None:
+        with self._lock, contextlib.suppress(InstrumentError):
+            self.driver.close()
+
+    def _open_afresh(self) -> str:
+        self.driver.close()
+        return self.driver.open()
+
+    def _recover(self) -> None:
+        self.recoveries += 1
+        self.driver.recover()
+        self._in_step = True
+
+    def _give_up_or_pause(self, glitches: list[Glitch]) -> None:
+        self._in_step = not self.identity
+        self.driver.log("!", str(glitches[-1]))
+        if len(glitches) == ATTEMPTS:
+            causes = "; then ".join(dict.fromkeys(map(str, glitches)))
+            raise InstrumentError(f"{self.name}: {causes} (tried {ATTEMPTS} times)")
+        if len(glitches) > 1:
+            time.sleep(_PAUSE_S)

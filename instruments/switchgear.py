@@ -1,0 +1,87 @@
+"""The bench's relays, contactors and heartbeat line, and the rules for switching them."""
+
+from collections.abc import Mapping
+
+from cellbench.estimation.errors import InputError, suggest
+from cellbench.instruments.connection import Connection
+from cellbench.instruments.roles import Glitch, InstrumentError, Relays
+from cellbench.instruments.spec import BenchSpec, LineSpec, OutputRole
+
+
+class Line:
+    """One digital output."""
+
+    def __init__(self, connection: Connection, spec: LineSpec) -> None:
+        self.connection = connection
+        self._line = spec.line
+        self._relays: Relays = connection.call(connection.driver.relays)
+
+    def write(self, level: bool) -> None:
+        self.connection.call(self._write, level)
+
+    def pulse(self, level: bool) -> None:
+        self.connection.call(self._relays.write, self._line, level)
+
+    def verify(self, level: bool) -> None:
+        self.connection.call(self._verify, level)
+
+    def _write(self, level: bool) -> None:
+        self._relays.write(self._line, level)
+        self._verify(level)
+
+    def _verify(self, level: bool) -> None:
+        if self._relays.level(self._line) not in (None, level):
+            raise Glitch(f"line {self._line} is not as it was set")
+
+
+class Switchgear:
+    def __init__(self, spec: BenchSpec, connections: Mapping[str, Connection]) -> None:
+        self._spec = spec
+        self._lines = {
+            name: Line(connections[relay.instrument], relay) for name, relay in spec.relays.items()
+        }
+        self.closed = dict.fromkeys(spec.relays, False)
+
+    def contactors(self, role: OutputRole) -> list[str]:
+        return [name for name, relay in self._spec.relays.items() if relay.follows == role]
+
+    def connection(self, name: str) -> Connection:
+        return self._lines[name].connection
+
+    def move(self, name: str, close: bool) -> None:
+        """Switches one relay, whatever the rules say."""
+        # Until it is confirmed open, a relay counts as closed.
+        self.closed[name] = self.closed[name] or close
+        self._lines[name].write(close != self._spec.relays[name].active_low)
+        self.closed[name] = close
+
+    def verify(self) -> None:
+        for name, line in self._lines.items():
+            line.verify(self.closed[name] != self._spec.relays[name].active_low)
+
+    def moves(self, wanted: Mapping[str, bool]) -> list[tuple[str, bool]]:
+        """The moves to make, openings first. Refuses a combination that is not allowed."""
+        switched = self._spec.switched_relays
+        for name in wanted:
+            if name not in switched:
+                raise InputError(f"There is no relay '{name}' to set. {suggest(name, switched)}")
+        closed = {name for name in switched if wanted.get(name, self.closed[name])}
+        if problem := self._spec.relay_problem(closed):
+            raise InstrumentError(problem)
+        changes = [(name, close) for name, close in wanted.items() if close != self.closed[name]]
+        return sorted(changes, key=lambda move: move[1])
+
+    def require_safe_to_parallel(
+        self, wanted: Mapping[str, bool], values: Mapping[str, float]
+    ) -> None:
+        after = {**self.closed, **wanted}
+        for rule in self._spec.rules.parallel:
+            if not all(map(after.get, rule.relays)) or all(map(self.closed.get, rule.relays)):
+                continue
+            voltages_V = [values[label] for label in rule.channels]
+            difference_V = max(voltages_V) - min(voltages_V)
+            if difference_V > rule.difference_max_V:
+                raise InstrumentError(
+                    f"{' and '.join(rule.relays)} would parallel banks that are "
+                    f"{difference_V:.2f} V apart; the bench allows {rule.difference_max_V:g} V"
+                )
