@@ -1,0 +1,169 @@
+"""The charge balance: does the voltage agree with the charge that was counted?
+
+This filter takes one averaged reading every half minute and follows the SOC and the capacity.
+Its hypotheses are the slow faults, which the search for sudden changes cannot see.
+"""
+
+import math
+
+import numpy as np
+
+from cellbench.estimation.arrays import Floats
+from cellbench.estimation.cell.kernels import look_up
+from cellbench.estimation.cell.tables import OCV_V, VALUE, Tables
+from cellbench.estimation.faults import bank as banks
+from cellbench.estimation.faults.bank import BANK, LEVEL, RATE, SLOTS, STATES, Record
+from cellbench.estimation.jit import kernel
+
+# Their sizes: a C-rate, volts an hour, and a share of the counted charge.
+UNSEEN_CURRENT, VOLTAGE_DRIFT, CAPACITY_CHANGE = range(3)
+# After the SOC (the level) and the capacity's error (its rate): the model's own errors.
+MODEL_ERROR, RESISTANCE_ERROR = 2, 3
+
+EPOCH_S = 30.0
+_ERROR_LASTS_S = 600.0
+_CAPACITY_STD = 0.03
+
+BALANCE = np.dtype(
+    [
+        ("bank", BANK),
+        ("full_V", "f8"),
+        ("capacity_Ah", "f8"),
+        ("threshold", "f8"),
+        ("can_judge", "?"),
+        # The slow fault found so far.
+        ("unseen_c_rate", "f8"),
+        # Integrals over the epoch.
+        ("span_s", "f8"),
+        ("read_s", "f8"),
+        ("error_Vs", "f8"),
+        ("overpotential_Vs", "f8"),
+        ("load_Vs", "f8"),
+        ("counted", "f8"),
+        ("factor", "f8"),
+        ("epochs", "i8"),
+        ("counted_since", "f8", SLOTS),
+        ("best_slot", "i8"),
+        ("best_score", "f8"),
+    ]
+)
+
+
+@kernel
+def restart(balance: Record) -> None:
+    """Forget the SOC but not the capacity."""
+    bank = balance.bank
+    capacity_error = bank.state[RATE]
+    banks.restart(bank)
+    bank.state[RATE] = capacity_error
+    bank.covariance[LEVEL, LEVEL] = 0.3**2
+    bank.covariance[RATE, RATE] = _CAPACITY_STD**2
+    bank.covariance[MODEL_ERROR, MODEL_ERROR] = 1.0
+    bank.covariance[RESISTANCE_ERROR, RESISTANCE_ERROR] = 0.2**2
+    balance.epochs = 0
+    balance.best_score = 0.0
+    begin_epoch(balance)
+
+
+@kernel
+def begin_epoch(balance: Record) -> None:
+    balance.span_s = balance.read_s = balance.counted = 0.0
+    balance.error_Vs = balance.overpotential_Vs = balance.load_Vs = 0.0
+
+
+@kernel
+def soc_at(tables: Tables, ocv_V: float, temperature_C: float, parameters: Floats) -> float:
+    low, high = 0.0, 1.0
+    for _ in range(14):
+        look_up(tables, 0.5 * (low + high), temperature_C, parameters)
+        if parameters[VALUE, OCV_V] < ocv_V:
+            low = 0.5 * (low + high)
+        else:
+            high = 0.5 * (low + high)
+    return 0.5 * (low + high)
+
+
+@kernel
+def close_epoch(balance: Record, point: Record, tables: Tables, parameters: Floats) -> float:
+    """Judge the epoch that ends at `point`. Returns the correction to the SOC."""
+    bank = balance.bank
+    span_s, counted = balance.span_s, balance.counted
+    for i in range(STATES):
+        bank.decay[i] = 1.0
+    kept = math.exp(-span_s / _ERROR_LASTS_S)
+    bank.decay[MODEL_ERROR] = kept
+    bank.process_variance[MODEL_ERROR] = 1 - kept * kept
+    bank.process_variance[LEVEL] = 0.002**2 * span_s / 3600 + 0.01**2 * abs(counted)
+    bank.process_variance[RATE] = 0.01**2 * abs(counted)
+    bank.process_variance[RESISTANCE_ERROR] = 0.1**2 * abs(counted)
+    banks.predict(bank, counted)
+    bank.state[LEVEL] += balance.unseen_c_rate * span_s / 3600
+    _follow_onsets(balance, point)
+    if balance.read_s > 0.5 * span_s:
+        _read(balance, point, tables, parameters)
+    begin_epoch(balance)
+    correction = bank.state[LEVEL]
+    bank.state[LEVEL] = 0.0
+    return float(correction)
+
+
+@kernel
+def _follow_onsets(balance: Record, point: Record) -> None:
+    """Slots take turns: half of them cover the last hour, the rest hours and days."""
+    bank = balance.bank
+    for slot in range(SLOTS):
+        balance.counted_since[slot] += balance.counted
+        turns, life_s = (8, 3600.0) if slot < 8 else (4, 21600.0 if slot < 12 else 259200.0)
+        shift_s = slot * life_s / turns
+        turn = math.floor((point.time_s + shift_s) / life_s)
+        due = turn != math.floor((point.time_s - balance.span_s + shift_s) / life_s)
+        if due and balance.epochs > 0:
+            banks.open_slot(bank, slot, point.time_s - balance.span_s)
+            balance.counted_since[slot] = balance.counted
+
+
+@kernel
+def _read(balance: Record, point: Record, tables: Tables, parameters: Floats) -> None:
+    bank = balance.bank
+    overpotential_V = balance.overpotential_Vs / balance.read_s
+    error_V = balance.error_Vs / balance.read_s
+    # The OCV's slope is taken as the chord to the SOC that the voltage points to, so that the
+    # filter neither sticks on a plateau nor leaps at a knee.
+    look_up(tables, point.soc, point.temperature_C, parameters)
+    ocv_V = parameters[VALUE, OCV_V]
+    pointed = soc_at(tables, ocv_V + error_V, point.temperature_C, parameters)
+    if abs(pointed - point.soc) < 0.02:
+        pointed = point.soc + (0.02 if point.soc < 0.5 else -0.02)
+    look_up(tables, pointed, point.temperature_C, parameters)
+    slope_V = (parameters[VALUE, OCV_V] - ocv_V) / (pointed - point.soc)
+
+    load_V = balance.load_Vs / balance.read_s
+    model_variance = (0.001 * balance.full_V) ** 2 + (0.05 * load_V) ** 2 + (0.005 * slope_V) ** 2
+    model_variance *= balance.factor
+    bank.slopes[LEVEL] = slope_V
+    bank.slopes[MODEL_ERROR] = math.sqrt(model_variance)
+    bank.slopes[RESISTANCE_ERROR] = overpotential_V
+    for slot in range(SLOTS):
+        hours = (point.time_s - bank.onset_s[slot]) / 3600
+        felt_V = balance.capacity_Ah * point.resistance_ohm
+        bank.signature[slot, UNSEEN_CURRENT] = slope_V * hours + felt_V
+        bank.signature[slot, VOLTAGE_DRIFT] = hours
+        bank.signature[slot, CAPACITY_CHANGE] = slope_V * balance.counted_since[slot]
+    banks.correct(bank, error_V - banks.expected(bank), 0.2 * model_variance)
+    balance.epochs += 1
+    learning = 0.03 * (min(bank.unexplained, 6.0) - 1.0)
+    balance.factor = min(max(balance.factor * (1 + learning), 1.0), 400.0)
+
+    balance.best_score = 0.0
+    # Near empty, the voltage of a healthy cell is too far from any model to judge by.
+    if not balance.can_judge or min(point.soc, pointed) < 0.15:
+        for slot in range(SLOTS):
+            bank.readings[slot] = -1
+    for slot in range(SLOTS):
+        if bank.readings[slot] < 5:
+            continue
+        size = bank.match[slot, UNSEEN_CURRENT] / bank.information[slot, UNSEEN_CURRENT]
+        missing = abs(size) * (point.time_s - bank.onset_s[slot]) / 3600
+        if missing > 0.02 and bank.score[slot, UNSEEN_CURRENT] > balance.best_score:
+            balance.best_score = bank.score[slot, UNSEEN_CURRENT]
+            balance.best_slot = slot

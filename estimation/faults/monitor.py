@@ -1,0 +1,127 @@
+"""The first stage of the monitor: raises alarms, and screens the readings for the other stages."""
+
+import math
+
+import numpy as np
+
+from cellbench.estimation.arrays import Bools, Floats
+from cellbench.estimation.cell.model import Cell
+from cellbench.estimation.cell.timeline import Timeline
+from cellbench.estimation.faults import labels, scan
+from cellbench.estimation.faults.bank import SLOTS, Record, new_record
+from cellbench.estimation.faults.book import AlarmBook, Report
+from cellbench.estimation.faults.diagnosis import PRIOR_SCORES, WEIGHED_KINDS, Diagnosis
+from cellbench.estimation.faults.limit_watch import LimitWatch
+from cellbench.estimation.faults.plausibility import Plausibility
+from cellbench.estimation.faults.residual_watch import ResidualWatch
+from cellbench.estimation.faults.sudden import CURRENT_OFFSET, ONSETS
+from cellbench.estimation.faults.thresholds import Thresholds, thresholds_of
+from cellbench.estimation.findings import Findings
+from cellbench.estimation.samples import Samples
+
+
+class FaultMonitor:
+    """Causal and stateful, with the same result for any split of a log into blocks.
+
+    It takes the SOC from the voltage alone, so a wrong guess in `soc0` cannot raise an alarm.
+    """
+
+    def __init__(self, cell: Cell, soc0: float | None = None) -> None:
+        cell = cell.as_pack()
+        self._tables = tables = cell.tables
+        self._model = tables.new_state(0.5), tables.new_state(0.5), tables.new_parameters()
+        self._thresholds = thresholds_of(cell)
+        self._watch = _new_watch(cell, self._thresholds)
+        self._timeline = Timeline(cell.capacity_Ah)
+        self._plausibility = Plausibility(cell)
+        self._limits = LimitWatch(cell)
+        self._diagnosis = Diagnosis(self._watch)
+        self._residual = ResidualWatch(self._thresholds)
+        self._book = AlarmBook()
+        self._model_timeline = Timeline(cell.capacity_Ah)
+
+    def update(self, samples: Samples) -> tuple[Samples, Findings]:
+        """The same rows with distrusted readings set to NaN or corrected, and the findings."""
+        time_s = samples.time_s
+        dt_s = self._timeline.advance(samples).dt_s
+        readings, trusted_C, reports = self._plausibility.update(samples, dt_s)
+        reports += self._limits.update(time_s, readings)
+
+        possible = _with_readings(samples, readings[0], readings[1], trusted_C)
+        intervals = self._model_timeline.advance(possible)
+        table = np.empty((scan.TABLE_ROWS, len(samples)))
+        table[: scan.RESIDUAL] = dt_s, intervals.temperature_C, readings[0], readings[1]
+        belief = self._scan(time_s, table, intervals.gap, reports)
+        explained = ~np.isnan(belief[0])
+
+        scores, unnamed = self._residual.update(time_s, table[scan.DISTANCE], explained)
+        weighed = _probabilities(table[scan.FIRST_SCORE :], self._thresholds.sudden_change)
+        columns = {
+            labels.RESIDUAL: table[scan.RESIDUAL],
+            labels.RESIDUAL_STD: table[scan.RESIDUAL_STD],
+            **scores,
+            labels.SUDDEN_CHANGE: table[scan.SUDDEN_SCORE],
+            labels.CHARGE_BALANCE: table[scan.BALANCE_SCORE],
+            **dict(zip(labels.PROBABILITIES, np.where(explained, belief, weighed), strict=True)),
+        }
+        alarms = self._book.record(reports + unnamed, time_s[-1]) if len(samples) else []
+        screened = _with_readings(samples, table[scan.VOLTAGE], table[scan.CURRENT], trusted_C)
+        return screened, Findings(columns, alarms)
+
+    def _scan(self, time_s: Floats, table: Floats, gap: Bools, reports: list[Report]) -> Floats:
+        """Fill the table. Returns the belief in each kind at rows with a fault, NaN elsewhere."""
+        belief = np.full((len(WEIGHED_KINDS), len(time_s)), np.nan)
+        start = 0
+        while start < len(time_s):
+            stop = scan.scan(self._watch, self._tables, *self._model, table, gap, start)
+            if self._diagnosis.belief is not None:
+                belief[:, start:stop] = self._diagnosis.belief[:, None]
+            if self._watch.needs_decision:
+                reports += self._diagnosis.decide(stop - 1, float(time_s[stop - 1]))
+            start = stop
+        return belief
+
+
+def _with_readings(
+    samples: Samples, voltage_V: Floats, current_A: Floats, temperature_C: Floats
+) -> Samples:
+    return Samples(
+        samples.time_s, voltage_V, current_A, temperature_C, samples.cell_voltages_V, samples.extras
+    )
+
+
+def _probabilities(signed_scores: Floats, threshold: float) -> Floats:
+    """Bayes' rule, with a prior that makes a fault as likely as none at the threshold."""
+    log_odds = 0.5 * (np.abs(signed_scores) + PRIOR_SCORES[:, None] - threshold)
+    top = np.maximum(log_odds.max(axis=0), 0.0)
+    offset, contact, unseen, gain = np.exp(log_odds - top)
+    short = np.where(signed_scores[CURRENT_OFFSET] < 0, 0.5 * unseen, 0.0)
+    total = np.exp(-top) + offset + contact + unseen + gain
+    shares: Floats = np.array([offset, unseen - short + gain, short, contact]) / total
+    return shares
+
+
+def _new_watch(cell: Cell, thresholds: Thresholds) -> Record:
+    watch = new_record(scan.SCAN)
+    sudden, balance, frozen = watch.sudden, watch.balance, watch.frozen
+    full_V = cell.limits.voltage_max_V
+    for part in (sudden, balance, frozen):
+        part.full_V, part.capacity_Ah = full_V, cell.capacity_Ah
+    watch.capacity_Ah = cell.capacity_Ah
+
+    sudden.bank.slots = ONSETS
+    sudden.threshold = thresholds.sudden_change
+    sudden.quiet_factor = sudden.step_factor = 4.0
+    sudden.largest_factor = 400.0
+    sudden.harmless_high[:] = 0.005 * full_V, 0.2, 0.1 * cell.capacity_Ah, 0.3
+    sudden.harmless_low[:] = -0.005 * full_V, -math.inf, -0.1 * cell.capacity_Ah, -0.25
+
+    balance.bank.slots = SLOTS
+    balance.threshold = thresholds.charge_balance
+    balance.factor = 1.0
+    # On a flat OCV, such as LFP's, the voltage says too little about the charge.
+    balance.can_judge = cell.has_model and cell.ocv(0.8) - cell.ocv(0.3) > 0.03 * full_V
+
+    frozen.resolution_V = frozen.usual_error_V = 0.0025 * full_V
+    frozen.voltage_V = frozen.current_A = math.nan
+    return watch

@@ -1,0 +1,60 @@
+"""The χ² and CUSUM detectors on the whitened residual, for faults that no hypothesis names."""
+
+import numpy as np
+
+from cellbench.estimation.alarms import AlarmKind
+from cellbench.estimation.arrays import Bools, Floats
+from cellbench.estimation.faults import labels
+from cellbench.estimation.faults.advice import make_alarm
+from cellbench.estimation.faults.book import Report
+from cellbench.estimation.faults.detectors import (
+    Cusum,
+    Detector,
+    StaticChiSquared,
+    WindowedChiSquared,
+)
+from cellbench.estimation.faults.persistence import Persistence
+from cellbench.estimation.faults.thresholds import Thresholds
+
+DETECTOR = "windowed_chi_squared"
+
+_FALSE_ALARM_RATE = 1e-6
+_WINDOW = 20
+# Longer than the hypotheses take to decide, and than one outlier stays in the window.
+_LASTS_S, _LASTS_ROWS = 90.0, 3 * _WINDOW
+_HOLD_S = 120.0
+
+
+class ResidualWatch:
+    def __init__(self, thresholds: Thresholds) -> None:
+        self._detectors: dict[str, Detector] = {
+            labels.STATIC_CHI_SQUARED: StaticChiSquared(_FALSE_ALARM_RATE),
+            labels.WINDOWED_CHI_SQUARED: WindowedChiSquared(_FALSE_ALARM_RATE, window=_WINDOW),
+            labels.CUSUM: Cusum(_FALSE_ALARM_RATE, bias=4.0),
+        }
+        factors = thresholds.static_chi_squared, thresholds.windowed_chi_squared, thresholds.cusum
+        for detector, factor in zip(self._detectors.values(), factors, strict=True):
+            detector.threshold *= factor
+        self._persistence = Persistence(_LASTS_S, _LASTS_ROWS)
+        self._raised = False
+
+    def update(
+        self, time_s: Floats, distance: Floats, explained: Bools
+    ) -> tuple[dict[str, Floats], list[Report]]:
+        """The scores and the reports. Rows that another alarm has `explained` raise nothing."""
+        scores = {
+            label: detector.update(distance).statistic / detector.threshold
+            for label, detector in self._detectors.items()
+        }
+        rows = np.flatnonzero(~np.isnan(distance))
+        high = (scores[labels.WINDOWED_CHI_SQUARED] > 1) & ~explained
+        held, since_s = self._persistence.update(time_s[rows], high[rows])
+        reports = []
+        for index in np.flatnonzero(held != np.append(self._raised, held[:-1])[: len(held)]):
+            now_s, alarm = float(time_s[rows[index]]), None
+            self._raised = bool(held[index])
+            if self._raised:
+                evidence = "The voltage keeps departing from the model, and no known fault fits."
+                alarm = make_alarm([AlarmKind.UNKNOWN], DETECTOR, now_s, since_s[index], evidence)
+            reports.append(Report(int(rows[index]), now_s, DETECTOR, alarm, now_s, _HOLD_S))
+        return scores, reports

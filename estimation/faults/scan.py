@@ -1,0 +1,241 @@
+"""The loop over rows that runs the cell's model and every test that needs it.
+
+It stops at a row where something needs deciding, which is rare, and `diagnosis.py` decides.
+"""
+
+import math
+
+import numpy as np
+
+from cellbench.estimation.arrays import Bools, Floats
+from cellbench.estimation.cell import kernels as cell
+from cellbench.estimation.cell.tables import (
+    FIRST_PAIR,
+    HYSTERESIS,
+    HYSTERESIS_V,
+    OCV_V,
+    SATURATING_OHM,
+    SERIES_OHM,
+    SLOPE,
+    SOC,
+    VALUE,
+    Tables,
+)
+from cellbench.estimation.faults import balance as balances
+from cellbench.estimation.faults import frozen as frozens
+from cellbench.estimation.faults import sudden as suddens
+from cellbench.estimation.faults.balance import BALANCE, EPOCH_S
+from cellbench.estimation.faults.bank import HYPOTHESES, Record
+from cellbench.estimation.faults.frozen import FROZEN
+from cellbench.estimation.faults.sudden import (
+    CURRENT_GAIN,
+    CURRENT_OFFSET,
+    POINT,
+    PULSE_S,
+    RESISTANCE,
+    SUDDEN,
+    VOLTAGE_OFFSET,
+)
+from cellbench.estimation.jit import kernel
+
+# The rows of a block's table. The voltage and current go in raw and come out cleaned.
+DT, TEMPERATURE, VOLTAGE, CURRENT = range(4)
+RESIDUAL, RESIDUAL_STD, DISTANCE, SUDDEN_SCORE, BALANCE_SCORE, FIRST_SCORE = range(4, 10)
+# Each sudden hypothesis's score follows, with the sign of its fault.
+TABLE_ROWS = FIRST_SCORE + HYPOTHESES
+
+# Faster rows share one model error, so they would count the same evidence many times.
+_SHORTEST_STEP_S = 0.45
+_LONGEST_BLIND_S = 3.0
+
+SCAN = np.dtype(
+    [
+        ("sudden", SUDDEN),
+        ("balance", BALANCE),
+        ("frozen", FROZEN),
+        ("point", POINT),
+        ("capacity_Ah", "f8"),
+        # The size of each sudden fault found so far.
+        ("correction", "f8", HYPOTHESES),
+        ("soc_known", "?"),
+        ("tracking", "?"),
+        ("blind_s", "f8"),
+        ("uncounted_s", "f8"),
+        ("needs_decision", "?"),
+    ]
+)
+
+
+@kernel
+def scan(
+    watch: Record,
+    tables: Tables,
+    model: Floats,
+    decay: Floats,
+    parameters: Floats,
+    table: Floats,
+    gap: Bools,
+    start: int,
+) -> int:
+    """Work through `table` from `start`. Returns the row after the last one done."""
+    sudden, balance, frozen, point = watch.sudden, watch.balance, watch.frozen, watch.point
+    watch.needs_decision = False
+    for row in range(start, table.shape[1]):
+        were_stuck = (frozen.voltage_stuck, frozen.current_stuck)
+        dt_s = table[DT, row]
+        _take_readings(watch, table, row)
+        if gap[row]:
+            watch.soc_known = False
+        if not watch.soc_known and not math.isnan(point.voltage_V + point.current_A):
+            _start(watch, tables, model, parameters)
+            dt_s = 0.0
+        table[DISTANCE, row] = math.nan
+        if watch.soc_known:
+            _step(watch, tables, model, decay, parameters, dt_s)
+            if _test(watch, parameters, dt_s):
+                table[DISTANCE, row] = (sudden.innovation_V / sudden.std_V) ** 2
+            if balance.span_s >= EPOCH_S:
+                _correct_soc(watch, tables, model, parameters)
+        _write_row(watch, table, row)
+        watch.needs_decision = (
+            sudden.settled_score > sudden.threshold
+            or balance.best_score > balance.threshold
+            or were_stuck[0] != frozen.voltage_stuck
+            or were_stuck[1] != frozen.current_stuck
+        )
+        if watch.needs_decision:
+            return row + 1
+    return int(table.shape[1])
+
+
+@kernel
+def _take_readings(watch: Record, table: Floats, row: int) -> None:
+    frozen, point, correction = watch.frozen, watch.point, watch.correction
+    point.time_s += table[DT, row]
+    point.temperature_C = table[TEMPERATURE, row]
+    frozens.note_readings(frozen, point.time_s, table[VOLTAGE, row], table[CURRENT, row])
+    current_A = table[CURRENT, row] * (1 + correction[CURRENT_GAIN]) + correction[CURRENT_OFFSET]
+    voltage_V = table[VOLTAGE, row] - correction[VOLTAGE_OFFSET]
+    table[CURRENT, row] = point.current_A = math.nan if frozen.current_stuck else current_A
+    table[VOLTAGE, row] = math.nan if frozen.voltage_stuck else voltage_V
+    point.voltage_V = table[VOLTAGE, row] - correction[RESISTANCE] * point.current_A
+
+
+@kernel
+def _start(watch: Record, tables: Tables, model: Floats, parameters: Floats) -> None:
+    """Take the SOC from one reading, as if its current had flowed for a short while."""
+    point = watch.point
+    for i in range(len(model)):
+        model[i] = 0.0
+    model[SOC] = 0.5
+    _evaluate(point, tables, model, parameters)
+    ocv_V = point.voltage_V - point.resistance_ohm * point.current_A
+    model[SOC] = balances.soc_at(tables, ocv_V, point.temperature_C, parameters)
+    cell.look_up(tables, model[SOC], point.temperature_C, parameters)
+    balances.restart(watch.balance)
+    watch.soc_known, watch.tracking = True, False
+    watch.uncounted_s = 0.0
+
+
+@kernel
+def _step(
+    watch: Record, tables: Tables, model: Floats, decay: Floats, parameters: Floats, dt_s: float
+) -> None:
+    point, balance = watch.point, watch.balance
+    if math.isnan(point.current_A):
+        watch.uncounted_s += dt_s
+        watch.soc_known = watch.uncounted_s <= _LONGEST_BLIND_S
+        return
+    watch.uncounted_s = 0.0
+    before = model[SOC]
+    cell.step(tables, parameters, model, point.current_A, dt_s, watch.capacity_Ah, decay)
+    balance.counted += model[SOC] - before
+    balance.span_s += dt_s
+    _evaluate(point, tables, model, parameters)
+
+
+@kernel
+def _evaluate(point: Record, tables: Tables, model: Floats, parameters: Floats) -> None:
+    point.soc = min(max(model[SOC], -0.02), 1.02)
+    cell.look_up(tables, point.soc, point.temperature_C, parameters)
+    series_ohm, saturating_ohm = parameters[VALUE, SERIES_OHM], parameters[VALUE, SATURATING_OHM]
+    point.rest_V = parameters[VALUE, OCV_V] + parameters[VALUE, HYSTERESIS_V] * model[HYSTERESIS]
+    point.ocv_slope_V = parameters[SLOPE, OCV_V]
+    point.overpotential_V = cell.overpotential(tables, parameters, model, point.current_A)
+    point.instant_V = series_ohm * point.current_A
+    point.instant_V += saturating_ohm * cell.saturated_current(tables, point.current_A)
+    drive = point.current_A / tables.saturation_current_A
+    point.instant_ohm = series_ohm + saturating_ohm / math.sqrt(1 + drive * drive)
+    point.resistance_ohm = max(series_ohm + 0.7 * saturating_ohm, 1e-7)
+    for pair in range(tables.rc_pairs):
+        # Close enough to 1 − exp(−t/τ) for a yardstick, and far cheaper.
+        reached = PULSE_S / (PULSE_S + parameters[VALUE, FIRST_PAIR + 2 * pair + 1])
+        point.resistance_ohm += reached * parameters[VALUE, FIRST_PAIR + 2 * pair]
+
+
+@kernel
+def _test(watch: Record, parameters: Floats, dt_s: float) -> bool:
+    """Returns whether the row gave a new residual."""
+    sudden, balance, frozen, point = watch.sudden, watch.balance, watch.frozen, watch.point
+    if math.isnan(point.voltage_V):
+        watch.blind_s += dt_s
+        watch.tracking = watch.tracking and watch.blind_s <= _LONGEST_BLIND_S
+        return False
+    watch.blind_s = 0.0
+    if not watch.tracking:
+        suddens.restart(sudden, point)
+        watch.tracking = True
+        return False
+    fresh = point.time_s - sudden.last.time_s >= _SHORTEST_STEP_S
+    if fresh:
+        frozens.check_voltage(frozen, sudden.last, point)
+        frozens.check_current(frozen, sudden.last, point)
+        suddens.update(sudden, point, parameters)
+        frozens.learn_error(frozen, sudden.innovation_V)
+    if not _suspect(watch):
+        balance.read_s += dt_s
+        balance.error_Vs += dt_s * (point.voltage_V - point.rest_V - point.overpotential_V)
+        balance.overpotential_Vs += dt_s * point.overpotential_V
+        balance.load_Vs += dt_s * abs(point.overpotential_V)
+    return bool(fresh)
+
+
+@kernel
+def _suspect(watch: Record) -> bool:
+    """Whether the voltage is in doubt, though nothing has been decided yet."""
+    sudden = watch.sudden
+    wild = sudden.glitches > 0 and abs(sudden.innovation_V) > 0.01 * sudden.full_V
+    shifted = sudden.best_score[VOLTAGE_OFFSET] > sudden.threshold
+    return bool(watch.tracking and (wild or shifted or watch.frozen.missed_readings > 1))
+
+
+@kernel
+def _correct_soc(watch: Record, tables: Tables, model: Floats, parameters: Floats) -> None:
+    point, sudden = watch.point, watch.sudden
+    if math.isnan(point.current_A):
+        return
+    rest_V, overpotential_V = point.rest_V, point.overpotential_V
+    model[SOC] = point.soc + balances.close_epoch(watch.balance, point, tables, parameters)
+    _evaluate(point, tables, model, parameters)
+    # The model's voltage has moved and the cell's has not, which must not look like a fault.
+    suddens.shift_model(sudden, point.rest_V - rest_V, point.overpotential_V - overpotential_V)
+
+
+@kernel
+def _write_row(watch: Record, table: Floats, row: int) -> None:
+    sudden = watch.sudden
+    watch.tracking = watch.tracking and watch.soc_known
+    tested = watch.tracking and sudden.readings > 0
+    if not tested:
+        sudden.settled_score = 0.0
+        for hypothesis in range(HYPOTHESES):
+            sudden.best_score[hypothesis] = 0.0
+    table[RESIDUAL, row] = sudden.innovation_V if tested else math.nan
+    table[RESIDUAL_STD, row] = sudden.std_V if tested else math.nan
+    table[SUDDEN_SCORE, row] = sudden.settled_score / sudden.threshold
+    table[BALANCE_SCORE, row] = watch.balance.best_score / watch.balance.threshold
+    for hypothesis in range(HYPOTHESES):
+        match = sudden.bank.match[sudden.best_slot[hypothesis], hypothesis]
+        table[FIRST_SCORE + hypothesis, row] = math.copysign(sudden.best_score[hypothesis], match)
+    if _suspect(watch):
+        table[VOLTAGE, row] = math.nan

@@ -1,0 +1,37 @@
+"""The fault monitor's thresholds, which a cell file keeps under `[calibration.faults]`."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, fields
+
+from cellbench.estimation.cell.model import Cell
+from cellbench.estimation.errors import InputError, suggest
+
+CALIBRATION_TABLE = "faults"
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    """The defaults are for a cell that was never calibrated."""
+
+    sudden_change: float = 80.0
+    """Twice the log likelihood ratio that a sudden fault must reach."""
+    charge_balance: float = 25.0
+    """The same for a slow one."""
+    static_chi_squared: float = 10.0
+    """This and the next two multiply the threshold that would hold for Gaussian noise."""
+    windowed_chi_squared: float = 10.0
+    cusum: float = 10.0
+
+
+def thresholds_of(cell: Cell) -> Thresholds:
+    table = cell.calibration.get(CALIBRATION_TABLE, {})
+    names = [field.name for field in fields(Thresholds)]
+    where = f"[calibration.{CALIBRATION_TABLE}] of the cell '{cell.name}'"
+    for name, value in table.items():
+        if name not in names:
+            raise InputError(f"{where} has the unknown key '{name}'. {suggest(name, names)}")
+        if not 0 < value < math.inf:
+            raise InputError(f"'{name}' in {where} must be above 0, but is {value:g}.")
+    return Thresholds(**table)
