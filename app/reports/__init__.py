@@ -1,0 +1,1 @@
+"""Documents for people: a session's report, and the papers' experiments."""

@@ -1,0 +1,122 @@
+"""A document of headings, tables and charts, written as one HTML file or as a PDF."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from html import escape
+from pathlib import Path
+
+from cellbench.estimation.errors import InputError
+from cellbench.estimation.userfiles.text import replacing, write_text
+
+MAX_TABLE_ROWS = 2000
+
+# Kept to what Qt's rich text also understands, since that lays out the PDF.
+_STYLE = """
+body { font-family: 'DejaVu Sans', Verdana, sans-serif; color: #1c1c1c; background: #fff; }
+h1, h2 { color: #0b4f7c; }
+h2 { margin-top: 22px; }
+table { border-collapse: collapse; margin-top: 6px; }
+td, th { border-bottom: 1px solid #d4d4d4; padding: 3px 10px 3px 0; text-align: left; }
+pre { white-space: pre-wrap; background: #f3f4f6; font-family: 'DejaVu Sans Mono', monospace; }
+.banner { background: #fde8c8; font-weight: bold; }
+"""
+_SCREEN_STYLE = """
+body { max-width: 900px; margin: 2em auto; padding: 0 1em; font-size: 14px; }
+td { overflow-wrap: anywhere; vertical-align: top; }
+pre, .banner { padding: 8px; }
+"""
+
+
+@dataclass(frozen=True)
+class _Chart:
+    svg: str
+
+
+class Document:
+    """Everything handed to it is plain text, and is escaped here and nowhere else."""
+
+    def __init__(self, title: str) -> None:
+        self.title = title
+        self._parts: list[str | _Chart] = [f"<h1>{escape(title)}</h1>"]
+
+    def heading(self, text: str) -> None:
+        self._parts.append(f"<h2>{escape(text)}</h2>")
+
+    def paragraph(self, text: str) -> None:
+        self._parts.append(f"<p>{escape(text)}</p>")
+
+    def banner(self, text: str) -> None:
+        self._parts.append(f'<p class="banner">{escape(text)}</p>')
+
+    def listing(self, text: str) -> None:
+        self._parts.append(f"<pre>{escape(text.strip())}</pre>")
+
+    def chart(self, svg: str) -> None:
+        self._parts.append(_Chart(svg))
+
+    def facts(self, facts: Mapping[str, object]) -> None:
+        """Names and values. Those that are empty are left out."""
+        rows = (
+            f"<tr><th>{escape(name)}</th>{_cells('td', [value])}</tr>"
+            for name, value in facts.items()
+            if shown(value)
+        )
+        self._parts.append(f"<table>{''.join(rows)}</table>")
+
+    def table(self, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+        body = "".join(f"<tr>{_cells('td', row)}</tr>" for row in rows[:MAX_TABLE_ROWS])
+        self._parts.append(
+            f'<table width="100%"><thead><tr>{_cells("th", header)}</tr></thead>{body}</table>'
+        )
+        if len(rows) > MAX_TABLE_ROWS:
+            self.paragraph(
+                f"These are the first {MAX_TABLE_ROWS:,} of {len(rows):,} rows. An xlsx export has them all."
+            )
+
+    def html(self, embed: Callable[[str], str] = str, extra_style: str = _SCREEN_STYLE) -> str:
+        """`embed` turns a chart's SVG into the markup that shows it."""
+        body = (
+            f"<p>{embed(part.svg)}</p>" if isinstance(part, _Chart) else part
+            for part in self._parts
+        )
+        return (
+            '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
+            f"<title>{escape(self.title)}</title><style>{_STYLE}{extra_style}</style></head>\n"
+            "<body>\n" + "\n".join(body) + "\n</body></html>\n"
+        )
+
+    def write(self, path: Path) -> None:
+        if not is_pdf(path):
+            write_text(path, self.html())
+            return
+        from cellbench.app.gui.pdf import print_to_pdf
+
+        with replacing(path) as scratch:
+            print_to_pdf(self.title, self.html, scratch)
+
+
+def is_pdf(path: Path) -> bool:
+    """Whether the name asks for PDF and not HTML. Any other ending is refused."""
+    if path.suffix.lower() not in (".pdf", ".html", ".htm"):
+        raise InputError(f"{path}: the name must end in .pdf or .html.")
+    return path.suffix.lower() == ".pdf"
+
+
+def shown(value: object) -> str:
+    """A value as people read it. What is unknown is blank."""
+    if isinstance(value, float):
+        return (
+            ""
+            if math.isnan(value)
+            else f"{value:,.0f}"
+            if abs(value) >= 1e4
+            else f"{value + 0:.4g}"
+        )
+    if isinstance(value, list | tuple):
+        return ", ".join(map(shown, value))
+    return "" if value is None else str(value)
+
+
+def _cells(tag: str, values: Iterable[object]) -> str:
+    return "".join(f"<{tag}>{escape(shown(value))}</{tag}>" for value in values)
