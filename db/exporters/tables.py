@@ -1,6 +1,8 @@
 """Writing columns of numbers as CSV, Parquet or xlsx, by the file's ending."""
 
+import csv
 import gzip
+import io
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -58,6 +60,40 @@ def write_blocks(names: Sequence[str], blocks: Iterable[Mapping[str, Floats]], p
                     file.writelines(_csv(names, frames))
 
 
+def write_records(
+    header: Sequence[str], rows: Iterable[Sequence[object]], path: str | os.PathLike[str]
+) -> None:
+    """Writes a small table of text and numbers, in which None and NaN are empty cells."""
+    path = Path(path)
+    kind = kind_of(path)
+    rows = [[None if cell != cell else cell for cell in row] for row in rows]
+    with replacing(path) as scratch:
+        if kind == "xlsx":
+            from cellbench.db.exporters.workbook import open_workbook
+
+            with open_workbook(scratch) as workbook:
+                workbook.add_sheet("Data", header, rows)
+        elif kind == "parquet":
+            series = [
+                pl.Series(name, [row[i] for row in rows], strict=False)
+                for i, name in enumerate(header)
+            ]
+            pl.DataFrame(series).write_parquet(scratch)
+        else:
+            text = io.StringIO()
+            lines = (
+                [_inert(c) if isinstance(c, str) else c for c in row] for row in (header, *rows)
+            )
+            csv.writer(text, lineterminator="\r\n").writerows(lines)
+            content = text.getvalue().encode(errors="replace")
+            scratch.write_bytes(gzip.compress(content) if kind == "gzip" else content)
+
+
+def _inert(text: str) -> str:
+    """Text that a spreadsheet shows rather than runs as a formula."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
 def as_frame(names: Sequence[str], block: Mapping[str, Floats]) -> pl.DataFrame:
     """The named columns, with nulls for NaN and for a column that the block lacks."""
     frame = pl.DataFrame(
@@ -68,9 +104,7 @@ def as_frame(names: Sequence[str], block: Mapping[str, Floats]) -> pl.DataFrame:
 
 
 def _csv(names: Sequence[str], frames: Iterable[pl.DataFrame]) -> Iterator[bytes]:
-    # A spreadsheet would run a label that starts like a formula.
-    safe = [f"'{name}" if name.startswith(("=", "+", "-", "@")) else name for name in names]
-    yield pl.DataFrame(schema=dict.fromkeys(safe, pl.Float64)).write_csv().encode()
+    yield pl.DataFrame(schema=dict.fromkeys(map(_inert, names), pl.Float64)).write_csv().encode()
     for frame in frames:
         counts = [
             frame[name].cast(pl.String).str.strip_suffix(".0") for name in _COUNTS if name in names

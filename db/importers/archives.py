@@ -9,12 +9,13 @@ import polars as pl
 from cellbench.db.importers import limits
 from cellbench.db.importers.foreign import parsing
 from cellbench.estimation.errors import InputError
+from cellbench.estimation.progress import Progress
 
 _CELL_ADDRESS = r"""\sr\s*=\s*["'][A-Za-z]*\d+"""
 _SPARE_CELLS = 2_000_000
 
 
-def checked_members(path: Path) -> list[str]:
+def checked_members(path: Path, progress: Progress) -> list[str]:
     """The names in an archive that is whole and unpacks to a sensible size."""
     with parsing("a zip archive"), zipfile.ZipFile(path) as archive:
         members = archive.infolist()
@@ -27,7 +28,7 @@ def checked_members(path: Path) -> list[str]:
             if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
                 raise InputError("is packed by a method other than deflate.")
             # Reading stops at the declared size, where a false one fails the checksum.
-            chunks = _chunks(archive, member)
+            chunks = _chunks(archive, member, progress)
             if is_workbook:
                 _check_extent(chunks, member.file_size)
             for _ in chunks:
@@ -35,10 +36,13 @@ def checked_members(path: Path) -> list[str]:
         return [member.filename for member in members]
 
 
-def _chunks(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Iterator[bytes]:
+def _chunks(
+    archive: zipfile.ZipFile, member: zipfile.ZipInfo, progress: Progress
+) -> Iterator[bytes]:
     with archive.open(member) as file:
         overlap = b""
         while chunk := file.read(2**22):
+            progress(0, "Reading")
             yield overlap + chunk
             overlap = chunk[-64:]
 

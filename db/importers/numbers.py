@@ -12,7 +12,7 @@ from cellbench.estimation.arrays import Bools, Floats
 
 DecimalMark = Literal[".", ","]
 
-_MISSING = (
+MISSING = (
     r"(?i)^(n/?a|n\.a\.|[-+]?nan|nat|null|none|nil|missing|\\N|<na>|[-–—?.]+"
     r"|#(n/a|nv|value!|div/0!|num!|ref!)|[-+]?1\.#(qnan|ind|inf)0*)$"
 )
@@ -65,7 +65,7 @@ class NumberParser:
         if cells.dtype != pl.String or (all_plain and (self._mark or self._file_mark) != ","):
             return values.to_numpy(writable=True), np.zeros(len(cells), bool)
         values = self._respelled(_tidied(cells)).cast(pl.Float64, strict=False)
-        unreadable = values.is_null() & ~cells.str.contains(_MISSING).fill_null(True)
+        unreadable = values.is_null() & ~cells.str.contains(MISSING).fill_null(True)
         return values.to_numpy(writable=True), unreadable.to_numpy(writable=True)
 
     def _respelled(self, cells: pl.Series) -> pl.Series:

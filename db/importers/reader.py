@@ -1,12 +1,26 @@
-"""Reading a log."""
+"""Reading any tester's log into samples, with a list of what had to be repaired."""
 
 import os
 from dataclasses import dataclass
 from datetime import datetime
+from pathlib import Path
 
-from cellbench.db.importers.numeric_table import read_numeric_table
+import numpy as np
+
+from cellbench.db.importers import sign, units
+from cellbench.db.importers.bdf import SIMULATED
+from cellbench.db.importers.channels import convert_channels, plan_channels
+from cellbench.db.importers.elapsed import elapsed_time
+from cellbench.db.importers.gathering import Gathered, counted, gather
+from cellbench.db.importers.grid import quoted
+from cellbench.db.importers.layout import Layout, find_layouts, require_one_log
+from cellbench.db.importers.makers import Role
+from cellbench.db.importers.mapping import ColumnMapping, NeedsMappingError
+from cellbench.db.importers.opening import naming, open_grids
 from cellbench.estimation import columns
-from cellbench.estimation.progress import Progress, no_progress
+from cellbench.estimation.arrays import Floats
+from cellbench.estimation.errors import InputError
+from cellbench.estimation.progress import Progress, no_progress, portion
 from cellbench.estimation.samples import Samples
 
 
@@ -14,17 +28,90 @@ from cellbench.estimation.samples import Samples
 class ImportedLog:
     samples: Samples
     format: str
+    """The maker, `BDF`, or `table` for any other layout."""
     repairs: list[str]
+    """Everything that was changed, left out or assumed, a sentence each."""
     started_at: datetime | None
+    simulated: bool = False
 
 
 def read_log(
-    path: str | os.PathLike[str], mapping: None = None, progress: Progress = no_progress
+    path: str | os.PathLike[str],
+    mapping: ColumnMapping | None = None,
+    progress: Progress = no_progress,
 ) -> ImportedLog:
-    """The samples of a BDF file."""
-    progress(0, "Reading")
-    table = read_numeric_table(path, allow_missing=True)
-    labels = [columns.TEMPERATURE if n == "Temperature / degC" else n for n in table.names]
-    return ImportedLog(
-        Samples.from_columns(dict(zip(labels, table.values.T, strict=False))), "BDF", [], None
-    )
+    """The measurements in a file, whose format is recognised by its content.
+
+    Raises `NeedsMappingError` if the layout is unknown or a reading is ambiguous, and
+    `InputError` if the file cannot be read at all.
+    """
+    return read_with_layout(Path(path), mapping or ColumnMapping(), progress)[0]
+
+
+def read_with_layout(
+    path: Path, mapping: ColumnMapping, progress: Progress, remembered: bool = True
+) -> tuple[ImportedLog, Layout]:
+    # A damaged file may hold 1e308, and what overflows is refused further on.
+    with naming(path), np.errstate(all="ignore"):
+        progress(0, "Reading")
+        layouts = find_layouts(list(open_grids(path, progress)), mapping, remembered)
+        require_one_log(layouts)
+        plan = plan_channels(layouts[0])
+        gathered = gather(layouts, list(plan), portion(progress, 0, 0.9))
+        return _interpret(layouts[0], plan, gathered, progress), layouts[0]
+
+
+def _interpret(
+    layout: Layout, plan: dict[int, str], gathered: Gathered, progress: Progress
+) -> ImportedLog:
+    notes = [*layout.notes, *gathered.notes]
+    for role in (Role.VOLTAGE, Role.CURRENT):
+        missing = np.isnan(gathered.columns[layout.roles[role]])
+        if missing.all():
+            name = quoted(layout.label(role).text or role)
+            raise InputError(f"the column {name} has no numbers.")
+        if missing.any():
+            where = gathered.where(int(np.argmax(missing)))
+            notes.append(counted(f"Kept rows that have no {role}", int(missing.sum()), where))
+    elapsed = elapsed_time(layout, gathered, notes)
+    progress(0.95, "Reading")
+    rows = slice(None) if elapsed.rows is None else elapsed.rows
+    values = {column: cells[rows] for column, cells in gathered.columns.items()}
+    time_s = elapsed.time_s
+    voltage_V = units.voltage_V(layout, values[layout.roles[Role.VOLTAGE]], notes)
+    current_A = units.current_A(layout, values[layout.roles[Role.CURRENT]], notes)
+    direction = None if gathered.direction is None else gathered.direction[rows]
+    current_A, sign_notes = _signed(layout, time_s, voltage_V, current_A, direction)
+    channels = convert_channels(layout, plan, values, notes)
+    simulated = bool(np.any(channels.pop(SIMULATED, 0) == 1))
+    table = {columns.TIME: time_s, columns.VOLTAGE: voltage_V, columns.CURRENT: current_A}
+    samples = Samples.from_columns(table | channels)
+    notes += sign_notes + _gap_notes(samples)
+    return ImportedLog(samples, layout.maker.name, notes, elapsed.started_at, simulated)
+
+
+def _signed(
+    layout: Layout, time_s: Floats, voltage_V: Floats, current_A: Floats, direction: Floats | None
+) -> tuple[Floats, list[str]]:
+    mapping = layout.mapping
+    if mapping.sign == "discharge-positive":
+        return 0.0 - current_A, ["Reversed the current's sign, as the mapping says."]
+    if mapping.sign and not mapping.state:
+        return current_A, []
+    if direction is not None and (signed := sign.signed_by_state(current_A, direction)):
+        return signed
+    if mapping.state and direction is not None and np.isnan(direction).all():
+        cause = f"{quoted(mapping.state)} holds no word for charge or discharge, such as C and D."
+        raise NeedsMappingError(cause, ["state", "sign"])
+    return sign.signed_by_voltage(time_s, voltage_V, current_A, layout.maker)
+
+
+def _gap_notes(samples: Samples) -> list[str]:
+    steps_s = np.diff(samples.time_s)
+    if not (steps_s > 600).any():
+        return []
+    gaps = np.flatnonzero(steps_s > max(600, 20 * np.quantile(steps_s, 0.9, method="lower")))
+    if not len(gaps):
+        return []
+    first = f"{samples.time_s[gaps[0]]:.0f} s"
+    return [counted("Kept gaps in the log, in which the current is not known", len(gaps), first)]

@@ -42,13 +42,13 @@ class _Chunk(NamedTuple):
 class TextGrid:
     name = ""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, complaint_if_binary: str) -> None:
         self._path = path
         with closing(_chunks(path)) as chunks:
             text = next((chunk.text for chunk in chunks), "")
         start = text[:4000]
         if len(_CONTROL_CHARACTER.findall(start)) + start.count("\0") > 0.1 * len(start) + 2:
-            raise InputError("is a binary file of an unknown kind. Export it as CSV or text.")
+            raise InputError(complaint_if_binary)
         lines = text.split("\n", 4 * limits.MAX_HEAD_ROWS)[: 4 * limits.MAX_HEAD_ROWS]
         self.delimiter = _detect_delimiter(lines)
         rows = (trimmed_row(*row) for row in _split(lines, 1, self.delimiter))

@@ -14,12 +14,13 @@ from cellbench.db.importers import limits
 from cellbench.db.importers.foreign import parsing
 from cellbench.db.importers.grid import Block, trimmed, trimmed_row
 from cellbench.estimation.errors import InputError
+from cellbench.estimation.progress import Progress
 
 _BLOCK_ROWS = 20_000
 _DAY_ZERO = datetime(1899, 12, 31)
 
 
-def sheets(path: Path) -> Iterator["SheetGrid"]:
+def sheets(path: Path, progress: Progress) -> Iterator["SheetGrid"]:
     """The sheets that hold anything, loaded one at a time."""
     with parsing("a workbook"), path.open("rb") as file:
         # Given a path, the library would trust its ending.
@@ -27,6 +28,7 @@ def sheets(path: Path) -> Iterator["SheetGrid"]:
     if len(workbook.sheet_names) > limits.MAX_SHEETS:
         raise InputError(f"has more than the limit of {limits.MAX_SHEETS:,} sheets.")
     for name in workbook.sheet_names:
+        progress(0, "Reading")
         with parsing("a workbook"):
             sheet = workbook.get_sheet_by_name(name)
             grid = SheetGrid(sheet) if sheet.height else None

@@ -1,0 +1,94 @@
+"""Store a cycler's file as a session. Its format is recognised by its content."""
+
+import argparse
+from dataclasses import asdict, fields
+
+from cellbench.app.cli.options import add_store_option
+from cellbench.app.cli.outcome import Outcome, text_table
+from cellbench.app.cli.progress import progress_bar
+from cellbench.db.importers.mapping import CHOICES, ColumnMapping, flag
+
+_HELP = {
+    "time": "the column of test time, or of dates",
+    "voltage": "the column of voltage",
+    "current": "the column of current",
+    "temperature": "the column of the cell's temperature",
+    "state": "a column that says charge or discharge, if the current has no sign",
+    "sign": "which direction the file counts as positive",
+    "date_order": "the order of day, month and year",
+    "decimal": "the decimal mark",
+    "time_order": "where time goes back: carry on from the row before, or sort the rows",
+    "time_zone": "the zone of dates that name none, such as Europe/Berlin or UTC",
+    "sheet": "the one sheet or TDMS group to read",
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE")
+    add_store_option(parser)
+    parser.add_argument("--cell-under-test", metavar="NAME", help="the cell that the log is of")
+    parser.add_argument("--again", action="store_true", help="store it even if it is there already")
+    parser.add_argument("--preview", action="store_true", help="show its columns and store nothing")
+    group = parser.add_argument_group(
+        "mapping",
+        "For a layout that is not recognised. Give a column by its name, or by its number from 1. "
+        "The mapping is remembered for files with the same header.",
+    )
+    for name in (field.name for field in fields(ColumnMapping)):
+        metavar = None if name in CHOICES else "NAME"
+        group.add_argument(
+            flag(name), choices=CHOICES.get(name), metavar=metavar, help=_HELP.get(name)
+        )
+    group.add_argument(
+        "--no-remember", action="store_true", help="use no old mapping and keep none"
+    )
+
+
+def run(arguments: argparse.Namespace) -> Outcome:
+    mapping = ColumnMapping(**{f.name: getattr(arguments, f.name) for f in fields(ColumnMapping)})
+    if arguments.preview:
+        return _preview(arguments.file, mapping)
+
+    from cellbench.db.importers.storing import import_log
+    from cellbench.db.store import open_store
+
+    with open_store(arguments.db) as store, progress_bar() as progress:
+        result = import_log(
+            store,
+            arguments.file,
+            mapping,
+            progress,
+            arguments.again,
+            cell_under_test=arguments.cell_under_test,
+            remembered=not arguments.no_remember,
+        )
+    lines = [
+        f"This file is already session {result.session}. Use --again to store it once more."
+        if result.duplicate
+        else f"Stored as session {result.session}.",
+        f"{result.format}: {result.rows:,} rows over {result.duration_s / 3600:.4g} h, "
+        f"{result.v_min:.4g} to {result.v_max:.4g} V, {result.i_min_A:.4g} to "
+        f"{result.i_max_A:.4g} A, net {result.net_charge_Ah:.4g} Ah.",
+        *(f"- {repair}" for repair in result.repairs),
+    ]
+    return Outcome(asdict(result), "\n".join(lines))
+
+
+def _preview(path: str, mapping: ColumnMapping) -> Outcome:
+    from cellbench.db.importers.preview import preview_log
+
+    preview = preview_log(path, mapping)
+    roles = {name: role for role, name in preview.mapping.given().items() if role not in CHOICES}
+    rows = [
+        (
+            index + 1,
+            name,
+            roles.get(name, ""),
+            ", ".join(row[index][:24] for row in preview.rows[:3]),
+        )
+        for index, name in enumerate(preview.names)
+    ]
+    text = text_table(("column", "name", "read as", "first values"), rows)
+    if len(preview.sheets) > 1:
+        text += "\n\n" + text_table(("sheets",), ([sheet] for sheet in preview.sheets))
+    return Outcome(asdict(preview) | {"mapping": preview.mapping.given()}, text)

@@ -1,0 +1,170 @@
+"""What sets each maker's exports apart. To read another maker, add a line to `MAKERS`.
+
+Names are written as `labels.key_of` gives them, without their unit, best first.
+"""
+
+import re
+from collections.abc import Mapping, Set
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+
+class Role(StrEnum):
+    TIME = "time"
+    STEP_TIME = "step_time"
+    DATE = "date"
+    VOLTAGE = "voltage"
+    CURRENT = "current"
+    TEMPERATURE = "temperature"
+    AMBIENT = "ambient"
+    STATE = "state"
+    CYCLE = "cycle"
+    STEP = "step"
+
+
+_COMMON_NAMES = {
+    Role.TIME: "testtime totaltime cumulativetime elapsedtime timeelapsed elapsed runtime "
+    "progtime programtime time t relativetime waveformtime zeit testzeit temps tiempo "
+    "总时间 测试时间 时间",
+    Role.STEP_TIME: "steptime",
+    Role.DATE: "datetime dateandtime timestamp unixtime epoch absolutetime realtime systime "
+    "systemtime date datum zeitstempel 绝对时间 系统时间 日期",
+    Role.VOLTAGE: "voltage packvoltage batteryvoltage terminalvoltage cellvoltage voltagemeasured "
+    "measuredvoltage volt vol potential vbat vbatt vcell ubat u v spannung tension voltaje 电压",
+    Role.CURRENT: "current packcurrent batterycurrent cellcurrent currentmeasured measuredcurrent "
+    "curr cur ibat ibatt i a strom courant corriente 电流",
+    Role.TEMPERATURE: "surfacetemperature celltemperature batterytemperature temperature temp "
+    "celltemp batterytemp surfacetemp temperaturemeasured tcell tbat temperature1 temp1 "
+    "temperaturet1 auxtemperature1 auxtemperature auxtemp t1 t temperatur temperatura 温度",
+    Role.AMBIENT: "ambienttemperature ambienttemp chambertemperature chambertemp tamb tenv",
+    Role.STATE: "state status mode md steptype stepname stepmode command direction 状态 工步类型",
+    Role.CYCLE: "cyclecount cycleindex cyclenumber cycleid cycleno cycle cyc 循环号",
+    Role.STEP: "stepid stepindex stepnumber stepno step 工步号",
+}
+
+
+@dataclass(frozen=True)
+class Maker:
+    name: str
+    marks: tuple[str, ...] = ()
+    """Groups of names. A header that has a whole group is this maker's."""
+    banner: str = ""
+    """A pattern that finds the maker above the header."""
+    names: Mapping[Role, str] = field(default_factory=dict)
+    """Names to try before the common ones."""
+    time_unit: str | None = "s"
+    """The unit of a time column that states none; None if that differs between exports."""
+    mislabels_time: bool = False
+    """The stated unit of time is known to be wrong at times, so the dates overrule it."""
+    nested: bool = False
+    """Rows for cycles and steps may stand between the records, less indented."""
+    repeats_stale_rows: bool = False
+    """A row whose time falls back is an old row written again, not a row with a wrong time."""
+    header_rows: str = ""
+    """A pattern for the first cell of header lines that may recur among the data."""
+    start_line: str = ""
+    """A pattern that captures the start date from the lines above the header."""
+    start_date_order: str | None = None
+
+    def names_for(self, role: Role) -> list[str]:
+        own = self.names.get(role, "").split()
+        # A name that the maker uses for one thing does not mean another.
+        taken = " ".join(self.names.values()).split()
+        return own + [name for name in _COMMON_NAMES[role].split() if name not in taken]
+
+
+BDF = Maker("BDF")
+PLAIN = Maker("table")
+LABVIEW = Maker(
+    "LabVIEW",
+    marks=("xvalue",),
+    names={Role.TIME: "xvalue"},
+    header_rows=r"^[A-Za-z*]",
+)
+MAKERS = (
+    LABVIEW,
+    Maker(
+        "Maccor",
+        marks=("rec es", "rec testtime", "rec dpttime", "cyc es", "md es", "dpttime"),
+        names={
+            Role.TIME: "testtime test",
+            Role.DATE: "dpttime",
+            Role.TEMPERATURE: "temp1 logtemp001 aux1",
+            Role.AMBIENT: "evtemp",
+            Role.CYCLE: "cyc cyclec cycle cyclep",
+        },
+        time_unit=None,
+    ),
+    Maker(
+        "Landt",
+        marks=("datetimeisostring", "systime testtime", "stepmode testtime"),
+        names={Role.DATE: "datetimeisostring", Role.STEP_TIME: "steptime stepduration"},
+        time_unit=None,
+        nested=True,
+    ),
+    Maker(
+        "Arbin",
+        marks=("datapoint testtime", "testtime stepindex cycleindex"),
+    ),
+    Maker(
+        "Neware",
+        marks=(
+            "datapoint totaltime",
+            "datapoint cumulativetime",
+            "datapoint time date",
+            "totaltime time date",
+            "recordid",
+            "relativetime absolutetime",
+            "relativetime recordindex",
+            "relativetime recordnumber",
+            "index status time timestamp",
+            "数据序号",
+            "记录序号",
+        ),
+        names={Role.STEP_TIME: "time relativetime steptime 时间 相对时间"},
+        nested=True,
+    ),
+    Maker(
+        "BioLogic",
+        marks=("ewe", "ecell oxred", "ecell ns", "ecell nschanges"),
+        banner=r"(EC|BT)-Lab ASCII FILE",
+        names={Role.VOLTAGE: "ecell ewe e", Role.STEP: "ns"},
+        start_line=r"Acquisition started on\s*:\s*(.+)",
+        start_date_order="mdy",
+    ),
+    Maker(
+        "Basytec",
+        marks=("dataset line command",),
+        banner=r"(?i)from Basytec",
+        names={Role.STEP: "line", Role.STATE: "command", Role.CYCLE: "cyccount"},
+        time_unit=None,
+        start_line=r"Start of Test:\s*(.+)",
+        start_date_order="dmy",
+    ),
+    Maker(
+        "Novonix",
+        marks=("runtime potential",),
+        banner=r"Novonix",
+        repeats_stale_rows=True,
+        header_rows=r"^\D",
+    ),
+    Maker(
+        "Digatron",
+        marks=("progtime", "programduration", "ahaccu", "whaccu", "progrzeit"),
+        names={
+            Role.TIME: "progtime programduration progrzeit programmdauer",
+            Role.STEP_TIME: "steptime stepduration",
+            Role.TEMPERATURE: "temperature t1 logtemp001",
+            Role.STATE: "status zustand",
+        },
+        mislabels_time=True,
+    ),
+)
+
+
+def recognise(keys: Set[str], preamble: str) -> Maker:
+    """The maker of a file whose header has these names."""
+    for maker in MAKERS:
+        if any(keys >= set(group.split()) for group in maker.marks):
+            return maker
+    return next((m for m in MAKERS if m.banner and re.search(m.banner, preamble)), PLAIN)
