@@ -1,9 +1,11 @@
 """Checking a zip archive (xlsx, ndax) before a library unpacks it in memory."""
 
+import re
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from cellbench.db.importers import limits
@@ -12,6 +14,8 @@ from cellbench.estimation.errors import InputError
 from cellbench.estimation.progress import Progress
 
 _CELL_ADDRESS = r"""\sr\s*=\s*["'][A-Za-z]*\d+"""
+_TEXT_USE = r"""\st\s*=\s*["']s["'][^>]*>\s*<(?:\w+:)?v[^>]*>\s*\d+"""
+_SHORT_TEXT_BYTES = 200
 _SPARE_CELLS = 2_000_000
 
 
@@ -23,10 +27,15 @@ def checked_members(path: Path, progress: Progress) -> list[str]:
         limits.check_expansion(unpacked, path.stat().st_size, limits.MAX_ARCHIVE_BYTES)
         if len(members) > 10 * limits.MAX_SHEETS:
             raise InputError(f"has more than the limit of {10 * limits.MAX_SHEETS:,} parts.")
+        if {member.compress_type for member in members} - {
+            zipfile.ZIP_STORED,
+            zipfile.ZIP_DEFLATED,
+        }:
+            raise InputError("is packed by a method other than deflate.")
         is_workbook = "xl/workbook.xml" in archive.namelist()
+        if is_workbook:
+            _check_shared_texts(archive, path.stat().st_size, progress)
         for member in members:
-            if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-                raise InputError("is packed by a method other than deflate.")
             # Reading stops at the declared size, where a false one fails the checksum.
             chunks = _chunks(archive, member, progress)
             if is_workbook:
@@ -45,6 +54,25 @@ def _chunks(
             progress(0, "Reading")
             yield overlap + chunk
             overlap = chunk[-64:]
+
+
+def _check_shared_texts(archive: zipfile.ZipFile, size_bytes: int, progress: Progress) -> None:
+    """Refuses a long text that is stored once but would be copied into a great many cells."""
+    tables = [m for m in archive.infolist() if m.filename.lower().endswith("sharedstrings.xml")]
+    for table in tables:
+        with archive.open(table) as file:
+            texts = re.split(rb"<(?:\w+:)?si[\s/>]", file.read(table.file_size))[1:]
+        lengths = np.array([len(text) for text in texts] + [0])
+        if lengths.max() < _SHORT_TEXT_BYTES:
+            continue
+        copied_bytes = 0
+        for chunk in (
+            c for member in archive.infolist() for c in _chunks(archive, member, progress)
+        ):
+            uses = pl.Series([chunk.decode("latin-1")]).str.extract_all(_TEXT_USE)[0]
+            indices = uses.str.extract(r"(\d+)$").cast(pl.Int64, strict=False).drop_nulls()
+            copied_bytes += int(lengths[np.minimum(indices.to_numpy(), len(texts))].sum())
+            limits.check_expansion(copied_bytes, size_bytes, limits.MAX_ARCHIVE_BYTES)
 
 
 def _check_extent(chunks: Iterator[bytes], size_bytes: int) -> None:

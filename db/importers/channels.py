@@ -96,6 +96,14 @@ def convert_channels(
             channels[name] = units.in_base_unit(
                 converted, "mV" if is_millivolts else label.unit or "V"
             )
+        elif (
+            name == columns.CYCLE_COUNT
+            and layout.maker is not BDF
+            and (np.diff(converted) < 0).any()
+        ):
+            notes.append("The cycle number falls: counted on from the cycle before.")
+            steps = np.nan_to_num(np.diff(converted))
+            channels[name] = converted + np.append(0, np.cumsum(np.where(steps < 0, 1 - steps, 0)))
         elif layout.maker is BDF or not np.isnan(converted).all():
             channels[name] = converted
     if columns.TEMPERATURE not in channels and _FIRST_PROBE in channels:

@@ -82,7 +82,7 @@ def temperature_C(
     """The readings in degrees Celsius, or None if no sensor can have given them."""
     name = quoted(label.text or "the temperature")
     unit = unit or (label.unit if label.quantity == "temperature" else None)
-    if np.isnan(values).all() or not np.nan_to_num(values).any() and len(values) > 1:
+    if np.isnan(values).all() or (not np.nan_to_num(values).any() and len(values) > 1):
         return None
     if unit is None and 230 < _typical(values) < 370:
         notes.append(f"Took {name} to be in K, since it is about {_typical(values):.0f}.")
