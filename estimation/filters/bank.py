@@ -19,7 +19,8 @@ class FilterBank:
 
     `switching[i][j]` is the chance that model i gives way to model j in one step, and filters
     then take over each other's estimates (an interacting bank). Without it they run apart.
-    No weight falls below `floor`, and `fading` never lifts a variance past its starting value.
+    No weight falls below `floor`, and `fading` leaves alone a state whose variance has reached
+    its `ceiling`, which is by default the largest that it starts with.
     """
 
     def __init__(
@@ -30,6 +31,7 @@ class FilterBank:
         switching: ArrayLike | None = None,
         floor: float = 0.0,
         fading: float = 1.0,
+        ceiling: ArrayLike | None = None,
     ) -> None:
         count = len(models)
         if len({(model.A.shape, model.D.shape) for model in models}) != 1:
@@ -49,6 +51,8 @@ class FilterBank:
             for name in ("A", "B", "C", "D", "Q", "R", "x0", "P0")
         }
         self._states, self._covariances = self._stacks["x0"].copy(), self._stacks["P0"].copy()
+        widest = self._covariances.max(axis=0).diagonal() if ceiling is None else ceiling
+        self._ceiling = shaped("ceiling", widest, (1, models[0].state_count), "states")[0]
         self._last_input = np.zeros(models[0].input_count)
         self._started = False
 
@@ -59,7 +63,7 @@ class FilterBank:
         stacks = self._stacks
         _run(
             (stacks["A"], stacks["B"], stacks["C"], stacks["D"], stacks["Q"], stacks["R"]),
-            stacks["P0"],
+            self._ceiling,
             self._switching,
             self._floor,
             self._fading,
@@ -87,7 +91,7 @@ def _chances(name: str, values: ArrayLike, rows: int, count: int) -> Floats:
 @kernel
 def _run(
     matrices: tuple[Floats, Floats, Floats, Floats, Floats, Floats],
-    ceilings: Floats,
+    ceiling: Floats,
     switching: Floats,
     floor: float,
     fading: float,
@@ -116,7 +120,7 @@ def _run(
                 for i in range(size):
                     push[i] = 0.0
                 add_product(push, B[m], last_input, 1.0)
-                fade(covariance, fading, ceilings[m])
+                fade(covariance, fading, ceiling)
                 predict(state, covariance, A[m], push, Q[m], work[0])
             for i in range(sensors):
                 innovation[i] = outputs[row, i]

@@ -89,13 +89,13 @@ def predict(
 
 @kernel
 def fade(covariance: Floats, fading: float, ceiling: Floats) -> None:
-    """P ← α² P, but for the states whose variance has reached `ceiling`'s diagonal.
+    """P ← α² P, but for the states whose variance has reached its `ceiling`.
 
     Without that limit, a state that no output sees would overflow.
     """
     size = len(covariance)
     for i in range(size):
-        if covariance[i, i] < ceiling[i, i]:
+        if covariance[i, i] < ceiling[i]:
             for j in range(size):
                 covariance[i, j] *= fading
                 covariance[j, i] *= fading
@@ -118,7 +118,7 @@ def _filter(
 ) -> float:
     size = len(state)
     work = new_work(size, len(observation))
-    no_ceiling = np.full((size, size), math.inf)
+    no_ceiling = np.full(size, math.inf)
     total = 0.0
     for row in range(len(states)):
         add_product(innovations[row], observation, state, -1.0)

@@ -97,7 +97,7 @@ class LinearModel:
 def as_matrix(name: str, values: ArrayLike) -> Floats:
     try:
         matrix = np.array(values, dtype=np.float64, order="C", ndmin=2)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must be rows of numbers, all of one length.") from None
     if matrix.ndim > 2:
         raise InputError(f"{name} has {matrix.ndim} dimensions, but must be a matrix.")
@@ -140,7 +140,7 @@ def _covariance(name: str, values: ArrayLike, size: int, of: str, definite: bool
 def _rows(name: str, values: ArrayLike, width: int) -> Floats:
     try:
         rows = np.array(values, dtype=np.float64, order="C", ndmin=1)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise InputError(f"The {name} must be rows of numbers, all of one length.") from None
     if rows.ndim == 1 and width == 1:
         rows = rows.reshape(-1, 1)

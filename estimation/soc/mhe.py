@@ -1,0 +1,239 @@
+"""The moving-horizon estimator: the likeliest path through the last rows, within the bounds.
+
+Older rows act through the arrival cost, which is a Kalman filter linearised along that path.
+Each row is solved to convergence by Gauss-Newton steps with a line search.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cellbench.estimation.arrays import Floats, Ints
+from cellbench.estimation.cell import kernels as model
+from cellbench.estimation.cell.model import Cell
+from cellbench.estimation.cell.tables import FIRST_PAIR, FIRST_RC, HYSTERESIS, SOC, VALUE, Tables
+from cellbench.estimation.errors import InputError
+from cellbench.estimation.filters import horizon as window
+from cellbench.estimation.filters.horizon import READING, Problem, Solution
+from cellbench.estimation.jit import kernel
+from cellbench.estimation.samples import Samples
+from cellbench.estimation.soc.ekf import reading_variance
+from cellbench.estimation.soc.prediction import advance
+from cellbench.estimation.soc.row_filter import RowFilter, Rows
+
+MAX_HORIZON = 1000
+SOC_BOUND, HYSTERESIS_BOUND, POLARISATION_BOUND = range(READING + 1, READING + 4)
+VOLTAGE, CURRENT, TEMPERATURE = range(3)
+
+_MAX_ITERATIONS = 20
+_RETREAT_TO = 0.3
+_SETTLED_SOC = 1e-6
+
+
+class Path(NamedTuple):
+    """The rows in the window and the best states found for them, oldest first."""
+
+    count: Ints
+    signals: Floats
+    """[stage, VOLTAGE or CURRENT or TEMPERATURE]. The voltage is NaN if it cannot be used."""
+    states: Floats
+    costates: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    soc: Floats
+    soc_std: Floats
+    predicted_V: Floats
+    fitted_V: Floats
+    """The model's voltage once the row is used. The bounds keep it from following a fault."""
+    polarisation_V: Floats
+
+
+class MheEstimator(RowFilter):
+    """`polarisation_max_V` bounds the magnitude of the voltage across all RC pairs together."""
+
+    def __init__(
+        self,
+        cell: Cell,
+        soc0: float | None = None,
+        *,
+        horizon: int = 20,
+        soc_range: tuple[float, float] = (0.0, 1.0),
+        polarisation_max_V: float = math.inf,
+    ) -> None:
+        if not 2 <= horizon <= MAX_HORIZON:
+            raise InputError(f"The horizon is 2 to {MAX_HORIZON} rows, not {horizon}.")
+        if not soc_range[0] < soc_range[1] or not polarisation_max_V > 0:
+            raise InputError("The SOC range must rise, and the polarisation bound be above zero.")
+        super().__init__(cell, soc0)
+        size = len(self.state)
+        self.problem, self._solution = window.new_problem(horizon, size, bounds=3)
+        self.problem.lower[SOC_BOUND:] = soc_range[0], -1.0, -polarisation_max_V
+        self.problem.upper[SOC_BOUND:] = soc_range[1], 1.0, polarisation_max_V
+        self.problem.slopes[:, SOC_BOUND, SOC] = 1.0
+        self.problem.slopes[:, HYSTERESIS_BOUND, HYSTERESIS] = 1.0
+        self.problem.prior_covariance[:] = self.covariance
+        self.covariance = self._solution.covariance
+        self.path = Path(
+            np.zeros(1, np.int64), np.zeros((horizon, 3)), *np.zeros((2, horizon, size))
+        )
+
+    def observe(self, samples: Samples, capacity_Ah: Floats | None = None) -> Observed:
+        """`update`, with the further signals that a fault observer needs."""
+        return Observed(*self._estimate(self._rows(samples, capacity_Ah)))
+
+    def _start(self, temperature_C: float) -> None:
+        super()._start(temperature_C)
+        self.problem.prior_state[:] = self.state
+
+    def _estimate(self, rows: Rows) -> Floats:
+        estimates = np.empty((5, len(rows.dt_s)))
+        _estimate(
+            self._cell.tables,
+            rows,
+            self.problem,
+            self._solution,
+            self.path,
+            self.state,
+            self._unseen,
+            self._parameters,
+            estimates,
+        )
+        return estimates
+
+
+@kernel
+def _estimate(
+    tables: Tables,
+    rows: Rows,
+    problem: Problem,
+    solution: Solution,
+    path: Path,
+    state: Floats,
+    unseen: Floats,
+    parameters: Floats,
+    estimates: Floats,
+) -> None:
+    size = len(state)
+    count, signals, states, _ = path
+    lowest, highest = problem.lower[SOC_BOUND], problem.upper[SOC_BOUND]
+    for row in range(len(rows.dt_s)):
+        if count[0] == len(states):
+            window.solve(problem, solution, min(count[0], 1))  # A literal 1 would compile twice.
+            window.drop_oldest(problem, solution.states[0], solution.covariance)
+            window.shift_down(signals)
+            window.shift_down(states)
+        else:
+            count[0] += 1
+        k = count[0] - 1
+        dt_s, current_A, capacity_Ah = rows.dt_s[row], rows.current_A[row], rows.capacity_Ah[row]
+        temperature_C, gap = rows.temperature_C[row], rows.gap[row]
+        decay, push, process = problem.decay[k], problem.push[k], problem.process[k]
+        for i in range(size):
+            push[i] = 0.0
+        advance(tables, parameters, push, unseen, current_A, dt_s, gap, capacity_Ah, decay, process)
+        for i in range(size):
+            state[i] = decay[i] * state[i] + push[i]
+        state[SOC] = min(max(state[SOC], lowest), highest)
+        model.look_up(tables, state[SOC], temperature_C, parameters)
+
+        present_A = current_A if math.isfinite(current_A) else 0.0
+        usable = math.isfinite(current_A) and math.isfinite(rows.voltage_V[row])
+        signals[k, VOLTAGE] = rows.voltage_V[row] if usable else math.nan
+        signals[k, CURRENT], signals[k, TEMPERATURE] = present_A, temperature_C
+        problem.noise[k] = reading_variance(tables, parameters, state, present_A, dt_s)
+        resistances = problem.slopes[k, POLARISATION_BOUND]
+        for pair in range(tables.rc_pairs):
+            resistances[FIRST_RC + pair] = parameters[VALUE, FIRST_PAIR + 2 * pair]
+        for i in range(size):
+            states[k, i] = state[i]
+        estimates[2, row] = model.terminal_voltage(tables, parameters, state, present_A)
+
+        _optimise(tables, problem, solution, path, parameters)
+        estimates[4, row] = 0.0
+        for i in range(size):
+            state[i] = states[k, i]
+            estimates[4, row] += resistances[i] * state[i]
+        state[SOC] = min(max(state[SOC], lowest), highest)
+        model.look_up(tables, state[SOC], temperature_C, parameters)
+        estimates[0, row] = state[SOC]
+        estimates[1, row] = min(math.sqrt(solution.covariance[SOC, SOC]), 0.5)
+        estimates[3, row] = model.terminal_voltage(tables, parameters, state, present_A)
+
+
+@kernel
+def _optimise(
+    tables: Tables, problem: Problem, solution: Solution, path: Path, parameters: Floats
+) -> None:
+    count, signals, states, costates = path
+    _, spread, _, _, process, reading, noise, slopes, _, _ = problem
+    stages = count[0]
+    # The last row's path is only a place to linearise at: it may break the new row's bounds.
+    _linearise(tables, parameters, signals, states, noise, stages, reading, slopes)
+    cost = math.inf
+    for _ in range(_MAX_ITERATIONS):
+        window.solve(problem, solution, stages)
+        change = _exchange(states, solution.states, stages)
+        _exchange(costates, solution.costates, stages)
+        if change < _SETTLED_SOC and cost < math.inf:
+            return
+        while True:
+            misfit = _linearise(tables, parameters, signals, states, noise, stages, reading, slopes)
+            reached = misfit + window.model_cost(spread, process, costates, stages)
+            if not reached >= cost:
+                break
+            if not change >= _SETTLED_SOC:  # The optimum lies on a knot of the tables.
+                return
+            _retreat(states, solution.states, stages)
+            _retreat(costates, solution.costates, stages)
+            change *= _RETREAT_TO
+        cost = reached
+
+
+@kernel
+def _exchange(path: Floats, solved: Floats, stages: int) -> float:
+    """Take the solution as the path, and leave the old path there. Returns the change in SOC."""
+    largest = 0.0
+    for k in range(stages):
+        largest = max(largest, abs(solved[k, SOC] - path[k, SOC]))
+        for i in range(path.shape[1]):
+            path[k, i], solved[k, i] = solved[k, i], path[k, i]
+    return largest
+
+
+@kernel
+def _retreat(path: Floats, old: Floats, stages: int) -> None:
+    """Shorten the step from the old path. Both keep the bounds, and so does all between them."""
+    for k in range(stages):
+        for i in range(path.shape[1]):
+            path[k, i] = old[k, i] + _RETREAT_TO * (path[k, i] - old[k, i])
+
+
+@kernel
+def _linearise(
+    tables: Tables,
+    parameters: Floats,
+    signals: Floats,
+    states: Floats,
+    noise: Floats,
+    stages: int,
+    reading: Floats,
+    slopes: Floats,
+) -> float:
+    """Fill `reading` and `slopes` with the tangents along the path. Returns the readings' cost."""
+    misfit = 0.0
+    for k in range(stages):
+        reading[k] = signals[k, VOLTAGE]
+        if math.isnan(reading[k]):
+            continue
+        state, tangent, current_A = states[k], slopes[k, READING], signals[k, CURRENT]
+        model.look_up(tables, state[SOC], signals[k, TEMPERATURE], parameters)
+        reading[k] -= model.terminal_voltage(tables, parameters, state, current_A)
+        misfit += reading[k] ** 2 / noise[k]
+        model.voltage_slopes(tables, parameters, state, current_A, tangent)
+        for i in range(len(state)):
+            reading[k] += tangent[i] * state[i]
+    return misfit
