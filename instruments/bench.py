@@ -14,7 +14,7 @@ from cellbench.estimation.cell.limits import Limits
 from cellbench.estimation.errors import InputError
 from cellbench.instruments.clock import Clock
 from cellbench.instruments.connection import Connection
-from cellbench.instruments.outputs import OutputGroup, Setpoint, Unit
+from cellbench.instruments.outputs import OutputGroup, Setpoint
 from cellbench.instruments.plausibility import Plausibility
 from cellbench.instruments.power import PowerStage
 from cellbench.instruments.readout import Reading, Readout
@@ -146,7 +146,7 @@ class Bench:
         jobs: dict[str, list[Job]] = {}
         units = [unit for group in self._groups.values() for unit in group.units]
         for unit in sorted(units, key=lambda unit: not unit.on):
-            jobs.setdefault(unit.connection.name, []).append(partial(_switch_off, unit))
+            jobs.setdefault(unit.connection.name, []).append(unit.switch_off)
         delay = RelayDelay(jobs)
         for name, relay in self.spec.relays.items():
             if everything or relay.follows:
@@ -295,10 +295,3 @@ class Bench:
 
 def create_driver(spec: BenchSpec, name: str, traffic: TrafficLog) -> Any:
     return spec.model(name).create(name, spec.settings(name), traffic)
-
-
-def _switch_off(unit: Unit) -> None:
-    if unit.on:
-        # Getting back in step after a glitch takes time, and this command cannot wait.
-        unit.connection.blurt(partial(unit.output.switch, False))
-    unit.switch_off()

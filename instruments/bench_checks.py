@@ -36,7 +36,7 @@ def _drivers(spec: BenchSpec) -> Mistakes:
 
 
 def _addresses(spec: BenchSpec) -> Mistakes:
-    users: dict[str, str] = {}
+    users: dict[tuple[str, int | None], str] = {}
     for name, instrument in spec.instruments.items():
         key = f"instruments.{name}"
         if spec.in_process:
@@ -45,7 +45,10 @@ def _addresses(spec: BenchSpec) -> Mistakes:
             continue
         if spec.emulated and not could_be_emulator(instrument.address):
             yield f"{key}.address", "is no emulator's. Remove 'emulated = true' for real hardware."
-        if (other := users.setdefault(spec.place(name), name)) != name:
+        unit = dict(spec.settings(name))["unit"] if spec.model(name).multidrop else None
+        if unit is not None and instrument.shared and len(spec.at(spec.place(name))) > 1:
+            yield f"{key}.shared", "supplies chained on one port cannot be shared."
+        if (other := users.setdefault((spec.place(name), unit), name)) != name:
             yield f"{key}.address", f"'{other}' is at this address too."
 
 

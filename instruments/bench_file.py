@@ -6,10 +6,12 @@ from typing import Any
 
 import tomli_w
 
+from cellbench.estimation.errors import InputError
 from cellbench.estimation.userfiles.locations import locate
 from cellbench.estimation.userfiles.text import read_text, write_text
 from cellbench.estimation.userfiles.toml import parse_toml, validate
 from cellbench.instruments.bench_checks import check_bench
+from cellbench.instruments.catalogue import read_description, user_description
 from cellbench.instruments.spec import VERSION, BenchSpec
 
 
@@ -30,8 +32,22 @@ def bench_from_tables(tables: dict[str, Any], source: str, folder: Path | None =
     spec = validate(BenchSpec, tables, source)
     if folder and spec.cell and os.path.isfile(folder / spec.cell):  # noqa: PTH113
         spec = spec.model_copy(update={"cell": str((folder / spec.cell).absolute())})
+    spec = _with_descriptions(spec, source, folder)
     check_bench(spec, source)
     return spec
+
+
+def _with_descriptions(spec: BenchSpec, source: str, folder: Path | None) -> BenchSpec:
+    """Copies in the user's instrument files, so that the guard and the store need no others."""
+    drivers = dict(spec.drivers)
+    for name, instrument in spec.instruments.items():
+        driver = instrument.driver
+        if driver not in drivers and (path := user_description(driver, folder)):
+            try:
+                drivers[driver] = read_description(path)
+            except InputError as error:
+                raise InputError(f"{source}: instruments.{name}.driver: {error}") from error
+    return spec.model_copy(update={"drivers": drivers})
 
 
 def bench_to_tables(spec: BenchSpec) -> dict[str, Any]:

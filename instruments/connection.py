@@ -55,12 +55,10 @@ class Connection:
                     return result
 
     def blurt(self, action: Callable[[], None]) -> None:
-        """Sends a command at once, even if replies are out of step. Nothing is confirmed."""
-        with self._lock:
-            try:
+        """While replies are out of step, sends a command that cannot wait for a recovery."""
+        with self._lock, contextlib.suppress(InstrumentError):
+            if not self._in_step:
                 action()
-            except InstrumentError:
-                self._in_step = False
 
     def close(self) -> None:
         with self._lock, contextlib.suppress(InstrumentError):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 from cellbench.instruments.connection import Connection
@@ -30,6 +31,7 @@ class Unit:
         # A Supply or a Load: they differ only in the arguments of `program`.
         self.output: Any = connection.call(getattr(connection.driver, role), output)
         self.on = False
+        self._maybe_on = False
         self._setpoint: Setpoint | None = None
         self._protection: Protection | None = None
         self._protected_at_recovery = -1
@@ -48,12 +50,15 @@ class Unit:
             self._setpoint = setpoint
 
     def switch_on(self) -> None:
-        self.on = True
+        self.on = self._maybe_on = True
         self.connection.call(self._switch_on)
 
     def switch_off(self) -> None:
         self.on = False
+        if self._maybe_on:
+            self.connection.blurt(partial(self.output.switch, False))
         self.connection.call(self._switch_off)
+        self._maybe_on = False
 
     def verify(self) -> None:
         self.connection.call(self._verify)
@@ -103,7 +108,8 @@ class Unit:
         return checked_reading(voltage_V, "voltage"), checked_reading(current_A, "current")
 
     def _check_switch(self, state: OutputState) -> None:
-        if state.trip:
+        # An old trip may stay latched until the output is next switched on.
+        if self.on and state.trip:
             raise SelfTrip(f"it reports {state.trip}")
         if self.on and not state.on:
             raise SelfTrip("it switched off by itself: a protection tripped, or it lost power")
@@ -125,6 +131,7 @@ class OutputGroup:
 
     def __init__(self, role: OutputRole, spec: OutputSpec, connections: Sequence[Connection]):
         self.role = role
+        self._margin_V = spec.protection_margin_V
         self.units = [Unit(connection, role, spec.output) for connection in connections]
         self.rating = combined_rating([unit.output.rating for unit in self.units], spec)
         self.measure_s: float = sum(unit.output.measure_s for unit in self.units)
@@ -134,16 +141,12 @@ class OutputGroup:
     def protect(self, protection: Protection) -> frozenset[str]:
         count = len(self.units)
         each = Protection(
-            protection.voltage_min_V / count,
-            protection.voltage_max_V / count,
+            max(protection.voltage_min_V - self._margin_V, 0.0) / count,
+            (protection.voltage_max_V + self._margin_V) / count,
             protection.current_max_A,
             protection.power_max_W / count,
         )
-        if count > 1:
-            # In constant current the units share the voltage unequally, so none holds the sum.
-            each = each._replace(voltage_max_V=protection.voltage_max_V)
-        held = frozenset.intersection(*(unit.protect(each) for unit in self.units))
-        return held - {"voltage_max_V"} if count > 1 else held
+        return frozenset.intersection(*(unit.protect(each) for unit in self.units))
 
     def require_rated(self, setpoint: Setpoint, voltage_V: float) -> None:
         power_W = setpoint.current_A * voltage_V

@@ -44,6 +44,8 @@ class OutputSpec(Table):
     in_series_with: list[Name] = Field([], max_length=7)
     current_max_A: float | None = Field(None, gt=0)
     """What the wiring and fuse carry, if that is less than the instrument's rating."""
+    protection_margin_V: float = Field(0.0, ge=0)
+    """Widens the instrument's own voltage protections by what the leads and a diode drop."""
 
     @property
     def instruments(self) -> list[str]:
@@ -195,6 +197,9 @@ class BenchSpec(Table):
     def place(self, instrument: str) -> str:
         """The instrument's address, spelt the same however the file spells it."""
         return canonical(self.instruments[instrument].address)
+
+    def at(self, place: str) -> list[str]:
+        return [name for name in self.instruments if self.place(name) == place]
 
     def parts(self) -> Iterator[tuple[str, str]]:
         """Each output, input, line and setpoint in use, with its instrument."""

@@ -91,6 +91,8 @@ class Model:
     lines: Sequence[str] | None = ()
     """The lines that relays and the heartbeat may name."""
     converts_thermocouples: bool = False
+    multidrop: bool = False
+    """Several can be at one address, told apart by their `unit` setting."""
     example_address: str = ""
     unconfirmed: str = ""
     """What the driver assumes although no manual confirmed it."""
