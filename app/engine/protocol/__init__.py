@@ -1,0 +1,1 @@
+"""The protocol language: from text to a checked list of steps."""

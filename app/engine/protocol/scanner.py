@@ -1,0 +1,77 @@
+"""A cursor over one line of a protocol."""
+
+import re
+from collections.abc import Iterable
+from functools import cache
+from typing import NoReturn
+
+from cellbench.app.engine.protocol.mistakes import Mistake, ProtocolError
+from cellbench.estimation.errors import suggest
+
+QUOTED = r"""["“„]([^"“”]*)["”“]"""
+_BEFORE_COMMENT = re.compile(rf"(?:{QUOTED}|[^#])*")
+# A line pasted from a PyBaMM script or saved by a spreadsheet is in quotes.
+_WRAPPED = re.compile(r"""(\s*)(["'])((?:(?!\2).)*)\2""")
+
+
+@cache
+def _compiled(pattern: str) -> re.Pattern[str]:
+    return re.compile(rf"(?:{pattern})\s*", re.IGNORECASE)
+
+
+class Scanner:
+    def __init__(self, line: int, text: str) -> None:
+        self.line = line
+        before_comment = _BEFORE_COMMENT.match(text)
+        text = (before_comment[0] if before_comment else text).rstrip().rstrip(",;").rstrip()
+        if wrapped := _WRAPPED.fullmatch(text):
+            text = f"{wrapped[1]} {wrapped[3].rstrip()}"
+        self._text = text
+        self._position = len(text) - len(text.lstrip())
+
+    @property
+    def column(self) -> int:
+        return self._position + 1
+
+    @property
+    def at_end(self) -> bool:
+        return self._position >= len(self._text)
+
+    @property
+    def remainder(self) -> str:
+        return self._text[self._position :]
+
+    def since(self, column: int) -> str:
+        return self._text[column - 1 : self._position].strip()
+
+    def take(self, pattern: str) -> re.Match[str] | None:
+        """Moves past `pattern`, in any letter case, if it comes next."""
+        match = _compiled(pattern).match(self._text, self._position)
+        if match:
+            self._position = match.end()
+        return match
+
+    def peek(self, pattern: str) -> str | None:
+        match = _compiled(pattern).match(self._text, self._position)
+        return None if match is None else match[0].rstrip()
+
+    def word(self, pattern: str) -> bool:
+        """Like `take`, for whole words with any spacing between them."""
+        spaced = pattern.replace(" ", r"\s+")
+        return self.take(rf"(?:{spaced})(?![^\W\d])") is not None
+
+    def name(self, bare: str) -> str | None:
+        """Text in double quotes, or else text that matches `bare`."""
+        match = self.take(rf"{QUOTED}|({bare})")
+        return None if match is None else match[1] or match[2] or ""
+
+    def fail(self, message: str, suggestion: str, column: int | None = None) -> NoReturn:
+        raise ProtocolError([Mistake(self.line, column or self.column, message, suggestion)])
+
+    def expected(self, what: str, example: str, choices: Iterable[str] = ()) -> NoReturn:
+        """Fails here, offering the nearest of `choices` to the next word, or else the example."""
+        found = self.remainder.split()[0][:40] if not self.at_end else ""
+        hint = suggest(found, choices)
+        suggestion = hint if hint.startswith("Did") else f"For example: {example}"
+        where = f"not {found!r}" if found else "but the line ends"
+        self.fail(f"Expected {what}, {where}.", suggestion)
