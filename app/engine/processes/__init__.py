@@ -1,0 +1,1 @@
+"""The engine and the guard as processes, and how others reach them."""

@@ -1,0 +1,110 @@
+"""The files through which a run is found: its plan, its status and the key to its channel."""
+
+import json
+import os
+import shutil
+import stat
+import struct
+import sys
+import tempfile
+import time
+import zlib
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+from uuid import uuid4
+
+import psutil
+
+from cellbench.app.engine.status import RunStatus
+from cellbench.estimation.errors import CellbenchError
+from cellbench.estimation.userfiles.locations import user_folder
+
+_HEADER = struct.Struct("<II")
+_STATUS_BYTES = 2**17
+_KEEP_ENDED_S = 7 * 86400
+
+
+def private_folder() -> Path:
+    """This user's own folder for locks and sockets, whatever their data folder is."""
+    if sys.platform == "win32":
+        folder = Path(tempfile.gettempdir()) / "cellbench"
+        folder.mkdir(exist_ok=True)
+        return folder
+    # Not TMPDIR: it differs between shells, and can be too long for a socket's path.
+    folder = Path(f"/tmp/cellbench-{os.getuid()}")
+    folder.mkdir(mode=0o700, exist_ok=True)
+    details = folder.lstat()
+    if details.st_uid != os.getuid() or details.st_mode & 0o077 or stat.S_ISLNK(details.st_mode):
+        raise CellbenchError(f"{folder} is not private to you. Remove it and try again.")
+    return folder
+
+
+class RunFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.id = path.name
+        self.log_file = path / "engine.log"
+        self.rescue_file = path / "unsaved.csv"
+        self._status_file = path / "status"
+
+    @staticmethod
+    def create(plan: Mapping[str, Any], status: RunStatus) -> "RunFolder":
+        folder = RunFolder(user_folder() / "runs" / uuid4().hex[:16])
+        try:
+            folder.path.mkdir(mode=0o700, parents=True)
+            folder.write("plan", plan)
+            # Its room is taken now and it is rewritten in place, so a full disk cannot silence it.
+            folder._status_file.write_bytes(bytes(_STATUS_BYTES))
+            folder.write_status(status)
+        except OSError as error:
+            raise CellbenchError(f"{folder.path} cannot be written: {error.strerror}.") from error
+        return folder
+
+    @staticmethod
+    def all() -> list["RunFolder"]:
+        return [RunFolder(path) for path in sorted((user_folder() / "runs").glob("*"))]
+
+    def write(self, name: str, fields: Mapping[str, Any]) -> None:
+        scratch = self.path / f"{name}.{os.getpid()}"
+        scratch.write_text(json.dumps(fields), encoding="utf-8")
+        scratch.replace(self.path / f"{name}.json")
+
+    def read(self, name: str) -> dict[str, Any]:
+        """Empty if it is not there, or not yet."""
+        try:
+            return dict(json.loads((self.path / f"{name}.json").read_text(encoding="utf-8")))
+        except (OSError, ValueError):
+            return {}
+
+    def write_status(self, status: RunStatus) -> None:
+        content = status.encode()
+        with self._status_file.open("r+b") as file:
+            file.write(_HEADER.pack(len(content), zlib.crc32(content)) + content)
+
+    def read_status(self) -> RunStatus | None:
+        """None if it is gone, or was caught half written several times over."""
+        for _ in range(5):
+            with suppress(OSError, ValueError, struct.error), self._status_file.open("rb") as file:
+                size, checksum = _HEADER.unpack(file.read(_HEADER.size))
+                content = file.read(min(size, 100 * _STATUS_BYTES))
+                if size and zlib.crc32(content) == checksum:
+                    return RunStatus.decode(content)
+        return None
+
+    def is_alive(self, role: str) -> bool:
+        """Whether the "engine" or the "guard" runs. A pid alone may have been given to another."""
+        if not (pid := self.read(role).get("pid")):
+            return False
+        try:
+            return str(self.path) in psutil.Process(pid).cmdline()
+        except psutil.Error:
+            return False
+
+    def remove_if_stale(self) -> None:
+        with suppress(OSError):
+            old = time.time() - self._status_file.stat().st_mtime > _KEEP_ENDED_S
+            busy = self.is_alive("engine") or self.is_alive("guard")
+            if old and not busy and not self.rescue_file.exists():
+                shutil.rmtree(self.path)

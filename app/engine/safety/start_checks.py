@@ -1,0 +1,46 @@
+"""What must hold on the opened bench before anything is switched on."""
+
+from cellbench.app.engine.protocol.steps import Protocol
+from cellbench.app.engine.safety.trips import Trip, TripLimits
+from cellbench.app.engine.sequencer.envelope import Envelope
+from cellbench.app.engine.sequencer.regulation import OFF
+from cellbench.estimation.errors import InputError
+from cellbench.instruments.readout import Reading
+
+_ABSENT_SHARE = 0.1
+_TAPS_AGREE_WITHIN = 0.03
+
+
+def check_rate(protocol: Protocol | None, envelope: Envelope, reachable_Hz: float) -> None:
+    periods_s = map(envelope.sample_period_s, protocol.steps() if protocol else [])
+    rate_Hz = 1 / min(periods_s, default=envelope.period_s)
+    if rate_Hz > reachable_Hz * (1 + 1e-9):
+        raise InputError(
+            f"The run needs {rate_Hz:.4g} samples a second, and the bench reaches "
+            f"{reachable_Hz:.3g}. Lower the sample rate, or lengthen the logging period."
+        )
+
+
+def check_at_rest(reading: Reading, envelope: Envelope) -> None:
+    """Raises `Trip` unless the reading is that of this cell, the right way round, at rest."""
+    voltage_V, limits = reading.voltage_V, envelope.limits.trip()
+    reads = f"The cell reads {voltage_V:.3f} V"
+    if voltage_V < -_ABSENT_SHARE * limits.voltage_max_V:
+        raise Trip(f"{reads}: it is reversed, or its sense leads are swapped.")
+    if voltage_V < min(_ABSENT_SHARE * limits.voltage_max_V, limits.voltage_min_V):
+        raise Trip(f"{reads}: it is absent, or a sense lead is off.")
+    if not limits.voltage_min_V <= voltage_V <= limits.voltage_max_V:
+        raise Trip(
+            f"{reads} at rest, outside {limits.voltage_min_V:.4g} to {limits.voltage_max_V:.4g} V "
+            f"for {envelope.cell.series} × '{envelope.cell.name}' in series. Check the cell and "
+            "the count of cells."
+        )
+    if abs(reading.current_A) > envelope.tolerance_A:
+        raise Trip(
+            f"{reading.current_A:.3f} A flows at rest, with every output off. Look for a path "
+            "around the outputs, or tare the current channel."
+        )
+    taps_V = float(reading.cell_voltages_V.sum())
+    if len(reading.cell_voltages_V) and abs(taps_V - voltage_V) > _TAPS_AGREE_WITHIN * voltage_V:
+        raise Trip(f"The pack reads {voltage_V:.3f} V, and its cell taps add up to {taps_V:.3f} V.")
+    TripLimits(envelope).check(reading, OFF, 0.0)

@@ -1,0 +1,169 @@
+"""Setpoints that the cell's limits or the bench rule out. Any one of them refuses the run."""
+
+from collections.abc import Iterator
+
+from cellbench.app.engine.protocol.mistakes import Mistake
+from cellbench.app.engine.protocol.steps import (
+    CURRENT_UNITS,
+    Amount,
+    Drive,
+    End,
+    EndRepeat,
+    Follow,
+    Hold,
+    Protocol,
+    SetChamber,
+    SetRelays,
+    Step,
+    Unit,
+    Watched,
+)
+from cellbench.app.engine.sequencer.ends import VOLTAGES, target_value
+from cellbench.app.engine.sequencer.envelope import Envelope
+from cellbench.estimation import columns
+from cellbench.estimation.errors import suggest
+
+Objection = tuple[int, str, str]
+"""Column, message and suggestion."""
+
+_ROUNDING = 1 + 1e-9
+
+
+def unsuitable(protocol: Protocol, envelope: Envelope) -> list[Mistake]:
+    mistakes: list[Mistake] = []
+    for each in protocol.instructions:
+        if isinstance(each, EndRepeat):
+            continue
+        objections = list(objections_to(each, envelope)) if isinstance(each, Step) else []
+        objections += [found for end in each.ends for found in _end(end, each, envelope)]
+        mistakes += [Mistake(each.line, *objection) for objection in objections]
+    return sorted([*mistakes, *_relay_sequence(protocol, envelope)], key=lambda each: each.line)
+
+
+def objections_to(step: Step, envelope: Envelope) -> Iterator[Objection]:
+    """What is wrong with a step's action."""
+    action = step.action
+    if isinstance(action, Drive):
+        yield from _drive(action.direction, action.amount, envelope)
+        if action.hold:
+            yield from _held_voltage(action.hold, action.direction, envelope)
+    elif isinstance(action, Hold):
+        yield from _held_voltage(action.voltage, action.direction, envelope)
+    elif isinstance(action, Follow):
+        unit = Unit.WATT if action.profile.is_power else Unit.AMPERE
+        for direction, peak in ((+1, action.profile.highest), (-1, -action.profile.lowest)):
+            for column, message, _ in _drive(
+                direction, Amount(peak, unit, action.column), envelope
+            ):
+                yield column, f"The profile's peak: {message}", "Add 'scaled by' a smaller factor."
+    elif isinstance(action, SetChamber):
+        yield from _chamber(action, envelope)
+    elif isinstance(action, SetRelays):
+        known = envelope.bench.switched_relays
+        for name in action.closed:
+            if name.casefold() not in map(str.casefold, known):
+                yield step.column, f"The bench has no relay {name!r}.", suggest(name, known)
+
+
+def _drive(direction: int, amount: Amount, envelope: Envelope) -> Iterator[Objection]:
+    limits, value = envelope.limits, amount.on(envelope.pack)
+    if value <= 0:
+        return
+    role, verb = ("supply", "charge") if direction > 0 else ("load", "discharge")
+    rating = envelope.bench.ratings.supply if direction > 0 else envelope.bench.ratings.load
+    if rating is None:
+        yield amount.column, f"The bench has no {role} to {verb} with.", "Add one to its file."
+        return
+    cell_A = limits.charge_current_max_A if direction > 0 else limits.discharge_current_max_A
+    # The least that the step needs anywhere between the voltage limits. The dry run finds the rest.
+    if amount.unit in CURRENT_UNITS:
+        current_A, power_W = value, value * limits.voltage_min_V
+    elif amount.unit is Unit.WATT:
+        current_A, power_W = value / limits.voltage_max_V, value
+    else:
+        current_A = limits.voltage_min_V / value
+        power_W = current_A * limits.voltage_min_V
+    for needed, unit, most, whose in (
+        (current_A, "A", cell_A, f"the cell's {verb} limit"),
+        (power_W, "W", limits.power_max_W, "the cell's power limit"),
+        (current_A, "A", rating.current_A, f"the {role}'s rating"),
+        (power_W, "W", rating.power_W, f"the {role}'s rating"),
+    ):
+        if needed > most * _ROUNDING:
+            message = f"{needed:.4g} {unit} is above {whose} of {most:.4g} {unit}."
+            yield amount.column, message, f"Stay within {most:.4g} {unit}."
+            return
+
+
+def _held_voltage(amount: Amount, direction: int, envelope: Envelope) -> Iterator[Objection]:
+    limits, (supply, load) = envelope.limits, envelope.bench.ratings
+    voltage_V = amount.on(envelope.pack)
+    yield from _within(amount.column, voltage_V, limits.voltage_min_V, limits.voltage_max_V, "V")
+    if not ((supply and direction >= 0) or (load and direction <= 0)):
+        yield amount.column, "The bench has no output to hold with.", "Add one to its file."
+    elif supply and direction >= 0 and voltage_V > supply.voltage_V:
+        message = f"{voltage_V:g} V is above the supply's rating of {supply.voltage_V:g} V."
+        yield amount.column, message, "Use another supply."
+
+
+def _within(column: int, value: float, low: float, high: float, unit: str) -> Iterator[Objection]:
+    if not low <= value <= high:
+        side, limit = ("above", high) if value > high else ("below", low)
+        message = f"{value:g} {unit} is {side} the cell's limit of {limit:g} {unit}."
+        yield column, message, f"Stay within {low:g} to {high:g} {unit}."
+
+
+def _chamber(action: SetChamber, envelope: Envelope) -> Iterator[Objection]:
+    bench, limits, amount = envelope.bench, envelope.limits, action.temperature
+    sensed = {columns.AMBIENT_TEMPERATURE, "temperature"} & set(bench.channels)
+    if bench.chamber is None or not bench.chamber.owns_setpoint:
+        yield amount.column, "The bench has no chamber that it may set.", "Add one to its file."
+    elif action.within_C is not None and not sensed:
+        yield amount.column, "The bench measures no temperature to wait on.", "Add a channel."
+    low_C, high_C = limits.temperature_min_C, limits.temperature_max_C
+    yield from _within(amount.column, amount.value, low_C, high_C, "°C")
+
+
+def _end(end: End, owner: object, envelope: Envelope) -> Iterator[Objection]:
+    bench, column = envelope.bench, end.amount.column
+    if end.watched is Watched.TEMPERATURE and "temperature" not in bench.channels:
+        yield column, "The bench has no temperature channel.", "Add one to its file."
+    if end.watched not in VOLTAGES:
+        return
+    per_cell = end.watched is not Watched.VOLTAGE
+    if per_cell and bench.taps is None:
+        yield column, "The bench has no cell taps.", "Add [taps] to its file."
+    # A voltage end is what the step drives the cell to, so it is held to the limits as well.
+    if isinstance(owner, Step) and isinstance(owner.action, Drive) and not owner.action.hold:
+        limits = envelope.cell.limits if per_cell else envelope.limits
+        voltage_V, direction = target_value(end, envelope), owner.action.direction
+        beyond = voltage_V > limits.voltage_max_V, voltage_V < limits.voltage_min_V
+        if beyond[direction < 0]:
+            yield from _within(column, voltage_V, limits.voltage_min_V, limits.voltage_max_V, "V")
+
+
+def _relay_sequence(protocol: Protocol, envelope: Envelope) -> Iterator[Mistake]:
+    """Walks each repeat twice, since a second pass begins with the relays that the first left."""
+    names = {name.casefold(): name for name in envelope.bench.switched_relays}
+    instructions = protocol.instructions
+    closed: set[str] = set()
+    reported: set[int] = set()
+    opened: list[tuple[int, bool]] = []
+    order: list[int] = []
+    for index, each in enumerate(instructions):
+        if isinstance(each, Step):
+            order += [index] * isinstance(each.action, SetRelays)
+        elif isinstance(each, EndRepeat):
+            start, repeats = opened.pop()
+            order += sorted(set(order[start:])) if repeats else []
+        else:
+            opened.append((len(order), each.count != 1))
+    for index in order:
+        step = instructions[index]
+        assert isinstance(step, Step) and isinstance(step.action, SetRelays)
+        for name, close in step.action.closed.items():
+            if name.casefold() in names:
+                (closed.add if close else closed.discard)(names[name.casefold()])
+        if index not in reported and (problem := envelope.bench.relay_problem(closed)):
+            reported.add(index)
+            yield Mistake(step.line, step.column, f"Here, {problem}.", "Open the others too.")

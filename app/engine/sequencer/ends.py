@@ -1,0 +1,112 @@
+"""Deciding when a step or a repeat is over."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from cellbench.app.engine.protocol.steps import Amount, End, Unit, Watched
+from cellbench.app.engine.sequencer.envelope import Envelope
+from cellbench.instruments.readout import Reading
+
+TIME_SLACK_S = 1e-6
+VOLTAGES = (Watched.VOLTAGE, Watched.HIGHEST_CELL, Watched.LOWEST_CELL)
+_SETTLING_BINS = 5
+
+
+@dataclass
+class Tally:
+    """How far a step or a repeat has come, in JSON's types for the checkpoint."""
+
+    index: int
+    start_s: float
+    signs: list[int] = field(default_factory=list)
+    elapsed_s: float = 0.0
+    charge_Ah: float = 0.0
+    energy_Wh: float = 0.0
+
+
+class Target(NamedTuple):
+    """An end with its amount in this cell's units and its direction decided."""
+
+    watched: Watched
+    value: float
+    sign: int
+    text: str
+
+
+def watched_value(watched: Watched, tally: Tally, reading: Reading, soc: float) -> float:
+    match watched:
+        case Watched.TIME:
+            return tally.elapsed_s + TIME_SLACK_S
+        case Watched.VOLTAGE:
+            return reading.voltage_V
+        case Watched.CURRENT:
+            return abs(reading.current_A)
+        case Watched.SOC:
+            return soc
+        case Watched.CHARGE:
+            return abs(tally.charge_Ah)
+        case Watched.ENERGY:
+            return abs(tally.energy_Wh)
+        case Watched.TEMPERATURE:
+            return reading.temperature_C
+        case Watched.HIGHEST_CELL:
+            return float(reading.cell_voltages_V.max())
+        case Watched.LOWEST_CELL:
+            return float(reading.cell_voltages_V.min())
+    return math.nan
+
+
+def target_value(end: End, envelope: Envelope) -> float:
+    per_cell = end.watched in (Watched.HIGHEST_CELL, Watched.LOWEST_CELL)
+    return end.amount.on(envelope.cell if per_cell else envelope.pack)
+
+
+def implied_sign(end: End, direction: int, below_target: bool) -> int:
+    """Which way an end is crossed, where the protocol wrote no '<' or '>'."""
+    if end.sign:
+        return end.sign
+    if end.watched is Watched.CURRENT:
+        return -1
+    if direction:
+        return +1 if end.watched is Watched.TEMPERATURE else direction
+    if end.amount.unit in (Unit.VOLTAGE_MAX, Unit.VOLTAGE_MIN):
+        return +1 if end.amount.unit is Unit.VOLTAGE_MAX else -1
+    return +1 if below_target else -1
+
+
+def backstops(ends: Sequence[End], directions: Sequence[int], envelope: Envelope) -> list[End]:
+    """The voltage limits, for whatever ends on SOC: counted charge can be wrong."""
+    if not any(end.watched is Watched.SOC for end in ends):
+        return []
+    return [end for direction in directions for end in voltage_limit_ends(direction, envelope)]
+
+
+def voltage_limit_ends(direction: int, envelope: Envelope) -> list[End]:
+    limit = Amount(1.0, Unit.VOLTAGE_MAX if direction > 0 else Unit.VOLTAGE_MIN)
+    ends = [End(Watched.VOLTAGE, limit, "the voltage limit", direction)]
+    if envelope.bench.taps:
+        extreme = Watched.HIGHEST_CELL if direction > 0 else Watched.LOWEST_CELL
+        ends.append(End(extreme, limit, f"the {extreme}'s voltage limit", direction))
+    return ends
+
+
+class Settling:
+    """Compares the means of parts of a window, so that noise does not hide a settled voltage."""
+
+    def __init__(self, end: End) -> None:
+        self.end = end
+        self._means_V: deque[float] = deque(maxlen=_SETTLING_BINS + 1)
+        self._area_Vs = self._span_s = 0.0
+
+    def is_settled(self, voltage_V: float, dt_s: float) -> bool:
+        self._area_Vs += voltage_V * dt_s
+        self._span_s += dt_s
+        if self._span_s + TIME_SLACK_S < self.end.window_s / _SETTLING_BINS:
+            return False
+        self._means_V.append(self._area_Vs / self._span_s)
+        self._area_Vs = self._span_s = 0.0
+        spread_V = max(self._means_V) - min(self._means_V)
+        return len(self._means_V) > _SETTLING_BINS and spread_V <= self.end.amount.value

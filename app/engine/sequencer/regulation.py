@@ -1,0 +1,87 @@
+"""From a step and the last reading to a setpoint. Power and resistance are regulated here."""
+
+from typing import NamedTuple
+
+from cellbench.app.engine.protocol.steps import Action, Drive, Follow, Hold, Unit
+from cellbench.app.engine.sequencer.envelope import Envelope
+from cellbench.instruments.readout import Reading
+
+# How far from its voltage an idle hold must drift before the other output takes over.
+_HANDOVER = 0.003
+
+
+class Setpoint(NamedTuple):
+    """A current, positive to charge. With `hold_V`, no more of it than that voltage takes."""
+
+    current_A: float = 0.0
+    hold_V: float | None = None
+
+
+OFF = Setpoint()
+
+
+class Regulator:
+    """Serves one step."""
+
+    def __init__(self, action: Action, envelope: Envelope, reading: Reading) -> None:
+        self._action = action
+        self._envelope = envelope
+        self.direction = action.direction if isinstance(action, Drive | Hold) else 0
+        held = action.voltage if isinstance(action, Hold) else None
+        held = action.hold if isinstance(action, Drive) else held
+        self.hold_V = None if held is None else held.on(envelope.pack)
+        self._holding = False
+        if self.hold_V is not None and not self.direction:
+            below = self._source_V(reading) * (1 - _HANDOVER) <= self.hold_V
+            self.direction = +1 if below else -1
+
+    def setpoint(self, reading: Reading, start_s: float, end_s: float) -> Setpoint:
+        """What to apply between two times, counted from the start of the step."""
+        action = self._action
+        if isinstance(action, Drive):
+            return self._drive(action, reading)
+        if isinstance(action, Hold):
+            return self._hold(action, reading)
+        if isinstance(action, Follow):
+            mean = action.profile.mean(start_s, end_s)
+            current_A = self._for_power(mean, reading) if action.profile.is_power else mean
+            return Setpoint(self._capped(current_A, reading))
+        return OFF
+
+    def _drive(self, drive: Drive, reading: Reading) -> Setpoint:
+        amount = drive.amount.on(self._envelope.pack)
+        if drive.amount.unit is Unit.WATT:
+            current_A = self._for_power(drive.direction * amount, reading)
+            return Setpoint(self._capped(current_A, reading))
+        if drive.amount.unit is Unit.OHM:
+            current_A = -self._source_V(reading) / (amount + self._envelope.resistance_ohm)
+            return Setpoint(self._capped(min(current_A, 0.0), reading))
+        if self.hold_V is not None:
+            # A supply holds a voltage by itself. A load is steered, once the voltage is there.
+            self._holding |= drive.direction > 0 or reading.voltage_V <= self.hold_V
+        return Setpoint(drive.direction * amount, self.hold_V if self._holding else None)
+
+    def _hold(self, hold: Hold, reading: Reading) -> Setpoint:
+        assert self.hold_V is not None
+        overshoot = self.direction * (reading.voltage_V / self.hold_V - 1) if self.hold_V else 0.0
+        idle = abs(reading.current_A) <= self._envelope.tolerance_A
+        if not hold.direction and idle and overshoot > _HANDOVER:
+            self.direction = -self.direction
+        highest_V = self.hold_V if self.direction > 0 else self._envelope.limits.voltage_max_V
+        most_A = self._envelope.most_current_A(self.direction, highest_V)
+        return Setpoint(self.direction * most_A, self.hold_V)
+
+    def _source_V(self, reading: Reading) -> float:
+        """The voltage behind the cell's resistance."""
+        return reading.voltage_V - reading.current_A * self._envelope.resistance_ohm
+
+    def _for_power(self, power_W: float, reading: Reading) -> float:
+        """Solves P = I (E + R I). A wrong R only slows the approach; it does not shift it."""
+        source_V = max(self._source_V(reading), 1e-3)
+        root = max(source_V**2 + 4 * self._envelope.resistance_ohm * power_W, 0.0) ** 0.5
+        return float(2 * power_W / (source_V + root))
+
+    def _capped(self, current_A: float, reading: Reading) -> float:
+        direction = +1 if current_A > 0 else -1
+        voltage_V = self._source_V(reading) + current_A * self._envelope.resistance_ohm
+        return direction * min(abs(current_A), self._envelope.most_current_A(direction, voltage_V))

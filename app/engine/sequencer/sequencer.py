@@ -1,0 +1,269 @@
+"""The position in a protocol, moved on by readings. It touches no clock and no instrument."""
+
+import math
+import typing
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+from cellbench.app.engine.protocol.steps import (
+    Logging,
+    Protocol,
+    Repeat,
+    SetChamber,
+    SetRelays,
+    Step,
+    WaitForOperator,
+)
+from cellbench.app.engine.sequencer.ends import TIME_SLACK_S, Tally
+from cellbench.app.engine.sequencer.envelope import Envelope
+from cellbench.app.engine.sequencer.regulation import OFF, Setpoint
+from cellbench.app.engine.sequencer.stretches import ActiveRepeat, ActiveStep, Passes
+from cellbench.db import records
+from cellbench.estimation.errors import CellbenchError
+from cellbench.instruments.readout import Reading
+
+SKIPPED = "skipped: already met: "
+# Steps that take no time must not keep the next reading, and so the limits, waiting.
+_MOST_MOVES_A_READING = 64
+_FULL_BELOW_C_RATE = 0.11
+
+
+class EndlessRepeat(CellbenchError):
+    def __init__(self, repeat: Repeat) -> None:
+        super().__init__(f"'{repeat.text}' can never end: none of its steps takes any time.")
+        self.line = repeat.line
+
+
+class Stage(typing.Protocol):
+    """What the sequencer acts on, apart from the setpoint."""
+
+    def record_step(self, step: records.Step) -> None: ...
+
+    def note(self, kind: str, message: str) -> None: ...
+
+    def set_relays(self, closed: Mapping[str, bool]) -> None: ...
+
+    def set_chamber(self, temperature_C: float) -> None: ...
+
+    def ask_operator(self, prompt: str) -> None: ...
+
+    def pass_finished(self, repeat: ActiveRepeat) -> None: ...
+
+
+class Sequencer:
+    def __init__(self, protocol: Protocol, envelope: Envelope, stage: Stage, soc0: float) -> None:
+        self.instructions = protocol.instructions
+        self._envelope = envelope
+        self._stage = stage
+        self._next = 0
+        self._time_s = 0.0
+        self._relays: dict[str, bool] = {}
+        self._chamber_C: float | None = None
+        self._soc0 = self.soc = soc0
+        """Counted from the charge, apart from any estimator."""
+        self.elapsed_s = 0.0
+        """Time spent on steps, without pauses."""
+        self.step_number = 0
+        self.active: ActiveStep | None = None
+        self.repeats: list[ActiveRepeat] = []
+
+    @property
+    def finished(self) -> bool:
+        return self.active is None and self._next >= len(self.instructions)
+
+    @property
+    def cycle(self) -> int:
+        """The pass of the outermost repeat, from 1, or 0 outside any."""
+        return self.repeats[0].passes.done + 1 if self.repeats else 0
+
+    @property
+    def logging(self) -> Logging:
+        return self.active.step.logging if self.active else Logging()
+
+    def interval_s(self) -> float:
+        """The time to the next sample: on the step's grid, or sooner if a timed end falls due."""
+        if self.active is None:
+            return self._envelope.period_s
+        period_s, elapsed_s = self.active.period_s, self.active.tally.elapsed_s
+        on_grid_s = (math.floor((elapsed_s + TIME_SLACK_S) / period_s) + 1) * period_s - elapsed_s
+        return min(on_grid_s, self.time_to_deadline_s())
+
+    def time_to_deadline_s(self) -> float:
+        left_s = self.active.duration_s - self.active.tally.elapsed_s if self.active else math.inf
+        for repeat in self.repeats:
+            left_s = min(left_s, repeat.duration_s - repeat.tally.elapsed_s)
+        return max(left_s, TIME_SLACK_S)
+
+    def setpoint(self, reading: Reading, interval_s: float) -> Setpoint:
+        if self.active is None:
+            return OFF
+        elapsed_s = self.active.tally.elapsed_s
+        return self.active.regulator.setpoint(reading, elapsed_s, elapsed_s + interval_s)
+
+    def count(self, reading: Reading, planned_s: float, measured_s: float) -> None:
+        """Adds an interval. Ends go by the planned time, so that jitter never adds up."""
+        charge_Ah = reading.current_A * measured_s / 3600
+        pack = self._envelope.pack
+        efficiency = pack.coulombic_efficiency if charge_Ah > 0 else 1.0
+        self.soc += efficiency * charge_Ah / pack.capacity_Ah
+        self.elapsed_s += planned_s
+        for stretch in (*self.repeats, self.active):
+            if stretch is not None:
+                stretch.tally.elapsed_s += planned_s
+                stretch.tally.charge_Ah += charge_Ah
+                stretch.tally.energy_Wh += charge_Ah * reading.voltage_V
+
+    def move_on(self, time_s: float, reading: Reading, dt_s: float) -> None:
+        """Ends whatever this reading ends, and begins what follows."""
+        self._time_s = time_s
+        active = self.active
+        holding = active is not None and active.regulator.hold_V is not None
+        for depth, repeat in enumerate(self.repeats):
+            if reason := repeat.ended(reading, self.soc, holding):
+                self.end_step(time_s, f"its repeat ended: {reason}")
+                self._leave_repeat(depth, reason)
+                break
+        else:
+            if active and (reason := self._reason_to_end(active, reading, dt_s)):
+                self._note_if_full(active, reading)
+                self.end_step(time_s, reason)
+        for _ in range(_MOST_MOVES_A_READING):
+            if self.active or self.finished:
+                return
+            self._take_next(reading)
+
+    def end_step(self, time_s: float, reason: str) -> None:
+        if self.active is not None:
+            self.record_step(time_s, reason)
+            self.active = None
+
+    def replace_steps(self, steps: tuple[Step, ...], time_s: float, reading: Reading) -> None:
+        self.end_step(time_s, "the operator went on")
+        self.instructions, self._next = steps, 0
+        self.move_on(time_s, reading, 0.0)
+
+    def abandon(self) -> None:
+        self.active, self.repeats, self._next = None, [], len(self.instructions)
+
+    def record_step(self, end_s: float | None = None, reason: str = "") -> None:
+        if self.active is not None:
+            step, tally = self.active.step, self.active.tally
+            self._stage.record_step(
+                records.Step(
+                    *(self.step_number, step.text, tally.start_s, step.line, self.cycle),
+                    *(end_s, reason, tally.charge_Ah, tally.energy_Wh),
+                )
+            )
+
+    def checkpoint(self) -> dict[str, Any]:
+        return {
+            "next": self._next,
+            "soc0": self._soc0,
+            "soc": self.soc,
+            "elapsed_s": self.elapsed_s,
+            "step_number": self.step_number,
+            "step": asdict(self.active.tally) if self.active else None,
+            "repeats": [[asdict(each.tally), asdict(each.passes)] for each in self.repeats],
+            "relays": dict(self._relays),
+            "chamber_C": self._chamber_C,
+        }
+
+    def restore(self, saved: Mapping[str, Any], reading: Reading) -> None:
+        """Goes back to a checkpoint, with the relays and the chamber as they were."""
+        self._next, self._soc0, self.soc = saved["next"], saved["soc0"], saved["soc"]
+        self.elapsed_s, self.step_number = saved["elapsed_s"], saved["step_number"]
+        for tally, passes in saved["repeats"]:
+            self._open_repeat(Tally(**tally), Passes(**passes), reading)
+        if saved["relays"]:
+            self._set_relays(saved["relays"])
+        if saved["chamber_C"] is not None:
+            self._set_chamber(saved["chamber_C"])
+        if saved["step"]:
+            self._open_step(Tally(**saved["step"]), reading)
+
+    def _take_next(self, reading: Reading) -> None:
+        instruction = self.instructions[self._next]
+        tally = Tally(self._next, self._time_s)
+        self._next += 1
+        if isinstance(instruction, Step):
+            self.step_number += 1
+            active = self._open_step(tally, reading)
+            if reason := active.met_already(reading, self.soc):
+                self.end_step(self._time_s, SKIPPED + reason)
+            elif self._is_done_at_once(instruction, reading):
+                self.end_step(self._time_s, "done")
+        elif isinstance(instruction, Repeat):
+            self._open_repeat(tally, Passes(), reading)
+            if reason := self.repeats[-1].met(reading, self.soc):
+                self._leave_repeat(len(self.repeats) - 1, reason)
+        else:
+            self._finish_pass()
+
+    def _open_step(self, tally: Tally, reading: Reading) -> ActiveStep:
+        step = self.instructions[tally.index]
+        assert isinstance(step, Step)
+        self.active = ActiveStep(step, tally, self._envelope, reading, self.soc)
+        self.record_step()
+        if isinstance(step.action, SetChamber):
+            self._set_chamber(step.action.temperature.value)
+        elif isinstance(step.action, WaitForOperator):
+            self._stage.ask_operator(step.action.prompt)
+        return self.active
+
+    def _open_repeat(self, tally: Tally, passes: Passes, reading: Reading) -> None:
+        repeat = self.instructions[tally.index]
+        assert isinstance(repeat, Repeat)
+        self.repeats.append(ActiveRepeat(repeat, tally, passes, self._envelope, reading, self.soc))
+
+    def _reason_to_end(self, active: ActiveStep, reading: Reading, dt_s: float) -> str:
+        if self._is_done_at_once(active.step, reading):
+            return "done"
+        return active.ended(reading, self.soc, dt_s)
+
+    def _is_done_at_once(self, step: Step, reading: Reading) -> bool:
+        """Relays move as soon as the current allows; until then the step rests."""
+        action = step.action
+        if isinstance(action, SetRelays):
+            rated_A = self._envelope.bench.rules.switch_current_max_A
+            if abs(reading.current_A) > max(0.9 * rated_A, self._envelope.tolerance_A):
+                return False
+            self._set_relays(action.closed)
+            return True
+        return isinstance(action, SetChamber) and action.within_C is None
+
+    def _set_relays(self, closed: Mapping[str, bool]) -> None:
+        names = {name.casefold(): name for name in self._envelope.bench.switched_relays}
+        wanted = {names[name.casefold()]: state for name, state in closed.items()}
+        self._stage.set_relays(wanted)
+        self._relays.update(wanted)
+
+    def _set_chamber(self, temperature_C: float) -> None:
+        self._stage.set_chamber(temperature_C)
+        self._chamber_C = temperature_C
+
+    def _finish_pass(self) -> None:
+        active = self.repeats[-1]
+        took_time = active.tally.elapsed_s > active.passes.began_s
+        self._stage.pass_finished(active)
+        if reason := active.finish_pass():
+            self._leave_repeat(len(self.repeats) - 1, reason)
+        elif active.repeat.count is None and not took_time:
+            raise EndlessRepeat(active.repeat)
+        else:
+            self._next = active.tally.index + 1
+
+    def _leave_repeat(self, depth: int, reason: str) -> None:
+        repeat = self.repeats[depth].repeat
+        if repeat.ends:
+            self._stage.note("repeat", f"The repeat on line {repeat.line} ended on {reason}.")
+        self._next = repeat.after
+        del self.repeats[depth:]
+
+    def _note_if_full(self, active: ActiveStep, reading: Reading) -> None:
+        """A hold at the top voltage that has tapered defines full, and clears the count's drift."""
+        pack, hold_V = self._envelope.pack, active.regulator.hold_V
+        at_top = hold_V is not None and hold_V >= 0.999 * pack.limits.voltage_max_V
+        tapered = abs(reading.current_A) <= _FULL_BELOW_C_RATE * pack.capacity_Ah
+        if at_top and tapered and reading.voltage_V >= 0.998 * pack.limits.voltage_max_V:
+            self.soc = 1.0
