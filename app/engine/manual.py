@@ -1,0 +1,79 @@
+"""Control by hand: each order becomes a one-step protocol, so the same checks apply to it."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from cellbench.app.engine.protocol.steps import (
+    Action,
+    Amount,
+    Drive,
+    End,
+    Hold,
+    Protocol,
+    Rest,
+    SetChamber,
+    SetRelays,
+    Step,
+    Unit,
+)
+from cellbench.app.engine.safety.suitability import objections_to
+from cellbench.app.engine.sequencer.ends import voltage_limit_ends
+from cellbench.app.engine.sequencer.envelope import Envelope
+from cellbench.estimation.errors import InputError
+from cellbench.instruments.readout import Reading
+
+_IDLE = Step(0, 1, "Outputs off", Rest())
+IDLING = Protocol("", "manual", (_IDLE,))
+SETPOINT_ORDERS = ("set_current", "set_voltage", "outputs_off")
+
+
+def steps_for(
+    order: str, arguments: Sequence[Any], envelope: Envelope, reading: Reading
+) -> tuple[Step, ...]:
+    """The step that an order stands for, and the rest that follows once a limit ends it."""
+    if order == "outputs_off":
+        return (_IDLE,)
+    numbers = [_number(each) for each in arguments]
+    action: Action
+    ends: list[End]
+    if order == "set_current":
+        direction = +1 if numbers[0] > 0 else -1
+        action = Drive(direction, Amount(abs(numbers[0]), Unit.AMPERE))
+        text, ends = f"{numbers[0]:g} A", voltage_limit_ends(direction, envelope)
+    else:
+        voltage_V, current_A = numbers[0], abs(numbers[1])
+        source_V = reading.voltage_V - reading.current_A * envelope.resistance_ohm
+        direction = +1 if voltage_V >= source_V else -1
+        _require_suitable(Hold(Amount(voltage_V, Unit.VOLT), direction), envelope)
+        action = Drive(direction, Amount(current_A, Unit.AMPERE), Amount(voltage_V, Unit.VOLT))
+        text = f"{voltage_V:g} V at up to {current_A:g} A"
+        ends = voltage_limit_ends(direction, envelope)[1:]
+    _require_suitable(action, envelope)
+    return Step(0, 1, f"By hand: {text}", action, tuple(ends)), _IDLE
+
+
+def checked_chamber_C(value: Any, envelope: Envelope) -> float:
+    _require_suitable(SetChamber(Amount(_number(value), Unit.CELSIUS)), envelope)
+    return float(value)
+
+
+def checked_relays(closed: Any, now: dict[str, bool], envelope: Envelope) -> dict[str, bool]:
+    if not (isinstance(closed, dict) and all(isinstance(each, bool) for each in closed.values())):
+        raise InputError("Give each relay's name with true (closed) or false (open).")
+    _require_suitable(SetRelays(closed), envelope)
+    after = {name for name in envelope.bench.switched_relays if (now | closed).get(name)}
+    if problem := envelope.bench.relay_problem(after):
+        raise InputError(f"Refused: {problem}.")
+    return closed
+
+
+def _number(value: Any) -> float:
+    if not (isinstance(value, int | float) and math.isfinite(value)):
+        raise InputError(f"{value!r} is not a setpoint.")
+    return float(value)
+
+
+def _require_suitable(action: Action, envelope: Envelope) -> None:
+    for _, message, suggestion in objections_to(Step(0, 1, "", action), envelope):
+        raise InputError(f"{message} {suggestion}".strip())

@@ -1,0 +1,181 @@
+"""A request with every file read and checked, so that later edits cannot touch the run."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from cellbench.app.engine.monitor.settings import MonitorSettings
+from cellbench.app.engine.protocol.file import load_protocol
+from cellbench.app.engine.protocol.mistakes import ProtocolError
+from cellbench.app.engine.protocol.parser import parse_protocol
+from cellbench.app.engine.protocol.steps import Protocol
+from cellbench.app.engine.request import RunRequest, cell_for
+from cellbench.app.engine.safety.suitability import unsuitable
+from cellbench.app.engine.sequencer.envelope import Envelope
+from cellbench.app.engine.status import RunStatus
+from cellbench.app.engine.webhook import check_url
+from cellbench.db.records import Provenance, Status
+from cellbench.estimation.alarms import AlarmKind, Reaction
+from cellbench.estimation.cell.file import cell_to_toml, parse_cell
+from cellbench.estimation.cell.model import Cell
+from cellbench.estimation.errors import InputError
+from cellbench.estimation.faults.injection import parse_fault
+from cellbench.instruments.bench_file import bench_to_toml, load_bench, parse_bench
+from cellbench.instruments.spec import BenchSpec
+
+MIN_RATE_HZ, MAX_RATE_HZ = 1.0, 100.0
+
+
+@dataclass(frozen=True)
+class RunPlan:
+    request: RunRequest
+    bench: BenchSpec
+    cell: Cell
+    protocol: Protocol | None
+    """None for control by hand."""
+
+    @property
+    def monitor_settings(self) -> MonitorSettings:
+        return MonitorSettings(self.request.estimators, self.request.soc0)
+
+    @property
+    def session_name(self) -> str:
+        label = Path(self.request.protocol).stem or "Protocol"
+        return self.request.name or (label if self.protocol else "Manual control")
+
+    def starting_status(self) -> RunStatus:
+        return RunStatus(
+            db=self.request.db or "",
+            channel=self.bench.name,
+            cell=self.cell.name,
+            simulated=self.bench.simulated,
+            manual=self.protocol is None,
+            activity="Starting",
+        )
+
+    def provenance(self) -> Provenance:
+        """What a resume needs. The webhook is left out, since its address is often a secret."""
+        request = self.request
+        settings = {
+            "protocol": request.protocol,
+            "manual": request.manual,
+            "speed": "max" if request.speed == math.inf else request.speed,
+            "sample_rate_Hz": request.sample_rate_Hz,
+            "estimators": list(request.estimators),
+            "soc0": request.soc0,
+            "reactions": dict(request.reactions),
+            "inject": list(request.inject),
+        }
+        return Provenance(
+            self.protocol.text if self.protocol else "",
+            bench_to_toml(self.bench),
+            cell_to_toml(self.cell),
+            {"run": settings, "profiles": dict(self.protocol.files) if self.protocol else {}},
+        )
+
+    def to_json(self) -> dict[str, Any]:
+        passing = ("db", "name", "cell_label", "webhook", "resume_session", "skip_step", "review")
+        return {
+            "provenance": vars(self.provenance()),
+            "request": {name: getattr(self.request, name) for name in passing},
+        }
+
+    @staticmethod
+    def from_json(fields: Mapping[str, Any]) -> RunPlan:
+        return _from_provenance(Provenance(**fields["provenance"]), RunRequest(**fields["request"]))
+
+
+def make_plan(request: RunRequest) -> RunPlan:
+    """Raises `InputError` for whatever can be found wrong without touching an instrument."""
+    plan = _from_files(request) if request.resume_session is None else _from_session(request)
+    _check_options(plan)
+    envelope = Envelope(plan.cell, plan.bench, plan.request.sample_rate_Hz)
+    if plan.protocol and (mistakes := unsuitable(plan.protocol, envelope)):
+        raise ProtocolError(mistakes, plan.protocol.source)
+    if not (plan.bench.simulated or plan.cell.limits.confirmed):
+        limits = plan.cell.limits
+        raise InputError(
+            f"The limits of '{plan.cell.name}' are not confirmed: {limits.voltage_min_V:g} to "
+            f"{limits.voltage_max_V:g} V, {limits.charge_current_max_A:g} A charge, "
+            f"{limits.discharge_current_max_A:g} A discharge, {limits.temperature_min_C:g} to "
+            f"{limits.temperature_max_C:g} °C. Check them against the data sheet, then set "
+            "'confirmed = true' under [limits] or pass --confirm-limits."
+        )
+    return plan
+
+
+def _from_files(request: RunRequest) -> RunPlan:
+    protocol = None
+    if request.protocol_text is not None and not request.manual:
+        source = request.protocol or "protocol"
+        protocol = parse_protocol(request.protocol_text, source, Path(source).parent)
+    elif not request.manual:
+        protocol = load_protocol(request.protocol)
+    bench = load_bench(request.bench)
+    cell = cell_for(bench, request.cell)
+    if request.limits_confirmed:
+        cell = replace(cell, limits=cell.limits.model_copy(update={"confirmed": True}))
+    return RunPlan(request, bench, cell, protocol)
+
+
+def _from_session(request: RunRequest) -> RunPlan:
+    from cellbench.db.store import open_store
+
+    number = request.resume_session
+    assert number is not None
+    with open_store(request.db, create=False) as store:
+        status, provenance = store.session(number).status, store.provenance(number)
+    if status not in (Status.TRIPPED, Status.INTERRUPTED):
+        raise InputError(
+            f"Session {number} is {status}. Only a tripped or interrupted one resumes."
+        )
+    if provenance.details.get("run", {"manual": True})["manual"]:
+        raise InputError(f"Session {number} ran no protocol, so there is nothing to resume.")
+    return _from_provenance(provenance, request)
+
+
+def _from_provenance(provenance: Provenance, request: RunRequest) -> RunPlan:
+    settings = provenance.details["run"]
+    speed = math.inf if settings["speed"] == "max" else settings["speed"]
+    request = replace(
+        request,
+        protocol=settings["protocol"],
+        manual=settings["manual"],
+        speed=speed if request.speed is None else request.speed,
+        sample_rate_Hz=settings["sample_rate_Hz"],
+        estimators=tuple(settings["estimators"]),
+        soc0=settings["soc0"],
+        reactions={AlarmKind(kind): Reaction(what) for kind, what in settings["reactions"].items()},
+        inject=tuple(settings["inject"]),
+    )
+    protocol = None
+    if not request.manual:
+        files = provenance.details["profiles"]
+        protocol = parse_protocol(provenance.protocol_text, request.protocol, files=files)
+    bench = parse_bench(provenance.bench_text, "the session's bench")
+    return RunPlan(request, bench, parse_cell(provenance.cell_text, "the session's cell"), protocol)
+
+
+def _check_options(plan: RunPlan) -> None:
+    request, bench = plan.request, plan.bench
+    MonitorSettings(request.estimators, request.soc0)
+    rate_Hz = request.sample_rate_Hz
+    if rate_Hz is not None and not MIN_RATE_HZ <= rate_Hz <= MAX_RATE_HZ:
+        raise InputError(
+            f"The sample rate must be {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz, not {rate_Hz:g}. "
+            "To store fewer rows, write 'Log every 10 s' in the protocol."
+        )
+    if request.speed is not None and not request.speed > 0:
+        raise InputError(f"The speed must be above zero, not {request.speed:g}.")
+    if not bench.in_process and request.speed not in (None, 1):
+        raise InputError(f"The bench '{bench.name}' has instruments, which run in real time only.")
+    if not bench.in_process and request.inject:
+        raise InputError("Faults can be injected only into a simulated bench.")
+    for text in request.inject:
+        parse_fault(text)
+    if request.webhook is not None:
+        check_url(request.webhook)

@@ -1,0 +1,92 @@
+"""The control channel: a Unix socket or a named pipe, with a key that only this user can read."""
+
+import hmac
+import json
+import secrets
+import sys
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from multiprocessing.connection import Client, Listener
+from typing import Any
+
+from cellbench.app.engine.processes.folders import RunFolder, private_folder
+from cellbench.estimation.errors import CellbenchError, InputError
+
+ANSWER_WITHIN_S = 15.0
+_MAX_ORDER_BYTES = 2**16
+
+Handler = Callable[[str, Sequence[Any]], Any]
+
+
+class Unreachable(CellbenchError):
+    """The engine has no channel open: not yet, or not any more."""
+
+
+class ChannelServer:
+    """Messages are JSON, never pickles. Each caller has a thread, so none can block a stop."""
+
+    def __init__(self, folder: RunFolder, handler: Handler) -> None:
+        if sys.platform == "win32":
+            address = rf"\\.\pipe\cellbench-{folder.id}"
+        else:
+            address = str(private_folder() / f"{folder.id}.sock")
+        self._handler = handler
+        self._key = secrets.token_hex(32)
+        self._listener = Listener(address, backlog=16)
+        self._closed = False
+        self._callers: list[threading.Thread] = []
+        folder.write("channel", {"address": address, "key": self._key})
+        threading.Thread(target=self._accept, name="channel", daemon=True).start()
+
+    def close(self) -> None:
+        self._closed = True
+        with suppress(OSError):
+            self._listener.close()
+        for caller in self._callers:
+            caller.join(0.5)
+
+    def _accept(self) -> None:
+        while not self._closed:
+            with suppress(OSError):
+                connection = self._listener.accept()
+                caller = threading.Thread(target=self._serve, args=[connection], daemon=True)
+                caller.start()
+                self._callers = [*filter(threading.Thread.is_alive, self._callers), caller]
+
+    def _serve(self, connection: Any) -> None:
+        with connection, suppress(OSError, EOFError):
+            if connection.poll(ANSWER_WITHIN_S):
+                answer = self._answer(connection.recv_bytes(_MAX_ORDER_BYTES))
+                connection.send_bytes(json.dumps(answer).encode())
+
+    def _answer(self, message: bytes) -> dict[str, Any]:
+        try:
+            fields = json.loads(message)
+            if not hmac.compare_digest(fields["key"].encode(), self._key.encode()):
+                return {"failed": "The key is not this run's."}
+            return {"result": self._handler(fields["order"], list(fields["arguments"]))}
+        except InputError as error:
+            return {"refused": str(error)}
+        except Exception as error:
+            return {"failed": str(error) if isinstance(error, CellbenchError) else repr(error)}
+
+
+def ask(channel: Mapping[str, Any], order: str, *arguments: Any) -> Any:
+    """`channel` is what the server wrote to the run's folder."""
+    if not channel:
+        raise Unreachable("The run's engine cannot be reached.")
+    message = json.dumps({"key": channel["key"], "order": order, "arguments": arguments})
+    try:
+        with Client(channel["address"]) as connection:
+            connection.send_bytes(message.encode())
+            if not connection.poll(ANSWER_WITHIN_S):
+                raise CellbenchError("The run's engine does not answer.")
+            answer = json.loads(connection.recv_bytes())
+    except (OSError, EOFError) as error:
+        raise Unreachable("The run's engine cannot be reached.") from error
+    if "refused" in answer:
+        raise InputError(answer["refused"])
+    if "failed" in answer:
+        raise CellbenchError(answer["failed"])
+    return answer["result"]

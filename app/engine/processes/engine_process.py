@@ -1,0 +1,131 @@
+"""The engine's process: its signals, its channel, its status file and its guard."""
+
+from __future__ import annotations
+
+import logging
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cellbench.app.engine.orders import Inbox
+from cellbench.app.engine.processes.channel import ANSWER_WITHIN_S, ChannelServer
+from cellbench.app.engine.processes.folders import RunFolder
+from cellbench.app.engine.processes.guard_link import GuardLink
+from cellbench.app.engine.states import Change, State
+from cellbench.app.engine.status import RunStatus
+from cellbench.estimation.errors import CellbenchError, InputError
+
+if TYPE_CHECKING:
+    from cellbench.app.engine.engine import Engine
+
+_ENDINGS = {
+    "stop": (Change.STOP, "The operator stopped the run."),
+    "interrupt": (Change.INTERRUPT, "The command that started the run was told to end."),
+    "emergency_stop": (Change.TRIP, "The operator pressed the emergency stop."),
+}
+_ARGUMENT_COUNTS = {
+    **dict.fromkeys(("pause", "resume", "confirm", "skip_step", "outputs_off"), 0),
+    **dict.fromkeys(("inject", "set_current", "set_relays", "set_chamber"), 1),
+    "set_voltage": 2,
+}
+_POLL_S = 0.05
+
+
+class EngineProcess:
+    def __init__(self, folder: RunFolder) -> None:
+        self._folder = folder
+        self._inbox = Inbox()
+        self._engine: Engine | None = None
+        self._written = folder.read_status() or RunStatus()
+        self._writing = threading.Lock()
+
+    def run(self, attached: bool) -> None:
+        # The control loop gets the interpreter back from the other threads within a millisecond.
+        sys.setswitchinterval(0.001)
+        self._catch_signals()
+        if attached:
+            threading.Thread(target=self._end_with_parent, daemon=True).start()
+        try:
+            channel = ChannelServer(self._folder, self._handle)
+            guard = GuardLink(self._folder, lambda why: self._inbox.end(Change.TRIP, why))
+            # Imported only now, so that a stop is heard from the first moment.
+            from cellbench.app.engine.engine import Engine
+            from cellbench.app.engine.plan import RunPlan
+
+            plan = RunPlan.from_json(self._folder.read("plan"))
+            self._engine = Engine(plan, self._inbox, guard, self._folder.rescue_file)
+        except Exception as error:
+            logging.exception("The engine could not start")
+            reason = str(error) if isinstance(error, CellbenchError) else repr(error)
+            failed = replace(self._written, state=State.REFUSED, refusal="failure", activity="")
+            self._folder.write_status(replace(failed, reason=reason))
+            return
+        threading.Thread(target=self._keep_publishing, name="status", daemon=True).start()
+        self._engine.run()
+        self._publish()
+        channel.close()
+
+    def _catch_signals(self) -> None:
+        def end(number: int, _frame: object) -> None:
+            name = signal.Signals(number).name
+            change = Change.STOP if number == signal.SIGINT else Change.INTERRUPT
+            self._inbox.end(change, f"The engine was told to end ({name}).")
+
+        for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
+            if hasattr(signal, name):
+                signal.signal(getattr(signal, name), end)
+
+    def _end_with_parent(self) -> None:
+        # On Windows, a blocked read of standard input can hang another thread's import of a DLL.
+        pipe = os.dup(0)
+        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+        with suppress(OSError):
+            os.read(pipe, 1)
+        self._inbox.end(Change.INTERRUPT, "The command that started the run has ended.")
+
+    def _keep_publishing(self) -> None:
+        while True:
+            self._publish()
+            time.sleep(_POLL_S)
+
+    def _publish(self) -> None:
+        with self._writing, suppress(OSError):
+            if self._engine is not None and (status := self._engine.status) is not self._written:
+                self._folder.write_status(status)
+                self._written = status
+
+    def _handle(self, order: str, arguments: Sequence[Any]) -> Any:
+        engine = self._engine
+        if order in _ENDINGS:
+            if order == "stop" and self._written.state.ended:
+                self._inbox.give_up.set()
+            return self._inbox.end(*_ENDINGS[order])
+        if order == "traffic":
+            return engine.traffic() if engine else []
+        if _ARGUMENT_COUNTS.get(order) != len(arguments):
+            raise InputError(f"The engine knows no order {order!r} like that.")
+        if engine is None:
+            raise InputError("The run has not started yet.")
+        done = self._inbox.send(order, *arguments)
+        deadline = time.monotonic() + ANSWER_WITHIN_S
+        while time.monotonic() < deadline:
+            if engine.status.state.ended and not done.done():
+                raise InputError(f"The run is {engine.status.state}.")
+            with suppress(TimeoutError):
+                done.result(_POLL_S)
+                return self._publish()
+        raise CellbenchError("The run's engine does not answer.")
+
+
+if __name__ == "__main__":
+    logging.basicConfig(format="%(asctime)s %(message)s")
+    EngineProcess(RunFolder(Path(sys.argv[1]))).run(attached="--attached" in sys.argv)
+    # A monitor that is still compiling, or a driver's thread, must not keep the process alive.
+    os._exit(0)

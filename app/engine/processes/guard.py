@@ -1,0 +1,168 @@
+"""The guard process: if the engine dies or stalls, it ends it and turns every output off."""
+
+import logging
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from queue import Empty, SimpleQueue
+from typing import Any
+
+import psutil
+
+from cellbench.app.engine import webhook
+from cellbench.app.engine.processes.folders import RunFolder
+from cellbench.app.engine.processes.guard_link import BEAT, DISMISS, RELAX, TAKE_CHARGE
+from cellbench.app.engine.safety.ownership import owning
+from cellbench.app.engine.safety.switch_off import keep_trying, try_off
+from cellbench.app.engine.states import State
+from cellbench.app.engine.status import RunStatus
+from cellbench.estimation.errors import CellbenchError, InputError
+
+STALL_S = 2.0
+# With nothing to protect, a busy PC should not cost a simulation.
+_SIMULATED_STALL_S = 10.0
+_POLL_S = 0.05
+
+
+def main(folder: RunFolder, engine_pid: int) -> None:
+    # At a shutdown the engine gets the same signal, and the guard must outlast it.
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.SIG_IGN)
+    try:
+        engine = psutil.Process(engine_pid)
+    except psutil.Error:
+        return
+    plan = folder.read("plan")
+    wired = plan["wired"]
+    switch_off, resources, emulated = _prepare(plan) if wired else (lambda: None, [], True)
+    cause = _watch(STALL_S if wired else _SIMULATED_STALL_S)
+    if cause is None:
+        return
+    _end(engine)
+    with ExitStack() as locks:
+        try:
+            locks.enter_context(owning(resources, wait_s=0.5))
+        except InputError:
+            # Another run has the instruments by now, and began by switching them off.
+            switch_off = _nothing
+        except Exception:
+            logging.exception("Switching off without the locks")
+        unconfirmed = try_off(switch_off)
+        status = _report(folder, plan, cause, unconfirmed)
+        if unconfirmed and keep_trying(switch_off, emulated, partial(_wait_or_give_up, folder)):
+            folder.write_status(replace(status, outputs_unconfirmed=""))
+            _store(status, "off", "Every output is now confirmed off.")
+
+
+def _nothing() -> None:
+    pass
+
+
+def _prepare(plan: dict[str, Any]) -> tuple[Callable[[], None], list[str], bool]:
+    """Imports the drivers now, when there is time for it."""
+    from cellbench.instruments import guarding
+    from cellbench.instruments.bench_file import parse_bench
+
+    spec = parse_bench(plan["provenance"]["bench_text"], "the run's bench")
+    # The engine meets the same missing library, and says so better.
+    with suppress(CellbenchError):
+        guarding.preload(spec)
+    return partial(guarding.switch_off, spec), spec.resources(), spec.emulated
+
+
+def _watch(stall_s: float) -> str | None:
+    """Returns what happened to the engine, or None if there is nothing to do about it."""
+    messages: SimpleQueue[bytes] = SimpleQueue()
+    threading.Thread(target=_read_into, args=[messages], daemon=True).start()
+    in_charge = watching = False
+    silent_s = 0.0
+    _answer()
+    while silent_s < stall_s:
+        began = time.monotonic()
+        try:
+            message = messages.get(timeout=_POLL_S)
+        except Empty:
+            # Time in which the guard was frozen as well is not held against the engine.
+            silent_s += min(time.monotonic() - began, 2 * _POLL_S) * watching
+            continue
+        if not message:
+            return "The engine died." if in_charge else None
+        if DISMISS in message:
+            return None
+        in_charge |= TAKE_CHARGE in message
+        watching = (watching or BEAT in message) and RELAX not in message
+        silent_s = 0.0
+        _answer()
+    return f"The engine stalled for {stall_s:g} s, and the guard ended it."
+
+
+def _read_into(messages: SimpleQueue[bytes]) -> None:
+    with suppress(OSError):
+        while message := os.read(sys.stdin.fileno(), 256):
+            messages.put(message)
+    messages.put(b"")
+
+
+def _answer() -> None:
+    with suppress(OSError):
+        os.write(sys.stdout.fileno(), BEAT)
+
+
+def _end(engine: psutil.Process) -> None:
+    """The ports are free only once the engine is gone. Its locks tell when that is."""
+    with suppress(psutil.Error):
+        engine.kill()
+        deadline = time.monotonic() + 0.5
+        while engine.status() != psutil.STATUS_ZOMBIE and time.monotonic() < deadline:
+            time.sleep(0.005)
+
+
+def _report(folder: RunFolder, plan: dict[str, Any], cause: str, unconfirmed: str) -> RunStatus:
+    before = folder.read_status() or RunStatus()
+    reason = f"{cause} {unconfirmed or 'The guard switched every output off.'}"
+    status = replace(before, activity="", prompt="", outputs_unconfirmed=unconfirmed)
+    if not before.state.ended:
+        status = replace(status, state=State.INTERRUPTED, reason=reason)
+    with suppress(OSError):
+        folder.write_status(replace(status, activity="Closing"))
+    status = _store(status, "interrupted", reason, final=not before.state.ended)
+    if (url := plan["request"]["webhook"]) and not before.state.ended:
+        webhook.tell(url, status)
+    with suppress(OSError):
+        folder.write_status(status)
+    return status
+
+
+def _store(status: RunStatus, kind: str, message: str, final: bool = False) -> RunStatus:
+    if status.session is None:
+        return status
+    from cellbench.db.records import Status
+    from cellbench.db.store import open_store
+
+    try:
+        with open_store(status.db, create=False) as store:
+            store.add_event(status.session, status.time_s, kind, message)
+            if final:
+                with store.continue_run(status.session) as writer:
+                    writer.finish(Status.INTERRUPTED, message)
+            return replace(status, samples=store.session(status.session).sample_count)
+    except CellbenchError:
+        logging.exception("Not stored: %s", message)
+        return status
+
+
+def _wait_or_give_up(folder: RunFolder, wait_s: float) -> bool:
+    time.sleep(wait_s)
+    return bool(folder.read("give_up"))
+
+
+if __name__ == "__main__":
+    main(RunFolder(Path(sys.argv[1])), int(sys.argv[2]))

@@ -1,0 +1,1 @@
+"""From readings to the store and the monitor, off the control loop."""

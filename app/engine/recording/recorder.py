@@ -1,0 +1,89 @@
+"""The thread that writes to the store, so that a slow disk never holds up a sample."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from cellbench.app.engine.recording.thinning import Row, as_samples
+from cellbench.db.writer import SessionWriter
+from cellbench.estimation.samples import Samples
+
+GIVE_UP_AFTER_S = 15.0
+"""How long a run goes on without being stored."""
+_COMMIT_EVERY_S = 0.2
+
+
+class Recorder:
+    def __init__(self, writer: SessionWriter, pass_on: Callable[[Samples], None]) -> None:
+        self.writer = writer
+        self.error = ""
+        """Why the last commit failed, if it did."""
+        self._pass_on = pass_on
+        self._batches: deque[tuple[Sequence[Row], Mapping[str, Any] | None]] = deque()
+        self._unsaved: list[Samples] = []
+        self._trying_since: float | None = None
+        self._wake = threading.Event()
+        self._closing = False
+        self._thread = threading.Thread(target=self._work, name="recorder", daemon=True)
+        self._thread.start()
+
+    def submit(self, rows: Sequence[Row], checkpoint: Mapping[str, Any] | None) -> None:
+        self._batches.append((rows, checkpoint))
+        self._wake.set()
+
+    @property
+    def is_behind(self) -> bool:
+        return len(self._batches) > 1
+
+    def problem(self) -> str:
+        """Why the run must end, once the store has taken nothing for too long."""
+        since = self._trying_since
+        if since is None or time.monotonic() - since < GIVE_UP_AFTER_S:
+            return ""
+        cause = self.error or "It is locked or does not answer."
+        return f"Nothing could be stored for {GIVE_UP_AFTER_S:g} s. {cause}"
+
+    def drain(self, timeout_s: float) -> bool:
+        """Waits until all that was submitted is on disk, and says whether it is."""
+        self.submit([], None)
+        deadline = time.monotonic() + timeout_s
+        while self._batches or self._trying_since is not None:
+            if time.monotonic() > deadline:
+                return False
+            time.sleep(0.005)
+        return True
+
+    def close(self) -> Samples:
+        """Ends the thread, and returns the rows that did not reach the store."""
+        self._closing = True
+        self._wake.set()
+        self._thread.join()
+        waiting = [as_samples(rows) for rows, _ in self._batches if rows]
+        return Samples.concatenate([*self._unsaved, *waiting])
+
+    def _work(self) -> None:
+        while not self._closing:
+            self._wake.wait(_COMMIT_EVERY_S)
+            self._wake.clear()
+            self._trying_since = self._trying_since or time.monotonic()
+            try:
+                self._queue_batches()
+                self.writer.commit()
+            except Exception as error:
+                self.error = str(error) or repr(error)
+                time.sleep(_COMMIT_EVERY_S)
+            else:
+                self.error, self._unsaved, self._trying_since = "", [], None
+
+    def _queue_batches(self) -> None:
+        for _ in range(len(self._batches)):
+            rows, checkpoint = self._batches.popleft()
+            if rows:
+                samples = as_samples(rows)
+                self.writer.append(samples)
+                self._unsaved.append(samples)
+                self._pass_on(samples)
+            if checkpoint is not None:
+                self.writer.set_checkpoint(checkpoint)
