@@ -1,0 +1,143 @@
+"""What the commands that start a run or act on one have in common."""
+
+import argparse
+import math
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from cellbench.app.cli.options import positive_number
+from cellbench.app.cli.outcome import Exit, Outcome
+from cellbench.app.cli.progress import progress_bar
+from cellbench.app.engine.client import RunClient, active_runs, find_run, start_run, store_path
+from cellbench.app.engine.request import RunRequest
+from cellbench.app.engine.states import State
+from cellbench.app.engine.status import RunStatus, unheld_warning
+from cellbench.estimation.errors import CellbenchError, InputError
+
+_EXITS = {State.COMPLETED: Exit.DONE, State.STOPPED: Exit.DONE, State.TRIPPED: Exit.TRIPPED}
+
+
+def add_run_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--speed", type=_speed, metavar="N|max", help="times real time, on a simulated bench"
+    )
+    parser.add_argument("--webhook", metavar="URL", help="is sent JSON when the run ends")
+
+
+def add_session_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("session", type=int, nargs="?", help="default: the only run under way")
+
+
+def run_to_its_end(request: RunRequest) -> Outcome:
+    with _signals() as received, progress_bar() as progress:
+        client = start_run(request, attached=True)
+        said: set[str] = set()
+        told = False
+        while not (status := client.wait(0.1)).settled:
+            if received and not told:
+                told = True
+                (client.stop if received[0] == signal.SIGINT else client.interrupt)()
+            progress(status.progress or 0.0, _activity(status))
+            for news in _news(status):
+                if news not in said:
+                    said.add(news)
+                    print(f"cellbench: {news}", file=sys.stderr)
+    if status.refusal in ("input", "failure"):
+        raise (InputError if status.refusal == "input" else CellbenchError)(status.reason)
+    if status.reason and status.state is not State.STOPPED:
+        print(f"cellbench: {status.reason}", file=sys.stderr)
+    exit = Exit.TRIPPED if status.refusal else _EXITS.get(status.state, Exit.FAILED)
+    return outcome_of(status, Exit.FAILED if received and exit is Exit.DONE else exit)
+
+
+def live_run(session: int | None, db: str | None) -> RunClient:
+    if session is None:
+        runs = [run for run in active_runs() if db is None or run.status().db == store_path(db)]
+        if len(runs) != 1:
+            raise InputError(
+                "Several runs are under way: name one." if runs else "Nothing is running."
+            )
+        return runs[0]
+    if client := find_run(session, db):
+        return client
+
+    from cellbench.db.store import open_store
+
+    with open_store(db, create=False) as store:
+        status = store.session(session).status
+    whose = " under another user or data folder" if status.is_live else ", and not running"
+    raise InputError(f"Session {session} is {status}{whose}.")
+
+
+def outcome_of(status: RunStatus, exit: Exit = Exit.DONE) -> Outcome:
+    fields = {
+        "session": status.session,
+        "status": status.state,
+        "samples": status.samples,
+        "duration_s": status.time_s,
+        "reason": status.reason,
+        "simulated": status.simulated,
+    }
+    if status.session is None:
+        return Outcome(fields, "Nothing was switched on.", exit)
+    text = (
+        f"Session {status.session}{' (simulated)' if status.simulated else ''}: {status.state}, "
+        f"{status.samples:,} samples in {duration_text(status.time_s)}."
+    )
+    return Outcome(fields, text, exit)
+
+
+def duration_text(seconds: float) -> str:
+    minutes, rest_s = divmod(round(seconds), 60)
+    hours, minutes = divmod(minutes, 60)
+    days, hours = divmod(hours, 24)
+    if days:
+        return f"{days} d {hours} h"
+    return f"{hours} h {minutes} min" if hours else f"{minutes} min {rest_s} s"
+
+
+def _speed(text: str) -> float:
+    return math.inf if text.casefold() == "max" else positive_number(text)
+
+
+def _activity(status: RunStatus) -> str:
+    if status.state is State.RUNNING:
+        return f"Session {status.session}, line {status.step_line}: {status.step_text}"
+    return status.activity or status.state.capitalize()
+
+
+def _news(status: RunStatus) -> Iterator[str]:
+    if status.unheld_limits:
+        yield unheld_warning(status.unheld_limits)
+    yield from status.warnings
+    if status.state in (State.WAITING, State.PAUSED):
+        yield (
+            f"Step {status.step_number}: {status.prompt or status.reason} "
+            f"Go on with 'cellbench resume {status.session}'."
+        )
+    if status.outputs_unconfirmed:
+        yield status.outputs_unconfirmed
+
+
+@contextmanager
+def _signals() -> Iterator[list[int]]:
+    """Notes Ctrl-C and SIGTERM. A second one ends the command, and so the run, at once."""
+    received: list[int] = []
+    if threading.current_thread() is not threading.main_thread():
+        yield received
+        return
+
+    def note(number: int, _frame: object) -> None:
+        if received:
+            raise KeyboardInterrupt
+        received.append(number)
+
+    before = {number: signal.signal(number, note) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield received
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -1,0 +1,44 @@
+"""Continue a run that is paused or waits for you. A tripped or interrupted session passes the
+start checks again, and then runs under this command from its step and counters."""
+
+import argparse
+
+from cellbench.app.cli.following import (
+    add_run_options,
+    add_session_argument,
+    live_run,
+    outcome_of,
+    run_to_its_end,
+)
+from cellbench.app.cli.options import add_store_option
+from cellbench.app.cli.outcome import Outcome
+from cellbench.app.engine.client import find_run
+from cellbench.app.engine.request import RunRequest
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_session_argument(parser)
+    parser.add_argument("--skip-step", action="store_true", help="go on with the next step")
+    add_run_options(parser)
+    add_store_option(parser)
+
+
+def run(arguments: argparse.Namespace) -> Outcome:
+    session, db = arguments.session, arguments.db
+    if session is not None and find_run(session, db) is None:
+        return run_to_its_end(
+            RunRequest(
+                resume_session=session,
+                skip_step=arguments.skip_step,
+                db=db,
+                speed=arguments.speed,
+                webhook=arguments.webhook,
+            )
+        )
+    client = live_run(session, db)
+    paused = client.status().state == "paused"
+    if arguments.skip_step:
+        client.skip_step()
+    if paused or not arguments.skip_step:
+        client.resume()
+    return outcome_of(client.status())

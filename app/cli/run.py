@@ -1,0 +1,75 @@
+"""Run a protocol without a window. The run ends safely if this command does."""
+
+import argparse
+
+from cellbench.app.cli.following import add_run_options, run_to_its_end
+from cellbench.app.cli.options import add_store_option, fraction, positive_number
+from cellbench.app.cli.outcome import Outcome
+from cellbench.app.engine.request import RunRequest
+from cellbench.estimation.alarms import AlarmKind, Reaction
+from cellbench.estimation.errors import suggest
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("protocol", help="a file, or the name of a bundled protocol")
+    add("--bench", required=True, help="a file or a name; 'sim' needs no hardware")
+    add("--cell", help="a file or a name (default: the bench's)")
+    add("--confirm-limits", action="store_true", help="the cell's limits match its data sheet")
+    add("--name", default="", help="the session's name (default: the protocol's)")
+    add("--cell-under-test", default="", metavar="LABEL", help="your name for the physical cell")
+    add("--rate", type=positive_number, metavar="HZ", help="samples a second, 1 to 100")
+    add(
+        "--soc0",
+        type=fraction,
+        metavar="X",
+        help="the SOC at the start (default: from the voltage)",
+    )
+    add("--estimator", action="append", default=[], metavar="E", help="may be given several times")
+    add(
+        "--on",
+        type=_reaction,
+        action="append",
+        default=[],
+        metavar="KIND=REACTION",
+        help="log, warn (the default), pause or trip on an alarm, as in internal_short=trip",
+    )
+    add(
+        "--inject",
+        action="append",
+        default=[],
+        metavar="FAULT",
+        help="on a simulated bench, as in voltage_offset=0.05,at=600",
+    )
+    add_run_options(parser)
+    add_store_option(parser)
+
+
+def run(arguments: argparse.Namespace) -> Outcome:
+    return run_to_its_end(
+        RunRequest(
+            protocol=arguments.protocol,
+            bench=arguments.bench,
+            cell=arguments.cell,
+            db=arguments.db,
+            name=arguments.name,
+            cell_label=arguments.cell_under_test,
+            speed=arguments.speed,
+            sample_rate_Hz=arguments.rate,
+            limits_confirmed=arguments.confirm_limits,
+            estimators=tuple(arguments.estimator),
+            soc0=arguments.soc0,
+            reactions=dict(arguments.on),
+            webhook=arguments.webhook,
+            inject=tuple(arguments.inject),
+        )
+    )
+
+
+def _reaction(text: str) -> tuple[AlarmKind, Reaction]:
+    kind, _, reaction = text.partition("=")
+    for word, choices in ((kind, list(AlarmKind)), (reaction, list(Reaction))):
+        if word not in choices:
+            hint = suggest(word, choices).rstrip(".")
+            raise argparse.ArgumentTypeError(f"'{text}' is not KIND=REACTION. {hint}")
+    return AlarmKind(kind), Reaction(reaction)
