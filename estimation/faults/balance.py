@@ -132,6 +132,7 @@ def _read(balance: Record, point: Record, tables: Tables, parameters: Floats) ->
     look_up(tables, point.soc, point.temperature_C, parameters)
     ocv_V = parameters[VALUE, OCV_V]
     pointed = soc_at(tables, ocv_V + error_V, point.temperature_C, parameters)
+    beyond_full = pointed > 0.999
     if abs(pointed - point.soc) < 0.02:
         pointed = point.soc + (0.02 if point.soc < 0.5 else -0.02)
     look_up(tables, pointed, point.temperature_C, parameters)
@@ -155,8 +156,8 @@ def _read(balance: Record, point: Record, tables: Tables, parameters: Floats) ->
     balance.factor = min(max(balance.factor * (1 + learning), 1.0), 400.0)
 
     balance.best_score = 0.0
-    # Near empty, the voltage of a healthy cell is too far from any model to judge by.
-    if not balance.can_judge or min(point.soc, pointed) < 0.15:
+    # Near empty and beyond full, a healthy cell's voltage is too far from any model to judge by.
+    if not balance.can_judge or min(point.soc, pointed) < 0.15 or beyond_full:
         for slot in range(SLOTS):
             bank.readings[slot] = -1
     for slot in range(SLOTS):
@@ -164,6 +165,10 @@ def _read(balance: Record, point: Record, tables: Tables, parameters: Floats) ->
             continue
         size = bank.match[slot, UNSEEN_CURRENT] / bank.information[slot, UNSEEN_CURRENT]
         missing = abs(size) * (point.time_s - bank.onset_s[slot]) / 3600
-        if missing > 0.02 and bank.score[slot, UNSEEN_CURRENT] > balance.best_score:
-            balance.best_score = bank.score[slot, UNSEEN_CURRENT]
+        counted = balance.counted_since[slot]
+        # Charging is never fully efficient, and a surplus endangers nothing.
+        doubt = 4.0 if size > 0 or counted > 0.02 else 1.0
+        score = bank.score[slot, UNSEEN_CURRENT] / doubt
+        if missing > max(0.02, 0.08 * abs(counted)) and score > balance.best_score:
+            balance.best_score = score
             balance.best_slot = slot

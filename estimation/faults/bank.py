@@ -16,7 +16,7 @@ from cellbench.estimation.jit import kernel
 Record = Any
 """One element of a structured array. Kernels change it in place, as Python does."""
 
-STATES = 7
+STATES = 9
 SLOTS = 16
 HYPOTHESES = 4
 # Every filter's first two states: a level, and the rate at which it moves.
@@ -39,6 +39,7 @@ BANK = np.dtype(
         ("match", "f8", (SLOTS, HYPOTHESES)),
         ("information", "f8", (SLOTS, HYPOTHESES)),
         ("absorbed", "f8", (SLOTS, HYPOTHESES, STATES)),
+        ("misfit", "f8", (SLOTS, HYPOTHESES)),
         # Twice the log likelihood ratio against "healthy", discounted where the fit is poor.
         ("score", "f8", (SLOTS, HYPOTHESES)),
         # The squared normalised innovation that is left under the likeliest explanation.
@@ -83,6 +84,7 @@ def open_slot(bank: Record, slot: int, onset_s: float) -> None:
         bank.match[slot, hypothesis] = 0.0
         bank.information[slot, hypothesis] = 0.0
         bank.score[slot, hypothesis] = 0.0
+        bank.misfit[slot, hypothesis] = 1.0
         for i in range(STATES):
             bank.absorbed[slot, hypothesis, i] = 0.0
 
@@ -118,7 +120,7 @@ def expected(bank: Record) -> float:
 def correct(bank: Record, innovation: float, noise_variance: float) -> None:
     """Use one reading in the filter and in every open slot, whose signatures are filled in."""
     slopes, gain, absorbed = bank.slopes, bank.work, bank.absorbed
-    match, information, score = bank.match, bank.information, bank.score
+    match, information, misfit, score = bank.match, bank.information, bank.misfit, bank.score
     weight = 1.0 / update_scalar(
         bank.state, bank.covariance, slopes, innovation, noise_variance, gain
     )
@@ -142,8 +144,10 @@ def correct(bank: Record, innovation: float, noise_variance: float) -> None:
             size = match[slot, hypothesis] / information[slot, hypothesis]
             explained = size * match[slot, hypothesis]
             # A burst of model error matches some signature well, but leaves a poor fit behind.
-            misfit = (bank.energy[slot] - explained) / max(bank.readings[slot] - 1, 1)
-            score[slot, hypothesis] = explained / max(misfit, 1.0)
+            # The worst so far counts, or the quiet that follows the burst would redeem it.
+            left = (bank.energy[slot] - explained) / max(bank.readings[slot] - 1, 10)
+            misfit[slot, hypothesis] = max(misfit[slot, hypothesis], left)
+            score[slot, hypothesis] = explained / misfit[slot, hypothesis]
             if bank.readings[slot] > 1 and score[slot, hypothesis] > best:
                 best = score[slot, hypothesis]
                 bank.unexplained = (innovation - size * trace) ** 2 * weight

@@ -14,10 +14,12 @@ from cellbench.estimation.faults.diagnosis import PRIOR_SCORES, WEIGHED_KINDS, D
 from cellbench.estimation.faults.limit_watch import LimitWatch
 from cellbench.estimation.faults.plausibility import Plausibility
 from cellbench.estimation.faults.residual_watch import ResidualWatch
-from cellbench.estimation.faults.sudden import CURRENT_OFFSET, ONSETS
+from cellbench.estimation.faults.sudden import CURRENT_OFFSET, ONSETS, PULSE_S
 from cellbench.estimation.faults.thresholds import Thresholds, thresholds_of
 from cellbench.estimation.findings import Findings
 from cellbench.estimation.samples import Samples
+
+K = [1e-4, 0.002, 0.03, 0.02, 4e-5, 0.002, 0.02, 0.03, 4.0, 0.03, 0.005, 0.1, 0.5, 1e-4, 0.1]
 
 
 class FaultMonitor:
@@ -109,12 +111,16 @@ def _new_watch(cell: Cell, thresholds: Thresholds) -> Record:
         part.full_V, part.capacity_Ah = full_V, cell.capacity_Ah
     watch.capacity_Ah = cell.capacity_Ah
 
+    watch.usual_ohm = cell.resistance_ohm(0.5, after_s=PULSE_S)
+    watch.nearly_empty_V, watch.full_rest_V = cell.ocv(0.08), cell.ocv(1.0)
+    sudden.k[: len(K)] = K
+
     sudden.bank.slots = ONSETS
     sudden.threshold = thresholds.sudden_change
     sudden.quiet_factor = sudden.step_factor = 4.0
     sudden.largest_factor = 400.0
-    sudden.harmless_high[:] = 0.005 * full_V, 0.2, 0.1 * cell.capacity_Ah, 0.3
-    sudden.harmless_low[:] = -0.005 * full_V, -math.inf, -0.1 * cell.capacity_Ah, -0.25
+    sudden.harmless_high[:] = 0.005 * full_V, 0.2, 1.0, 0.3
+    sudden.harmless_low[:] = -0.005 * full_V, -math.inf, -1.0, -0.25
 
     balance.bank.slots = SLOTS
     balance.threshold = thresholds.charge_balance

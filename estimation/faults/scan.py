@@ -55,6 +55,9 @@ SCAN = np.dtype(
         ("frozen", FROZEN),
         ("point", POINT),
         ("capacity_Ah", "f8"),
+        ("usual_ohm", "f8"),
+        ("nearly_empty_V", "f8"),
+        ("full_rest_V", "f8"),
         # The size of each sudden fault found so far.
         ("correction", "f8", HYPOTHESES),
         ("soc_known", "?"),
@@ -188,6 +191,7 @@ def _test(watch: Record, parameters: Floats, dt_s: float) -> bool:
         return False
     fresh = point.time_s - sudden.last.time_s >= _SHORTEST_STEP_S
     if fresh:
+        point.caution = _caution(watch)
         frozens.check_voltage(frozen, sudden.last, point)
         frozens.check_current(frozen, sudden.last, point)
         suddens.update(sudden, point, parameters)
@@ -198,6 +202,19 @@ def _test(watch: Record, parameters: Floats, dt_s: float) -> bool:
         balance.overpotential_Vs += dt_s * point.overpotential_V
         balance.load_Vs += dt_s * abs(point.overpotential_V)
     return bool(fresh)
+
+
+@kernel
+def _caution(watch: Record) -> float:
+    """Models are poor in the cold, near empty, and when a full cell is charged."""
+    point, last = watch.point, watch.sudden.last
+    caution = max(point.resistance_ohm / (1.5 * watch.usual_ohm), 1.0) ** 2
+    rest_V = last.voltage_V - last.overpotential_V
+    if point.soc < 0.1 or (point.soc < 0.4 and rest_V < watch.nearly_empty_V):
+        caution *= 10.0
+    elif rest_V > watch.full_rest_V and last.current_A > 0.005 * watch.capacity_Ah:
+        caution *= 10.0
+    return float(caution)
 
 
 @kernel

@@ -19,7 +19,7 @@ from cellbench.estimation.jit import kernel
 
 VOLTAGE_OFFSET, RESISTANCE, CURRENT_OFFSET, CURRENT_GAIN = range(HYPOTHESES)
 # The states after the level and its rate: errors of the model, as shares of its resistance.
-_SCALE, _SERIES, _LAG, _FAST, _SLOW = range(2, STATES)
+_SCALE, _SERIES, _LAG, _FAST, _SLOW, _ONE_WAY, _TRANSIENT = range(2, STATES)
 
 ONSETS = 6
 SETTLING_S = 8.0
@@ -46,6 +46,8 @@ POINT = np.dtype(
         ("resistance_ohm", "f8"),
         ("ocv_slope_V", "f8"),
         ("soc", "f8"),
+        # How much more evidence a fault needs here, where models are poor.
+        ("caution", "f8"),
     ]
 )
 
@@ -76,6 +78,8 @@ SUDDEN = np.dtype(
         ("best_slot", "i8", HYPOTHESES),
         ("best_score", "f8", HYPOTHESES),
         ("settled_score", "f8"),
+        ("caution", "f8", SLOTS),
+        ("k", "f8", 20),
     ]
 )
 
@@ -88,7 +92,7 @@ def restart(sudden: Record, point: Record) -> None:
     bank.state[LEVEL] = point.voltage_V - point.rest_V - point.overpotential_V
     bank.covariance[LEVEL, LEVEL] = (0.05 * sudden.full_V) ** 2
     bank.covariance[RATE, RATE] = (5e-4 * sudden.full_V) ** 2
-    for i in range(_SCALE, STATES):
+    for i in range(_SCALE, _TRANSIENT):
         bank.covariance[i, i] = 0.4**2
     sudden.fast_A = sudden.slow_A = point.current_A
     sudden.last_step_A = 0.0
@@ -131,8 +135,8 @@ def update(sudden: Record, point: Record, parameters: Floats) -> None:
     _follow_onsets(sudden, point, parameters, dt_s)
 
     load_V = abs(point.overpotential_V)
-    quiet = sudden.quiet_factor * ((1e-4 * sudden.full_V) ** 2 + (0.004 * load_V) ** 2)
-    stepping = (0.03 * point.resistance_ohm) ** 2 * (step_A**2 + 0.5 * sudden.last_step_A**2)
+    quiet = sudden.quiet_factor * ((sudden.k[0] * sudden.full_V) ** 2 + (sudden.k[1] * load_V) ** 2)
+    stepping = (sudden.k[2] * point.resistance_ohm) ** 2 * (step_A**2 + 0.5 * sudden.last_step_A**2)
     stepping *= sudden.step_factor
     variance = innovation_variance(bank.covariance, bank.slopes, quiet + stepping)
     modelled_V = point.rest_V + point.overpotential_V + banks.expected(bank)
@@ -146,8 +150,14 @@ def update(sudden: Record, point: Record, parameters: Floats) -> None:
         sudden.glitches = 0
         banks.correct(bank, sudden.innovation_V, quiet + stepping)
         sudden.readings += 1
-        learning = max(0.02, 0.5 / (1 + sudden.readings)) * (min(bank.unexplained, 9.0) - 1.0)
-        share = stepping / (quiet + stepping)
+        learning = max(sudden.k[3], 0.5 / (1 + sudden.readings)) * (
+            min(bank.unexplained, 9.0) - 1.0
+        )
+        share = (
+            1.0
+            if abs(step_A) + abs(sudden.last_step_A) > sudden.k[14] * sudden.capacity_Ah
+            else 0.0
+        )
         step_factor = sudden.step_factor * (1 + share * learning)
         quiet_factor = sudden.quiet_factor * (1 + (1 - share) * learning)
         sudden.step_factor = min(max(step_factor, 0.25), sudden.largest_factor)
@@ -169,17 +179,34 @@ def _advance(sudden: Record, point: Record, dt_s: float) -> None:
     bank.slopes[_LAG] = ohm * (last.current_A - current_A) * math.exp(-dt_s / _SLOW_S)
     bank.slopes[_FAST] = ohm * (sudden.fast_A - current_A)
     bank.slopes[_SLOW] = ohm * (sudden.slow_A - current_A)
+    bank.slopes[_ONE_WAY] = ohm * abs(current_A)
+    bank.slopes[_TRANSIENT] = 1.0
 
     moved = abs(current_A) * dt_s / (3600.0 * sudden.capacity_Ah)
     warming = (0.01 * (point.temperature_C - last.temperature_C)) ** 2
     load_V = max(abs(point.overpotential_V), abs(last.overpotential_V))
-    wander = sudden.quiet_factor * ((4e-5 * sudden.full_V) ** 2 + (0.002 * load_V) ** 2)
+    wander = sudden.quiet_factor * (
+        (sudden.k[4] * sudden.full_V) ** 2 + (sudden.k[5] * load_V) ** 2
+    )
     kept = math.exp(-dt_s / _RATE_S)
     for i in range(STATES):
         bank.decay[i] = 1.0
-        bank.process_variance[i] = 0.02 * moved + warming + 1e-6 * dt_s
+        bank.process_variance[i] = sudden.k[6] * moved + warming + 1e-6 * dt_s
+    bank.process_variance[_SERIES] *= sudden.k[12]
+    bank.process_variance[_ONE_WAY] *= sudden.k[12]
+    bank.process_variance[_LAG] += sudden.k[13] * dt_s
+    bank.decay[_TRANSIENT] = math.exp(-dt_s / sudden.k[8])
+    swing_V = ohm * (current_A - sudden.fast_A)
+    bank.process_variance[_TRANSIENT] = (1 - bank.decay[_TRANSIENT] ** 2) * (
+        sudden.step_factor
+        * (
+            (sudden.k[9] * swing_V) ** 2
+            + (sudden.k[10] * load_V) ** 2
+            + (sudden.k[11] * load_V * load_V / sudden.full_V) ** 2
+        )
+    )
     bank.decay[RATE] = kept
-    bank.process_variance[RATE] = 0.1 * wander * (1 - kept * kept)
+    bank.process_variance[RATE] = sudden.k[7] * wander * (1 - kept * kept)
     bank.process_variance[LEVEL] = (
         wander * dt_s * (1 + dt_s / 5) + (0.5 * point.ocv_slope_V * moved) ** 2
     )
@@ -203,6 +230,7 @@ def _follow_onsets(sudden: Record, point: Record, parameters: Floats, dt_s: floa
             weakest, weakest_score = slot, score
     if sudden.glitches == 0:
         banks.open_slot(bank, weakest, point.time_s)
+        sudden.caution[weakest] = point.caution
         for pair in range(_PAIRS):
             sudden.unit_response[weakest, pair] = sudden.own_response[weakest, pair] = 0.0
     for slot in range(ONSETS):
@@ -230,9 +258,11 @@ def _rank(sudden: Record, point: Record) -> None:
         unit = 1.0
         if hypothesis == RESISTANCE:
             unit = point.resistance_ohm * max(1 + bank.state[_SCALE] + bank.state[_SERIES], 1.0)
+        elif hypothesis == CURRENT_OFFSET:
+            unit = max(0.005 * sudden.full_V / point.resistance_ohm, 0.1 * sudden.capacity_Ah)
         sudden.best_score[hypothesis] = 0.0
         for slot in range(ONSETS):
-            score = bank.score[slot, hypothesis]
+            score = bank.score[slot, hypothesis] / sudden.caution[slot]
             if bank.readings[slot] <= 0 or score <= sudden.best_score[hypothesis]:
                 continue
             size = bank.match[slot, hypothesis] / bank.information[slot, hypothesis] / unit
