@@ -12,11 +12,11 @@ from PySide6.QtWidgets import QWidget
 
 from cellbench.app.gui.jobs import Jobs
 from cellbench.app.gui.models.alarms import open_at
-from cellbench.app.gui.models.decimation import value_at
 from cellbench.app.gui.models.history import History
 from cellbench.app.gui.models.session_reader import Description, Detail, Piece, SessionReader
 from cellbench.estimation.arrays import Floats
 from cellbench.estimation.columns import TIME
+from cellbench.estimation.decimation import value_at
 
 if TYPE_CHECKING:
     from cellbench.app.engine.client import RunClient
@@ -58,6 +58,7 @@ class Feed(QObject):
         self._reader: SessionReader | None = None
         self._description: Description | None = None
         self._main, self._extras, self._estimates = History(), History(), History()
+        self._derived = History()
         self._sample_labels: list[str] = []
         self._alarms: list[StoredAlarm] = []
         self._view = self._moment = Detail()
@@ -102,7 +103,7 @@ class Feed(QObject):
     def labels(self) -> list[str]:
         """Every channel and estimate but time."""
         known = (*self._main.labels, *self._sample_labels, *self._estimates.labels)
-        return [label for label in dict.fromkeys(known) if label != TIME]
+        return [label for label in dict.fromkeys((*known, *self._derived.labels)) if label != TIME]
 
     @property
     def span_s(self) -> tuple[float, float]:
@@ -159,6 +160,11 @@ class Feed(QObject):
         """Moves the playhead: views see nothing later. None shows the whole session."""
         self.playhead_s = time_s
         self._sharpen_moment()
+        self.updated.emit()
+
+    def set_derived(self, history: History | None) -> None:
+        """Columns that are not in the store, to be shown with those that are."""
+        self._derived = history or History()
         self.updated.emit()
 
     def sharpen(self, start_s: float, end_s: float) -> None:
@@ -238,6 +244,8 @@ class Feed(QObject):
     def _history_of(self, label: str) -> History:
         if label in self._main:
             return self._main
+        if label in self._derived:
+            return self._derived
         if label in self._estimates or label not in (*self._sample_labels, *self._extras.labels):
             return self._estimates
         if self._reader is not None and not self._reader.wants_extras:

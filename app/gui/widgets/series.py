@@ -8,7 +8,7 @@ from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QPainter, QPen
 
 from cellbench.app.gui import theme
-from cellbench.app.gui.models import decimation
+from cellbench.estimation import decimation
 from cellbench.estimation.arrays import Floats
 
 Span = tuple[float, float]

@@ -10,12 +10,12 @@ from PySide6.QtGui import QKeyEvent, QPixmap, QShowEvent
 from PySide6.QtWidgets import QWidget
 
 from cellbench.app.gui import theme
-from cellbench.app.gui.models.decimation import value_at
 from cellbench.app.gui.models.wording import clock, number
 from cellbench.app.gui.widgets.layout import column
 from cellbench.app.gui.widgets.plot import Plot, picture_of
 from cellbench.app.gui.widgets.series import Line, Series, Span
 from cellbench.app.gui.widgets.time_axis import TIME_LABEL, TimeAxis
+from cellbench.estimation.decimation import value_at
 
 _NARROWEST_S = 0.01
 _MOST_MARKS = 100
@@ -74,6 +74,10 @@ class TimePlots(QWidget):
         end_s = max((float(x[-1]) for x in spans), default=60.0)
         return start_s, end_s if end_s > start_s else start_s + 1.0
 
+    def followed_span(self) -> Span:
+        """What is in view until the user pans or zooms."""
+        return self.extent()
+
     def fit(self) -> None:
         self.following = True
         self.redraw_soon()
@@ -123,7 +127,7 @@ class TimePlots(QWidget):
 
     def redraw(self) -> None:
         if self.following:
-            self._set_span(self.extent())
+            self._set_span(self.followed_span())
         self._redraw.stop()
         for lane in self.lanes:
             if not lane.isHidden():
