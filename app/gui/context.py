@@ -24,6 +24,10 @@ class Context(QObject):
     """Emit this after adding, changing or deleting a session."""
     files_changed = Signal()
     """Emit this after saving a cell, bench or protocol under the user's folder."""
+    analysed = Signal()
+    """Emit this after storing new estimates for a session."""
+    deleting = Signal(list)
+    """The uids of sessions that are about to go."""
     said = Signal(str)
 
     def __init__(self, db: str | None, show_tab: Callable[[str], Any], parent: QObject) -> None:
@@ -38,6 +42,7 @@ class Context(QObject):
         self.runs = Runs(self.jobs, self.store_at, self)
         self._stores: dict[str | None, Store] = {}
         self._opening = threading.Lock()
+        self.deleting.connect(self._let_go)
         self.runs.found.connect(self._on_found)
         self.runs.state_changed.connect(self._on_state_changed)
 
@@ -85,12 +90,18 @@ class Context(QObject):
         else:
             self.jobs.cancel((self, "show"))
 
+    def watch_any(self) -> None:
+        """Goes back to a listed run, or else to nothing."""
+        if channels := self.runs.active or self.runs.channels:
+            self.watch(channels[0])
+        else:
+            self.feed.clear()
+
     def replay(self, session: int, analysis: int | None = None) -> None:
         """Makes a stored session the feed, with all of it in view."""
         self._show(lambda: self.store, session, analysis, None)
 
-    def close(self) -> None:
-        self.jobs.close()
+    def close_stores(self) -> None:
         for store in set(self._stores.values()):
             store.close()
 
@@ -103,6 +114,13 @@ class Context(QObject):
             lambda opened: self.feed.show(opened, session, analysis, run.client if run else None),
             key=(self, "show"),
         )
+
+    def _let_go(self, uids: list[str]) -> None:
+        for channel in self.runs.channels:
+            if channel.session is not None and channel.session.uid in uids:
+                self.runs.dismiss(channel)
+        if self.feed.session is not None and self.feed.session.uid in uids:
+            self.watch_any()
 
     def _on_found(self, channel: Channel) -> None:
         if self.feed.run is None and not self.feed.is_replay:

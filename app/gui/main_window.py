@@ -7,7 +7,7 @@ from pathlib import Path
 
 from PySide6.QtCore import QByteArray, QTimer
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QIcon, QKeySequence, QShortcut
-from PySide6.QtWidgets import QApplication, QMainWindow, QSplitter, QStackedWidget, QWidget
+from PySide6.QtWidgets import QApplication, QDialog, QMainWindow, QSplitter, QStackedWidget, QWidget
 
 from cellbench.app.gui import theme
 from cellbench.app.gui.context import Context
@@ -19,6 +19,7 @@ from cellbench.app.gui.replay_bar import ReplayBar
 from cellbench.app.gui.tabs import TABS
 from cellbench.app.gui.widgets import dialogs
 from cellbench.app.gui.widgets.controls import menu_button
+from cellbench.app.gui.widgets.labels import ElidedLabel
 from cellbench.app.gui.widgets.layout import column, panel
 from cellbench.estimation.userfiles.locations import RESOURCES
 
@@ -107,13 +108,14 @@ class MainWindow(QMainWindow):
             )
             return
         self._remember()
-        for timer in self.findChildren(QTimer):
-            timer.stop()
-        for dialog in self.findChildren(dialogs.Dialog):
+        self.context.jobs.close()
+        for dialog in self.findChildren(QDialog):
             dialog.close()
-        self.context.close()
         for tab in self.tabs.values():
             tab.close()
+        for timer in self.findChildren(QTimer):
+            timer.stop()
+        self.context.close_stores()
         event.accept()
 
     def close_now(self) -> None:
@@ -124,13 +126,18 @@ class MainWindow(QMainWindow):
     def _build_status_bar(self) -> None:
         bar = self.statusBar()
         bar.setSizeGripEnabled(False)
-        bar.setContentsMargins(theme.MARGIN - 4, 0, 4, 0)
+        bar.setContentsMargins(theme.MARGIN, 0, 4, 2)
         self.job_bar = JobBar(self.context.jobs)
         choices = {name.capitalize(): partial(self.set_theme, name) for name in theme.THEMES}
         self.theme_button = menu_button("Theme", choices, "flat")
         bar.addPermanentWidget(self.job_bar)
         bar.addPermanentWidget(self.theme_button)
-        self.context.said.connect(lambda text: bar.showMessage(text, _REMARK_MS))
+        self.remark = ElidedLabel(tone="muted")
+        bar.addWidget(self.remark, 1)
+        fading = QTimer(self, singleShot=True, interval=_REMARK_MS)
+        fading.timeout.connect(lambda: self.remark.setText(""))
+        self.context.said.connect(self.remark.setText)
+        self.context.said.connect(lambda: fading.start())
 
     def _place_replay_bar(self) -> None:
         wanted = getattr(self._stack.currentWidget(), "shows_feed", False)

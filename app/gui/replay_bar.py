@@ -16,7 +16,7 @@ _POSITIONS = 10_000
 class ReplayBar(Card):
     def __init__(self, context: Context) -> None:
         super().__init__()
-        self._context, self._feed, self._player = context, context.feed, context.player
+        self._feed, self._player = context.feed, context.player
         self.name = ElidedLabel(role="heading")
         self.name.setMaximumWidth(280)
         self.play = button("Play", self._toggle, "primary")
@@ -30,7 +30,7 @@ class ReplayBar(Card):
         self.speed = Choice({f"{speed:,}×": speed for speed in SPEEDS})
         self.speed.setAccessibleName("Replay speed")
         self.speed.choose(self._player.speed)
-        self.leave = button("End replay", self._leave)
+        self.leave = button("End replay", context.watch_any)
         self.body.setContentsMargins(12, 6, 8, 6)
         self.body.addLayout(
             row(self.name, self.play, (self.scrubber, 1), self.position, self.speed, self.leave)
@@ -52,12 +52,6 @@ class ReplayBar(Card):
     def _scrub(self, position: int) -> None:
         start_s, end_s = self._feed.span_s
         self._player.seek(end_s - (end_s - start_s) * (1 - position / _POSITIONS))
-
-    def _leave(self) -> None:
-        if active := self._context.runs.active:
-            self._context.watch(active[0])
-        else:
-            self._feed.clear()
 
     def _refresh(self) -> None:
         feed, (start_s, end_s) = self._feed, self._feed.span_s

@@ -1,7 +1,4 @@
-"""A real window for tests, and a user's hands on it.
-
-from tests.support.window import click, window  # noqa: F401
-"""
+"""A real window for tests, and a user's hands on it."""
 
 import contextlib
 import gc
@@ -12,6 +9,7 @@ import pytest
 from PySide6.QtCore import QEvent, Qt, QTimer
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QAbstractButton, QApplication, QDialog, QFileDialog, QLabel, QLineEdit
+from shiboken6 import isValid
 
 from cellbench.app.gui.main_window import MainWindow
 from cellbench.estimation.errors import CellbenchError
@@ -52,12 +50,8 @@ def opened_window(db=None, size=(1366, 700), stop_runs=True):
         if not isinstance(error, CellbenchError):
             raise error
     assert not [thread.name for thread in set(threading.enumerate()) - threads], "leaked threads"
-    assert not [each for each in gc.get_objects() if _is_running_timer(each)], "leaked timers"
-
-
-def _is_running_timer(candidate):
-    with contextlib.suppress(RuntimeError):  # Qt has deleted it
-        return type(candidate) is QTimer and candidate.isActive()
+    timers = [each for each in gc.get_objects() if type(each) is QTimer]
+    assert not [timer for timer in timers if isValid(timer) and timer.isActive()], "leaked timers"
 
 
 def wait_until(condition, patience_s=PATIENCE_S):
@@ -103,12 +97,17 @@ def click_row(table, number, modifier=Qt.KeyboardModifier.NoModifier):
 
 def open_tab(window, title):
     """Clicks a tab's title and returns the tab."""
-    bar = window.header.tabs
-    index = [bar.tabText(each) for each in range(bar.count())].index(title)
+    if window.current_tab == title:
+        return window.show_tab(title)
+    open_view(window.header.tabs, title)
+    return window.tabs[title]
+
+
+def open_view(bar, title):
+    """Clicks the title that starts with `title` in a tab bar."""
+    index = next(each for each in range(bar.count()) if bar.tabText(each).startswith(title))
     QTest.mouseClick(bar, Qt.MouseButton.LeftButton, pos=bar.tabRect(index).center())
-    tab = window.show_tab(title)
     QApplication.processEvents()
-    return tab
 
 
 def type_into(field, text):

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Literal
 
-from cellbench.app.gui.models.wording import words
+from cellbench.app.gui.models.wording import duration, words
 
 if TYPE_CHECKING:
     from cellbench.app.engine.status import RunStatus
+    from cellbench.db.records import Session
 
 StateTone = Literal["plain", "muted", "good", "notice", "warning", "critical"]
 
+_RESTING_C_RATE = 0.004
 # The states of runs and of sessions, those that most need the operator first.
 _TONES: dict[str, StateTone] = {
     "tripped": "critical",
@@ -43,3 +46,44 @@ def summary(statuses: Sequence[RunStatus]) -> tuple[str, StateTone]:
     if len(statuses) == 1:
         return words(states[0]), _TONES[states[0]]
     return ", ".join(f"{counts[state]} {state}" for state in states), _TONES[states[0]]
+
+
+def direction(current_A: float, voltage_V: float, capacity_Ah: float | None) -> str:
+    """'Discharging at 1.0 C · 11.2 W'."""
+    if not math.isfinite(current_A):
+        return ""
+    if abs(current_A) <= _RESTING_C_RATE * (capacity_Ah or 0):
+        return "At rest"
+    rate = f" at {abs(current_A) / capacity_Ah:.2f} C" if capacity_Ah else ""
+    power = f" · {abs(current_A * voltage_V):.1f} W" if math.isfinite(voltage_V) else ""
+    return f"{'Charging' if current_A > 0 else 'Discharging'}{rate}{power}"
+
+
+def time_to_limit(to_empty_s: float, to_full_s: float) -> tuple[str, str]:
+    """A caption and a duration, for whichever way the cell is going."""
+    if math.isfinite(to_full_s):
+        return "To full", duration(to_full_s)
+    return "To empty", duration(to_empty_s)
+
+
+def whereabouts(status: RunStatus, session: Session | None) -> str:
+    parts = (
+        "SIMULATED" if status.simulated else "",
+        f"Session {session.number}: {session.name}" if session else "",
+        f"Bench {status.channel}",
+        f"Cell {(session and session.cell_under_test) or status.cell}",
+        f"Step {status.step_number}" if status.step_number else "",
+        f"Cycle {status.cycle}" if status.cycle else "",
+    )
+    return " · ".join(filter(None, parts))
+
+
+def notice(status: RunStatus) -> tuple[str, StateTone]:
+    """What the operator must read now, if anything."""
+    if status.outputs_unconfirmed:
+        return f"DISCONNECT THE CELL: an output may be on. {status.outputs_unconfirmed}", "critical"
+    if status.prompt and status.state == "waiting":
+        return status.prompt, "warning"
+    if status.reason and _TONES[status.state] in ("warning", "critical"):
+        return status.reason, _TONES[status.state]
+    return "", "plain"

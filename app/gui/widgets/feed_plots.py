@@ -30,7 +30,7 @@ class Curve:
 
     @property
     def band_name(self) -> str:
-        return f"{self.name} ±2σ"
+        return f"band of {self.name}"
 
 
 class FeedPlots(TimePlots):
@@ -39,10 +39,12 @@ class FeedPlots(TimePlots):
     def __init__(self, feed: Feed, lanes: Mapping[str, Sequence[Curve]]) -> None:
         super().__init__(list(lanes))
         self.feed = feed
+        self.trailing_s: float | None = None
+        """How much of the past to follow, or None for all of it."""
         self._curves = [list(curves) for curves in lanes.values()]
         self._settled = QTimer(self, singleShot=True, interval=120)
         self._settled.timeout.connect(self._sharpen)
-        self.span_changed.connect(lambda: None if self.following else self._settled.start())
+        self.span_changed.connect(self._sharpen_soon)
         self.time_clicked.connect(feed.set_cursor)
         feed.switched.connect(self.clear)
         feed.follow(self, self.refresh)
@@ -58,11 +60,20 @@ class FeedPlots(TimePlots):
         start_s, end_s = self.feed.span_s
         return start_s, max(end_s, start_s + 10)
 
+    def followed_span(self) -> Span:
+        if self.trailing_s is None:
+            return self.extent()
+        start_s = max(self.feed.now_s - self.trailing_s, self.feed.span_s[0])
+        return start_s, start_s + self.trailing_s
+
     def refresh(self) -> None:
         labels = set(self.feed.labels)
         for index, (lane, curves) in enumerate(zip(self.lanes, self._curves, strict=True)):
             present = [curve for curve in curves if curve.label in labels]
             self.show_lane(index, bool(present) or not (index or labels))
+            absent = {c.name for c in curves if c not in present} & lane.series.keys()
+            if absent:
+                lane.clear(keep=lane.series.keys() - absent)
             for curve in present:
                 self._draw(lane, curve)
         self.set_marks((a.alarm.time_s, TONES[a.alarm.severity]) for a in self.feed.alarms)
@@ -85,6 +96,10 @@ class FeedPlots(TimePlots):
                 )
                 lane.band(curve.band_name, time_s, low, high, curve.colour)
         lane.line(curve.name, time_s, values * curve.scale, curve.colour, curve.style)
+
+    def _sharpen_soon(self) -> None:
+        if not self.following or (self.trailing_s and not self._settled.isActive()):
+            self._settled.start()
 
     def _sharpen(self) -> None:
         self.feed.sharpen(*self.span)

@@ -3,8 +3,8 @@
 from PySide6.QtCore import Qt
 
 from cellbench.app.gui.models.wording import MISSING, number
-from cellbench.app.gui.theme import Tone
-from cellbench.app.gui.widgets.labels import ElidedLabel, Label
+from cellbench.app.gui.theme import MARGIN, Tone
+from cellbench.app.gui.widgets.labels import ElidedLabel, Label, restyle
 from cellbench.app.gui.widgets.layout import Card, row
 
 
@@ -14,16 +14,25 @@ class Readout(Card):
     def __init__(self, caption: str, unit: str = "", decimals: int = 2, large: bool = True) -> None:
         super().__init__()
         self._decimals = decimals
+        self.caption = ElidedLabel(caption, tone="muted")
         self.value = Label(MISSING, "display" if large else "figure")
         self.value.setAccessibleName(caption)
         self.detail = ElidedLabel("", "caption", "muted")
-        unit_label = Label(unit, "figure" if large else "body", "muted")
-        unit_label.setAlignment(Qt.AlignmentFlag.AlignBottom)
-        unit_label.setContentsMargins(0, 0, 0, 4 if large else 1)
+        self._unit = Label(unit, "figure" if large else "body", "muted")
+        self._unit.setAlignment(Qt.AlignmentFlag.AlignBottom)
+        self._unit.setContentsMargins(0, 0, 0, 4 if large else 1)
         self.body.setSpacing(0)
-        self.body.addWidget(ElidedLabel(caption, tone="muted"))
-        self.body.addLayout(row(self.value, unit_label, None, gap=6))
+        self.body.addStretch()
+        self.body.addWidget(self.caption)
+        self.body.addLayout(row(self.value, self._unit, None, gap=6))
         self.body.addWidget(self.detail)
+        self.body.addStretch()
+        self.body.setContentsMargins(MARGIN, 6, MARGIN, 6)
+
+    def enlarge(self, enlarged: bool) -> None:
+        """For a large screen."""
+        restyle(self.value, "role", "huge" if enlarged else "display")
+        self._unit.setContentsMargins(0, 0, 0, 10 if enlarged else 4)
 
     def set(self, value: float | str | None, detail: str = "", tone: Tone = "plain") -> None:
         """None and NaN show as a dash. The tone marks the detail, which should say why."""

@@ -49,6 +49,8 @@ class Column:
     stretch: bool = False
     tone: Callable[[Any], theme.Tone] | None = None
     """Takes a row."""
+    wrap: bool = False
+    """Rows grow to show the whole text. For short tables only."""
 
     def text_of(self, row: Any) -> str:
         value = self.value(row)
@@ -109,7 +111,6 @@ class Table(QTableView):
         self._model = _Model(columns, self)
         self.setModel(self._model)
         self.setShowGrid(False)
-        self.setWordWrap(False)
         self.setTabKeyNavigation(False)
         self.setHorizontalScrollMode(self.ScrollMode.ScrollPerPixel)
         self.setSelectionBehavior(self.SelectionBehavior.SelectRows)
@@ -117,6 +118,7 @@ class Table(QTableView):
         self.setSelectionMode(modes.ExtendedSelection if several else modes.SingleSelection)
         self.verticalHeader().hide()
         self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 11)
+        self.verticalHeader().setMinimumSectionSize(self.fontMetrics().height() + 11)
         header = self.horizontalHeader()
         header.setHighlightSections(False)
         header.setSectionsClickable(True)
@@ -142,6 +144,9 @@ class Table(QTableView):
             header.setSectionResizeMode(
                 index, modes.Stretch if column.stretch else modes.Interactive
             )
+        wraps = any(column.wrap for column in columns)
+        self.setWordWrap(wraps)
+        self.verticalHeader().setSectionResizeMode(modes.ResizeToContents if wraps else modes.Fixed)
         self._fit_columns(shrink=True)
 
     def set_rows(self, rows: Sequence[Any]) -> None:
@@ -220,6 +225,6 @@ class Table(QTableView):
         rows = self.rows[:30] + self.rows[30:][-10:]
         for index, column in enumerate(self._model.columns):
             widest = max(map(advance, [column.title, *map(column.text_of, rows)]))
-            width = min(widest + 26, _WIDEST)
+            width = min(widest + 22, _WIDEST)
             if not column.stretch and (shrink or width > self.columnWidth(index)):
                 self.setColumnWidth(index, width)

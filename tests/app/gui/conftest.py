@@ -1,0 +1,1 @@
+from tests.support.window import window  # noqa: F401
