@@ -1,0 +1,1 @@
+"""The Sessions tab: browse, import, replay, compare and export."""

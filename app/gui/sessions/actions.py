@@ -1,0 +1,106 @@
+"""What can be done with stored sessions: replay, export, report, delete, back up."""
+
+import re
+from datetime import date
+from pathlib import Path
+
+from PySide6.QtWidgets import QWidget
+
+from cellbench.app.gui.context import Context
+from cellbench.app.gui.models.wording import counted
+from cellbench.app.gui.sessions.analysis_dialog import AnalysisDialog
+from cellbench.app.gui.widgets import dialogs
+from cellbench.db.records import Session
+from cellbench.estimation.progress import Progress
+
+EXPORTS = {
+    "BDF CSV…": ".csv",
+    "Parquet…": ".parquet",
+    "Excel workbook…": ".xlsx",
+    "Report as PDF…": ".pdf",
+    "Report as HTML…": ".html",
+}
+_REPORTS = (".pdf", ".html")
+
+
+def replay(parent: QWidget, context: Context, session: Session, analysis: int | None) -> None:
+    """Shows it on the Live tab. One that has no estimates yet is offered some first."""
+
+    def show(chosen: int | None) -> None:
+        context.replay(session.number, chosen)
+        context.show_tab("Live")
+
+    def show_new(chosen: int) -> None:
+        context.analysed.emit()
+        show(chosen)
+
+    def decide(has_estimates: bool) -> None:
+        if has_estimates:
+            show(analysis)
+        else:
+            bare = {"Measurements only": lambda: show(None)}
+            AnalysisDialog(parent, context, session, False, show_new, bare).show()
+
+    for channel in context.runs.active:
+        if channel.session is not None and channel.session.uid == session.uid:
+            context.watch(channel)
+            context.show_tab("Live")
+            return
+    context.jobs.start("Opening", lambda _: bool(context.store.analyses(session.number)), decide)
+
+
+def export(parent: QWidget, context: Context, session: Session, ending: str) -> None:
+    def write(path: Path, progress: Progress) -> None:
+        if ending in _REPORTS:
+            from cellbench.app.reports.session import write_report
+
+            write_report(context.store, session.number, path, progress)
+        else:
+            from cellbench.db.exporters.session import export_session
+
+            export_session(context.store, session.number, path, progress)
+
+    def start(path: Path) -> None:
+        context.jobs.start(
+            f"Writing {path.name}",
+            lambda progress: write(path, progress),
+            lambda _: context.say(f"Wrote {path.name}."),
+        )
+
+    stem = re.sub(r"[^\w-]+", "-", session.name).strip("-")[:80]
+    name = f"session-{session.number}-{stem}".rstrip("-") + ending
+    dialogs.save_file(parent, "Export", name, start, [f"{ending[1:].upper()} (*{ending})"])
+
+
+def delete(parent: QWidget, context: Context, sessions: list[Session]) -> None:
+    def remove(progress: Progress) -> None:
+        for index, session in enumerate(sessions):
+            progress(index / len(sessions), session.name)
+            context.store.delete(session.number)
+
+    def start() -> None:
+        context.deleting.emit([session.uid for session in sessions])
+        context.jobs.start("Deleting", remove, on_end=context.sessions_changed.emit)
+
+    single = len(sessions) == 1
+    subject = f"session {sessions[0].number}, {sessions[0].name}" if single else ""
+    samples = counted(sum(session.sample_count for session in sessions), "sample")
+    dialogs.confirm(
+        parent,
+        f"Delete {subject or counted(len(sessions), 'session')}?",
+        f"{samples}, with their estimates and notes, will be gone for good.",
+        "Delete",
+        start,
+    )
+
+
+def back_up(parent: QWidget, context: Context) -> None:
+    def start(path: Path) -> None:
+        context.jobs.start(
+            "Backing up",
+            lambda progress: context.store.backup(path, progress),
+            lambda _: context.say(f"Backed up to {path.name}."),
+        )
+
+    name = f"cellbench-{date.today()}.db"
+    dialogs.save_file(parent, "Back up the store", name, start, ["Stores (*.db)"])

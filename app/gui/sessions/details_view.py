@@ -1,0 +1,125 @@
+"""The operator's name, tags and notes for a session, and where it came from."""
+
+from typing import Any
+
+from PySide6.QtCore import QTimer
+from PySide6.QtGui import QFontDatabase, QHideEvent
+from PySide6.QtWidgets import QCheckBox, QLineEdit, QPlainTextEdit
+
+from cellbench.app.gui.context import Context
+from cellbench.app.gui.models.provenance import describe
+from cellbench.app.gui.sessions.view import SessionView
+from cellbench.app.gui.widgets.layout import column, form
+from cellbench.db.records import Session
+
+_TYPING_PAUSE_MS = 700
+
+
+class DetailsView(SessionView):
+    """Changes are saved as they are made."""
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._editing: Session | None = None
+        self._saved: dict[str, Any] = {}
+        self._waiting: dict[int, dict[str, Any]] = {}
+        self._writing: dict[int, dict[str, Any]] = {}
+        self.name = QLineEdit(maxLength=200)
+        self.cell_under_test = QLineEdit(placeholderText="Its label, such as A-017", maxLength=200)
+        self.tags = QLineEdit(placeholderText="Separated by commas")
+        self.notes = QPlainTextEdit(tabChangesFocus=True)
+        self.notes.setFixedHeight(72)
+        self.healthy = QCheckBox("No fault in this session: detectors may be calibrated on it")
+        self.origin = QPlainTextEdit(readOnly=True)
+        self.origin.setAccessibleName("Origin")
+        self.origin.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
+        fields = form(
+            ("Name", self.name),
+            ("Cell under test", self.cell_under_test),
+            ("Tags", self.tags),
+            ("Notes", self.notes),
+            ("Healthy", self.healthy),
+        )
+        self.setLayout(column(fields, (self.origin, 1)))
+        self._typing = QTimer(self, singleShot=True, interval=_TYPING_PAUSE_MS)
+        self._typing.timeout.connect(self.save)
+        self.notes.textChanged.connect(lambda: self._typing.start())
+        self.healthy.clicked.connect(self.save)
+        for field in (self.name, self.cell_under_test, self.tags):
+            field.editingFinished.connect(self.save)
+
+    def load(self, sessions: list[Session]) -> None:
+        self.save()
+        self._editing = session = sessions[0] if sessions else None
+        self.origin.clear()
+        if session is None:
+            return
+        self.name.setText(session.name)
+        self.cell_under_test.setText(session.cell_under_test or "")
+        self.tags.setText(", ".join(session.tags))
+        self.notes.setPlainText(session.notes)
+        self.healthy.setChecked(session.healthy)
+        self._saved = self._entered()
+        self.context.jobs.start(
+            "Reading the session",
+            lambda _: describe(session, self.context.store.provenance(session.number)),
+            self.origin.setPlainText,
+            key=(self, "origin"),
+            quiet=True,
+        )
+
+    def save(self) -> None:
+        self._typing.stop()
+        self._note_changes()
+        # One write at a time, or an older one could land last.
+        if self._waiting and not self._writing:
+            self._writing, self._waiting = self._waiting, {}
+            changes = self._writing
+            self.context.jobs.start(
+                "Saving the notes",
+                lambda _: self._write(changes),
+                lambda _: self.context.sessions_changed.emit(),
+                on_error=self._keep_unsaved,
+                on_end=self._write_next,
+                quiet=True,
+            )
+
+    def save_now(self) -> None:
+        """For a window that is closing, and starts no more jobs."""
+        self._note_changes()
+        self._write(self._waiting)
+
+    def hideEvent(self, event: QHideEvent) -> None:
+        self.save()
+
+    def _entered(self) -> dict[str, Any]:
+        return {
+            "name": self.name.text().strip() or self._saved.get("name", ""),
+            "cell_under_test": self.cell_under_test.text().strip(),
+            "tags": self.tags.text().split(","),
+            "notes": self.notes.toPlainText(),
+            "healthy": self.healthy.isChecked(),
+        }
+
+    def _note_changes(self) -> None:
+        entered = self._entered()
+        changed = {key: value for key, value in entered.items() if value != self._saved.get(key)}
+        if self._editing is not None and changed:
+            self._waiting.setdefault(self._editing.number, {}).update(changed)
+            self._saved = entered
+
+    def _write(self, changes: dict[int, dict[str, Any]]) -> None:
+        for number, fields in changes.items():
+            self.context.store.annotate(number, **fields)
+
+    def _keep_unsaved(self, error: Exception) -> None:
+        """What is still in the fields counts as changed again, so the next save retries it."""
+        if self._editing is not None:
+            for key in self._writing.get(self._editing.number, {}):
+                self._saved.pop(key, None)
+        self.context.jobs.failed.emit("Saving the notes", error)
+
+    def _write_next(self) -> None:
+        self._writing = {}
+        if self._waiting:
+            self.save()

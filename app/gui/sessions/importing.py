@@ -1,0 +1,114 @@
+"""Imports files one after another, asking about any that cannot be read unaided."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import QObject, Signal
+from PySide6.QtWidgets import QWidget
+
+from cellbench.app.gui.context import Context
+from cellbench.app.gui.jobs import Job
+from cellbench.app.gui.models.wording import counted
+from cellbench.app.gui.widgets import dialogs
+from cellbench.estimation.progress import Progress
+
+if TYPE_CHECKING:
+    from cellbench.db.importers.mapping import ColumnMapping
+    from cellbench.db.importers.preview import Preview
+    from cellbench.db.importers.storing import ImportResult
+
+
+@dataclass(frozen=True)
+class _Question:
+    preview: Preview
+    cause: str
+    fields: tuple[str, ...]
+
+
+class Importer(QObject):
+    imported = Signal(int)
+    """The session that holds the file."""
+
+    def __init__(self, context: Context, parent: QWidget) -> None:
+        super().__init__(parent)
+        self._context, self._widget = context, parent
+        self._queue: deque[tuple[Path, ColumnMapping | None]] = deque()
+        self._job: Job | None = None
+        self._asking = False
+
+    def add(self, paths: Iterable[Path]) -> None:
+        self._queue.extend((path, None) for path in paths)
+        self._next()
+
+    def _next(self) -> None:
+        if self._queue and self._job is None and not self._asking:
+            path, mapping = self._queue.popleft()
+            self._job = self._context.jobs.start(
+                f"Importing {path.name}",
+                lambda progress: self._import(path, mapping, progress),
+                lambda outcome: self._take(path, outcome),
+                on_end=self._ended,
+            )
+
+    def _ended(self) -> None:
+        if self._job is not None and self._job.cancelled:
+            self._queue.clear()
+        self._job = None
+        self._context.sessions_changed.emit()
+        self._next()
+
+    def _import(
+        self, path: Path, mapping: ColumnMapping | None, progress: Progress
+    ) -> ImportResult | _Question:
+        from cellbench.db.importers.mapping import NeedsMappingError
+        from cellbench.db.importers.preview import preview_log
+        from cellbench.db.importers.storing import import_log
+
+        try:
+            return import_log(self._context.store, path, mapping, progress)
+        except NeedsMappingError as error:
+            return _Question(preview_log(path, mapping), error.cause, tuple(error.fields))
+
+    def _take(self, path: Path, outcome: ImportResult | _Question) -> None:
+        if isinstance(outcome, _Question):
+            self._ask(path, outcome)
+            return
+        if outcome.duplicate:
+            text = f"{path.name} is session {outcome.session}, so it was not imported again."
+            dialogs.tell(self._widget, "Already in the store", text)
+        else:
+            repairs = f" {counted(len(outcome.repairs), 'repair')}: see Details."
+            self._context.say(
+                f"Imported {path.name} as {outcome.format}, {counted(outcome.rows, 'row')}."
+                + (repairs if outcome.repairs else "")
+            )
+        self.imported.emit(outcome.session)
+
+    def _ask(self, path: Path, question: _Question) -> None:
+        from cellbench.app.gui.sessions.mapping_dialog import MappingDialog
+
+        def retry(mapping: ColumnMapping) -> None:
+            self._queue.appendleft((path, mapping))
+            carry_on()
+
+        def carry_on() -> None:
+            self._asking = False
+            self._next()
+
+        self._asking = True
+        dialog = MappingDialog(
+            self._widget,
+            self._context,
+            path,
+            question.preview,
+            question.cause,
+            question.fields,
+            retry,
+        )
+        dialog.rejected.connect(carry_on)
+        dialog.show()

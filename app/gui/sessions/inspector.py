@@ -1,0 +1,96 @@
+"""The selected sessions: what can be done with them, and four views of them."""
+
+from functools import partial
+
+from PySide6.QtWidgets import QStackedWidget, QTabBar
+
+from cellbench.app.gui.context import Context
+from cellbench.app.gui.models.wording import counted, duration, local_time, words
+from cellbench.app.gui.resuming import RESUMABLE, offer_resume
+from cellbench.app.gui.sessions import actions
+from cellbench.app.gui.sessions.compare_view import CompareView
+from cellbench.app.gui.sessions.details_view import DetailsView
+from cellbench.app.gui.sessions.overlay_view import OverlayView
+from cellbench.app.gui.sessions.plots_view import PlotsView
+from cellbench.app.gui.widgets.controls import button, menu_button
+from cellbench.app.gui.widgets.labels import ElidedLabel
+from cellbench.app.gui.widgets.layout import Card, column, row
+from cellbench.db.records import Session
+
+
+class Inspector(Card):
+    def __init__(self, context: Context) -> None:
+        super().__init__()
+        self._context = context
+        self._sessions: list[Session] = []
+        self.name, self.facts = ElidedLabel(role="title"), ElidedLabel(tone="muted")
+        self.plots, self.comparison = PlotsView(context), CompareView(context)
+        self.overlay, self.details = OverlayView(context), DetailsView(context)
+        self._views = {
+            "Plots": self.plots,
+            "Estimators": self.comparison,
+            "Overlay": self.overlay,
+            "Details": self.details,
+        }
+        self.views, stack = QTabBar(), QStackedWidget()
+        self.views.setUsesScrollButtons(False)
+        for title, view in self._views.items():
+            self.views.addTab(title)
+            stack.addWidget(view)
+        self.replay = button("Replay", self.open_selected, "primary")
+        self.resume = button("Resume…", self._resume)
+        exports = {text: partial(self._export, end) for text, end in actions.EXPORTS.items()}
+        self.export = menu_button("Export", exports)
+        self.delete = button("Delete…", self.delete_selected, "danger")
+        heading = column(self.name, self.facts, gap=0)
+        self.body.addLayout(row((heading, 1), self.replay, self.resume, self.export, self.delete))
+        self.body.addLayout(row(self.views, None))
+        self.body.addWidget(stack, 1)
+        self.views.currentChanged.connect(stack.setCurrentIndex)
+        context.analysed.connect(self.plots.reload)
+        context.analysed.connect(self.comparison.reload)
+
+    def set_sessions(self, sessions: list[Session]) -> None:
+        if len(sessions) > 1 >= len(self._sessions):
+            self.views.setCurrentIndex(list(self._views).index("Overlay"))
+        self._sessions, single = sessions, len(sessions) == 1
+        for index, view in enumerate(self._views.values()):
+            self.views.setTabEnabled(index, len(sessions) < 2 or view is self.overlay)
+            view.set_sessions(sessions if single or view is self.overlay else [])
+        if not sessions:
+            return
+        first = sessions[0]
+        self.name.setText(first.name if single else counted(len(sessions), "session"))
+        self.facts.setText(_facts(first) if single else ", ".join(s.name for s in sessions[:20]))
+        self.replay.setText("Watch" if single and first.status.is_live else "Replay")
+        self.replay.setEnabled(single and first.sample_count > 0)
+        self.export.setEnabled(single and first.sample_count > 0)
+        self.resume.setVisible(single and first.status in RESUMABLE)
+        self.delete.setEnabled(not any(session.status.is_live for session in sessions))
+
+    def open_selected(self) -> None:
+        if self._sessions and self.replay.isEnabled():
+            analysis = self.comparison.chosen_analysis()
+            actions.replay(self, self._context, self._sessions[0], analysis)
+
+    def delete_selected(self) -> None:
+        if self._sessions and self.delete.isEnabled():
+            actions.delete(self, self._context, self._sessions)
+
+    def _resume(self) -> None:
+        offer_resume(self, self._context, self._sessions[0], self._context.db)
+
+    def _export(self, ending: str) -> None:
+        actions.export(self, self._context, self._sessions[0], ending)
+
+
+def _facts(session: Session) -> str:
+    parts = (
+        "SIMULATED" if session.simulated else "",
+        words(session.status),
+        local_time(session.started_at),
+        duration(session.duration_s),
+        counted(session.sample_count, "sample"),
+        session.reason,
+    )
+    return " · ".join(filter(None, parts))

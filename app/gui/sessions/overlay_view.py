@@ -1,0 +1,89 @@
+"""Sessions or cycles on top of each other, against time or capacity."""
+
+from PySide6.QtWidgets import QLineEdit
+
+from cellbench.app.gui.context import Context
+from cellbench.app.gui.models.overlay import Overlay, overlay, parse_ranges
+from cellbench.app.gui.models.wording import counted
+from cellbench.app.gui.sessions.view import SessionView
+from cellbench.app.gui.widgets.controls import Choice
+from cellbench.app.gui.widgets.labels import ElidedLabel, Label
+from cellbench.app.gui.widgets.layout import column, row
+from cellbench.app.gui.widgets.plot import Plot
+from cellbench.db.records import Session
+from cellbench.estimation.errors import InputError
+
+_QUANTITIES = {
+    "Voltage / V": "voltage_V",
+    "Current / A": "current_A",
+    "Temperature / °C": "temperature_C",
+}
+_COLOURS = 8
+
+
+class OverlayView(SessionView):
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._overlay = Overlay([], 0, 1)
+        self.what = Choice(["Sessions", "Cycles"])
+        self.cycles = QLineEdit(placeholderText="Which: 1-3, 50", enabled=False)
+        self.cycles.setMaximumWidth(150)
+        self.quantity = Choice(_QUANTITIES)
+        self.against = Choice(["Time", "Capacity"])
+        for field, name in (
+            (self.what, "What to overlay"),
+            (self.cycles, "Which cycles"),
+            (self.quantity, "Quantity"),
+            (self.against, "Against"),
+        ):
+            field.setAccessibleName(name)
+        self.remark = ElidedLabel(tone="muted")
+        self.plot = Plot("", "")
+        against = Label("against", tone="muted")
+        choices = row(self.what, self.cycles, None, self.quantity, against, self.against)
+        self.setLayout(column(choices, (self.plot, 1), self.remark))
+        self.what.currentIndexChanged.connect(self.reload)
+        self.cycles.editingFinished.connect(self.reload)
+        self.quantity.currentIndexChanged.connect(self._draw)
+        self.against.currentIndexChanged.connect(self._draw)
+
+    def load(self, sessions: list[Session]) -> None:
+        cycles = self.cycles.text() if self.what.value() == "Cycles" else None
+        self.cycles.setEnabled(cycles is not None)
+        self.context.jobs.cancel(self)
+        self._overlay = Overlay([], 0, 1)
+        self._draw()
+        try:
+            parse_ranges(cycles or "")
+        except InputError as error:
+            self.remark.say(str(error), "critical")
+            return
+        self.remark.say("Reading…", "muted")
+        self.context.jobs.start(
+            "Overlaying",
+            lambda progress: overlay(self.context.store, sessions, cycles, progress),
+            self._show,
+            key=self,
+        )
+
+    def _show(self, found: Overlay) -> None:
+        self._overlay = found
+        noun = "cycle" if self.cycles.isEnabled() else "session"
+        merged = f" Every {found.merged_rows} rows are merged." if found.merged_rows > 1 else ""
+        self.remark.say(
+            f"{len(found.traces)} of {counted(found.available, noun)}.{merged} "
+            "Ctrl+click in the list to add sessions.",
+            "muted",
+        )
+        self._draw()
+
+    def _draw(self) -> None:
+        by_time = self.against.value() == "Time"
+        capacity = "Capacity / Ah" if self.cycles.isEnabled() else "Net charge removed / Ah"
+        self.plot.clear()
+        self.plot.set_labels("Time / h" if by_time else capacity, self.quantity.currentText())
+        for index, trace in enumerate(self._overlay.traces):
+            x = trace.samples.time_s / 3600 if by_time else trace.capacity_Ah
+            y = getattr(trace.samples, self.quantity.value())
+            self.plot.line(trace.name, x, y, index, "solid" if index < _COLOURS else "dashed")
+        self.plot.fit()
