@@ -1,0 +1,1 @@
+"""The Live tab: the run or replay being watched, and every channel."""

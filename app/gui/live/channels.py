@@ -1,0 +1,69 @@
+"""Every channel at a glance."""
+
+from cellbench.app.gui.context import Context
+from cellbench.app.gui.models import alarms
+from cellbench.app.gui.models.run_words import state_tone
+from cellbench.app.gui.models.wording import duration, number, words
+from cellbench.app.gui.runs import Channel
+from cellbench.app.gui.theme import Tone
+from cellbench.app.gui.widgets.table import Column, Table
+
+
+def _cell(channel: Channel) -> str:
+    return (channel.session and channel.session.cell_under_test) or channel.status.cell
+
+
+def _name(channel: Channel) -> str:
+    status = channel.status
+    session = f" #{status.session}" if status.session else ""
+    return f"{status.channel}{session}{' (simulated)' if status.simulated else ''}"
+
+
+def _alarms(channel: Channel) -> str | None:
+    if channel.status.outputs_unconfirmed:
+        return "Output may be on"
+    return ", ".join(alarms.headline(each.alarm) for each in channel.alarms) or None
+
+
+def _alarm_tone(channel: Channel) -> Tone:
+    if channel.status.outputs_unconfirmed:
+        return "critical"
+    return alarms.TONES[channel.alarms[0].alarm.severity] if channel.alarms else "muted"
+
+
+_COLUMNS = (
+    Column("Channel", _name),
+    Column("State", lambda c: c.status.state, words, tone=lambda c: state_tone(c.status.state)),
+    Column("Cell", _cell),
+    Column("Step", lambda c: c.status.step_text, stretch=True),
+    Column("Voltage / V", lambda c: c.status.voltage_V, lambda v: number(v, 3), numeric=True),
+    Column("SOC / %", lambda c: 100 * c.status.soc, lambda v: number(v, 1), numeric=True),
+    Column("Time left", lambda c: c.status.time_left_s if c.is_active else None, duration, True),
+    Column("Alarms", _alarms, tone=_alarm_tone),
+)
+
+
+class ChannelTable(Table):
+    """The selected row is the channel being watched."""
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(
+            _COLUMNS,
+            key=lambda channel: channel.client.id,
+            placeholder="No run is under way. Start one for each bench on the Protocol tab.",
+        )
+        self._context = context
+        self.selection_changed.connect(self._watch_selected)
+
+    def refresh(self) -> None:
+        runs = self._context.runs
+        watched = runs.channel_of(self._context.feed.run)
+        self.blockSignals(True)
+        self.set_rows(runs.channels)
+        if self.selected() != ([watched] if watched else []):
+            self.select(lambda channel: channel is watched)
+        self.blockSignals(False)
+
+    def _watch_selected(self) -> None:
+        for channel in self.selected():
+            self._context.watch(channel)

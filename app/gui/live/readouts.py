@@ -1,0 +1,72 @@
+"""The large figures: the present, or the moment under the cursor."""
+
+import math
+
+from PySide6.QtWidgets import QWidget
+
+from cellbench.app.engine.status import RunStatus
+from cellbench.app.gui.feed import Feed
+from cellbench.app.gui.models.run_words import direction, time_to_limit
+from cellbench.app.gui.models.wording import number
+from cellbench.app.gui.widgets.layout import column, row
+from cellbench.app.gui.widgets.readout import Readout
+from cellbench.estimation import columns
+from cellbench.estimation.health.labels import SOH
+
+_ROOMY_HEIGHT = 760
+
+
+class Readouts(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.voltage = Readout("Voltage", "V", 3)
+        self.current = Readout("Current", "A", 3)
+        self.temperature = Readout("Temperature", "°C", 1)
+        self.soc = Readout("State of charge", "%", 1)
+        self.time_left = Readout("To empty", large=False)
+        self.health = Readout("Health", "%", 0, large=False)
+        self._large = (self.voltage, self.current, self.temperature, self.soc)
+        small = row((self.time_left, 5), (self.health, 4))
+        self.setLayout(column(*((each, 1) for each in self._large), small))
+        self.fit_to(0)
+
+    def fit_to(self, height: int) -> None:
+        roomy = height >= _ROOMY_HEIGHT
+        self.setFixedWidth(370 if roomy else 272)
+        for readout in self._large:
+            readout.enlarge(roomy)
+
+    def show_moment(self, feed: Feed, status: RunStatus | None) -> None:
+        """A run's own last reading is newer than the store's, which may log sparsely."""
+
+        def value(label: str) -> float:
+            return feed.value(label, feed.moment_s)
+
+        labels = (columns.VOLTAGE, columns.CURRENT, columns.TEMPERATURE, columns.SOC)
+        voltage_V, current_A, temperature_C, soc = map(value, labels)
+        if status is not None and feed.cursor_s is None:
+            voltage_V, current_A = status.voltage_V, status.current_A
+            temperature_C, soc = status.temperature_C, status.soc
+        pack = feed.cell.as_pack() if feed.cell else None
+        limits = (
+            f"Limits {pack.limits.voltage_min_V:g} to {pack.limits.voltage_max_V:g} V"
+            if pack
+            else ""
+        )
+        self.voltage.set(voltage_V, limits)
+        self.current.set(current_A, direction(current_A, voltage_V, pack and pack.capacity_Ah))
+        ambient = _phrase("Ambient {} °C", value(columns.AMBIENT_TEMPERATURE), 1)
+        self.temperature.set(temperature_C, ambient)
+        band = _phrase("± {} points (2σ)", 200 * value(columns.SOC_STD), 1)
+        reference = _phrase("reference {} %", 100 * value(columns.REFERENCE_SOC), 1)
+        self.soc.set(100 * soc, " · ".join(filter(None, (band, reference))))
+        caption, time_left = time_to_limit(
+            value(columns.TIME_TO_EMPTY), value(columns.TIME_TO_FULL)
+        )
+        self.time_left.caption.setText(caption)
+        self.time_left.set(time_left, "at the recent load")
+        self.health.set(100 * value(SOH), _phrase("{} Ah", value(columns.CAPACITY), 2))
+
+
+def _phrase(template: str, value: float, decimals: int) -> str:
+    return template.format(number(value, decimals)) if math.isfinite(value) else ""

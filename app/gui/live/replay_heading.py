@@ -1,0 +1,63 @@
+"""What is being replayed, with what, and the switch for hindsight."""
+
+from PySide6.QtWidgets import QCheckBox
+
+from cellbench.app.gui.context import Context
+from cellbench.app.gui.models.estimators import soc_labels, starting_guess
+from cellbench.app.gui.models.hindsight import HINDSIGHT_SOC, hindsight_soc
+from cellbench.app.gui.widgets.labels import ElidedLabel, Label, set_tip
+from cellbench.app.gui.widgets.layout import Card, row
+
+
+class ReplayHeading(Card):
+    def __init__(self, context: Context) -> None:
+        super().__init__()
+        self._context = context
+        self.origin = ElidedLabel(tone="muted")
+        self.hindsight = QCheckBox("Hindsight SOC")
+        set_tip(
+            self.hindsight,
+            "A smoothed SOC that uses the whole log. No estimator could know it at the time.",
+        )
+        self.body.setContentsMargins(12, 6, 12, 6)
+        self.body.addLayout(
+            row(Label("Replay", "figure"), (self.origin, 1), self.hindsight, gap=20)
+        )
+        self.hindsight.toggled.connect(self._toggle_hindsight)
+        context.feed.switched.connect(self._describe)
+        self._describe()
+
+    def _describe(self) -> None:
+        feed = self._context.feed
+        self.hindsight.setChecked(False)
+        self.hindsight.setEnabled(feed.cell is not None and feed.cell.has_model)
+        if (session := feed.session) is None:
+            self.origin.setText("")
+            return
+        parts = ["SIMULATED"] * session.simulated + [f"Session {session.number}: {session.name}"]
+        if feed.analysis is None or feed.cell is None:
+            parts.append("Measurements only")
+        else:
+            names = ", ".join(soc_labels(feed.analysis))
+            parts += [f"Cell {feed.cell.name}", f"{names} from {starting_guess(feed.analysis)}"]
+        self.origin.setText(" · ".join(parts))
+
+    def _toggle_hindsight(self, wanted: bool) -> None:
+        feed, jobs = self._context.feed, self._context.jobs
+        store, number, cell, analysis = feed.store, feed.number, feed.cell, feed.analysis
+        if not wanted or store is None or number is None or cell is None:
+            jobs.cancel(self)
+            feed.set_derived(None)
+            return
+        soc0 = analysis.settings.get("soc0") if analysis else None
+        jobs.start(
+            "Smoothing the SOC",
+            lambda progress: hindsight_soc(store, number, cell, soc0, progress),
+            feed.set_derived,
+            on_end=self._untick_unless_shown,
+            key=self,
+        )
+
+    def _untick_unless_shown(self) -> None:
+        if not self._context.jobs.is_running(self):
+            self.hindsight.setChecked(HINDSIGHT_SOC in self._context.feed.labels)

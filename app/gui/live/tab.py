@@ -1,0 +1,99 @@
+"""Readouts and plots of the feed, under the controls of its run."""
+
+from PySide6.QtGui import QResizeEvent
+from PySide6.QtWidgets import QStackedWidget, QTabBar, QWidget
+
+from cellbench.app.gui.context import Context
+from cellbench.app.gui.live.channels import ChannelTable
+from cellbench.app.gui.live.event_log import EventLog
+from cellbench.app.gui.live.health_plots import HealthPlots
+from cellbench.app.gui.live.readouts import Readouts
+from cellbench.app.gui.live.replay_heading import ReplayHeading
+from cellbench.app.gui.live.run_bar import RunBar
+from cellbench.app.gui.models.wording import clock
+from cellbench.app.gui.widgets.controls import Choice, button
+from cellbench.app.gui.widgets.empty_state import EmptyOr, EmptyState
+from cellbench.app.gui.widgets.labels import ElidedLabel
+from cellbench.app.gui.widgets.layout import Card, page, panel, row
+from cellbench.app.gui.widgets.signal_plots import SignalPlots
+
+_SPANS_S = {"Everything": None, "Last minute": 60, "Last 10 min": 600, "Last hour": 3600}
+_SPANS_S |= {"Last day": 86_400}
+
+
+class LiveTab(QWidget):
+    shows_feed = True
+
+    def __init__(self, context: Context) -> None:
+        super().__init__()
+        self._context, feed = context, context.feed
+        self.run_bar = RunBar(context)
+        self.replay_heading = ReplayHeading(context)
+        self.readouts = Readouts()
+        self.signals, self.health = SignalPlots(feed), HealthPlots(feed)
+        self.events, self.channels = EventLog(context), ChannelTable(context)
+        self.views, stack = QTabBar(), QStackedWidget()
+        self.views.setUsesScrollButtons(False)
+        for title, view in {
+            "Signals": self.signals,
+            "Health": self.health,
+            "Events": self.events,
+            "Channels": self.channels,
+        }.items():
+            self.views.addTab(title)
+            stack.addWidget(view)
+        self.remark = ElidedLabel(tone="muted")
+        self.unpin = button("", lambda: feed.set_cursor(None), "primary")
+        self.span = Choice(_SPANS_S)
+        self.span.setAccessibleName("Time shown")
+        card = Card(row(self.views, None, self.remark, self.unpin, self.span), (stack, 1))
+        card.body.setContentsMargins(12, 6, 12, 6)
+        empty = EmptyState(
+            "Nothing is running",
+            "Start a protocol on a bench, or replay a stored session, and watch it here. "
+            "The demo needs no hardware.",
+            {
+                "Run the demo": context.start_demo,
+                "Choose a protocol": lambda: context.show_tab("Protocol"),
+                "Replay a session": lambda: context.show_tab("Sessions"),
+            },
+        )
+        content = panel(self.run_bar, self.replay_heading, (row(self.readouts, (card, 1)), 1))
+        self.body = EmptyOr(empty, content)
+        page(self, self.body)
+        self.views.currentChanged.connect(stack.setCurrentIndex)
+        self.views.currentChanged.connect(self.refresh)
+        self.span.currentIndexChanged.connect(self._set_span)
+        feed.follow(self, self.refresh)
+        context.runs.changed.connect(lambda: self.refresh() if self.isVisible() else None)
+        if len(context.runs.channels) > 1:
+            self.views.setCurrentIndex(stack.indexOf(self.channels))
+
+    def refresh(self) -> None:
+        feed, runs = self._context.feed, self._context.runs
+        channel = runs.channel_of(feed.run)
+        self.body.show_content(channel is not None or feed.is_replay)
+        self.run_bar.setVisible(channel is not None)
+        self.replay_heading.setVisible(channel is None)
+        if channel is not None:
+            self.run_bar.show_channel(channel)
+        self.readouts.show_moment(feed, channel.status if channel else None)
+        self.unpin.setVisible(feed.cursor_s is not None)
+        self.unpin.setText(f"Readouts at {clock(feed.moment_s)}: back to now")
+        self.span.setEnabled(self.signals.isVisible() or self.health.isVisible())
+        count = len(runs.channels)
+        self.views.setTabText(3, f"Channels ({count})" if count > 1 else "Channels")
+        if self.channels.isVisible():
+            self.channels.refresh()
+        if feed.problem:
+            self.remark.say(feed.problem, "critical")
+        else:
+            self.remark.say(f"Reading: {feed.loaded:.0%}" if feed.loaded < 0.95 else "", "muted")
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self.readouts.fit_to(self.height())
+
+    def _set_span(self) -> None:
+        for plots in (self.signals, self.health):
+            plots.trailing_s = self.span.value()
+            plots.fit()

@@ -1,0 +1,1 @@
+"""The Protocol tab: write a protocol, preview it and start it."""

@@ -1,0 +1,200 @@
+"""The editor, its dry run, and the Start button."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from PySide6.QtCore import QTimer
+from PySide6.QtGui import QCloseEvent, QKeySequence, QShortcut
+from PySide6.QtWidgets import QWidget
+
+from cellbench.app.gui.context import Context
+from cellbench.app.gui.models.run_plan import Plan, plan_run
+from cellbench.app.gui.models.wording import counted, duration
+from cellbench.app.gui.protocol.editor import ProtocolEditor
+from cellbench.app.gui.protocol.setup import RunSetup
+from cellbench.app.gui.protocol.start_dialog import StartDialog
+from cellbench.app.gui.widgets import dialogs
+from cellbench.app.gui.widgets.controls import button
+from cellbench.app.gui.widgets.labels import ElidedLabel, Label
+from cellbench.app.gui.widgets.layout import Card, page, panel, row, split
+from cellbench.app.gui.widgets.pickers import FilePicker
+from cellbench.app.gui.widgets.table import Column, Table
+from cellbench.app.gui.widgets.time_plots import TimePlots
+from cellbench.estimation import columns
+from cellbench.estimation.errors import InputError
+from cellbench.estimation.userfiles.locations import RESOURCES, locate, user_folder
+from cellbench.estimation.userfiles.text import read_text, write_text
+
+_FIRST_PROTOCOL = "capacity-test"
+_TYPING_PAUSE_MS = 400
+
+
+class ProtocolTab(QWidget):
+    def __init__(self, context: Context) -> None:
+        super().__init__()
+        self._context = context
+        self.plan: Plan | None = None
+        self._source = ""
+        self._path = Path()
+        self._saved_text = ""
+        self._typing = QTimer(self, singleShot=True, interval=_TYPING_PAUSE_MS)
+        self._build()
+        self._restore()
+        self._typing.timeout.connect(self.check)
+        self.editor.textChanged.connect(self._invalidate)
+        self.setup.changed.connect(self._invalidate)
+        self.picker.changed.connect(self._open_picked)
+        self.remarks.row_clicked.connect(self.editor.go_to)
+        self.remarks.row_activated.connect(self.editor.go_to)
+        QShortcut(QKeySequence.StandardKey.Save, self, self.choose_destination)
+        self._invalidate()
+        self._typing.start(0)
+
+    def _build(self) -> None:
+        self.picker = FilePicker("protocols", self._context)
+        self.picker.setAccessibleName("Protocol file")
+        self.edited = Label(tone="muted")
+        self.editor = ProtocolEditor()
+        self.remarks = Table(
+            [
+                Column("Line", lambda remark: remark.line or None, numeric=True),
+                Column("Problem", lambda r: r.text, stretch=True, tone=lambda r: r.tone, wrap=True),
+            ]
+        )
+        self.remarks.setFixedHeight(150)
+        self.remarks.hide()
+        self.setup = RunSetup(self._context)
+        self.start = button("Start", self._start, "primary")
+        self.setup.right.addRow(self.start)
+        self.verdict = ElidedLabel()
+        self.preview = TimePlots(["Voltage / V", "Current / A", "SOC / %"])
+        save = button("Save as…", self.choose_destination)
+        heading = row(Label("Dry run on the cell's model", "heading"), None, self.verdict)
+        left = panel(row(self.picker, save, self.edited, None), (self.editor, 1), self.remarks)
+        right = panel(self.setup, (Card(heading, (self.preview, 1)), 1))
+        page(self, split((left, 1), (right, 1), name="editor"))
+
+    @property
+    def is_edited(self) -> bool:
+        return self.editor.toPlainText() != self._saved_text
+
+    def open_protocol(self, name_or_path: str | Path) -> None:
+        self._unless_edited(lambda: self._load(str(name_or_path)))
+
+    def choose_destination(self) -> None:
+        folder = self._path.parent
+        if self._path.is_relative_to(RESOURCES):
+            folder = user_folder() / "protocols"
+            folder.mkdir(exist_ok=True)
+        suggestion = folder / (self._path.name or "protocol.txt")
+        dialogs.save_file(self, "Save the protocol", suggestion, self.save, ["Protocols (*.txt)"])
+
+    def save(self, path: Path) -> None:
+        write_text(path, self.editor.toPlainText())
+        is_named = path.parent == user_folder() / "protocols" and path.suffix == ".txt"
+        self._context.files_changed.emit()
+        self._adopt(path.stem if is_named else str(path), path, self.editor.toPlainText())
+        self._invalidate()
+        self._context.say(f"Saved {path.name}.")
+
+    def check(self) -> None:
+        text, folder = self.editor.toPlainText(), self._path.parent
+        bench, cell = self.setup.bench.value() or "", self.setup.cell.value()
+        self._remember()
+        self._context.jobs.start(
+            "Dry run",
+            lambda progress: plan_run(text, folder, bench, cell, progress),
+            self._show_plan,
+            on_end=self._note_cancel,
+            key=self,
+        )
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        self._remember()
+
+    def _remember(self) -> None:
+        self.setup.remember()
+        settings = self._context.settings
+        settings.set("protocol/file", self._source)
+        settings.set("protocol/draft", self.editor.toPlainText() if self.is_edited else "")
+
+    def _restore(self) -> None:
+        settings = self._context.settings
+        try:
+            self._load(settings.get("protocol/file", _FIRST_PROTOCOL))
+        except InputError:
+            self._load(_FIRST_PROTOCOL)
+        if draft := settings.get("protocol/draft", ""):
+            self.editor.setPlainText(draft)
+
+    def _open_picked(self) -> None:
+        picked = self.picker.value()
+        if picked is not None and picked != self._source:
+            self._show_source()
+            self.open_protocol(picked)
+
+    def _unless_edited(self, replace: Callable[[], object]) -> None:
+        if self.is_edited:
+            text = "The protocol in the editor has changes that are not saved."
+            dialogs.confirm(self, "Discard your changes?", text, "Discard", replace)
+        else:
+            replace()
+
+    def _load(self, source: str) -> None:
+        path = locate("protocols", source)
+        self.editor.setPlainText(read_text(path))
+        self._adopt(source, path, self.editor.toPlainText())
+        self._invalidate()
+
+    def _adopt(self, source: str, path: Path, text: str) -> None:
+        self._source, self._path, self._saved_text = source, path, text
+        self._show_source()
+
+    def _show_source(self) -> None:
+        self.picker.choose(self._source)
+
+    def _invalidate(self) -> None:
+        self.plan = None
+        self._context.jobs.cancel(self)
+        self.start.setEnabled(False)
+        self.edited.setText("Edited" if self.is_edited else "")
+        self.verdict.say("Checking…", "muted")
+        self._typing.start(_TYPING_PAUSE_MS)
+
+    def _note_cancel(self) -> None:
+        if not (self.plan or self._typing.isActive() or self._context.jobs.is_running(self)):
+            self.verdict.say("Not checked: any change checks it again", "warning")
+
+    def _show_plan(self, plan: Plan) -> None:
+        self.plan = plan
+        self.editor.show_remarks(plan.remarks)
+        self.remarks.set_rows(plan.remarks)
+        self.remarks.setVisible(bool(plan.remarks))
+        self.setup.speed.setEnabled(plan.simulated)
+        self.start.setEnabled(plan.can_start)
+        self.start.setText("Start" if plan.simulated else "Start…")
+        self.preview.clear()
+        problems = counted(len(plan.remarks), "problem")
+        if plan.dry_run is None or not plan.can_start:
+            self.verdict.say(f"Cannot start: {problems}", "critical")
+        elif plan.remarks:
+            self.verdict.say(f"Takes {duration(plan.dry_run.duration_s)}; {problems}", "warning")
+        else:
+            self.verdict.say(f"Takes {duration(plan.dry_run.duration_s)}", "good")
+        if plan.dry_run is not None:
+            rows = plan.dry_run.preview
+            self.preview[0].line("Model", rows.time_s, rows.voltage_V, "voltage")
+            self.preview[1].line("Model", rows.time_s, rows.current_A, "current")
+            if columns.SOC in rows.extras:
+                self.preview[2].line("Model", rows.time_s, 100 * rows.extras[columns.SOC], "soc")
+
+    def _start(self) -> None:
+        plan = self.plan
+        if plan is None or plan.cell is None:
+            return
+        self._remember()
+        request = self.setup.request(str(self._path), self.editor.toPlainText(), plan.simulated)
+        if plan.simulated:
+            self._context.start_run(request)
+        else:
+            StartDialog(self, plan.cell, lambda: self._context.start_run(request)).show()
