@@ -1,0 +1,1 @@
+"""Watching a linear plant for intrusions: filter banks, residual detectors, identification."""

@@ -1,0 +1,40 @@
+"""Identifying a scenario's plant by EM, from the user's signals or from a rehearsal."""
+
+from dataclasses import replace
+
+from cellbench.estimation.cps.monitor import starting_model
+from cellbench.estimation.cps.scenario import Scenario
+from cellbench.estimation.cps.signals import Signals
+from cellbench.estimation.cps.simulation import simulate
+from cellbench.estimation.filters.em import Identified, Unknowns, identify
+from cellbench.estimation.progress import Progress, no_progress
+
+REHEARSAL_STEPS = 5000
+
+
+def identify_plant(
+    scenario: Scenario,
+    signals: Signals | None = None,
+    unknowns: Unknowns = "noise",
+    seed: int = 0,
+    progress: Progress = no_progress,
+) -> Identified:
+    """EM from the scenario's own matrices.
+
+    Without `signals` it shows what EM can do: the healthy plant is simulated, and whatever is
+    unknown starts from a wrong guess.
+    """
+    rehearsed = signals is None
+    if signals is None:
+        signals = simulate(scenario.rehearsing(REHEARSAL_STEPS), seed)
+    outputs, inputs = scenario.model.signals(signals.outputs, signals.inputs)
+    start = starting_model(scenario, Signals(inputs, outputs))
+    if rehearsed:
+        start = replace(
+            start,
+            A=start.A * (0.8 if unknowns in ("transition", "all") else 1.0),
+            C=start.C * (1.3 if unknowns in ("observation", "all") else 1.0),
+            Q=4 * start.Q,
+            R=start.R / 4,
+        )
+    return identify(start, outputs, inputs, unknowns, progress=progress)
