@@ -7,12 +7,14 @@ import numpy as np
 
 from cellbench.estimation import columns
 from cellbench.estimation.arrays import Floats
+from cellbench.estimation.errors import InputError
 from cellbench.estimation.health.cycles import Cycle, find_cycles
 from cellbench.estimation.health.dc_resistance import (
     DEFAULT_DELAYS_S,
     DcResistances,
     dc_resistances,
 )
+from cellbench.estimation.health.differential import Differential, differentiate
 from cellbench.estimation.health.ledger import Ledger, Totals
 from cellbench.estimation.health.steps import Step, find_steps
 from cellbench.estimation.samples import Samples
@@ -68,6 +70,50 @@ class LogAnalysis:
                 for index, delay_s in enumerate(found.delays_s)
             },
         }
+
+    def differential_table(self) -> Table:
+        """dQ/dV and dV/dQ of every charge and discharge step that is long and steady enough."""
+        steps = self.step_table()
+        tables = [_curve_table(Differential(*np.empty((4, 0))), 0, 0, 0)]
+        for index, step in enumerate(self.steps):
+            if curve := differentiate(self.ledger, step.totals.rows):
+                way = np.sign(step.totals.charge_Ah - step.totals.discharge_Ah)
+                tables.append(
+                    _curve_table(curve, index + 1, steps[columns.CYCLE_COUNT][index], way)
+                )
+        return join_tables(tables)
+
+    def circuit_table(self) -> Table:
+        """R0, R1, C1 and OCV at each row, by LMS and by RLS."""
+        from cellbench.estimation.health.online_circuit import LmsCircuit, RlsCircuit, usual_step_s
+
+        step_s, samples = usual_step_s(self.ledger), self.ledger.samples
+        if np.isnan(step_s):
+            raise InputError("The current never changes, so the log shows no resistance.")
+        table = {columns.TIME: samples.time_s}
+        for name, method in (("LMS", LmsCircuit), ("RLS", RlsCircuit)):
+            found = method(step_s, self.ledger.working_current_A).update(samples)
+            quantities = ("R0 ({}) / ohm", "R1 ({}) / ohm", "C1 ({}) / F", "OCV ({}) / V")
+            table |= zip((each.format(name) for each in quantities), found, strict=True)
+        return table
+
+
+def join_tables(tables: Sequence[Table]) -> Table:
+    """Tables with the same columns, end to end."""
+    return {label: np.concatenate([table[label] for table in tables]) for label in tables[0]}
+
+
+def _curve_table(curve: Differential, step: float, cycle: float, way: float) -> Table:
+    ones = np.ones(len(curve.voltage_V))
+    return {
+        columns.STEP_COUNT: step * ones,
+        columns.CYCLE_COUNT: cycle * ones,
+        "Direction / 1": way * ones,
+        columns.VOLTAGE: curve.voltage_V,
+        "dQ/dV / Ah/V": curve.dq_dv_Ah_per_V,
+        "Step Charge / Ah": curve.charge_Ah,
+        "dV/dQ / V/Ah": curve.dv_dq_V_per_Ah,
+    }
 
 
 def resistance_label(delay_s: float) -> str:

@@ -15,7 +15,9 @@ from cellbench.estimation.cell.timeline import Intervals, Timeline
 from cellbench.estimation.findings import Findings
 from cellbench.estimation.health import capacity_kernels as inner
 from cellbench.estimation.health import labels
-from cellbench.estimation.health.current_offset import OffsetBound
+from cellbench.estimation.health.counted_capacity import CapacityCounter, Counts
+from cellbench.estimation.health.lasting_errors import Errors, LastingErrors
+from cellbench.estimation.health.resistance_tracker import ResistanceTracker
 from cellbench.estimation.samples import Samples
 
 UNKNOWN_CAPACITY_STD = 0.15
@@ -23,7 +25,6 @@ FADE_STD = 0.007
 """How far, as a share, the capacity may wander while one capacity's worth of charge passes."""
 
 _RESISTANCE_STD = 0.2
-_RESISTANCE_DELAY_S = 10.0
 
 
 class Design(NamedTuple):
@@ -44,8 +45,10 @@ class Estimates(NamedTuple):
     rows: Floats
     """By the `capacity_kernels` constants."""
     soh_std: Floats
-    """The filters' own, widened by what an offset of the current could do."""
-    offset_A: Floats
+    """The filters' own, widened by the `lasting` errors."""
+    lasting: Errors
+    counts: Counts
+    resistance_ohm: Floats
 
 
 class CapacityFilter:
@@ -54,8 +57,9 @@ class CapacityFilter:
     def __init__(self, cell: Cell, soc0: float | None, design: Design) -> None:
         self.cell = cell
         self._timeline = Timeline(cell.capacity_Ah)
-        self._offset = OffsetBound(cell)
-        self._model_ohm = cell.resistance_ohm(0.5, after_s=_RESISTANCE_DELAY_S)
+        self._lasting = LastingErrors(cell)
+        self._counter = CapacityCounter(cell)
+        self._resistance = ResistanceTracker(cell)
         self._settings = inner.Settings(
             float(cell.capacity_Ah),
             math.nan if soc0 is None else float(soc0),
@@ -74,6 +78,8 @@ class CapacityFilter:
 
     def estimate(self, samples: Samples) -> Estimates:
         intervals = self._timeline.advance(samples)
+        lasting = self._lasting.update(intervals, samples.current_A)
+        counts = self._counter.update(samples, intervals, lasting)
         rows = np.empty((len(self._bank.verdict), len(samples)))
         inner.run_bank(
             self.cell.tables,
@@ -82,11 +88,14 @@ class CapacityFilter:
             *intervals,
             samples.voltage_V,
             samples.current_A,
+            lasting.unfitted_C,
+            np.where(counts.sure > 0, counts.soh, np.nan),
+            counts.soh_std,
             rows,
         )
-        offset_A, share = self._offset.update(intervals.dt_s, intervals.gap, samples.current_A)
-        soh_std = np.sqrt(rows[inner.SOH_STD] ** 2 + (share * rows[inner.SOH]) ** 2)
-        return Estimates(intervals, rows, soh_std, offset_A)
+        soh_std = np.sqrt(rows[inner.SOH_STD] ** 2 + (lasting.capacity_std * rows[inner.SOH]) ** 2)
+        resistance_ohm = self._resistance.update(samples, intervals, rows[inner.OVERPOTENTIAL_V])
+        return Estimates(intervals, rows, soh_std, lasting, counts, resistance_ohm)
 
     def columns(self, estimates: Estimates) -> dict[str, Floats]:
         rows = estimates.rows
@@ -97,13 +106,8 @@ class CapacityFilter:
             columns.CAPACITY: rows[inner.SOH] * self.cell.capacity_Ah,
             columns.CAPACITY_STD: estimates.soh_std * self.cell.capacity_Ah,
             labels.SOH: rows[inner.SOH],
-            labels.RESISTANCE: self.resistance_ohm(estimates),
+            labels.RESISTANCE: estimates.resistance_ohm,
         }
-
-    def resistance_ohm(self, estimates: Estimates) -> Floats:
-        """After 10 s at 1C, referred to half charge and 25 °C."""
-        scale: Floats = 1 + estimates.rows[inner.MEAN_RESISTANCE]
-        return scale * self._model_ohm
 
 
 def _new_bank(cell: Cell, soc0: float, design: Design) -> inner.Bank:
@@ -111,7 +115,7 @@ def _new_bank(cell: Cell, soc0: float, design: Design) -> inner.Bank:
     count, states = len(grid), inner.STATES
     covariances = np.zeros((count, states, states))
     tally = np.zeros(inner.DUAL_VARIANCE + 1)
-    tally[inner.STARTED] = -1
+    tally[inner.STARTED], tally[inner.MISFIT] = -1, 1
     if design.dual:
         tally[inner.DUAL_VARIANCE] = design.spread**2
     else:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from cellbench.estimation.arrays import Bools, Floats
 from cellbench.estimation.cell.kernels import (
+    locate,
     look_up,
     model_variance,
     overpotential,
@@ -21,6 +22,7 @@ from cellbench.estimation.cell.tables import (
     FIRST_RC,
     HYSTERESIS,
     HYSTERESIS_V,
+    OCV_V,
     SOC,
     VALUE,
     Tables,
@@ -33,11 +35,13 @@ from cellbench.estimation.jit import kernel
 FASTER, RESISTANCE, FAST_ERROR, SLOW_ERROR = range(1, 5)
 STATES = 5
 # Since the last correction: time, SOC moved and its magnitude on the cell file's capacity, time
-# without a current reading. Then whether the SOC is known, and the dual filter's variance.
-WAITED_S, MOVED, PASSED, BLIND_S, STARTED, DUAL_VARIANCE = range(6)
+# without a current reading. Then whether the SOC is known (−1 before the first reading), how
+# many times its calibrated variance the model's error has lately reached, whether this
+# discharge's count has been used, and the variance of the dual filter.
+WAITED_S, MOVED, PASSED, BLIND_S, STARTED, MISFIT, COUNTED, DUAL_VARIANCE = range(8)
 # The bank's verdict, and the rows of the output. The probabilities follow.
-MEAN_SOC, SOC_STD, SOH, SOH_STD, MEAN_RESISTANCE, RESISTANCE_STD, ERROR_V, PREDICTED_V = range(8)
-FIRST_PROBABILITY = 8
+MEAN_SOC, SOC_STD, SOH, SOH_STD, MEAN_RESISTANCE, SLOW_ERROR_SIZE, ERROR_V = range(7)
+PREDICTED_V, OVERPOTENTIAL_V, FIRST_PROBABILITY = range(7, 10)
 
 START_SOC_STD = 0.4
 # Per capacity's worth of charge passed: the error of counting, and the resistances' drift.
@@ -46,6 +50,10 @@ _RESISTANCE_DRIFT = 0.05
 # The slow error belongs to the SOC: it changes over this much charge, and hardly in a rest.
 _SLOW_ERROR_SPAN = 0.3
 _SLOW_ERROR_S = 36000.0
+_USUAL_MISFIT = 1.0
+_MISFIT_SPAN = 2.0
+# This far outside the fitted temperatures, the variance of the model's error doubles.
+_UNFITTED_DOUBLES_C = 7.0
 _OUTLIER = 3.0
 _WORST_LOG_WEIGHT = -60.0
 
@@ -98,6 +106,9 @@ def run_bank(
     temperature_C: Floats,
     voltage_V: Floats,
     current_A: Floats,
+    unfitted_C: Floats,
+    counted_soh: Floats,
+    counted_std: Floats,
     out: Floats,
 ) -> None:
     circuit, doubt, parameters = bank.circuit, bank.doubt, bank.parameters
@@ -132,14 +143,19 @@ def run_bank(
             tables, parameters, circuit, circuit[SOC], celsius, amps, verdict[MEAN_RESISTANCE]
         )
         verdict[PREDICTED_V] = predicted_V + verdict[ERROR_V]
+        verdict[OVERPOTENTIAL_V] = overpotential(tables, parameters, circuit, amps)
         usable = known and math.isfinite(volts)
         starting = usable and tally[STARTED] <= 0.0
-        if starting or tally[WAITED_S] >= max(settings.period_s, 1e-9):
+        counted = math.isfinite(counted_soh[row]) and tally[COUNTED] == 0.0
+        tally[COUNTED] = 1.0 if math.isfinite(counted_soh[row]) else 0.0
+        if starting or counted or tally[WAITED_S] >= max(settings.period_s, 1e-9):
             _predict(tables, settings, bank)
             if starting:
                 _start(tables, settings, bank, volts, amps, celsius)
             if usable:
-                _correct(tables, settings, bank, volts, amps, celsius)
+                _correct(tables, settings, bank, volts, amps, celsius, unfitted_C[row])
+            if counted:
+                _weigh_count(bank, counted_soh[row], counted_std[row])
             _conclude(bank)
         verdict[MEAN_SOC] = min(max(circuit[SOC], 0.0), 1.0)
         for index in range(len(verdict)):
@@ -159,6 +175,18 @@ def _voltage(
     look_up(tables, soc, temperature_C, parameters)
     extra_V = resistance * overpotential(tables, parameters, circuit, current_A)
     return terminal_voltage(tables, parameters, circuit, current_A) + extra_V
+
+
+@kernel
+def _ocv(tables: Tables, soc: float, temperature_C: float) -> float:
+    """One column of `look_up`, at a tenth of its cost."""
+    left, along = locate(tables.soc, soc)
+    cold, warmth = locate(tables.temperature_C, temperature_C)
+    warm, warmth = min(cold + 1, len(tables.temperature_C) - 1), min(max(warmth, 0.0), 1.0)
+    values = tables.values
+    low = (1.0 - warmth) * values[cold, left, OCV_V] + warmth * values[warm, left, OCV_V]
+    high = (1.0 - warmth) * values[cold, left + 1, OCV_V] + warmth * values[warm, left + 1, OCV_V]
+    return float(low + along * (high - low))
 
 
 @kernel
@@ -219,6 +247,11 @@ def _predict(tables: Tables, settings: Settings, bank: Bank) -> None:
     noise[SOC] += _COUNTING_STD**2 * passed + min(tally[BLIND_S] * 900.0 / 3600.0**2, 0.1)
     noise[FASTER] = 0.0 if settings.dual else settings.fade_std**2 * passed
     noise[RESISTANCE] = (settings.resistance_drift * _RESISTANCE_DRIFT) ** 2 * passed
+    # An error beyond its calibrated size widens that size, and is rescaled to match.
+    growth = max(bank.verdict[SLOW_ERROR_SIZE] ** 2 / _USUAL_MISFIT, 1.0)
+    tally[MISFIT] = 1.0 + (growth * tally[MISFIT] - 1.0) * math.exp(-passed / _MISFIT_SPAN)
+    decay[FAST_ERROR] /= math.sqrt(growth)
+    decay[SLOW_ERROR] /= math.sqrt(growth)
     noise[FAST_ERROR] = 1.0 - decay[FAST_ERROR] ** 2
     noise[SLOW_ERROR] = 1.0 - decay[SLOW_ERROR] ** 2
     kept = math.exp(-settings.forgetting * passed)
@@ -243,35 +276,42 @@ def _predict(tables: Tables, settings: Settings, bank: Bank) -> None:
 
 @kernel
 def _correct(
-    tables: Tables, settings: Settings, bank: Bank, volts: float, amps: float, celsius: float
+    tables: Tables,
+    settings: Settings,
+    bank: Bank,
+    volts: float,
+    amps: float,
+    celsius: float,
+    unfitted_C: float,
 ) -> None:
     parameters, circuit, slopes = bank.parameters, bank.circuit, bank.slopes
     # One size of error for all, or the weights would favour the filters that expect least.
     look_up(tables, circuit[SOC], celsius, parameters)
     model = model_variance(tables, parameters, circuit, amps)
+    model *= bank.tally[MISFIT] * (1.0 + (unfitted_C / _UNFITTED_DOUBLES_C) ** 2)
     slopes[FAST_ERROR] = math.sqrt(model + _doubt_V(tables, bank) ** 2)
     slopes[SLOW_ERROR] = math.sqrt(model)
+    # The overpotential is shared too. How the resistances vary with SOC is the least certain
+    # part of a model, and filters that read their SOC from it grow sure of wrong capacities.
+    slopes[RESISTANCE] = overpotential(tables, parameters, circuit, amps)
+    shared_V = slopes[RESISTANCE] + parameters[VALUE, HYSTERESIS_V] * circuit[HYSTERESIS]
     white = tables.voltage_noise_V**2 + 0.25 * model
     # A reading far from the bank's prediction is more likely a glitch than news.
-    surprise = (volts - bank.verdict[PREDICTED_V]) / _OUTLIER
-    if surprise**2 > white + 2.0 * model + _doubt_V(tables, bank) ** 2:
-        white = max(white, surprise**2)
+    surprise = ((volts - bank.verdict[PREDICTED_V]) / _OUTLIER) ** 2
+    if surprise > white + model + slopes[FAST_ERROR] ** 2:
+        white = surprise
     for member in range(len(bank.grid)):
         state, covariance = bank.states[member], bank.covariances[member]
-        soc, resistance = state[SOC], state[RESISTANCE]
+        soc = state[SOC]
         # A chord over the SOC's uncertainty, because a table's local slope is mostly noise.
         reach = max(math.sqrt(3.0 * covariance[SOC, SOC]), 0.002)
         above, below = max(min(soc + reach, 1.0), soc + 0.002), soc - reach
-        above_V = _voltage(tables, parameters, circuit, above, celsius, amps, resistance)
-        below_V = _voltage(tables, parameters, circuit, below, celsius, amps, resistance)
-        expected_V = _voltage(tables, parameters, circuit, soc, celsius, amps, resistance)
-        slopes[SOC] = (above_V - below_V) / (above - below)
-        slopes[RESISTANCE] = overpotential(tables, parameters, circuit, amps)
-        bend_V = below_V + slopes[SOC] * reach - expected_V
-        expected_V += (
-            slopes[FAST_ERROR] * state[FAST_ERROR] + slopes[SLOW_ERROR] * state[SLOW_ERROR]
-        )
-        miss_V = volts - expected_V
+        below_V, ocv_V = _ocv(tables, below, celsius), _ocv(tables, soc, celsius)
+        slopes[SOC] = (_ocv(tables, above, celsius) - below_V) / (above - below)
+        bend_V = below_V + slopes[SOC] * reach - ocv_V
+        miss_V = volts - ocv_V - shared_V
+        for index in range(RESISTANCE, STATES):
+            miss_V -= slopes[index] * state[index]
         variance = update_scalar(state, covariance, slopes, miss_V, white + bend_V**2, bank.work)
         bank.log_weights[member] -= 0.5 * miss_V**2 / variance
         if settings.dual:
@@ -295,6 +335,20 @@ def _correct_capacity_apart(bank: Bank, miss_V: float, variance: float) -> None:
         bank.sensitivity[index] -= bank.work[index] * slope
         # Without this, the same miss would be blamed on the capacity again and again.
         bank.states[0, index] += bank.sensitivity[index] * change
+
+
+@kernel
+def _weigh_count(bank: Bank, soh: float, std: float) -> None:
+    """Lost lithium cuts the OCV curve short without squeezing it, which only a count shows."""
+    slopes = bank.noise
+    for index in range(STATES):
+        slopes[index] = 0.0
+    for member in range(len(bank.grid)):
+        state = bank.states[member]
+        slopes[FASTER] = -soh * soh / bank.grid[member]
+        miss = (bank.grid[member] / soh - 1.0 - state[FASTER]) * slopes[FASTER]
+        variance = update_scalar(state, bank.covariances[member], slopes, miss, std**2, bank.work)
+        bank.log_weights[member] -= 0.5 * miss**2 / variance
 
 
 @kernel
@@ -324,14 +378,11 @@ def _conclude(bank: Bank) -> None:
         verdict[SOH] += weight * soh
         verdict[SOH_STD] += weight * soh**2 * (1.0 + soh_variance)
         verdict[MEAN_RESISTANCE] += weight * state[RESISTANCE]
-        verdict[RESISTANCE_STD] += weight * (
-            state[RESISTANCE] ** 2 + covariance[RESISTANCE, RESISTANCE]
-        )
+        verdict[SLOW_ERROR_SIZE] += weight * state[SLOW_ERROR]
         verdict[ERROR_V] += weight * bank.slopes[FAST_ERROR] * state[FAST_ERROR]
         verdict[ERROR_V] += weight * bank.slopes[SLOW_ERROR] * state[SLOW_ERROR]
-    for mean in range(MEAN_SOC, ERROR_V, 2):
+    for mean in range(MEAN_SOC, MEAN_RESISTANCE, 2):
         verdict[mean + 1] = math.sqrt(max(verdict[mean + 1] - verdict[mean] ** 2, 0.0))
-    verdict[SOC_STD] = min(verdict[SOC_STD], START_SOC_STD)
-    if bank.tally[STARTED] <= 0.0:
+    if verdict[SOC_STD] > START_SOC_STD or bank.tally[STARTED] <= 0.0:
         verdict[SOC_STD] = START_SOC_STD
     bank.circuit[SOC] = verdict[MEAN_SOC]

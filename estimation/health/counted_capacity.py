@@ -20,6 +20,7 @@ from cellbench.estimation.cell.kernels import (
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.cell.tables import ROOM_TEMPERATURE_C, SOC, Tables
 from cellbench.estimation.cell.timeline import Intervals
+from cellbench.estimation.health.lasting_errors import Errors
 from cellbench.estimation.jit import kernel
 from cellbench.estimation.samples import Samples
 
@@ -29,14 +30,20 @@ _FULL_SOC, _EMPTY_SOC = 0.88, 0.15
 _REVERSAL = 0.05
 _REST_C = 0.01
 _LEAST_STD = 0.003
+_SURE_STD = 0.025
+_RESISTANCE_STD = 0.3
+# A discharge is a capacity test if this much SOC moved without a jump of the current.
+_TEST_SPAN = 0.3
 # The model's resistances say little this far below the coldest temperature it was fitted at.
 _TOO_COLD_C = 10.0
 
 # The SOC at the full end and its σ (infinite if there is none); since then, the SOC moved on
 # the cell file's capacity, the time, and the time without a current reading.
 _TOP_SOC, _TOP_STD, _MOVED, _SINCE_S, _BLIND_S = range(5)
-# The lowest SOC inferred in this discharge and where; the count that it gave; the last row.
-_LOWEST_SOC, _LOWEST_MOVED, _SOH, _SOH_STD, _NUMBER, _LAST_V, _LAST_A = range(5, 12)
+# The lowest SOC inferred in this discharge and where; the count that it gave.
+_LOWEST_SOC, _LOWEST_MOVED, _SOH, _SOH_STD, _SURE, _NUMBER = range(5, 11)
+# The last row, and how much SOC has moved at its current; whether the count may be shown.
+_LAST_V, _LAST_A, _STEADY_MOVED, _SHOWN = range(11, 15)
 
 
 class Counts(NamedTuple):
@@ -44,6 +51,8 @@ class Counts(NamedTuple):
     """The present discharge's count as a share of the cell file's capacity; NaN if it has none.
     It may be revised while the discharge goes deeper."""
     soh_std: Floats
+    sure: Floats
+    """1 for a capacity test, or a count as good as one; otherwise 0."""
     number: Floats
     """Changes when a count becomes final."""
 
@@ -52,8 +61,8 @@ class _Settings(NamedTuple):
     capacity_Ah: float
     nearly_full_V: float
     nearly_empty_V: float
+    cut_off_V: float
     implausible_V: float
-    coldest_C: float
     has_model: bool
 
 
@@ -67,22 +76,19 @@ class CapacityCounter:
             float(cell.capacity_Ah),
             float(cell.ocv(0.7) if cell.has_model else high_V - edge_V),
             float(cell.ocv(_EMPTY_SOC) if cell.has_model else low_V + edge_V),
+            low_V + edge_V,
             0.5 * low_V,
-            float(tables.temperature_C[0] - _TOO_COLD_C),
             cell.has_model,
         )
         self._circuit, self._parameters = tables.new_state(0.5), tables.new_parameters()
         self._decay = np.empty_like(self._circuit)
         look_up(tables, 0.5, ROOM_TEMPERATURE_C, self._parameters)
-        self._tally = np.zeros(_LAST_A + 1)
+        self._tally = np.zeros(_SHOWN + 1)
         self._tally[[_TOP_STD, _LOWEST_SOC]] = math.inf
         self._tally[[_SOH, _SOH_STD, _LAST_V, _LAST_A]] = math.nan
 
-    def update(
-        self, samples: Samples, intervals: Intervals, offset_A: Floats, resistance_error: Floats
-    ) -> Counts:
-        """`resistance_error` is how far the model's resistances are off, as a share."""
-        out = np.empty((3, len(samples)))
+    def update(self, samples: Samples, intervals: Intervals, lasting: Errors) -> Counts:
+        out = np.empty((4, len(samples)))
         _count(
             self._tables,
             self._settings,
@@ -93,8 +99,8 @@ class CapacityCounter:
             *intervals,
             samples.voltage_V,
             samples.current_A,
-            offset_A,
-            resistance_error,
+            lasting.offset_C,
+            lasting.unfitted_C,
             out,
         )
         return Counts(*out)
@@ -113,15 +119,14 @@ def _count(
     temperature_C: Floats,
     voltage_V: Floats,
     current_A: Floats,
-    offset_A: Floats,
-    resistance_error: Floats,
+    offset_C: Floats,
+    unfitted_C: Floats,
     out: Floats,
 ) -> None:
     rest_A = _REST_C * settings.capacity_Ah
     for row in range(len(dt_s)):
         volts, amps, celsius = voltage_V[row], current_A[row], temperature_C[row]
-        drift = offset_A[row] * tally[_SINCE_S] / (3600.0 * settings.capacity_Ah)
-        drift += tally[_BLIND_S] / 3600.0
+        drift = (offset_C[row] * tally[_SINCE_S] + tally[_BLIND_S]) / 3600.0
         last_V, last_A = tally[_LAST_V], tally[_LAST_A]
         # The ends of a charge and of a rest show best how full the cell is.
         turned = (amps < -rest_A <= last_A) or (amps <= rest_A < last_A)
@@ -152,26 +157,43 @@ def _count(
         tally[_SINCE_S] += dt_s[row]
         tally[_BLIND_S] += 0.0 if known else dt_s[row]
         tally[_LAST_V], tally[_LAST_A] = volts, amps
+        tally[_STEADY_MOVED] += circuit[SOC]
+        if abs(amps - last_A) > 0.2 * abs(amps) + rest_A:
+            tally[_STEADY_MOVED] = 0.0
 
         low = settings.implausible_V < volts < settings.nearly_empty_V
-        if low and amps < -rest_A and tally[_TOP_STD] < math.inf and celsius > settings.coldest_C:
-            soc, std = (volts - settings.nearly_empty_V) * 1e-6, 0.02
+        warm = unfitted_C[row] > -_TOO_COLD_C
+        if low and warm and amps < -rest_A and tally[_TOP_STD] < math.inf:
+            # In a capacity test, what a risen resistance keeps in the cell counts as lost.
+            is_test = tally[_STEADY_MOVED] < -_TEST_SPAN
+            soc, std = 0.0, 0.02
             if settings.has_model:
-                error = resistance_error[row]
+                error = 0.0 if is_test else _RESISTANCE_STD
                 soc, std = _infer(tables, parameters, circuit, volts, amps, celsius, error)
-            _weigh_end(tally, soc, std, drift)
+            _weigh_end(tally, soc, std, drift, is_test)
         _review(tally)
-        out[0, row], out[1, row], out[2, row] = tally[_SOH], tally[_SOH_STD], tally[_NUMBER]
+        for index in range(4):
+            out[index, row] = tally[_SOH + index]
+        # An aged cell looks empty well before it is, so a count waits for the discharge's end.
+        if amps >= -rest_A or settings.implausible_V < volts < settings.cut_off_V:
+            tally[_SHOWN] = 1.0
+        if tally[_SHOWN] == 0.0:
+            out[0, row] = math.nan
 
 
 @kernel
-def _weigh_end(tally: Floats, soc: float, std: float, drift: float) -> None:
-    if soc + std < _EMPTY_SOC and soc <= tally[_LOWEST_SOC] and tally[_MOVED] < -0.2:
+def _weigh_end(tally: Floats, soc: float, std: float, drift: float, is_test: bool) -> None:
+    empty = soc + (min(std, _EMPTY_SOC / 2) if is_test else std) < _EMPTY_SOC
+    if empty and soc <= tally[_LOWEST_SOC] and tally[_MOVED] < -0.2:
+        if math.isnan(tally[_SOH]):
+            tally[_SHOWN] = 0.0
         span = tally[_TOP_SOC] - soc
         tally[_LOWEST_SOC], tally[_LOWEST_MOVED] = soc, tally[_MOVED]
         tally[_SOH] = -tally[_MOVED] / span
         spread = tally[_SOH] ** 2 * (tally[_TOP_STD] ** 2 + std**2) + drift**2
         tally[_SOH_STD] = math.sqrt(spread) / span
+        good_test = is_test and max(tally[_TOP_STD], drift) < 2 * _SURE_STD
+        tally[_SURE] = 1.0 if good_test or tally[_SOH_STD] < _SURE_STD else 0.0
 
 
 @kernel

@@ -101,9 +101,14 @@ def _swings(ledger: Ledger) -> list[_Swing]:
     level_Ah = [0.0, *np.cumsum(moved_Ah[rows])[ends].tolist()]
     first_row = rows[np.append(0, ends[:-1] + 1)]
     largest_Ah = float(np.abs(np.diff(level_Ah)).max())
-    for _ in range(3):
-        turns = _turning_points(level_Ah, _REVERSAL_SHARE * largest_Ah)
+    # The largest swing grows by swallowing smaller reversals. The count's whole range would not
+    # do, because over many cycles it drifts.
+    previous_Ah = 0.0
+    while largest_Ah > previous_Ah:
+        turns = _turning_points(level_Ah, largest_Ah / 2)
+        previous_Ah = largest_Ah
         largest_Ah = max(abs(level_Ah[b] - level_Ah[a]) for a, b in pairwise(turns))
+    turns = _turning_points(level_Ah, _REVERSAL_SHARE * largest_Ah)
     return [
         _Swing(slice(int(first_row[a]), int(rows[ends[b - 1]]) + 1), level_Ah[b] > level_Ah[a])
         for a, b in pairwise(turns)

@@ -13,50 +13,46 @@ from cellbench.estimation.health import capacity_kernels as inner
 from cellbench.estimation.health import labels
 from cellbench.estimation.health.capacity_bank import CapacityBank, grid_columns
 from cellbench.estimation.health.capacity_filter import FADE_STD
-from cellbench.estimation.health.counted_capacity import CapacityCounter
 from cellbench.estimation.health.latch import Latch
 from cellbench.estimation.jit import kernel
 from cellbench.estimation.samples import Samples
 
 # The alarm is raised below the first SOH, if that is 2σ below the second, where it ends again.
 _LOSS_SOH, _SOUND_SOH = 0.9, 0.95
-# A count this sure is taken as it is.
-_SHARP_STD = 0.025
-# Until there has been one, the cell file's capacity stands unless it is this many σ off. The
+# The other estimators take this capacity on trust, so the bank is allowed a further error of
+# this much SOC over the range that it has seen.
+_CAUTION = 0.02
+# Until a count is sure, the cell file's capacity stands unless it is this many σ off. The
 # SOC estimate suffers more from a capacity that wanders than from one that is slightly wrong.
 _DOUBTED, _REFUTED = 2.5, 3.5
 # Calendar ageing and recovery in a pause: a σ of 1 % in ten days.
 _VARIANCE_PER_S = 0.01**2 / 864000
 
-# A count that the estimate rests on, its variance, the bank's SOH then, and whether it or an
-# earlier one was sharp: first as settled, then with the discharge that is still under way.
-_SOH, _VARIANCE, _BANK_SOH, _SHARP = range(4)
-_SETTLED, _PRESENT = 0, 4
-_NUMBER, _COUNT, _SETTLED_COUNT = range(8, 11)
+# The count that the estimate rests on, its variance, the drift's since, the bank's SOH then,
+# and whether any count was sure: first as settled, then with the discharge still under way.
+_SOH, _VARIANCE, _DRIFT, _BANK_SOH, _SURE = range(5)
+_SETTLED, _PRESENT = 0, 5
+_NUMBER, _COUNT, _SETTLED_COUNT = range(10, 13)
 
 
 class HealthMonitor:
     def __init__(self, cell: Cell, soc0: float | None = None) -> None:
         self._capacity_Ah = float(cell.capacity_Ah)
         self._bank = CapacityBank(cell, soc0)
-        self._counter = CapacityCounter(cell)
         self._loss = Latch()
         self._tally = np.zeros(_SETTLED_COUNT + 1)
         self._tally[[_SETTLED + _SOH, _PRESENT + _SOH, _COUNT, _SETTLED_COUNT]] = math.nan
 
     def update(self, samples: Samples) -> Findings:
         bank = self._bank.estimate(samples)
-        counts = self._counter.update(
-            samples, bank.intervals, bank.offset_A, bank.rows[inner.MEAN_RESISTANCE]
-        )
         out = np.empty((3, len(samples)))
         _combine(
             self._tally,
             bank.intervals.dt_s,
             np.where(bank.intervals.gap, 0.0, samples.current_A / self._capacity_Ah),
             bank.rows[inner.SOH],
-            bank.soh_std,
-            *counts,
+            np.sqrt(bank.soh_std**2 + (_CAUTION / (bank.lasting.span + 0.1)) ** 2),
+            *bank.counts,
             out,
         )
         soh, soh_std, counted = out
@@ -71,7 +67,7 @@ class HealthMonitor:
             columns.CAPACITY_STD: soh_std * self._capacity_Ah,
             labels.SOH: soh,
             labels.COUNTED_CAPACITY: counted * self._capacity_Ah,
-            labels.RESISTANCE: self._bank.resistance_ohm(bank),
+            labels.RESISTANCE: bank.resistance_ohm,
         }
         return Findings(found | grid_columns(bank), alarms)
 
@@ -100,14 +96,15 @@ def _combine(
     bank_std: Floats,
     count: Floats,
     count_std: Floats,
+    count_sure: Floats,
     count_number: Floats,
     out: Floats,
 ) -> None:
     for row in range(len(dt_s)):
         passed = abs(c_rate[row]) * dt_s[row] / 3600.0 if math.isfinite(c_rate[row]) else 0.0
         growth = FADE_STD**2 * passed + _VARIANCE_PER_S * dt_s[row]
-        tally[_SETTLED + _VARIANCE] += growth
-        tally[_PRESENT + _VARIANCE] += growth
+        tally[_SETTLED + _DRIFT] += growth
+        tally[_PRESENT + _DRIFT] += growth
         if count_number[row] != tally[_NUMBER]:
             if math.isfinite(tally[_COUNT]):
                 tally[_SETTLED_COUNT] = tally[_COUNT]
@@ -119,10 +116,12 @@ def _combine(
             for index in range(_PRESENT):
                 tally[_PRESENT + index] = tally[_SETTLED + index]
             if math.isfinite(count[row]):
-                _take_count(tally, bank_soh[row], bank_std[row], count[row], count_std[row])
+                _take_count(
+                    tally, bank_soh[row], bank_std[row], count[row], count_std[row], count_sure[row]
+                )
         soh, variance = _carried_on(tally, bank_soh[row], bank_std[row])
         sigmas = abs(soh - 1.0) / math.sqrt(variance)
-        trust = min(max((sigmas - _DOUBTED) / (_REFUTED - _DOUBTED), tally[_PRESENT + _SHARP]), 1.0)
+        trust = min(max((sigmas - _DOUBTED) / (_REFUTED - _DOUBTED), tally[_PRESENT + _SURE]), 1.0)
         out[0, row] = 1.0 + trust * (soh - 1.0)
         out[1, row] = math.sqrt(variance + (out[0, row] - soh) ** 2)
         out[2, row] = tally[_COUNT] if math.isfinite(tally[_COUNT]) else tally[_SETTLED_COUNT]
@@ -137,18 +136,21 @@ def _carried_on(tally: Floats, bank_soh: float, bank_std: float) -> tuple[float,
     """
     if math.isnan(tally[_PRESENT + _SOH]):
         return bank_soh, bank_std**2
-    variance = tally[_PRESENT + _VARIANCE]
-    gain = variance / (variance + bank_std**2)
+    drift = tally[_PRESENT + _DRIFT]
+    gain = drift / (drift + 2 * bank_std**2)
     change = bank_soh / tally[_PRESENT + _BANK_SOH] - 1.0
-    return tally[_PRESENT + _SOH] * (1.0 + gain * change), variance
+    return tally[_PRESENT + _SOH] * (1.0 + gain * change), tally[_PRESENT + _VARIANCE] + drift
 
 
 @kernel
-def _take_count(tally: Floats, bank_soh: float, bank_std: float, count: float, std: float) -> None:
+def _take_count(
+    tally: Floats, bank_soh: float, bank_std: float, count: float, std: float, sure: float
+) -> None:
     soh, variance = _carried_on(tally, bank_soh, bank_std)
     gain = variance / (variance + std**2)
-    if std <= _SHARP_STD:
-        gain = tally[_PRESENT + _SHARP] = 1.0
+    if sure > 0.0:
+        gain = tally[_PRESENT + _SURE] = 1.0
     tally[_PRESENT + _SOH] = soh + gain * (count - soh)
     tally[_PRESENT + _VARIANCE] = gain * std**2
+    tally[_PRESENT + _DRIFT] = 0.0
     tally[_PRESENT + _BANK_SOH] = bank_soh

@@ -1,0 +1,161 @@
+"""R0, R1, C1 and the OCV of a one-RC circuit, learnt row by row without a cell model.
+
+With a = exp(−Δt / R1·C1) and a row's current flowing in the interval that it ends,
+
+    v[k] − v[k−1] = (R0 + (1 − a)·R1)·(i[k] − i[k−1]) + (1 − a)·(R0 + R1)·i[k−1]
+                    − (1 − a)·v[k−1] + (1 − a)·OCV
+
+which is linear in four unknowns. It is Tunga's equation, arranged so that the regressors are
+nearly independent.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cellbench.estimation.arrays import Floats
+from cellbench.estimation.errors import InputError
+from cellbench.estimation.filters.kernels import update_scalar
+from cellbench.estimation.health.ledger import Ledger
+from cellbench.estimation.jit import kernel
+from cellbench.estimation.samples import Samples
+
+# Intervals further than this share from the step belong to another value of a, and are skipped.
+_STEP_TOLERANCE = 0.2
+# Learning stops this many rows after the current last moved by this share of its scale. From a
+# steady current there is nothing to learn, and forgetting would wind the covariance up.
+_EXCITED_ROWS = 120
+_EXCITING = 0.02
+# The unit of the voltage regressor, as a share of the first voltage: about one overpotential.
+_VOLTAGE_SCALE = 0.01
+_FIRST_VARIANCE = 1e4
+# LMS measures the voltage from its recent mean, or it could not tell the last two terms apart.
+_CENTRE_ROWS = 50.0
+
+_TIME_S, _LAST_V, _LAST_A, _CENTRE_V, _SCALE_V, _QUIET_ROWS = range(6)
+
+
+class Circuits(NamedTuple):
+    """For each row. NaN while the unknowns describe no circuit."""
+
+    series_ohm: Floats
+    rc_ohm: Floats
+    rc_F: Floats
+    ocv_V: Floats
+
+
+class _OnlineCircuit:
+    def __init__(self, step_s: float, scale_A: float, gain: float, forgetting: float) -> None:
+        if not (0 < step_s < math.inf and 0 < scale_A < math.inf):
+            raise InputError("The time step and the scale of the current must be above zero.")
+        self._settings = (float(step_s), float(scale_A), float(gain), float(forgetting))
+        self._tally = np.full(_QUIET_ROWS + 1, np.nan)
+        self._tally[_QUIET_ROWS] = _EXCITED_ROWS
+        self._unknowns = np.zeros(4)
+        self.covariance = _FIRST_VARIANCE * np.eye(4)
+
+    def update(self, samples: Samples) -> Circuits:
+        out = np.full((4, len(samples)), np.nan)
+        _learn(
+            *self._settings,
+            self._tally,
+            self._unknowns,
+            self.covariance,
+            np.empty(4),
+            np.empty(8),
+            samples.time_s,
+            samples.voltage_V,
+            samples.current_A,
+            out,
+        )
+        return Circuits(*out)
+
+
+class LmsCircuit(_OnlineCircuit):
+    """Least mean squares, normalised so that any `gain` between 0 and 2 is stable."""
+
+    def __init__(self, step_s: float, scale_A: float, gain: float = 0.2) -> None:
+        if not 0 < gain < 2:
+            raise InputError(f"The LMS gain must be between 0 and 2, not {gain:g}.")
+        super().__init__(step_s, scale_A, gain, forgetting=1)
+
+
+class RlsCircuit(_OnlineCircuit):
+    """Recursive least squares that remembers about 1 / (1 − `forgetting`) rows."""
+
+    def __init__(self, step_s: float, scale_A: float, forgetting: float = 0.995) -> None:
+        if not 0 < forgetting <= 1:
+            raise InputError(f"The forgetting factor must be within 0 to 1, not {forgetting:g}.")
+        super().__init__(step_s, scale_A, 0, forgetting)
+
+
+def usual_step_s(ledger: Ledger) -> float:
+    """The interval at which a log records changes of the current. NaN if it has none."""
+    changes = np.abs(np.diff(ledger.current_A)) > _EXCITING * ledger.working_current_A
+    intervals_s = np.sort(ledger.interval_s[1:][changes & (ledger.interval_s[1:] > 0)])
+    return float(intervals_s[len(intervals_s) // 2]) if len(intervals_s) else math.nan
+
+
+@kernel
+def _learn(
+    step_s: float,
+    scale_A: float,
+    gain: float,
+    forgetting: float,
+    tally: Floats,
+    unknowns: Floats,
+    covariance: Floats,
+    regressors: Floats,
+    work: Floats,
+    time_s: Floats,
+    voltage_V: Floats,
+    current_A: Floats,
+    out: Floats,
+) -> None:
+    for row in range(len(time_s)):
+        volts, amps = voltage_V[row], current_A[row]
+        if math.isnan(tally[_CENTRE_V]) and 0 < abs(volts) < math.inf:
+            tally[_CENTRE_V], tally[_SCALE_V] = volts, _VOLTAGE_SCALE * abs(volts)
+        regressors[0] = (amps - tally[_LAST_A]) / scale_A
+        regressors[1] = tally[_LAST_A] / scale_A
+        regressors[2] = (tally[_LAST_V] - tally[_CENTRE_V]) / tally[_SCALE_V]
+        regressors[3] = 1.0
+        miss_V, size = volts - tally[_LAST_V], 0.0
+        for index in range(4):
+            miss_V -= unknowns[index] * regressors[index]
+            size += regressors[index] ** 2
+        on_step = abs(time_s[row] - tally[_TIME_S] - step_s) <= _STEP_TOLERANCE * step_s
+        tally[_QUIET_ROWS] = 0.0 if abs(regressors[0]) > _EXCITING else tally[_QUIET_ROWS] + 1
+        if on_step and math.isfinite(miss_V):
+            if tally[_QUIET_ROWS] >= _EXCITED_ROWS:
+                # The circuit is held, and the OCV alone follows.
+                unknowns[3] += miss_V / _CENTRE_ROWS
+            elif gain > 0:
+                for index in range(4):
+                    unknowns[index] += gain * miss_V * regressors[index] / size
+            else:
+                _forget(covariance, forgetting)
+                update_scalar(unknowns, covariance, regressors, miss_V, 1.0, work)
+            if gain > 0:
+                tally[_CENTRE_V] += regressors[2] * tally[_SCALE_V] / _CENTRE_ROWS
+                unknowns[3] += unknowns[2] * regressors[2] / _CENTRE_ROWS
+        tally[_TIME_S], tally[_LAST_V], tally[_LAST_A] = time_s[row], volts, amps
+        relaxed = -unknowns[2] / tally[_SCALE_V]
+        if 0 < relaxed < 1:
+            total_ohm = unknowns[1] / scale_A / relaxed
+            series_ohm = (unknowns[0] - unknowns[1]) / scale_A / (1 - relaxed)
+            if 0 < series_ohm < total_ohm:
+                out[0, row], out[1, row] = series_ohm, total_ohm - series_ohm
+                out[2, row] = -step_s / math.log(1 - relaxed) / out[1, row]
+                out[3, row] = tally[_CENTRE_V] + unknowns[3] / relaxed
+
+
+@kernel
+def _forget(covariance: Floats, forgetting: float) -> None:
+    """Never beyond the first uncertainty, whatever the current leaves unexplored."""
+    trace = covariance[0, 0] + covariance[1, 1] + covariance[2, 2] + covariance[3, 3]
+    if trace < 4 * _FIRST_VARIANCE * forgetting:
+        for i in range(4):
+            for j in range(4):
+                covariance[i, j] /= forgetting
