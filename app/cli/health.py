@@ -1,0 +1,165 @@
+"""Capacity, efficiency, resistance and remaining life, from logs of one cell, oldest first."""
+
+import argparse
+import math
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from cellbench.app.cli.options import (
+    add_store_option,
+    fraction,
+    positive_number,
+    refuse_overwriting,
+)
+from cellbench.app.cli.outcome import Outcome, text_table
+from cellbench.app.cli.progress import progress_bar
+from cellbench.app.engine.cell_logs import CellLogs, cell_sessions
+from cellbench.db.exporters.tables import kind_of, write_table
+from cellbench.estimation.cell.file import load_cell
+from cellbench.estimation.cell.model import Cell
+from cellbench.estimation.errors import InputError
+from cellbench.estimation.health import labels
+from cellbench.estimation.health.analysis import LogAnalysis, Table, join_tables
+from cellbench.estimation.health.dc_resistance import DEFAULT_DELAYS_S
+from cellbench.estimation.health.history import DEFAULT_END_OF_LIFE, cell_history
+from cellbench.estimation.health.summary import HealthSummary, describe_life, summarise
+
+_TABLES: dict[str, Callable[[LogAnalysis], Table]] = {
+    "steps": LogAnalysis.step_table,
+    "resistance": LogAnalysis.resistance_table,
+    "differential": LogAnalysis.differential_table,
+    "circuit": LogAnalysis.circuit_table,
+}
+_PRINTED_ROWS = 40
+# Left to --out and --json, so that a row fits a terminal.
+_UNPRINTED = (labels.LOG, "End Time / s", "Throughput / Ah", labels.RESISTANCE_SOH)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("logs", nargs="*", metavar="LOG", help="files or session numbers")
+    parser.add_argument(
+        "--cell-under-test", metavar="NAME", help="instead of LOG: all sessions of that cell"
+    )
+    parser.add_argument(
+        "--table", choices=("cycles", *_TABLES), default="cycles", help="default: %(default)s"
+    )
+    parser.add_argument("--out", type=Path, help="write the table as CSV, Parquet or xlsx")
+    parser.add_argument(
+        "--rated",
+        type=positive_number,
+        metavar="AH",
+        help="the capacity that is 100 %% SOH (default: the first full discharge)",
+    )
+    parser.add_argument(
+        "--end-of-life",
+        type=fraction,
+        default=DEFAULT_END_OF_LIFE,
+        metavar="SOH",
+        help="the SOH to forecast the cycles to (default: %(default)s)",
+    )
+    parser.add_argument(
+        "--delay",
+        type=positive_number,
+        action="append",
+        metavar="SECONDS",
+        help="a delay of the DC resistance; repeat it for more (default: 1, 10 and 30)",
+    )
+    parser.add_argument("--cell", help="a cell file or name: adds the capacity by EM")
+    add_store_option(parser)
+
+
+def run(arguments: argparse.Namespace) -> Outcome:
+    _refuse_contradictions(arguments)
+    cell = load_cell(arguments.cell).as_pack() if arguments.cell else None
+    names = arguments.logs or cell_sessions(arguments.cell_under_test, arguments.db)
+    tables: list[Table] = []
+    with progress_bar() as progress:
+        delays_s = sorted(set(arguments.delay or DEFAULT_DELAYS_S))
+        logs = CellLogs(names, arguments.db, progress, delays_s)
+        history = cell_history(_tabulating(logs, arguments.table, tables), arguments.rated)
+    table = join_tables(tables) if tables else history.table()
+    if arguments.out:
+        write_table(table, arguments.out)
+    summary = summarise(history, arguments.end_of_life)
+    fields = {**vars(summary), "simulated": logs.simulated, "repairs": logs.repairs, "table": table}
+    lines = [*(f"Repaired: {repair}" for repair in logs.repairs), _as_text(table), ""]
+    lines += _describe(summary, logs.simulated)
+    if cell is not None:
+        found_Ah, std_Ah = _em_capacity(cell, logs)
+        fields |= {"em_capacity_Ah": found_Ah, "em_capacity_std_Ah": std_Ah}
+        lines.append(f"Capacity by EM, last discharge: {found_Ah:.4g} ± {2 * std_Ah:.2g} Ah (2σ)")
+    return Outcome(fields, "\n".join(lines))
+
+
+def _refuse_contradictions(arguments: argparse.Namespace) -> None:
+    if bool(arguments.logs) == (arguments.cell_under_test is not None):
+        raise InputError("Give either logs or --cell-under-test. See 'cellbench health --help'.")
+    if arguments.out:
+        kind_of(arguments.out)
+    refuse_overwriting(arguments.out, *arguments.logs)
+
+
+def _tabulating(logs: CellLogs, name: str, tables: list[Table]) -> Iterator[LogAnalysis]:
+    """The logs, with each one's table put into `tables` as it passes."""
+    for number, log in enumerate(logs, 1):
+        if name in _TABLES:
+            table = _TABLES[name](log)
+            rows = len(next(iter(table.values())))
+            tables.append({labels.LOG: np.full(rows, float(number)), **table})
+        yield log
+
+
+def _em_capacity(cell: Cell, logs: CellLogs) -> tuple[float, float]:
+    from cellbench.estimation.health.capacity_em import em_capacity
+
+    if logs.last_discharge is None:
+        raise InputError("The capacity by EM needs a discharge, and the logs have none.")
+    found = em_capacity(cell, logs.last_discharge)
+    if not found.converged:
+        raise InputError(f"EM did not settle: '{cell.name}' does not describe the last discharge.")
+    return found.capacity_Ah, found.capacity_std_Ah
+
+
+def _as_text(table: Table) -> str:
+    count = len(next(iter(table.values())))
+    rows = np.unique(np.linspace(0, count - 1, min(count, _PRINTED_ROWS)).round().astype(int))
+    shown = {
+        label: values[rows]
+        for label, values in table.items()
+        if label not in _UNPRINTED and np.isfinite(values).any()
+    }
+    if not shown:
+        return "The table is empty."
+    header = zip(*map(_heading, shown), strict=True)
+    cells = zip(*(map(_number, values) for values in shown.values()), strict=True)
+    text = text_table(next(header), [*header, *cells])
+    cut = f"\n{len(rows)} of {count:,} rows are shown; --out writes them all."
+    return text + cut * (len(rows) < count)
+
+
+def _heading(label: str) -> Sequence[str]:
+    """Three short lines."""
+    quantity, unit = label.split(" / ")
+    first, _, rest = quantity.partition(" ")
+    return first, rest, "" if unit == "1" else unit
+
+
+def _number(value: float) -> str:
+    if math.isnan(value):
+        return "-"
+    return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
+def _describe(summary: HealthSummary, simulated: bool) -> list[str]:
+    origin = " (simulated)" if simulated else ""
+    lines = [f"Cycles{origin}: {summary.cycles}, with {summary.throughput_Ah:.4g} Ah of throughput"]
+    if math.isfinite(summary.capacity_Ah):
+        lines.append(f"Capacity: {summary.capacity_Ah:.4g} Ah, SOH {100 * summary.soh:.1f} %")
+    if math.isfinite(summary.resistance_ohm):
+        lines.append(
+            f"Resistance after {summary.resistance_delay_s:g} s: "
+            f"{1000 * summary.resistance_ohm:.4g} mΩ, SOH {100 * summary.resistance_soh:.1f} %"
+        )
+    return [*lines, describe_life(summary)]
