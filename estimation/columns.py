@@ -18,6 +18,8 @@ SOC_STD = "SOC Std / 1"
 PREDICTED_VOLTAGE = "Predicted Voltage / V"
 CAPACITY = "Capacity / Ah"
 CAPACITY_STD = "Capacity Std / Ah"
+TIME_TO_EMPTY = "Time To Empty / s"
+TIME_TO_FULL = "Time To Full / s"
 
 _CELL_VOLTAGE = re.compile(r"Cell ([1-9]\d{0,5}) Voltage / V")
 
