@@ -120,7 +120,7 @@ def _find_layout(grid: Grid, mapping: ColumnMapping, remembered: bool) -> Layout
         row = grid.head[position]
         if row is not guessed and _has_numbered_columns(mapping, row):
             layout = _layout(grid, position, ColumnMapping(), remembered=False)
-            if layout.missing:
+            if layout.missing and layout.maker is not LABVIEW:
                 continue
         layout = _layout(grid, position, mapping, remembered and row is guessed)
         if not layout.missing:

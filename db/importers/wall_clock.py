@@ -89,7 +89,9 @@ def in_zone(local_s: Floats, name: str) -> Floats:
         for fold in (0, 1)
     )
     is_twice = earlier > later
-    falls = np.cumsum(np.diff(local_s, prepend=local_s[0]) < 0)
+    steps_s = np.diff(local_s, prepend=-np.inf)
+    # In an hourly log, the clock going back shows only as a repeated time.
+    falls = np.cumsum(steps_s <= 0 if np.median(steps_s) >= HOUR_S else steps_s < 0)
     entered = is_twice & ~np.append(False, is_twice[:-1])
     falls_before = np.maximum.accumulate(np.where(entered, np.append(0, falls[:-1]), 0))
     utc_s: Floats = local_s - np.where(is_twice & (falls > falls_before), later, earlier)
