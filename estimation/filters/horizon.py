@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cellbench.estimation.arrays import Floats
-from cellbench.estimation.filters.kernels import predict_diagonal, update_scalar
+from cellbench.estimation.filters.kernels import copy_estimate, predict_diagonal, update_scalar
 from cellbench.estimation.jit import kernel
 
 READING = 0
@@ -89,7 +89,7 @@ def solve(problem: Problem, solution: Solution, stages: int) -> None:
             sides[k, j] = multipliers[k, j] = 0.0
         sides[k, READING] = 0.0 if math.isnan(reading[k]) else 1.0
     for _ in range(8 * stages * rows):
-        _copy(prior, spread, state, covariance)
+        copy_estimate(prior, spread, state, covariance)
         for k in range(stages):
             if k > 0:
                 _predict(state, covariance, decay[k], push[k], process[k])
@@ -113,14 +113,6 @@ def solve(problem: Problem, solution: Solution, stages: int) -> None:
         admissible = _step_multipliers(sides, multipliers, trial, stages)
         if admissible and not _hold_worst_bound(slopes, lower, upper, states, sides, stages):
             return
-
-
-@kernel
-def _copy(state: Floats, covariance: Floats, to_state: Floats, to_covariance: Floats) -> None:
-    for i in range(len(state)):
-        to_state[i] = state[i]
-        for j in range(len(state)):
-            to_covariance[i, j] = covariance[i, j]
 
 
 @kernel
@@ -228,7 +220,7 @@ def model_cost(prior_covariance: Floats, process: Floats, costates: Floats, stag
 def drop_oldest(problem: Problem, state: Floats, covariance: Floats) -> None:
     """Move the stages down by one, given the solution over the oldest stage alone."""
     prior, spread, decay, push, process, reading, noise, slopes, _, _ = problem
-    _copy(state, covariance, prior, spread)
+    copy_estimate(state, covariance, prior, spread)
     _predict(prior, spread, decay[1], push[1], process[1])
     shift_down(decay)
     shift_down(push)

@@ -196,3 +196,13 @@ def update_weights(weights: Floats, log_likelihoods: Floats, floor: float) -> No
     scale = (1.0 - count * floor) / excess if excess > 0.0 else 0.0
     for i in range(count):
         weights[i] = floor + weights[i] * scale
+
+
+@kernel
+def copy_estimate(
+    state: Floats, covariance: Floats, to_state: Floats, to_covariance: Floats
+) -> None:
+    for i in range(len(state)):
+        to_state[i] = state[i]
+        for j in range(len(state)):
+            to_covariance[i, j] = covariance[i, j]

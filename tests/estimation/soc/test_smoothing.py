@@ -1,0 +1,76 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from cellbench.estimation import columns
+from cellbench.estimation.cell.file import load_cell
+from cellbench.estimation.errors import CancelledError
+from cellbench.estimation.samples import Samples
+from cellbench.estimation.soc import smoothing
+from cellbench.estimation.soc.registry import DEFAULT_ESTIMATOR, make_estimator
+from cellbench.estimation.soc.smoothing import HINDSIGHT_SOC, HINDSIGHT_SOC_STD, smooth_soc
+from tests.support.shared import measured
+
+
+@pytest.fixture(scope="module")
+def cell():
+    return load_cell("sim")
+
+
+@pytest.fixture
+def discharge(cell):
+    time_s = 4.0 * np.arange(1000)
+    current_A = cell.capacity_Ah * (-0.5 + 0.6 * np.sign(np.sin(time_s / 20)))
+    truth = cell.simulate(Samples(time_s, 0 * time_s, current_A), 0.85)
+    noise_V = 0.001 * np.random.default_rng(0).normal(size=len(time_s))
+    return Samples(time_s, truth.voltage_V + noise_V, current_A), truth.soc
+
+
+def test_later_voltages_reveal_the_soc_of_rows_that_had_none(cell, discharge):
+    log, truth = discharge
+    log.voltage_V[:300] = np.nan
+    found = smooth_soc(cell, log, 0.5).columns
+    assert np.abs(found[HINDSIGHT_SOC] - truth).max() < 0.01
+    assert found[HINDSIGHT_SOC_STD].max() < 0.03
+
+
+def test_a_dead_sensor_and_a_gap_do_not_bend_the_path(cell, discharge):
+    log, truth = discharge
+    log.voltage_V[200:230], log.current_A[50] = 0.0, np.nan
+    kept = np.r_[:500, 750:1000]
+    log = Samples(log.time_s[kept], log.voltage_V[kept], log.current_A[kept])
+    assert np.abs(smooth_soc(cell, log).columns[HINDSIGHT_SOC] - truth[kept]).max() < 0.01
+
+
+def test_the_size_of_its_blocks_does_not_matter(cell, discharge, monkeypatch):
+    log, _ = discharge
+    log.current_A[95:105] = np.nan
+    whole = smooth_soc(cell, log, 0.5).columns
+    monkeypatch.setattr(smoothing, "BLOCK_ROWS", 100)
+    for label, values in smooth_soc(cell, log, 0.5).columns.items():
+        np.testing.assert_array_equal(values, whole[label])
+
+
+@pytest.mark.parametrize("rows", [0, 1])
+def test_the_shortest_logs(cell, rows):
+    log = Samples([0.0], [float(cell.ocv(0.6))], [0.0])[:rows]
+    assert smooth_soc(cell, log).columns[HINDSIGHT_SOC] == pytest.approx([0.6] * rows, abs=0.01)
+
+
+def test_it_can_be_cancelled(cell, discharge):
+    def cancel(fraction, activity):
+        if fraction > 0.3:
+            raise CancelledError
+
+    with pytest.raises(CancelledError):
+        smooth_soc(cell, discharge[0], progress=cancel)
+
+
+def test_hindsight_beats_the_causal_estimate_on_a_flat_cell_entered_under_load():
+    cell, log = load_cell("lfp-a123"), measured("a123_calce/us06_20C")
+    log = log[int(np.argmax(log.extras[columns.REFERENCE_SOC] < 0.7)) :]
+    reference, log = log.extras[columns.REFERENCE_SOC], replace(log, extras={})
+    causal = make_estimator(DEFAULT_ESTIMATOR, cell, 0.4).update(log).columns[columns.SOC]
+    error = smooth_soc(cell, log, 0.4).columns[HINDSIGHT_SOC] - reference
+    assert np.sqrt(np.mean(error**2)) < min(0.02, np.sqrt(np.mean((causal - reference) ** 2)))
