@@ -9,7 +9,7 @@ from cellbench.db.importers import labview
 from cellbench.db.importers.clocks import Spelling, parse_clocks, parse_dates, spelling_of
 from cellbench.db.importers.grid import Block, place, quoted
 from cellbench.db.importers.layout import Layout
-from cellbench.db.importers.makers import LABVIEW, Role
+from cellbench.db.importers.makers import BDF, LABVIEW, Role
 from cellbench.db.importers.mapping import NeedsMappingError
 from cellbench.db.importers.numbers import (
     MISSING,
@@ -21,6 +21,7 @@ from cellbench.db.importers.numbers import (
 from cellbench.estimation.arrays import Bools, Floats
 
 _MARKS: dict[str | None, DecimalMark] = {"point": ".", "comma": ","}
+_OVERFLOW = 9.9e37  # What a SCPI meter sends when it is out of range.
 
 
 class CellReader:
@@ -65,8 +66,8 @@ class CellReader:
             cell = quoted(block.column(column)[error.row])
             cause = f"{where}: {cell} may have decimals or thousands."
             raise NeedsMappingError(cause, ["decimal"]) from None
-        infinite = np.isinf(values)
-        values[infinite] = np.nan
+        is_bdf = self.layout.maker is BDF
+        values[np.isinf(values) if is_bdf else np.abs(values) >= _OVERFLOW] = np.nan
         return values, unreadable
 
     def times(self, block: Block) -> tuple[Floats, Bools]:

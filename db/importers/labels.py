@@ -60,15 +60,16 @@ def key_of(name: str) -> str:
 
 
 def known_unit(text: str) -> str | None:
-    text = unicodedata.normalize("NFKC", text).casefold().strip("()[] ")
+    text = unicodedata.normalize("NFKC", text).casefold().strip("()[]. ")
     # A degree sign seldom survives its code page, and ℃ becomes a lone question mark.
-    text = re.sub(r"^(â°|°|\ufffd+|\?|ï¿1⁄2|¡ã|ˆ|deg )(?=[cf]$)", "", text)
+    text = re.sub(r"^(â°|°|\ufffd+|\?|ï¿1⁄2|¡ã|ˆ|ø|deg )(?=[cf]$)", "", text)
     return _UNITS.get(re.sub(r"^(âμ|\ufffd|\?)(?=[av]$)", "u", text))
 
 
 @lru_cache(maxsize=8192)
 def parse_label(text: str) -> Label:
     cell = unicodedata.normalize("NFKC", text[:200]).lstrip("~#%' ")
+    cell = cell.partition(" vs. ")[0]  # A potential may name its reference electrode.
     if len(cell) > 1 and (unit := known_unit(cell)):
         # A column called `Volts` or `mAmps`.
         return Label(text, _QUANTITIES[unit], unit)

@@ -81,7 +81,23 @@ def find_layouts(grids: Sequence[Grid], mapping: ColumnMapping, remembered: bool
     if not complete:
         return [max(layouts, key=lambda layout: (-len(layout.missing), len(layout.grid.head)))]
     complete = [layout for layout in complete if layout.rows()] or complete
-    return [it for it in complete if not _SUMMARY_SHEET.search(it.grid.name)] or complete
+    return _without_summaries(complete)
+
+
+def _without_summaries(layouts: list[Layout]) -> list[Layout]:
+    """Sheets of statistics, or of the protocol, can have a time, a voltage and a current too."""
+    kept = [it for it in layouts if not _SUMMARY_SHEET.search(it.grid.name)] or layouts
+    of_records = {
+        it.signature
+        for it in kept
+        if it.maker.record_sheets and re.match(it.maker.record_sheets, it.grid.name, re.IGNORECASE)
+    }
+    kept = [it for it in kept if it.signature in of_records] or kept
+    names = {it.grid.name for it in kept}
+    if others := [quoted(it.grid.name) for it in layouts if it.grid.name not in names]:
+        note = f"Passed over sheets that look like summaries: {', '.join(others[:10])}."
+        kept[0] = replace(kept[0], notes=[*kept[0].notes, note])
+    return kept
 
 
 def require_one_log(layouts: Sequence[Layout]) -> None:

@@ -34,10 +34,13 @@ _COMMON_NAMES = {
     Role.CURRENT: "current packcurrent batterycurrent cellcurrent currentmeasured measuredcurrent "
     "curr cur ibat ibatt i a strom courant corriente 电流",
     Role.TEMPERATURE: "surfacetemperature celltemperature batterytemperature temperature temp "
-    "celltemp batterytemp surfacetemp temperaturemeasured tcell tbat temperature1 temp1 "
+    "celltemp batterytemp surfacetemp temperaturecell temperaturemeasured tcell tbat "
+    "temperature1 temp1 "
     "temperaturet1 auxtemperature1 auxtemperature auxtemp t1 t temperatur temperatura 温度",
-    Role.AMBIENT: "ambienttemperature ambienttemp chambertemperature chambertemp tamb tenv",
-    Role.STATE: "state status mode md steptype stepname stepmode command direction 状态 工步类型",
+    Role.AMBIENT: "ambienttemperature ambienttemp chambertemperature chambertemp "
+    "temperaturechamber tamb tenv",
+    Role.STATE: "state status stepstatus mode md steptype stepname stepmode workmode command "
+    "direction 状态 工步类型 工步状态 工作模式",
     Role.CYCLE: "cyclecount cycleindex cyclenumber cycleid cycleno cycle cyc 循环号",
     Role.STEP: "stepid stepindex stepnumber stepno step 工步号",
 }
@@ -60,6 +63,10 @@ class Maker:
     """Rows for cycles and steps may stand between the records, less indented."""
     repeats_stale_rows: bool = False
     """A row whose time falls back is an old row written again, not a row with a wrong time."""
+    inline_summaries: bool = False
+    """A cycle's or step's own header and its one row may stand between the records."""
+    record_sheets: str = ""
+    """A pattern for the sheets that hold the records, where other sheets look like logs too."""
     header_rows: str = ""
     """A pattern for the first cell of header lines that may recur among the data."""
     start_line: str = ""
@@ -97,14 +104,25 @@ MAKERS = (
     ),
     Maker(
         "Landt",
-        marks=("datetimeisostring", "systime testtime", "stepmode testtime"),
+        marks=(
+            "datetimeisostring",
+            "systime testtime",
+            "stepmode testtime",
+            "stepstatus testtime",
+            "index testtime state",
+            "记录序号 测试时间",
+        ),
         names={Role.DATE: "datetimeisostring", Role.STEP_TIME: "steptime stepduration"},
         time_unit=None,
         nested=True,
+        inline_summaries=True,
+        record_sheets="record|记录",
     ),
     Maker(
         "Arbin",
         marks=("datapoint testtime", "testtime stepindex cycleindex"),
+        names={Role.TEMPERATURE: "auxtemperature1 auxtemperaturec1 temperaturec1"},
+        record_sheets="channel|rawdata",
     ),
     Maker(
         "Neware",
@@ -117,12 +135,14 @@ MAKERS = (
             "relativetime absolutetime",
             "relativetime recordindex",
             "relativetime recordnumber",
+            "relativetime realtime",
             "index status time timestamp",
             "数据序号",
             "记录序号",
         ),
-        names={Role.STEP_TIME: "time relativetime steptime 时间 相对时间"},
+        names={Role.STEP_TIME: "time relativetime steptime statetime 时间 相对时间"},
         nested=True,
+        record_sheets="record|detail|记录",
     ),
     Maker(
         "BioLogic",
@@ -156,6 +176,8 @@ MAKERS = (
             Role.STEP_TIME: "steptime stepduration",
             Role.TEMPERATURE: "temperature t1 logtemp001",
             Role.STATE: "status zustand",
+            Role.STEP: "step schritt",
+            Role.CYCLE: "cycle zyklus",
         },
         mislabels_time=True,
     ),

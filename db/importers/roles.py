@@ -61,9 +61,9 @@ def assign_roles(
         others = TIME_ROLES if role is Role.TIME else (role,)
         if role in mapped or any(other in roles for other in others):
             continue
-        if (index := _by_unit(role, labels)) is not None and index not in roles.values():
+        if (index := _only_candidate(role, labels)) is not None and index not in roles.values():
             roles[role] = index
-            notes.append(f"Took {quoted(labels[index].text)} as the {role}, going by its unit.")
+            notes.append(f"Took {quoted(labels[index].text)} as the {role}: no other column fits.")
     return roles, notes
 
 
@@ -81,6 +81,8 @@ def _by_name(
 
 
 def _fits(role: Role, label: Label) -> bool:
+    if label.name.startswith("|"):  # |I| is the amplitude of an impedance measurement.
+        return False
     if label.key == "t" and not label.quantity:
         return (label.name == "T") == (role is Role.TEMPERATURE)
     return label.quantity in (None, QUANTITIES.get(role, label.quantity))
@@ -90,8 +92,14 @@ def _has_odd_unit(role: Role, label: Label) -> bool:
     return role in (Role.VOLTAGE, Role.CURRENT) and bool(label.unit) and not label.quantity
 
 
-def _by_unit(role: Role, labels: Sequence[Label]) -> int | None:
-    found = [i for i, label in enumerate(labels) if label.quantity == role]
+def _only_candidate(role: Role, labels: Sequence[Label]) -> int | None:
+    """The one column that has the role's unit, or no unit and a name such as `Load_Current_0`."""
+    found = [
+        index
+        for index, label in enumerate(labels)
+        if label.quantity == role
+        or (role is not Role.TIME and not label.unit and re.search(rf"{role}\d?$", label.key))
+    ]
     if len(found) != 1 or _NOT_A_READING.search(labels[found[0]].key):
         return None
-    return found[0]
+    return found[0] if _fits(role, labels[found[0]]) else None

@@ -30,6 +30,7 @@ class RowJudge:
         self._indent = _indent(layout)
         self._footer: list[InputError] = []
         self._has_rows = False
+        self._after_other_header = False
         self.remarks: dict[str, list[int]] = defaultdict(list)
         """What was noticed, and the count and first line of the rows concerned."""
 
@@ -41,6 +42,8 @@ class RowJudge:
             self._cells.numbers(block, column) for column in self._readings
         )
         is_record = self._records(block)
+        if self._layout.maker.inline_summaries:
+            is_record &= ~self._summaries(block, bad_time & bad_voltage & bad_current)
         has_reading = ~np.isnan(voltage) | ~np.isnan(current)
         kept = is_record & ~lacks_time(time)
         self._drop_cut_lines(block, kept)
@@ -80,6 +83,16 @@ class RowJudge:
             first = block.column(0).cast(pl.String)
             is_record &= ~first.str.contains(pattern).fill_null(False).to_numpy()
         return is_record
+
+    def _summaries(self, block: Block, is_header: Bools) -> Bools:
+        """The rows that stand right under a header other than that of the records."""
+        column = self._readings[0]
+        is_own = block.column(column).cast(pl.String) == self._layout.labels[column].text
+        is_other = is_header & ~is_own.fill_null(False).to_numpy()
+        below = np.append(self._after_other_header, is_other[:-1]) & ~is_header
+        self._after_other_header = bool(is_other[-1])
+        self.remark("Passed over summaries of steps and cycles", block, below)
+        return below
 
     def _drop_cut_lines(self, block: Block, kept: Bools) -> None:
         if not self._layout.grid.delimiter or not kept.any():

@@ -42,8 +42,12 @@ def signed_by_state(current_A: Floats, direction: Floats) -> tuple[Floats, list[
         return None
     if charging is not None and charging < 0.01 and (discharging is None or discharging > 0.99):
         return 0.0 - current_A, [_FLIPPED.format("the state column shows")]
+    if charging is not None and discharging is not None and max(charging, discharging) < 0.01:
+        current_A, discharging = 0.0 - current_A, 1
     if discharging is None or discharging <= 0.99:
-        return current_A, []
+        against = max(discharging or 0, 0 if charging is None else 1 - charging)
+        doubt = "The current often runs against the state column. Kept its sign: check that."
+        return current_A, [doubt] if against > 0.3 else []
     # Rows such as Maccor's `O`, which ends a step, still carry that step's current.
     last_known = np.maximum.accumulate(np.where(np.isnan(direction), 0, np.arange(len(direction))))
     signed_A = np.where(direction[last_known] < 0, 0.0 - current_A, current_A)

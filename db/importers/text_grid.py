@@ -73,7 +73,7 @@ def _chunks(path: Path) -> Generator[_Chunk, None, None]:
         raw.seek(0)
         stream = gzip.GzipFile(fileobj=raw) if packed else raw
         try:
-            encoding = detect_encoding(stream.read(2**18))
+            encoding = _encoding(stream.read(2**18))
             stream.seek(0)
             file = io.TextIOWrapper(stream, encoding, errors="replace")
             line = 1
@@ -84,6 +84,13 @@ def _chunks(path: Path) -> Generator[_Chunk, None, None]:
                 line += text.count("\n")
         except (EOFError, gzip.BadGzipFile, zlib.error) as error:
             raise InputError(f"is a damaged or incomplete gzip file ({error}).") from error
+
+
+def _encoding(start: bytes) -> str:
+    """Neware and Landt write in the Chinese code page, which nothing marks but their words."""
+    encoding = detect_encoding(start)
+    words = (word.encode("gb18030") for word in ("电压", "℃)", "μA"))
+    return "gb18030" if encoding == "cp1252" and any(w in start for w in words) else encoding
 
 
 def _whole_lines(file: io.TextIOBase) -> str:

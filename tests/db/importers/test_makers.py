@@ -2,7 +2,6 @@
 
 from datetime import UTC, datetime, timedelta
 
-import numpy as np
 import polars as pl
 import pytest
 
@@ -10,45 +9,9 @@ from cellbench.db.importers.mapping import ColumnMapping, NeedsMappingError
 from cellbench.db.importers.reader import read_log
 from cellbench.estimation import columns
 from cellbench.estimation.errors import InputError
-from tests.support.log_files import assert_same_readings, cycle, rows_of, write, write_workbook
+from tests.support.log_files import assert_same_readings, rows_of, write, write_workbook
+from tests.support.maker_rows import LOG, START, US, lines_of
 
-LOG = cycle(60, 2000.0)
-START = datetime(2023, 6, 20, 15, 0)
-
-
-def clock(seconds):
-    return f"{seconds // 3600:02.0f}:{seconds // 60 % 60:02.0f}:{seconds % 60:06.3f}"
-
-
-def fields(number, time_s, voltage_V, current_A):
-    step, kind = number // 15 + 1, int(np.sign(current_A))
-    return {
-        "n": number + 1,
-        "s": time_s,
-        "ms": time_s * 1000,
-        "min": time_s / 60,
-        "h": time_s / 3600,
-        "clock": clock(time_s),
-        "days": int(time_s // 86400),
-        "of_day": clock(time_s % 86400),
-        "step": step,
-        "step_clock": clock(time_s - max(15 * (step - 1) - 1, 0) * 2000),
-        "date": START + timedelta(seconds=time_s),
-        "V": voltage_V,
-        "mV": round(voltage_V * 1000, 1),
-        "A": current_A,
-        "mA": current_A * 1000,
-        "uA": current_A * 1e6,
-        "abs": abs(current_A),
-        "neg": -current_A,
-        "letter": "RCD"[kind],
-        "word": ("PAU", "CHA", "DCH")[kind],
-        "name": ("Rest", "CCCV_Chg", "CC_DChg")[kind],
-        "landt": ("R", "C_CC", "D_CC")[kind],
-    }
-
-
-US = "{date:%m/%d/%Y %I:%M:%S %p}"
 LAYOUTS = [
     (
         "Digatron",
@@ -133,8 +96,7 @@ LAYOUTS = [
 
 @pytest.mark.parametrize(("maker", "header", "row"), LAYOUTS, ids=[r[1][-40:] for r in LAYOUTS])
 def test_layout(maker, header, row, tmp_path):
-    lines = [row.format(**fields(n, *values)) for n, values in enumerate(rows_of(LOG))]
-    log = read_log(write(tmp_path, [header, *lines]))
+    log = read_log(write(tmp_path, [header, *lines_of(row)]))
     assert_same_readings(log.samples, LOG)
     assert log.format == maker
 
@@ -213,7 +175,8 @@ def test_data_over_several_sheets_is_joined_and_statistics_are_not(repeats_heade
     }
     log = read_log(write_workbook(tmp_path / "log.xlsx", sheets))
     assert_same_readings(log.samples, LOG)
-    assert "Joined 2 sheets" in log.repairs[0]
+    assert "'Statistics_8'" in log.repairs[0]
+    assert "Joined 2 sheets" in log.repairs[1]
 
 
 def test_sheets_of_different_cells_are_asked_about(tmp_path):
