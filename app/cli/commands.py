@@ -22,9 +22,12 @@ COMMANDS = {
     "export": "write a session as BDF CSV, Parquet or xlsx",
     "report": "write a session's report as PDF or HTML",
     "fit": "fit a cell model to logs",
+    "calibrate": "set the fault detectors' thresholds from healthy logs",
     "replay": "run the monitor over a log, as if live",
     "batch": "replay many logs into one table",
     "health": "capacity, resistance, efficiency and remaining life",
+    "pack": "every cell's SOC, and the weak cells",
+    "cps": "detect intrusions into a linear plant, or identify it",
     "reproduce": "run the five theses' experiments",
 }
 

@@ -9,6 +9,7 @@ from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.errors import InputError, suggest
 
 CALIBRATION_TABLE = "faults"
+_USEFUL_UP_TO = 4.0
 
 
 @dataclass(frozen=True)
@@ -35,3 +36,14 @@ def thresholds_of(cell: Cell) -> Thresholds:
         if not 0 < value < math.inf:
             raise InputError(f"'{name}' in {where} must be above 0, but is {value:g}.")
     return Thresholds(**table)
+
+
+def threshold_warnings(thresholds: Thresholds) -> list[str]:
+    """Says where calibration has left a detector of little use."""
+    usual = Thresholds()
+    return [
+        f"The {name.replace('_', ' ')} threshold is {factor:.0f} times the usual one, so that "
+        "detector finds only gross faults. Either a log has a fault, or the model fits it poorly."
+        for name in ("sudden_change", "charge_balance")
+        if (factor := getattr(thresholds, name) / getattr(usual, name)) > _USEFUL_UP_TO
+    ]
