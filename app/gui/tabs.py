@@ -3,5 +3,8 @@
 TABS = {
     "Protocol": "protocol.tab:ProtocolTab",
     "Live": "live.tab:LiveTab",
+    "Faults": "faults.tab:FaultsTab",
     "Sessions": "sessions.tab:SessionsTab",
+    "Pack": "pack.tab:PackTab",
+    "CPS": "cps.tab:CpsTab",
 }

@@ -1,0 +1,53 @@
+"""The evidence over time: readings, residual, detectors and hypotheses."""
+
+from cellbench.app.gui.feed import Feed
+from cellbench.app.gui.widgets.feed_plots import Curve, FeedPlots
+from cellbench.estimation import columns
+from cellbench.estimation.alarms import Alarm
+from cellbench.estimation.faults import labels
+
+_SCORES, _PROBABILITIES = 2, 3
+# A gross fault scores thousands, which would flatten the threshold onto the axis.
+_HIGHEST_SCORE = 3.0
+_LEAST_MARGIN_S = 120.0
+
+_LANES = {
+    "Voltage / V": [
+        Curve(columns.VOLTAGE, "Measured", "voltage"),
+        Curve(columns.PREDICTED_VOLTAGE, "Predicted", "muted", style="dashed"),
+    ],
+    "Residual / mV": [
+        Curve(labels.RESIDUAL, "Residual", "voltage", 1000),
+        Curve(labels.RESIDUAL_STD, "Expected 3σ", "muted", 3000, "dashed"),
+    ],
+    "Score / 1": [
+        Curve(labels.SUDDEN_CHANGE, "Sudden", 0),
+        Curve(labels.CHARGE_BALANCE, "Charge", 1),
+        Curve(labels.STATIC_CHI_SQUARED, "χ²", 2, style="dashed"),
+        Curve(labels.WINDOWED_CHI_SQUARED, "Windowed χ²", 3),
+        Curve(labels.CUSUM, "CUSUM", 4, style="dashed"),
+    ],
+    "Probability / %": [
+        Curve(labels.VOLTAGE_SENSOR_PROBABILITY, "Voltage sensor", 0, 100),
+        Curve(labels.CURRENT_SENSOR_PROBABILITY, "Current sensor", 1, 100, "dashed"),
+        Curve(labels.SHORT_PROBABILITY, "Short", 2, 100),
+        Curve(labels.RESISTANCE_PROBABILITY, "Resistance", 3, 100, "dashed"),
+    ],
+}
+
+
+class DetectorPlots(FeedPlots):
+    def __init__(self, feed: Feed) -> None:
+        super().__init__(feed, _LANES)
+        self[_SCORES].item.vb.setLimits(yMin=-0.1, yMax=_HIGHEST_SCORE, minYRange=1.5)
+        self[_PROBABILITIES].item.vb.setLimits(yMin=-5, yMax=105, minYRange=110)
+
+    def refresh(self) -> None:
+        super().refresh()
+        self[_SCORES].level("Threshold", 1.0)
+
+    def jump_to(self, alarm: Alarm) -> None:
+        """Shows the time from the onset to the alarm, and as much again on either side."""
+        margin_s = max(alarm.time_s - alarm.onset_s, _LEAST_MARGIN_S)
+        self.show_span(alarm.onset_s - margin_s, alarm.time_s + margin_s)
+        self.feed.set_cursor(alarm.time_s)

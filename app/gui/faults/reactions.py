@@ -1,0 +1,70 @@
+"""What a run does about each kind of alarm, and whom it tells when it ends."""
+
+from PySide6.QtWidgets import QLineEdit, QWidget
+
+from cellbench.app.engine.webhook import check_url
+from cellbench.app.gui.models.wording import words
+from cellbench.app.gui.settings import Settings
+from cellbench.app.gui.widgets.controls import Choice
+from cellbench.app.gui.widgets.labels import Label
+from cellbench.app.gui.widgets.layout import column, form, row
+from cellbench.estimation.alarms import AlarmKind, Reaction
+from cellbench.estimation.errors import InputError
+
+_LEFT_COLUMN = 7
+
+
+class ReactionEditor(QWidget):
+    """Each change is kept at once, and the Protocol tab passes it to the runs that it starts."""
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__()
+        self._settings = settings
+        kept = settings.get("reactions", list[str]())
+        self.choices = {
+            kind: Choice({words(each): each for each in Reaction}) for kind in AlarmKind
+        }
+        for kind, choice in self.choices.items():
+            choice.choose(next((r for r in Reaction if f"{kind}={r}" in kept), Reaction.WARN))
+            choice.currentIndexChanged.connect(self._keep_reactions)
+        self.webhook = QLineEdit(settings.get("webhook", ""))
+        self.webhook.setPlaceholderText("An https:// address, or nothing")
+        self.webhook.editingFinished.connect(self._keep_webhook)
+        self.verdict = Label(wrap=True)
+        fields = [(words(kind), choice) for kind, choice in self.choices.items()]
+        layout = column(
+            Label(
+                "These apply to runs that you start from now on. Log only records the alarm, "
+                "warn also shows it with the run, pause switches the outputs off until you "
+                "resume, and trip ends the run. Crossing a trip limit always trips.",
+                tone="muted",
+                wrap=True,
+            ),
+            row((form(*fields[:_LEFT_COLUMN]), 1), (form(*fields[_LEFT_COLUMN:]), 1), gap=24),
+            form(("Webhook", self.webhook)),
+            Label(
+                "It is sent JSON when a run trips or finishes. If that fails, the event log "
+                "says so and the run is not affected.",
+                tone="muted",
+                wrap=True,
+            ),
+            self.verdict,
+            None,
+        )
+        self.setLayout(layout)
+
+    def _keep_reactions(self) -> None:
+        entries = [f"{kind}={choice.value()}" for kind, choice in self.choices.items()]
+        self._settings.set("reactions", entries)
+        self.verdict.say("The reactions are saved.", "good")
+
+    def _keep_webhook(self) -> None:
+        url = self.webhook.text().strip()
+        try:
+            if url:
+                check_url(url)
+        except InputError as error:
+            self.verdict.say(f"{error} It was not saved.", "critical")
+            return
+        self._settings.set("webhook", url)
+        self.verdict.say("The webhook is saved." if url else "There is no webhook.", "good")

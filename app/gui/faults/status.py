@@ -1,0 +1,56 @@
+"""How each kind of alarm stands, in words."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from cellbench.app.gui.models.alarms import TONES
+from cellbench.app.gui.models.wording import clock
+from cellbench.estimation import columns
+from cellbench.estimation.alarms import AlarmKind
+
+if TYPE_CHECKING:
+    from cellbench.app.gui.theme import Tone
+    from cellbench.db.records import StoredAlarm
+
+_NO_PROBE = (columns.TEMPERATURE, "No probe")
+# A kind that nothing watches must not be shown as clear.
+_NEEDS = {
+    AlarmKind.TEMPERATURE_SENSOR: _NO_PROBE,
+    AlarmKind.OVER_TEMPERATURE: _NO_PROBE,
+    AlarmKind.UNDER_TEMPERATURE: _NO_PROBE,
+    AlarmKind.IMBALANCE: (columns.cell_voltage(2), "No cell taps"),
+}
+
+
+@dataclass(frozen=True)
+class KindStatus:
+    text: str
+    tone: Tone
+    alarm: StoredAlarm | None = None
+
+
+def kind_statuses(
+    alarms: Sequence[StoredAlarm], still_open: Sequence[StoredAlarm], labels: Collection[str]
+) -> dict[AlarmKind, KindStatus]:
+    """`alarms` are oldest first and `still_open` worst first. No `labels`: no monitor has run."""
+    statuses = {kind: _without_alarm(kind, labels) for kind in AlarmKind}
+    for stored in alarms:
+        text = f"Ended {clock(stored.alarm.end_s)}"
+        statuses[stored.alarm.kind] = KindStatus(text, "plain", stored)
+    for stored in reversed(still_open):
+        for kind in stored.alarm.alternatives:
+            statuses[kind] = KindStatus("Possible cause", "notice", stored)
+    for stored in reversed(still_open):
+        text = f"Since {clock(stored.alarm.onset_s)}"
+        statuses[stored.alarm.kind] = KindStatus(text, TONES[stored.alarm.severity], stored)
+    return statuses
+
+
+def _without_alarm(kind: AlarmKind, labels: Collection[str]) -> KindStatus:
+    needed, lacking = _NEEDS.get(kind, (columns.VOLTAGE, ""))
+    if not labels:
+        return KindStatus("Not watched", "muted")
+    return KindStatus("Clear", "good") if needed in labels else KindStatus(lacking, "muted")
