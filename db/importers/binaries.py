@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from cellbench.db.importers import limits
-from cellbench.db.importers.foreign import parsing
+from cellbench.db.importers.foreign import parsing, warnings_of
 from cellbench.db.importers.grid import FrameGrid
 from cellbench.db.importers.labels import parse_label
 from cellbench.db.importers.parquet_sizes import unpacked_bytes
@@ -34,7 +34,7 @@ def neware_grid(path: Path, is_archive: bool) -> FrameGrid:
     from NewareNDA.NewareNDAx import read_ndax
 
     with parsing("a Neware file", "Export its records from BTSDA as CSV or xlsx."):
-        with warnings.catch_warnings(action="ignore"):
+        with warnings.catch_warnings(action="ignore"), warnings_of("NewareNDA") as notes:
             records = (read_ndax if is_archive else read_nda)(str(path), True, "chg")
         limits.check_shape(*records.shape)
         columns = [
@@ -48,7 +48,7 @@ def neware_grid(path: Path, is_archive: bool) -> FrameGrid:
             stamps.tz_convert(None).to_numpy() if stamps.tz else records["Timestamp"].to_numpy(),
         )
         columns.append(moments.dt.replace_time_zone("UTC") if stamps.tz else moments)
-        return FrameGrid(pl.DataFrame(columns))
+        return FrameGrid(pl.DataFrame(columns), notes=notes)
 
 
 def tdms_grids(path: Path) -> list[FrameGrid]:
@@ -59,7 +59,7 @@ def tdms_grids(path: Path) -> list[FrameGrid]:
         raise InputError("is a TDMS file, which needs: pip install 'cellbench[tdms]'.") from None
 
     tables: list[tuple[object, str, dict[str, pl.Series]]] = []
-    with parsing("TDMS"), path.open("rb") as file:
+    with parsing("TDMS"), warnings_of("npTDMS") as notes, path.open("rb") as file:
         groups = TdmsFile.open(file).groups()
         channels = [channel for group in groups for channel in group.channels()]
         limits.check_shape(0, len(channels))
@@ -82,7 +82,7 @@ def tdms_grids(path: Path) -> list[FrameGrid]:
                 tables.append((timing, _unused(channel.group_name, tables), _time_track(channel)))
             own = [table for table in fitting if table[1] == channel.group_name]
             (own or fitting or tables)[-1][2][name] = _series(channel[:])
-        return [FrameGrid(pl.DataFrame(columns), name) for _, name, columns in tables]
+        return [FrameGrid(pl.DataFrame(columns), name, notes) for _, name, columns in tables]
 
 
 def _unused(name: str, tables: list[tuple[object, str, dict[str, pl.Series]]]) -> str:

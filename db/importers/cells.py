@@ -61,6 +61,10 @@ class CellReader:
             self._parsers[column] = NumberParser(self._mark, certain=bool(self._given_mark))
         try:
             values, unreadable = self._parsers[column].parse(block.column(column))
+            if unreadable.any() and (label := self.layout.labels[column]).quantity:
+                # Any unit but the column's own would change what the number means.
+                bare = block.column(column).str.replace(rf"(\d) ?{label.unit}$", "${1}")
+                values, unreadable = self._parsers[column].parse(bare)
         except AmbiguousNumberError as error:
             where = place(self.layout.grid, block.lines[error.row])
             cell = quoted(block.column(column)[error.row])

@@ -25,6 +25,7 @@ from cellbench.estimation.errors import InputError
 MAX_DURATION_S = 100 * 365 * DAY_S
 
 _SPREADSHEET_DAYS_TO_1970 = 25569
+_LABVIEW_SECONDS_TO_1970 = 2_082_844_800
 
 
 @dataclass(frozen=True)
@@ -73,8 +74,10 @@ def _time_as_clock(layout: Layout, gathered: Gathered) -> WallClock | None:
 
 
 def _numeric_clock(values: Floats, unit: str) -> WallClock | None:
-    """Unix time, or a spreadsheet's days since 1900."""
+    """Unix time, LabVIEW's seconds since 1904, or a spreadsheet's days since 1900."""
     middle = float(np.median(values))
+    if 3e9 < middle < 5e9 and unit in ("", "s") and values[0] > 0.9 * middle:
+        return WallClock(values - _LABVIEW_SECONDS_TO_1970, is_utc=True)
     for name, per_second in (("s", 1), ("ms", 1e3), ("us", 1e6), ("ns", 1e9)):
         if 8e8 < middle / per_second < 4e9 and unit in ("", name) and values[0] > 0.9 * middle:
             return WallClock(values / per_second, is_utc=True)
@@ -172,7 +175,14 @@ def _unit(layout: Layout, dated_time: Floats, clock: WallClock | None, notes: li
     name = quoted(label.text or "the time")
     if layout.mapping.time_unit:
         return layout.mapping.time_unit
-    shown = _unit_shown(dated_time, clock.seconds) if clock and layout.maker is not BDF else None
+    pace_s = _pace_s(dated_time, clock.seconds) if clock and layout.maker is not BDF else None
+    shown = next((u for u, s in SCALES["time"].items() if 0.7 < (pace_s or 0) / s < 1.4), None)
+    if pace_s and not shown:
+        cause = f"{name} counts 1 while {pace_s:.4g} s pass by the dates."
+        # LabVIEW writes an interval of 1 for channels that have none.
+        if label.key == "waveformtime" or not (label.unit or layout.maker.marks):
+            raise NeedsMappingError(cause, ["time", "time_unit"])
+        notes.append(f"{cause} Kept it: check that.")
     if label.unit in SCALES["time"]:
         if shown in (None, label.unit):
             return label.unit
@@ -190,16 +200,15 @@ def _unit(layout: Layout, dated_time: Floats, clock: WallClock | None, notes: li
     return layout.maker.time_unit
 
 
-def _unit_shown(time: Floats, wall_s: Floats) -> str | None:
-    """The unit in which time keeps pace with the dates. Pauses spoil only some of the spans."""
+def _pace_s(time: Floats, wall_s: Floats) -> float | None:
+    """The seconds that pass by the dates as time counts 1. Pauses spoil only some of the spans."""
     resolution_s = next(step for step in (DAY_S, 60, 1) if step == 1 or not (wall_s % step).any())
     for stride in (len(time) // 10, len(time) // 3, len(time) - 1):
         stride = max(stride, 1)
         passed, passed_s = time[stride:] - time[:-stride], wall_s[stride:] - wall_s[:-stride]
         usable = (passed > 0) & (passed_s >= 3 * resolution_s)
         if 2 * usable.sum() > len(usable):
-            ratio = np.median(passed_s[usable] / passed[usable])
-            return next((u for u, s in SCALES["time"].items() if 0.7 < ratio / s < 1.4), None)
+            return float(np.median(passed_s[usable] / passed[usable]))
     return None
 
 

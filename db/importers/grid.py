@@ -75,6 +75,8 @@ class Grid(Protocol):
     """Empty unless the file is text."""
     head: list[Row]
     """The first rows that are not blank."""
+    notes: Sequence[str]
+    """What had to be repaired to get at the cells."""
 
     def blocks(self, first_line: int) -> Iterator[Block]:
         """The rows from that line on."""
@@ -97,8 +99,8 @@ class FrameGrid:
 
     delimiter = ""
 
-    def __init__(self, frame: pl.DataFrame, name: str = "") -> None:
-        self.name = name
+    def __init__(self, frame: pl.DataFrame, name: str = "", notes: Sequence[str] = ()) -> None:
+        self.name, self.notes = name, notes
         self._frame = frame
         first = pl.DataFrame([_plain(column).cast(pl.String) for column in frame.head(50)])
         self.head = [trimmed_row(0, frame.columns)] + [

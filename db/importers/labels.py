@@ -63,7 +63,7 @@ def known_unit(text: str) -> str | None:
     text = unicodedata.normalize("NFKC", text).casefold().strip("()[]. ")
     # A degree sign seldom survives its code page, and ℃ becomes a lone question mark.
     text = re.sub(r"^(â°|°|\ufffd+|\?|ï¿1⁄2|¡ã|ˆ|ø|deg )(?=[cf]$)", "", text)
-    return _UNITS.get(re.sub(r"^(âμ|\ufffd|\?)(?=[av]$)", "u", text))
+    return _UNITS.get(re.sub(r"^(âμ|\ufffd|\?)(?=[av]$)", "u", text).replace(" ", ""))
 
 
 @lru_cache(maxsize=8192)

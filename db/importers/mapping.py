@@ -74,3 +74,7 @@ class NeedsMappingError(InputError):
         super().__init__(f"{cause} Settle it with 'cellbench import' and {', '.join(options)}.")
         self.cause = cause
         self.fields = tuple(fields)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """Lets the error cross from one process to another, with the file's name in it."""
+        return type(self), (self.cause, self.fields), {"args": self.args}

@@ -109,7 +109,8 @@ def _tidied(cells: pl.Series) -> pl.Series:
     if not cells.str.contains(r"[^-+\d.,eE]|-$").any():
         return cells
     return (
-        cells.str.replace(r"""^(?:'|=")([^"]*)"?$""", "${1}")
+        cells.str.replace_many(list("０１２３４５６７８９．－"), list("0123456789.-"))
+        .str.replace(r"""^(?:'|=")([^"]*)"?$""", "${1}")
         .str.replace_all("[−–]", "-")
         .str.replace(r"^\(([\d.,]+)\)$", "-${1}")
         .str.replace(r"^([\d.,]+)-$", "-${1}")

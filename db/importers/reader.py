@@ -64,7 +64,7 @@ def read_with_layout(
 def _interpret(
     layout: Layout, plan: dict[int, str], gathered: Gathered, progress: Progress
 ) -> ImportedLog:
-    notes = [*layout.notes, *gathered.notes]
+    notes = [*layout.grid.notes, *layout.notes, *gathered.notes]
     for role in (Role.VOLTAGE, Role.CURRENT):
         missing = np.isnan(gathered.columns[layout.roles[role]])
         if missing.all():

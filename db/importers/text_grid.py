@@ -41,6 +41,7 @@ class _Chunk(NamedTuple):
 
 class TextGrid:
     name = ""
+    notes: Sequence[str] = ()
 
     def __init__(self, path: Path, complaint_if_binary: str) -> None:
         self._path = path
@@ -148,14 +149,16 @@ def _detect_delimiter(lines: Sequence[str]) -> str:
     with_digits = [line[:2000] for line in lines if re.search(r"\d", line)]
     sample = with_digits[:: len(with_digits) // 40 + 1] + with_digits[-10:]
 
-    def score(delimiter: str) -> int:
-        rows = (cells for _, cells in _split(sample, 1, delimiter) if len(cells) > 1)
+    def score(delimiter: str, lines: Sequence[str] = sample) -> int:
+        rows = (cells for _, cells in _split(lines, 1, delimiter) if len(cells) > 1)
         values = (cell for cells in rows for cell in cells if looks_like_value(cell.strip()))
         return sum(len("".join(value.split())) + 1 for value in values)
 
     scores = {delimiter: score(delimiter) for delimiter in _DELIMITERS}
     # Spaces also part dates from times and words from numbers, so they must win clearly.
     scores[" "] //= 2
+    if score("\t", sample[-10:]) > score(" ", sample[-10:]) // 2:
+        scores[" "] = 0  # BioLogic's settings, set out with spaces, can outweigh a short log.
     best = max(scores, key=scores.__getitem__)
     if scores[best]:
         return best

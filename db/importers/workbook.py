@@ -38,6 +38,7 @@ def sheets(path: Path, progress: Progress) -> Iterator["SheetGrid"]:
 
 class SheetGrid:
     delimiter = ""
+    notes: Sequence[str] = ()
 
     def __init__(self, sheet: CalamineSheet) -> None:
         limits.check_shape(sheet.height, sheet.width)

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from cellbench.db.importers import text_grid
-from cellbench.db.importers.mapping import NeedsMappingError
+from cellbench.db.importers.mapping import ColumnMapping, NeedsMappingError
 from cellbench.db.importers.reader import read_log
 from tests.support.log_files import assert_same_readings, write, write_workbook
+from tests.support.log_fuzzing import made_seeds
 from tests.support.maker_rows import LOG, US, lines_of
 
 DIALECTS = [
@@ -134,3 +135,33 @@ def test_neware_protocol_and_idle_sheets_are_not_the_log(tmp_path):
     log = read_log(write_workbook(tmp_path / "log.xlsx", sheets))
     assert_same_readings(log.samples, LOG)
     assert log.repairs == ["Passed over sheets that look like summaries: 'test', 'idle'."]
+
+
+def test_biologic_settings_longer_than_the_log(tmp_path):
+    settings = [f"ctrl{n}_val" + "           1.500" * 90 for n in range(80)]
+    lines = ["EC-Lab ASCII FILE", *settings, "Ns changes\ttime/s\tEwe/V\tI/mA"]
+    log = read_log(write(tmp_path, lines + lines_of("0\t{s}\t{V}\t{mA}")))
+    assert_same_readings(log.samples, LOG)
+
+
+def test_labview_counts_its_dates_from_1904(tmp_path):
+    lines = ["X_Value\tVoltage\tCurrent", "3786912000\t3.5\t0", "3786912002\t3.5\t0"]
+    log = read_log(write(tmp_path, lines))
+    assert log.started_at.isoformat() == "2024-01-01T00:00:00+00:00"
+    assert log.samples.time_s.tolist() == [0, 2]
+
+
+def test_cut_off_tdms_file_says_so_among_its_repairs(tmp_path, capfd):
+    whole = made_seeds(tmp_path)["tdms"]
+    assert not read_log(write(tmp_path, whole)).repairs
+    log = read_log(write(tmp_path, whole + whole[: -16 * len(LOG)]))
+    assert len(log.samples) == len(LOG)
+    assert "less data than expected" in log.repairs[0]
+    assert capfd.readouterr().err == ""
+
+
+def test_a_time_that_only_counts_rows_is_asked_about(tmp_path):
+    path = write(tmp_path, ["Time,Date,U/V,I/A", *lines_of("{n},{date},{V},{A}")])
+    with pytest.raises(NeedsMappingError, match=r"counts 1 while 2000 s pass"):
+        read_log(path)
+    assert_same_readings(read_log(path, ColumnMapping(time="Date")).samples, LOG)

@@ -1,6 +1,7 @@
 """The ways in which people and spreadsheets save the same table."""
 
 import gzip
+import pickle
 
 import numpy as np
 import pytest
@@ -105,7 +106,7 @@ def test_totals_and_a_repeated_header_are_passed_over_and_listed(tmp_path):
         ([BDF_HEADER], "no rows"),
         (["Dear reader,", "this is a letter."], "no table"),
         ([BDF_HEADER, "0,3.5,0", "x1,3.5,0", "2,3.5,0"], "line 3, .* 'x1' is not a time"),
-        ([BDF_HEADER, "0,3.5 V,0"], "line 2, .* '3.5 V' is not a number"),
+        ([BDF_HEADER, "0,3.5 W,0"], "line 2, .* '3.5 W' is not a number"),
         ([BDF_HEADER, "0,3,5,1", "1,3,6,1"], "line 2, .* decimal comma"),
         ([BDF_HEADER, "0,,1", "1,,1"], "'Voltage / V' has no numbers"),
         ([BDF_HEADER, "0,3.5,0", "1e300,3.5,0"], "100 years"),
@@ -120,3 +121,21 @@ def test_totals_and_a_repeated_header_are_passed_over_and_listed(tmp_path):
 def test_bad_file_is_refused_with_its_name_and_the_cause(lines, complaint, tmp_path):
     with pytest.raises(InputError, match=f"log.csv: .*{complaint}"):
         read_log(write(tmp_path, lines))
+
+
+@pytest.mark.parametrize("cell", ["３．５", "3.5 V", "3.5V"])
+def test_voltage_as_typed(cell, tmp_path):
+    path = write(tmp_path, [BDF_HEADER, "0,3.55,0", f"1,{cell},0"])
+    assert read_log(path).samples.voltage_V.tolist() == [3.55, 3.5]
+
+
+def test_cell_with_another_unit_than_its_column_is_refused(tmp_path):
+    with pytest.raises(InputError, match="'3500 mV' is not a number"):
+        read_log(write(tmp_path, [BDF_HEADER, "0,3.55,0", "1,3500 mV,0"]))
+
+
+def test_question_survives_the_way_out_of_a_worker_process(tmp_path):
+    with pytest.raises(NeedsMappingError) as caught:
+        read_log(write(tmp_path, ["x,y,z", "1,2,3"]))
+    copy = pickle.loads(pickle.dumps(caught.value))
+    assert (str(copy), copy.fields) == (str(caught.value), ("time", "voltage", "current"))
