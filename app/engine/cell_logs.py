@@ -1,8 +1,9 @@
 """The logs of one physical cell, read one after another for its history."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from cellbench.app.engine.logs import LogName, StoreName, open_log
+from cellbench.db.records import Session
 from cellbench.estimation.errors import InputError, suggest
 from cellbench.estimation.health.analysis import LogAnalysis
 from cellbench.estimation.health.dc_resistance import DEFAULT_DELAYS_S
@@ -19,8 +20,13 @@ def cell_sessions(cell_under_test: str, db: StoreName = None) -> list[int]:
         if cell_under_test not in known:
             advice = suggest(cell_under_test, known) or "Name one with 'cellbench annotate'."
             raise InputError(f"No session has the cell under test '{cell_under_test}'. {advice}")
-        sessions = sorted(store.sessions(cell_under_test), key=lambda s: (s.started_at, s.number))
-    return [session.number for session in sessions if session.sample_count]
+        return in_measured_order(store.sessions(cell_under_test))
+
+
+def in_measured_order(sessions: Iterable[Session]) -> list[int]:
+    """The numbers of those that have samples. An import may be older than the runs before it."""
+    ordered = sorted(sessions, key=lambda session: (session.started_at, session.number))
+    return [session.number for session in ordered if session.sample_count]
 
 
 class CellLogs:

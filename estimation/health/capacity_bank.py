@@ -9,9 +9,10 @@ from cellbench.estimation.alarms import Alarm, AlarmKind, Severity
 from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.findings import Findings
-from cellbench.estimation.health import capacity_kernels as inner
 from cellbench.estimation.health import labels
-from cellbench.estimation.health.capacity_filter import CapacityFilter, Design, Estimates
+from cellbench.estimation.health.bank import state as inner
+from cellbench.estimation.health.bank.state import Design
+from cellbench.estimation.health.capacity_filter import CapacityFilter, Estimates
 from cellbench.estimation.health.latch import Latch
 from cellbench.estimation.samples import Samples
 

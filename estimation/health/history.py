@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -58,6 +58,10 @@ class CellHistory:
     def soh_by_resistance(self) -> Floats:
         """The first resistance over the present one."""
         return first_known(self.resistance_ohm) / self.resistance_ohm
+
+    def rated_at(self, rated_Ah: float | None) -> "CellHistory":
+        """With SOH relative to `rated_Ah`, or without it to the first full discharge."""
+        return replace(self, reference_Ah=rated_Ah or first_known(self.capacity_Ah))
 
     def forecast(self, end_of_life: float = DEFAULT_END_OF_LIFE) -> LifeForecast | None:
         """When the SOH by capacity falls to `end_of_life`; None if too few capacities are known."""

@@ -51,12 +51,15 @@ def summarise(history: CellHistory, end_of_life: float = DEFAULT_END_OF_LIFE) ->
 
 def describe_life(summary: HealthSummary) -> str:
     end = f"{100 * summary.end_of_life:g} % SOH"
-    low, high = summary.cycles_left_low, summary.cycles_left_high
     if summary.soh <= summary.end_of_life:
         return f"The cell is past its end of life at {end}."
     if math.isnan(summary.cycles_left):
         return f"A life forecast needs {FEWEST_CAPACITIES} full discharges at one rate."
     if math.isinf(summary.cycles_left):
         return f"No end of life at {end} is in sight."
-    interval = f"{low:.0f} or more" if math.isinf(high) else f"{low:.0f} to {high:.0f}"
-    return f"Cycles left to {end}: {summary.cycles_left:.0f} (90 % interval: {interval})"
+    return f"Cycles left to {end}: {summary.cycles_left:.0f} ({describe_interval(summary)})"
+
+
+def describe_interval(summary: HealthSummary) -> str:
+    low, high = summary.cycles_left_low, summary.cycles_left_high
+    return f"90 % interval: {low:.0f} {'or more' if math.isinf(high) else f'to {high:.0f}'}"
