@@ -40,13 +40,13 @@ def read_action(scanner: Scanner, profiles: ProfileSource) -> Action:
             scanner.expected("'for operator'", "'Wait for operator', or 'Rest for 1 hour'")
         scanner.take(":")
         return WaitForOperator(scanner.name(".+") or "Continue when you are ready.")
-    if scanner.word("set"):
-        if scanner.word("(?:the )?chamber"):
-            return _read_chamber(scanner)
-        if scanner.word("relays?"):
-            return _read_relays(scanner)
+    if not scanner.word("set"):
+        scanner.expected("a step", "Discharge at C/2 until 3.0 V", _VERBS)
+    if scanner.word("(?:the )?chamber"):
+        return _read_chamber(scanner)
+    if not scanner.word("relays?"):
         scanner.expected("'chamber' or 'relays'", "Set chamber to 25 degC", ("chamber", "relays"))
-    scanner.expected("a step", "Discharge at C/2 until 3.0 V", _VERBS)
+    return _read_relays(scanner)
 
 
 def _read_setpoint(scanner: Scanner, direction: int) -> Drive | Hold:

@@ -9,6 +9,7 @@ MAX_AMOUNT = 1e9
 MIN_DURATION_S = 0.01
 
 _NUMBER = r"([-+−–]?)((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?)"
+_UNIT = r"%|℃|[°º]\s*c\b|deg\s*c\b|[^\W\d_]+"
 _PREFIXES = {"": 1.0, "m": 1e-3, "k": 1e3, "u": 1e-6, "µ": 1e-6}
 _PREFIXED = {
     "A": Unit.AMPERE,
@@ -62,8 +63,8 @@ def read_number(scanner: Scanner, example: str, signed: bool = False) -> float:
 def read_amount(scanner: Scanner, units: Collection[Unit], example: str) -> Amount:
     """A number in one of `units`. Only a temperature may be negative."""
     column = scanner.column
-    if symbol := scanner.take(r"v(max|min)\b"):
-        amount = Amount(1.0, Unit(f"V{symbol[1].casefold()}"), column)
+    if symbol := scanner.take(r"v(?:(max)|min)\b"):
+        amount = Amount(1.0, Unit.VOLTAGE_MAX if symbol[1] else Unit.VOLTAGE_MIN, column)
     elif scanner.take(r"c(?=\s*/)"):
         amount = Amount(1.0, Unit.C_RATE, column)
     else:
@@ -96,18 +97,14 @@ def read_duration(scanner: Scanner) -> Amount:
 
 
 def _read_unit(scanner: Scanner, units: Collection[Unit], example: str) -> tuple[Unit, float]:
-    for pattern in (r"%|℃|[°º]\s*c\b|deg\s*c\b", r"[^\W\d_]+"):
-        if (text := scanner.peek(pattern)) is None:
-            continue
-        meaning = _FOLDED_UNITS.get("".join(text.split()).casefold())
-        if meaning is None:
-            break
-        scanner.take(pattern)
-        # Where a C-rate cannot be meant, "25 C" is a temperature.
-        if meaning == (Unit.C_RATE, 1.0) and Unit.C_RATE not in units and Unit.CELSIUS in units:
-            return Unit.CELSIUS, 1.0
-        return meaning
-    scanner.expected("a unit", example, [name for name in _UNITS if _UNITS[name][0] in units])
+    meaning = _FOLDED_UNITS.get("".join((scanner.peek(_UNIT) or "").split()).casefold())
+    if meaning is None:
+        scanner.expected("a unit", example, [name for name in _UNITS if _UNITS[name][0] in units])
+    scanner.take(_UNIT)
+    # Where a C-rate cannot be meant, "25 C" is a temperature.
+    if meaning == (Unit.C_RATE, 1.0) and Unit.C_RATE not in units and Unit.CELSIUS in units:
+        return Unit.CELSIUS, 1.0
+    return meaning
 
 
 def _refuse_negative(scanner: Scanner, column: int) -> None:

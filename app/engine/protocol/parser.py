@@ -10,7 +10,7 @@ from cellbench.app.engine.protocol.amounts import read_amount, read_duration, re
 from cellbench.app.engine.protocol.endings import read_ends, read_period
 from cellbench.app.engine.protocol.mistakes import Mistake, ProtocolError
 from cellbench.app.engine.protocol.profile_files import ProfileFiles
-from cellbench.app.engine.protocol.scanner import Scanner
+from cellbench.app.engine.protocol.scanner import Scanner, without_comment
 from cellbench.app.engine.protocol.steps import (
     CURRENT_UNITS,
     Drive,
@@ -68,8 +68,9 @@ class _Parser:
         self._last_step_line = 0
 
     def read_line(self, number: int, text: str) -> None:
-        scanner = Scanner(number, text[: MAX_LINE_LENGTH + 1])
-        if len(text) > MAX_LINE_LENGTH and "#" not in text[:MAX_LINE_LENGTH]:
+        text = without_comment(text[: MAX_LINE_LENGTH + 1])
+        scanner = Scanner(number, text)
+        if len(text) > MAX_LINE_LENGTH:
             scanner.fail(f"The line is over {MAX_LINE_LENGTH} characters.", "Put one step a line.")
         if scanner.at_end:
             return

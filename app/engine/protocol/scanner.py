@@ -19,11 +19,15 @@ def _compiled(pattern: str) -> re.Pattern[str]:
     return re.compile(rf"(?:{pattern})\s*", re.IGNORECASE)
 
 
+def without_comment(text: str) -> str:
+    match = _BEFORE_COMMENT.match(text)
+    return match[0] if match else text
+
+
 class Scanner:
     def __init__(self, line: int, text: str) -> None:
         self.line = line
-        before_comment = _BEFORE_COMMENT.match(text)
-        text = (before_comment[0] if before_comment else text).rstrip().rstrip(",;").rstrip()
+        text = without_comment(text).rstrip().rstrip(",;").rstrip()
         if wrapped := _WRAPPED.fullmatch(text):
             text = f"{wrapped[1]} {wrapped[3].rstrip()}"
         self._text = text
