@@ -6,9 +6,12 @@ import threading
 import time
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+
+import psutil
 
 from cellbench.app.engine.processes.channel import ANSWER_WITHIN_S, Unreachable, ask
 from cellbench.app.engine.processes.folders import RunFolder
@@ -72,7 +75,15 @@ class RunClient:
 
     def emergency_stop(self) -> None:
         """Switches off before anything else, and leaves the session tripped."""
-        self._end("emergency_stop")
+        try:
+            self._end("emergency_stop")
+        except CellbenchError:
+            # An engine that cannot be told is ended, and its guard switches off.
+            engine = self._folder.process("engine")
+            if engine is None or not self._folder.is_alive("guard"):
+                raise
+            with suppress(psutil.NoSuchProcess):
+                engine.kill()
 
     def interrupt(self) -> None:
         """Ends the run so that it can be resumed, as before shutting the PC down."""
@@ -136,10 +147,9 @@ def start_run(request: RunRequest, attached: bool = False) -> RunClient:
     fields = {**plan.to_json(), "wired": not plan.bench.in_process}
     folder = RunFolder.create(fields, plan.starting_status())
     if attached:
-        process = spawn("engine_process", folder, "--attached", stdin=subprocess.PIPE)
+        process = spawn("engine", folder, "--attached", stdin=subprocess.PIPE)
     else:
-        process = spawn("engine_process", folder)
-    folder.write("engine", {"pid": process.pid})
+        process = spawn("engine", folder)
     # Holds the pipe open for as long as this process lives, and collects the engine's exit.
     threading.Thread(target=_outlive, args=[process], name="engine", daemon=True).start()
     return RunClient(folder)

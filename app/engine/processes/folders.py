@@ -12,7 +12,7 @@ import zlib
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 from uuid import uuid4
 
 import psutil
@@ -20,6 +20,8 @@ import psutil
 from cellbench.app.engine.status import RunStatus
 from cellbench.estimation.errors import CellbenchError
 from cellbench.estimation.userfiles.locations import user_folder
+
+Role = Literal["engine", "guard"]
 
 _HEADER = struct.Struct("<II")
 _STATUS_BYTES = 2**17
@@ -93,14 +95,18 @@ class RunFolder:
                     return RunStatus.decode(content)
         return None
 
-    def is_alive(self, role: str) -> bool:
-        """Whether the "engine" or the "guard" runs. A pid alone may have been given to another."""
-        if not (pid := self.read(role).get("pid")):
-            return False
-        try:
-            return str(self.path) in psutil.Process(pid).cmdline()
-        except psutil.Error:
-            return False
+    def process(self, role: Role) -> psutil.Process | None:
+        """None once it has ended. Its pid alone may have been given to another by then."""
+        with suppress(psutil.Error):
+            if pid := self.read(role).get("pid"):
+                process = psutil.Process(pid)
+                # By name, since the data folder may be reached by more than one path.
+                if any(Path(word).name == self.id for word in process.cmdline()):
+                    return process
+        return None
+
+    def is_alive(self, role: Role) -> bool:
+        return self.process(role) is not None
 
     def remove_if_stale(self) -> None:
         with suppress(OSError):

@@ -20,7 +20,6 @@ class GuardLink:
     def __init__(self, folder: RunFolder, on_loss: Callable[[str], None]) -> None:
         pipe = subprocess.PIPE
         self._process = spawn("guard", folder, str(os.getpid()), stdin=pipe, stdout=pipe)
-        folder.write("guard", {"pid": self._process.pid})
         self._on_loss = on_loss
         self._ready = self._relaxed = False
         self._beaten_at = 0.0

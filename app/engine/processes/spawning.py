@@ -3,22 +3,40 @@
 import os
 import subprocess
 import sys
+import time
+from contextlib import suppress
 from typing import Any
 
-from cellbench.app.engine.processes.folders import RunFolder
+from cellbench.app.engine.processes.folders import Role, RunFolder
+
+_MODULES = {"engine": "engine_process", "guard": "guard"}
+_VISIBLE_WITHIN_S = 2.0
 
 
-def spawn(module: str, folder: RunFolder, *arguments: str, **pipes: int) -> subprocess.Popen[bytes]:
+def spawn(role: Role, folder: RunFolder, *arguments: str, **pipes: int) -> subprocess.Popen[bytes]:
     """Its standard streams go to the run's log, apart from those named in `pipes`."""
-    options: dict[str, Any] = {"stdin": subprocess.DEVNULL}
-    if sys.platform == "win32":
-        options["creationflags"] = subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW
-    else:
-        options["start_new_session"] = True
     # -P keeps a stray numpy.py in the working folder out of the engine.
-    command = [sys.executable, "-P", "-m", f"{__package__}.{module}", str(folder.path), *arguments]
+    module = f"{__package__}.{_MODULES[role]}"
+    command = [sys.executable, "-P", "-m", module, str(folder.path), *arguments]
     # The matrices are small, and idle BLAS threads would spin against the control loop.
     environment = {"OPENBLAS_NUM_THREADS": "1", **os.environ}
     with folder.log_file.open("ab") as log:
-        options |= {"stdout": log, "stderr": log, **pipes}
-        return subprocess.Popen(command, env=environment, bufsize=0, **options)
+        streams = {"stdin": subprocess.DEVNULL, "stdout": log, "stderr": log, **pipes}
+        process = _start_detached(command, env=environment, bufsize=0, **streams)
+    folder.write(role, {"pid": process.pid})
+    # For a moment a new process has no command line, and would be taken for dead.
+    deadline = time.monotonic() + _VISIBLE_WITHIN_S
+    while not folder.is_alive(role) and process.poll() is None and time.monotonic() < deadline:
+        time.sleep(0.001)
+    return process
+
+
+def _start_detached(command: list[str], **options: Any) -> subprocess.Popen[bytes]:
+    if sys.platform == "win32":
+        flags = subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW
+        # A terminal or an IDE may end its whole job on closing. Not every job lets go.
+        with suppress(PermissionError):
+            free = flags | subprocess.CREATE_BREAKAWAY_FROM_JOB
+            return subprocess.Popen(command, creationflags=free, **options)
+        return subprocess.Popen(command, creationflags=flags, **options)
+    return subprocess.Popen(command, start_new_session=True, **options)
