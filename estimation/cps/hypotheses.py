@@ -83,6 +83,9 @@ def build_bank(scenario: Scenario, state: Floats, covariance: Floats, inputs: Fl
         floor=0.0 if settings.interacting else settings.start_chance,
         fading=settings.fading,
         ceiling=ceiling,
+        # With both replaced the state is all but unobservable, and that estimate would keep the
+        # healthy filter from ever winning again.
+        distrusted=[index for index, name in enumerate(names) if name == "both"],
     )
 
 

@@ -10,6 +10,18 @@ from cellbench.estimation.filters.em import Identified, Unknowns, identify
 from cellbench.estimation.progress import Progress, no_progress
 
 REHEARSAL_STEPS = 5000
+ESTIMATED = {
+    "noise-level": "QR",
+    "noise": "QR",
+    "observation": "CQR",
+    "transition": "ABQR",
+    "all": "ABCQR",
+}
+"""The matrices that each set of unknowns changes."""
+UNSETTLED = (
+    "The likelihood was still rising. EM is slow where the data can hardly tell two unknowns "
+    "apart, so such values may stay near their guesses."
+)
 
 
 def identify_plant(
@@ -18,6 +30,8 @@ def identify_plant(
     unknowns: Unknowns = "noise",
     seed: int = 0,
     progress: Progress = no_progress,
+    *,
+    iterations: int = 500,
 ) -> Identified:
     """EM from the scenario's own matrices.
 
@@ -37,4 +51,4 @@ def identify_plant(
             Q=4 * start.Q,
             R=start.R / 4,
         )
-    return identify(start, outputs, inputs, unknowns, progress=progress)
+    return identify(start, outputs, inputs, unknowns, iterations, progress=progress)

@@ -11,14 +11,13 @@ from cellbench.estimation.cps.hypotheses import KEPT_UNDER_BOTH, hypothesis_name
 from cellbench.estimation.cps.monitor import find_episodes, weigh
 from cellbench.estimation.cps.scenario import Scenario
 from cellbench.estimation.cps.simulation import simulate
-from cellbench.estimation.cps.tables import SHAPES, Intrusion, Shape
+from cellbench.estimation.cps.tables import MAX_RUNS, SHAPES, Intrusion, Shape
 from cellbench.estimation.errors import InputError
 from cellbench.estimation.progress import Progress, no_progress
 
 START_STEP, END_STEP, STEPS = 200, 260, 320
 SIZES = (1.0, 2.0, 5.0, 10.0, 25.0)
 """In standard deviations of the residual, by which the intrusion would move an output."""
-MAX_RUNS = 10_000
 _RISE_STEPS = 20
 """A ramp or a parabola takes this long to reach its size."""
 

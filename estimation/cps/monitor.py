@@ -21,9 +21,10 @@ from cellbench.estimation.filters.linear import kalman_filter
 from cellbench.estimation.filters.model import LinearModel
 from cellbench.estimation.progress import Progress, no_progress, portion
 
-DETECTOR_TITLES = {"static": "Static χ²", "windowed": "Windowed χ²", "cusum": "CUSUM"}
 _BLOCK_VALUES = 500_000
 _VAGUENESS = 1e6
+_LULL_STEPS = 10
+"""A shorter lull does not end an episode: a forged signal may cross the genuine one."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,11 @@ class Watched:
     @property
     def time_s(self) -> Floats:
         return np.arange(len(self.signals), dtype=np.float64) * self.scenario.interval_s
+
+    def alarm_rate(self, detector: str) -> float:
+        """Alarms a step, over the steps that have an output."""
+        detection = self.detections[detector]
+        return float(detection.alarm[~np.isnan(detection.statistic)].mean())
 
     def to_columns(self) -> dict[str, Floats]:
         table = {TIME: self.time_s}
@@ -142,8 +148,14 @@ def weigh(scenario: Scenario, signals: Signals, progress: Progress = no_progress
 
 def find_episodes(names: tuple[str, ...], chances: Floats) -> list[Episode]:
     edges = np.flatnonzero(np.diff(chances[:, 0] < 0.5, prepend=False, append=False)).tolist()
-    episodes = []
+    spans: list[list[int]] = []
     for start, end in zip(edges[::2], edges[1::2], strict=True):
+        if spans and start - spans[-1][1] < _LULL_STEPS:
+            spans[-1][1] = end
+        else:
+            spans.append([start, end])
+    episodes = []
+    for start, end in spans:
         means = chances[start:end].mean(axis=0)
         kind = 1 + int(np.argmax(means[1:]))
         ended = end if end < len(chances) else None

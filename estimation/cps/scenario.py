@@ -73,11 +73,14 @@ class Scenario:
         fading: float | None = None,
         shape: Shape | None = None,
         scale: float | None = None,
+        false_alarm_rate: float | None = None,
     ) -> Scenario:
-        """With other settings for the bank, and its intrusions reshaped or scaled (0 is none)."""
+        """With other settings, and its intrusions reshaped or scaled (0 is none)."""
         changes = {"watch": watch, "assume": assume, "fading": fading}
         document = self.file.model_dump()
         document["bank"] |= {key: value for key, value in changes.items() if value is not None}
+        if false_alarm_rate is not None:
+            document["detectors"]["false_alarm_rate"] = false_alarm_rate
         document["intrusion"] = [
             each | {"shape": shape or each["shape"], "size": each["size"] * (scale or 1.0)}
             for each in (document["intrusion"] if scale != 0 else ())

@@ -11,6 +11,8 @@ MAX_STATES = 30
 MAX_CHANNELS = 16
 MAX_STEPS = 1_000_000
 MAX_INTRUSIONS = 100
+MAX_RUNS = 10_000
+DETECTOR_TITLES = {"static": "Static χ²", "windowed": "Windowed χ²", "cusum": "CUSUM"}
 
 Shape = Literal["step", "ramp", "parabola"]
 SHAPES: tuple[Shape, ...] = get_args(Shape)
@@ -70,7 +72,7 @@ class Intrusion(Table):
 class BankTable(Table):
     watch: Watch = "all"
     assume: Shape = "step"
-    fading: float = Field(1.1, ge=1, le=2)
+    fading: float = Field(1.02, ge=1, le=2)
     start_chance: float = Field(1e-4, ge=1e-30, le=0.1)
     end_chance: float = Field(0.02, ge=1e-30, le=0.5)
     interacting: bool = True

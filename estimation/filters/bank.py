@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cellbench.estimation.arrays import Floats
+from cellbench.estimation.arrays import Bools, Floats
 from cellbench.estimation.errors import InputError
 from cellbench.estimation.filters.kernels import update_weights
 from cellbench.estimation.filters.linear import checked_fading, fade, predict
@@ -20,7 +20,8 @@ class FilterBank:
     `switching[i][j]` is the chance that model i gives way to model j in one step, and filters
     then take over each other's estimates (an interacting bank). Without it they run apart.
     No weight falls below `floor`, and `fading` leaves alone a state whose variance has reached
-    its `ceiling`, which is by default the largest that it starts with.
+    its `ceiling`, which is by default the largest that it starts with. The models numbered in
+    `distrusted` pass on their weight, but not their estimate.
     """
 
     def __init__(
@@ -32,6 +33,7 @@ class FilterBank:
         floor: float = 0.0,
         fading: float = 1.0,
         ceiling: ArrayLike | None = None,
+        distrusted: Sequence[int] = (),
     ) -> None:
         count = len(models)
         if len({(model.A.shape, model.D.shape) for model in models}) != 1:
@@ -53,6 +55,7 @@ class FilterBank:
         self._states, self._covariances = self._stacks["x0"].copy(), self._stacks["P0"].copy()
         widest = self._covariances.max(axis=0).diagonal() if ceiling is None else ceiling
         self._ceiling = shaped("ceiling", widest, (1, models[0].state_count), "states")[0]
+        self._trusted = ~np.isin(np.arange(count), distrusted)
         self._last_input = np.zeros(models[0].input_count)
         self._started = False
 
@@ -65,6 +68,7 @@ class FilterBank:
             (stacks["A"], stacks["B"], stacks["C"], stacks["D"], stacks["Q"], stacks["R"]),
             self._ceiling,
             self._switching,
+            self._trusted,
             self._floor,
             self._fading,
             self._started,
@@ -93,6 +97,7 @@ def _run(
     matrices: tuple[Floats, Floats, Floats, Floats, Floats, Floats],
     ceiling: Floats,
     switching: Floats,
+    trusted: Bools,
     floor: float,
     fading: float,
     started: bool,
@@ -113,7 +118,7 @@ def _run(
     for row in range(len(outputs)):
         moving = started or row > 0
         if moving:
-            _mix(switching, old, weights, states, covariances)
+            _mix(switching, trusted, old, weights, states, covariances)
         for m in range(count):
             state, covariance = states[m], covariances[m]
             if moving:
@@ -137,6 +142,7 @@ def _run(
 @kernel
 def _mix(
     switching: Floats,
+    trusted: Bools,
     old: tuple[Floats, Floats, Floats],
     weights: Floats,
     states: Floats,
@@ -159,15 +165,16 @@ def _mix(
                 continue
             weights[target] += chance
             share = chance / weights[target]
+            lender = source if trusted[source] else target
             for i in range(size):
-                apart = old_states[source, i] - states[target, i]
+                apart = old_states[lender, i] - states[target, i]
                 for j in range(i + 1):
-                    value = old_covariances[source, i, j]
+                    value = old_covariances[lender, i, j]
                     if share < 1.0:
-                        between = share * apart * (old_states[source, j] - states[target, j])
+                        between = share * apart * (old_states[lender, j] - states[target, j])
                         value = share * value + (1 - share) * (covariances[target, i, j] + between)
                     covariances[target, i, j] = value
                     covariances[target, j, i] = value
             for i in range(size):
                 kept = (1.0 - share) * states[target, i] if share < 1.0 else 0.0
-                states[target, i] = kept + share * old_states[source, i]
+                states[target, i] = kept + share * old_states[lender, i]
