@@ -1,0 +1,205 @@
+"""Watch a linear plant for intrusions, in simulation or from its signals, or identify it."""
+
+import argparse
+import math
+from pathlib import Path
+
+import numpy as np
+
+from cellbench.app.cli.options import (
+    finite_number,
+    positive_integer,
+    positive_number,
+    refuse_overwriting,
+)
+from cellbench.app.cli.outcome import Outcome, text_table
+from cellbench.app.cli.progress import progress_bar
+from cellbench.estimation.cps.detector_study import study_detectors
+from cellbench.estimation.cps.identification import ESTIMATED, UNSETTLED, identify_plant
+from cellbench.estimation.cps.intrusion_study import study_intrusions
+from cellbench.estimation.cps.monitor import watch
+from cellbench.estimation.cps.scenario import Scenario, load_scenario, save_scenario
+from cellbench.estimation.cps.signals import Signals
+from cellbench.estimation.cps.simulation import simulate
+from cellbench.estimation.cps.tables import DETECTOR_TITLES, SHAPES, WATCHES
+from cellbench.estimation.errors import InputError
+from cellbench.estimation.filters.em import UNKNOWNS
+from cellbench.estimation.progress import Progress
+from cellbench.estimation.userfiles.locations import locate
+
+_MOST_EPISODES_SHOWN = 30
+_UNUSED = {
+    "signals": ("shape", "scale", "study", "compare_detectors"),
+    "study": ("scale", "out"),
+    "compare_detectors": ("out",),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "scenario",
+        metavar="PLANT",
+        nargs="?",
+        default="dc-motor",
+        help="a TOML file, or dc-motor (the default), reactor, first-order or constant-velocity",
+    )
+    add("--signals", metavar="CSV", type=Path, help="measured inputs and outputs")
+    add("--out", metavar="FILE", type=Path, help="write every step; with --identify, the plant")
+    add("--seed", type=int, default=0, help="of the simulation, or of a study's first run")
+
+    add = (
+        parser.add_argument_group("instead of watching").add_mutually_exclusive_group().add_argument
+    )
+    add("--study", action="store_true", help="the bank's delay, isolation and false alarms")
+    add("--compare-detectors", action="store_true", help="false alarms and unnoticed shifts")
+    add("--identify", nargs="?", const="noise", choices=UNKNOWNS, help="by EM (default: noise)")
+
+    add = parser.add_argument_group("settings, in place of the file's").add_argument
+    add("--watch", choices=WATCHES, help="a bank of four filters (all), or of two")
+    add("--assume", choices=SHAPES, help="the shape of intrusion that the bank expects")
+    add("--fading", metavar="ALPHA", type=finite_number, help="1 (none) to 2")
+    add("--false-alarm-rate", metavar="RATE", type=positive_number, help="of the detectors, a step")
+    add("--shape", choices=SHAPES, help="of the simulated intrusions")
+    add("--scale", type=finite_number, help="multiplies their sizes; 0 leaves them out")
+    add("--runs", type=positive_integer, default=200, help="of --study, for each kind and size")
+    add("--iterations", type=positive_integer, default=500, help="of --identify, at most")
+
+
+def run(arguments: argparse.Namespace) -> Outcome:
+    _refuse_contradictions(arguments)
+    scenario = load_scenario(arguments.scenario).varied(
+        watch=arguments.watch,
+        assume=arguments.assume,
+        fading=arguments.fading,
+        shape=arguments.shape,
+        scale=arguments.scale,
+        false_alarm_rate=arguments.false_alarm_rate,
+    )
+    signals = None
+    if arguments.signals:
+        from cellbench.db.importers.plant_signals import read_signals
+
+        signals = read_signals(arguments.signals, scenario)
+    with progress_bar() as progress:
+        if arguments.study:
+            outcome = _study(scenario, arguments, progress)
+        elif arguments.compare_detectors:
+            outcome = _compare(scenario, arguments, progress)
+        elif arguments.identify:
+            outcome = _identify(scenario, signals, arguments, progress)
+        else:
+            outcome = _watch(scenario, signals, arguments, progress)
+    origin = "simulated" if signals is None else f"signals from {arguments.signals}"
+    heading = text_table([f"{scenario.name} ({origin})"], [])
+    fields = {"plant": scenario.name, "simulated": signals is None, **outcome.fields}
+    return Outcome(fields, f"{heading}\n\n{outcome.text}")
+
+
+def _refuse_contradictions(arguments: argparse.Namespace) -> None:
+    given = {
+        name for name, value in vars(arguments).items() if value is not None and value is not False
+    }
+    for name, others in _UNUSED.items():
+        for other in others:
+            if {name, other} <= given:
+                flags = f"--{other} does not go with --{name}".replace("_", "-")
+                why = " Intrusions exist only in simulation." if name == "signals" else ""
+                raise InputError(f"{flags}.{why}")
+    read = [locate("scenarios", arguments.scenario), *filter(None, [arguments.signals])]
+    refuse_overwriting(arguments.out, *read)
+    if arguments.identify and arguments.out and arguments.out.suffix.lower() != ".toml":
+        raise InputError(f"{arguments.out}: the identified plant's name must end in .toml.")
+
+
+def _watch(
+    scenario: Scenario, signals: Signals | None, arguments: argparse.Namespace, progress: Progress
+) -> Outcome:
+    if signals is None:
+        signals = simulate(scenario, arguments.seed)
+    watched = watch(scenario, signals, progress)
+    if arguments.out:
+        from cellbench.db.exporters.tables import write_table
+
+        write_table(watched.to_columns(), arguments.out)
+    detectors = [
+        {
+            "detector": name,
+            "threshold": watched.thresholds[name],
+            "alarms": int(detection.alarm.sum()),
+            "alarm_rate": watched.alarm_rate(name),
+            "wanted_rate": scenario.file.detectors.false_alarm_rate,
+        }
+        for name, detection in watched.detections.items()
+    ]
+    episodes = [
+        (each.kind, each.start_step, each.end_step or "the end", f"{each.probability:.2f}")
+        for each in watched.episodes[:_MOST_EPISODES_SHOWN]
+    ]
+    found = f"The bank finds no intrusion in {len(signals):,} steps."
+    if episodes:
+        found = text_table(("intrusion", "from step", "until", "probability"), episodes)
+    if (more := len(watched.episodes) - len(episodes)) > 0:
+        found += f"\n…and {more:,} more, which --json lists."
+    table = _table(
+        ("detector", "threshold", "alarms", "a step", "wanted if healthy"),
+        [list(each.values()) for each in detectors],
+    )
+    fields = {"steps": len(signals), "intrusions": watched.episodes, "detectors": detectors}
+    return Outcome(fields, f"{found}\n\n{table}")
+
+
+def _study(scenario: Scenario, arguments: argparse.Namespace, progress: Progress) -> Outcome:
+    study = study_intrusions(scenario, arguments.runs, arguments.seed, progress)
+    header = ("intrusion", "size / σ", "sensor size", "actuator size", "detected")
+    header2 = ("delay / steps", "isolated", "probability", "recovery / steps")
+    table = _table(header + header2, [list(vars(each).values()) for each in study.trials])
+    summary = (
+        f"{study.runs} runs of each, with median delays. "
+        f"False alarms: {study.false_alarms} in {study.healthy_steps:,} healthy steps."
+    )
+    return Outcome(vars(study), f"{table}\n\n{summary}")
+
+
+def _compare(scenario: Scenario, arguments: argparse.Namespace, progress: Progress) -> Outcome:
+    figures = study_detectors(scenario, arguments.seed, progress).figures
+    header = ("detector", "threshold", "wanted rate", "measured rate")
+    header2 = ("unnoticed shift: formula", "simulated", "alarms meanwhile")
+    table = _table(header + header2, [list(vars(each).values()) for each in figures])
+    return Outcome({"detectors": figures}, table)
+
+
+def _identify(
+    scenario: Scenario, signals: Signals | None, arguments: argparse.Namespace, progress: Progress
+) -> Outcome:
+    unknowns = arguments.identify
+    found = identify_plant(
+        scenario, signals, unknowns, arguments.seed, progress, iterations=arguments.iterations
+    )
+    if arguments.out:
+        save_scenario(scenario, found.model, arguments.out)
+    history = found.log_likelihoods
+    parts = [
+        f"Log likelihood: {history[0]:.1f} → {history[-1]:.1f} in {len(history) - 1} iterations."
+    ]
+    if not found.converged:
+        parts.append(UNSETTLED)
+    for name in ESTIMATED[unknowns]:
+        if (matrix := getattr(found.model, name)).size:
+            parts.append(f"{name} =\n{np.array2string(matrix, precision=5, max_line_width=100)}")
+    fields = {
+        "unknowns": unknowns,
+        "converged": found.converged,
+        "log_likelihoods": history,
+        "matrices": {name: getattr(found.model, name) for name in "ABCDQR"},
+    }
+    return Outcome(fields, "\n".join(parts))
+
+
+def _table(header: tuple[str, ...], rows: list[list[object]]) -> str:
+    def cell(value: object) -> object:
+        if isinstance(value, float):
+            return "-" if math.isnan(value) else f"{value:.5g}"
+        return DETECTOR_TITLES.get(str(value), value)
+
+    return text_table(header, [[cell(value) for value in row] for row in rows])
