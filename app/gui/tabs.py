@@ -5,6 +5,7 @@ TABS = {
     "Live": "live.tab:LiveTab",
     "Faults": "faults.tab:FaultsTab",
     "Sessions": "sessions.tab:SessionsTab",
+    "Cells": "cells.tab:CellsTab",
     "Pack": "pack.tab:PackTab",
     "CPS": "cps.tab:CpsTab",
 }

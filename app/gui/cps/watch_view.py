@@ -1,0 +1,194 @@
+"""The signals, the bank's probabilities and the detectors' statistics, as the scenario plays."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import Qt, QTimer
+from PySide6.QtGui import QHideEvent
+from PySide6.QtWidgets import QSlider
+
+from cellbench.app.gui.context import Context
+from cellbench.app.gui.cps.plant_bar import PlantBar
+from cellbench.app.gui.cps.view import View
+from cellbench.app.gui.cps.watch_plots import WatchPlots
+from cellbench.app.gui.models.wording import number, words
+from cellbench.app.gui.widgets import dialogs
+from cellbench.app.gui.widgets.controls import Choice, button
+from cellbench.app.gui.widgets.labels import Label
+from cellbench.app.gui.widgets.layout import Card, panel, row, split
+from cellbench.app.gui.widgets.readout import Readout
+from cellbench.app.gui.widgets.table import Column, Table
+from cellbench.estimation.cps.tables import DETECTOR_TITLES
+from cellbench.estimation.progress import Progress
+
+if TYPE_CHECKING:
+    from cellbench.estimation.cps.monitor import Watched
+
+_PLAY_S = 15.0
+_FRAME_MS = 100
+
+
+class WatchView(View):
+    def __init__(self, context: Context, bar: PlantBar) -> None:
+        advice = (
+            "A bank of Kalman filters and three detectors look for a replaced sensor or actuator. "
+            "Play the chosen plant's scenario, or open a table of its measured inputs and outputs."
+        )
+        super().__init__(context, bar, "Watch a plant for intrusions", advice)
+        self.watched: Watched | None = None
+        self._started = False
+        self._since = (0.0, 0)
+        self._timer = QTimer(self, interval=_FRAME_MS)
+        self._timer.timeout.connect(self._advance)
+        self.plots = WatchPlots()
+        self.verdict = Readout("Likeliest")
+        self.episodes = Table(
+            [
+                Column("Intrusion", lambda each: words(each.kind), tone=lambda _: "critical"),
+                Column("From step", lambda each: each.start_step, numeric=True),
+                Column("Until", lambda each: each.end_step, numeric=True),
+            ],
+            key=lambda each: each.start_step,
+            placeholder="No intrusion so far",
+        )
+        self.detectors = Table(
+            [
+                Column("Detector", lambda each: DETECTOR_TITLES[each[0]]),
+                Column("Alarms", lambda each: each[1], numeric=True),
+                Column("Of steps", lambda each: each[2], "{:.1%}".format, numeric=True),
+            ],
+            key=lambda each: each[0],
+        )
+        self.play = button("Play", self._toggle, "primary")
+        self.position = QSlider(Qt.Orientation.Horizontal)
+        self.output, self.input = Choice(), Choice()
+        for field, name in (
+            (self.position, "Step"),
+            (self.output, "Output"),
+            (self.input, "Input"),
+        ):
+            field.setAccessibleName(name)
+        self.step = Label()
+        self.position.valueChanged.connect(self._show_step)
+        self.position.actionTriggered.connect(lambda: self._set_playing(False))
+        for choice in (self.output, self.input):
+            choice.currentIndexChanged.connect(self._show_step)
+        self.episodes.row_clicked.connect(lambda each: self.plots.set_cursor(each.start_step))
+        side = panel(self.verdict, (Card(self.episodes), 1), (Card(self.detectors), 1))
+        controls = row(
+            self.play,
+            (self.position, 1),
+            self.step,
+            self.output,
+            self.input,
+            button("Export…", self._choose_export),
+        )
+        content = panel((split((Card(self.plots), 3), (side, 1), name="cps/watch"), 1), controls)
+        self.lay_out(
+            content, {"Play the scenario": self.start, "Open signals…": bar.choose_signals}
+        )
+
+    def start(self, play: bool = True) -> None:
+        request, self._started = self.bar.request(), True
+
+        def work(progress: Progress) -> Watched:
+            from cellbench.estimation.cps.monitor import watch
+            from cellbench.estimation.cps.simulation import simulate
+
+            scenario = request.scenario()
+            signals = request.measured(scenario)
+            if signals is None:
+                signals = simulate(scenario, request.seed)
+            return watch(scenario, signals, progress)
+
+        self.compute("Watching the plant", work, lambda watched: self._show(watched, play))
+
+    def forget(self) -> None:
+        self._set_playing(False)
+        super().forget()
+        if self._started or self.bar.request().signals_path:
+            self.start(play=False)
+
+    def hideEvent(self, event: QHideEvent) -> None:
+        self._set_playing(False)
+
+    def _show(self, watched: Watched, play: bool) -> None:
+        self.watched = watched
+        self.output.set_options(watched.scenario.outputs)
+        self.input.set_options(watched.scenario.inputs)
+        for choice in (self.output, self.input):
+            choice.setVisible(choice.count() > 1)
+        self.output.blockSignals(True)
+        self.output.setCurrentIndex(watched.scenario.channel("sensor"))
+        self.output.blockSignals(False)
+        self.plots.load(watched)
+        self.position.setRange(0, len(watched.signals) - 1)
+        self.position.setPageStep(max(len(watched.signals) // 20, 1))
+        self.position.setValue(self.position.maximum())
+        self._show_step()
+        self._set_playing(play and self.isVisible())
+
+    def _show_step(self) -> None:
+        if self.watched is None:
+            return
+        watched, step = self.watched, self.position.value()
+        self.plots.show_until(step, self.output.currentIndex(), self.input.currentIndex())
+        self.step.setText(f"Step {step:,} of {self.position.maximum():,}")
+        chances = {name: float(values[step]) for name, values in watched.probabilities.items()}
+        kind = max(chances, key=chances.__getitem__)
+        detail = f"probability {number(chances[kind], 2)}"
+        if kind == "healthy":
+            self.verdict.set(words(kind), detail, "good")
+        else:
+            self.verdict.set(words(kind), f"replaced, with {detail}", "critical")
+        begun = [each for each in watched.episodes if each.start_step <= step]
+        if begun and (begun[-1].end_step or 0) > step:
+            begun[-1] = replace(begun[-1], end_step=None)
+        self.episodes.set_rows(begun)
+        counts = {
+            name: int(each.alarm[: step + 1].sum()) for name, each in watched.detections.items()
+        }
+        self.detectors.set_rows(
+            [(name, count, count / (step + 1)) for name, count in counts.items()]
+        )
+
+    def _toggle(self) -> None:
+        self._set_playing(not self._timer.isActive())
+
+    def _set_playing(self, playing: bool) -> None:
+        self.play.setText("Pause" if playing else "Play")
+        if not playing:
+            self._timer.stop()
+            return
+        if self.position.value() == self.position.maximum():
+            self.position.setValue(0)
+        self._since = (time.monotonic(), self.position.value())
+        self._timer.start()
+
+    def _advance(self) -> None:
+        began_s, first = self._since
+        last = self.position.maximum()
+        self.position.setValue(
+            min(first + int(last * (time.monotonic() - began_s) / _PLAY_S), last)
+        )
+        if self.position.value() == last:
+            self._set_playing(False)
+
+    def _choose_export(self) -> None:
+        filters = ["CSV (*.csv)", "Workbook (*.xlsx)", "Parquet (*.parquet)"]
+        dialogs.save_file(self, "Export every step", "cps.csv", self._export, filters)
+
+    def _export(self, path: Path) -> None:
+        if (watched := self.watched) is None:
+            return
+
+        def work(progress: Progress) -> None:
+            from cellbench.db.exporters.tables import write_table
+
+            write_table(watched.to_columns(), path)
+
+        self.context.jobs.start("Exporting", work, lambda _: self.context.say(f"Saved {path}"))
