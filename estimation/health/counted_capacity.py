@@ -28,6 +28,7 @@ from cellbench.estimation.samples import Samples
 _FULL_SOC, _EMPTY_SOC = 0.88, 0.15
 # A charge this large ends a discharge, and a discharge this much deeper refutes its end.
 _REVERSAL = 0.05
+_STILL_FULL = 0.02
 _REST_C = 0.01
 _LEAST_STD = 0.003
 _SURE_STD = 0.025
@@ -42,8 +43,9 @@ _TOO_COLD_C = 10.0
 _TOP_SOC, _TOP_STD, _MOVED, _SINCE_S, _BLIND_S = range(5)
 # The lowest SOC inferred in this discharge and where; the count that it gave.
 _LOWEST_SOC, _LOWEST_MOVED, _SOH, _SOH_STD, _SURE, _NUMBER = range(5, 11)
-# The last row, and how much SOC has moved at its current; whether the count may be shown.
-_LAST_V, _LAST_A, _STEADY_MOVED, _SHOWN = range(11, 15)
+# The last row, and how much SOC has moved at its current; whether the count may be shown; the
+# lowest that `_MOVED` has been.
+_LAST_V, _LAST_A, _STEADY_MOVED, _SHOWN, _DEEPEST = range(11, 16)
 
 
 class Counts(NamedTuple):
@@ -83,7 +85,7 @@ class CapacityCounter:
         self._circuit, self._parameters = tables.new_state(0.5), tables.new_parameters()
         self._decay = np.empty_like(self._circuit)
         look_up(tables, 0.5, ROOM_TEMPERATURE_C, self._parameters)
-        self._tally = np.zeros(_SHOWN + 1)
+        self._tally = np.zeros(_DEEPEST + 1)
         self._tally[[_TOP_STD, _LOWEST_SOC]] = math.inf
         self._tally[[_SOH, _SOH_STD, _LAST_V, _LAST_A]] = math.nan
 
@@ -137,10 +139,15 @@ def _count(
             soc, std = 1.0, 0.01
             if settings.has_model:
                 soc, std = _infer(tables, parameters, circuit, last_V, last_A, celsius, 0.0)
-            if soc - std > _FULL_SOC and std <= max(tally[_TOP_STD] + drift, 0.015):
+            # Part-way down, the count from the top knows the SOC better than a voltage does.
+            refilled = tally[_MOVED] > min(-_STILL_FULL, tally[_DEEPEST] + _REVERSAL)
+            allowed = max(tally[_TOP_STD] + drift, 0.015)
+            if tally[_TOP_STD] < math.inf and not refilled:
+                allowed = drift
+            if soc - std > _FULL_SOC and std <= allowed:
                 _close(tally)
                 tally[_TOP_SOC], tally[_TOP_STD], drift = soc, std, 0.0
-                tally[_MOVED] = tally[_SINCE_S] = tally[_BLIND_S] = 0.0
+                tally[_MOVED] = tally[_DEEPEST] = tally[_SINCE_S] = tally[_BLIND_S] = 0.0
 
         known = math.isfinite(amps) and not gap[row]
         circuit[SOC] = 0.0
@@ -154,6 +161,7 @@ def _count(
             decay,
         )
         tally[_MOVED] += circuit[SOC]
+        tally[_DEEPEST] = min(tally[_DEEPEST], tally[_MOVED])
         tally[_SINCE_S] += dt_s[row]
         tally[_BLIND_S] += 0.0 if known else dt_s[row]
         tally[_LAST_V], tally[_LAST_A] = volts, amps

@@ -15,7 +15,7 @@ from cellbench.estimation.health.steps import counter_changes
 # Less than this share of the largest swing, such as braking or a test pulse, is no reversal.
 _REVERSAL_SHARE = 0.05
 # Outside these ratios of charge out to charge in, the cycle did not end where it began.
-_CLOSED_RATIOS = (0.5, 1.1)
+_CLOSED_RATIOS = (0.6, 1.1)
 
 
 @dataclass(frozen=True)

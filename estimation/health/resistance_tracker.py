@@ -18,6 +18,8 @@ _RENEWAL, _MOST_RENEWAL = 0.05, 0.2
 # Near empty, the resistance depends too much on the exact SOC.
 _LOWEST_SOC = 0.15
 _LONGEST_INTERVAL_S = 60.0
+# A step that differs from the estimate by more than this factor is likelier a glitch than news.
+_WIDEST_CHANGE = 2.0
 _LAST_V, _LAST_A, _LAST_MODEL_V, _WEIGHT, _RATIO = range(5)
 
 
@@ -65,6 +67,7 @@ def _compare(
             renewal = min(_RENEWAL * step * step, _MOST_RENEWAL)
             tally[_WEIGHT] += renewal * (1.0 - tally[_WEIGHT])
             before = seen if math.isnan(tally[_RATIO]) else tally[_RATIO]
+            seen = min(max(seen, before / _WIDEST_CHANGE), before * _WIDEST_CHANGE)
             tally[_RATIO] = before + renewal / tally[_WEIGHT] * (seen - before)
         tally[_LAST_V], tally[_LAST_A] = voltage_V[row], current_A[row]
         tally[_LAST_MODEL_V] = model_V[row]
