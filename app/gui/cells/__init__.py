@@ -1,0 +1,1 @@
+"""The Cells tab: models of cells, and the histories of cells under test."""

@@ -1,0 +1,231 @@
+"""How one physical cell has aged over all of its sessions, kept up to date while it is cycled."""
+
+import re
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtCore import QTimer
+from PySide6.QtGui import QShowEvent
+from PySide6.QtWidgets import QWidget
+
+from cellbench.app.engine.cell_logs import CellLogs, in_measured_order
+from cellbench.app.engine.logs import LogName
+from cellbench.app.gui.cells.history_figures import HistoryFigures
+from cellbench.app.gui.cells.history_plots import HistoryPlots
+from cellbench.app.gui.cells.log_list import session_title
+from cellbench.app.gui.context import Context
+from cellbench.app.gui.models.wording import counted
+from cellbench.app.gui.widgets import dialogs
+from cellbench.app.gui.widgets.controls import Choice, button, number_field
+from cellbench.app.gui.widgets.empty_state import EmptyOr, EmptyState
+from cellbench.app.gui.widgets.labels import Label, set_tip
+from cellbench.app.gui.widgets.layout import column, panel, row
+from cellbench.db.records import Session
+from cellbench.estimation.errors import InputError
+from cellbench.estimation.health.analysis import LogAnalysis
+from cellbench.estimation.health.history import DEFAULT_END_OF_LIFE, CellHistory, cell_history
+from cellbench.estimation.health.life import LifeForecast
+from cellbench.estimation.health.summary import HealthSummary, summarise
+from cellbench.estimation.progress import Progress
+
+_REFRESH_MS = 60_000
+_EXAMPLE = "Example (simulated)"
+_TABLE_FILES = ("CSV (*.csv)", "Excel workbook (*.xlsx)", "Parquet (*.parquet)")
+
+
+@dataclass(frozen=True)
+class _Subject:
+    """Logs of one cell, oldest first. None at all stands for the example."""
+
+    logs: tuple[LogName, ...] = ()
+    sample_count: int = 0
+    """Grows during a run, and so marks what has been read as out of date."""
+
+
+class HistoryView(QWidget):
+    def __init__(self, context: Context) -> None:
+        super().__init__()
+        self._context = context
+        self._stored: dict[str, _Subject] = {}
+        self._opened: dict[str, _Subject] = {}
+        self._read: _Subject | None = None
+        self._measured: CellHistory | None = None
+        self.history: CellHistory | None = None
+        self.subject = Choice()
+        self.axis = Choice({"Against cycle": False, "Against throughput": True})
+        self.end_of_life = number_field(100 * DEFAULT_END_OF_LIFE, 1, 99, "%", decimals=0)
+        self.rated = number_field(0, 0, 1e6, "Ah", decimals=4, step=0.1)
+        self.rated.setSpecialValueText("First discharge")
+        set_tip(self.rated, "Type the rated capacity, or 0 for the first full discharge.")
+        self.figures, self.plots = HistoryFigures(), HistoryPlots()
+        self.export = button("Export…", self._choose_destination)
+        empty = EmptyState(
+            "No history yet",
+            "Give each run the label of its cell under test, and its sessions join up here: "
+            "fade, resistance, efficiency and the cycles left. Another cycler's logs work too.",
+            {"Open logs…": self._choose_files, "Show an example": self._show_example},
+        )
+        self.body = EmptyOr(empty, panel(row(self.figures, (self.plots, 1))))
+        self._lay_out()
+        self._timer = QTimer(self, singleShot=True, interval=_REFRESH_MS)
+        self._timer.timeout.connect(self.reload)
+        context.sessions_changed.connect(self.reload)
+        self.subject.currentIndexChanged.connect(self._read_chosen)
+        for changed in (self.axis.currentIndexChanged, self.end_of_life.valueChanged):
+            changed.connect(self._assess)
+        self.rated.valueChanged.connect(self._assess)
+
+    def _lay_out(self) -> None:
+        def named(name: str, field: QWidget) -> tuple[Label, QWidget]:
+            field.setAccessibleName(name)
+            return Label(name, tone="muted"), field
+
+        self.subject.setMinimumWidth(200)
+        self.axis.setAccessibleName("Horizontal axis")
+        self.export.setEnabled(False)
+        controls = row(
+            *named("Cell", self.subject),
+            button("Open logs…", self._choose_files),
+            None,
+            *named("100 % is", self.rated),
+            *named("End of life", self.end_of_life),
+            self.axis,
+            self.export,
+        )
+        self.setLayout(column(controls, (self.body, 1)))
+
+    def reload(self) -> None:
+        if self.isVisible():
+            self._timer.start()
+            self._context.jobs.start(
+                "Listing the sessions",
+                lambda _: _subjects(self._context.store.sessions()),
+                self._list,
+                key=(self, "list"),
+                quiet=True,
+            )
+
+    def open_files(self, paths: list[Path]) -> None:
+        """Joined in the order of their names."""
+        ordered = tuple(sorted(paths, key=_natural_order))
+        more = f" and {counted(len(paths) - 1, 'more file')}" if len(paths) > 1 else ""
+        self._open(f"{ordered[0].name}{more}", _Subject(ordered))
+
+    def showEvent(self, event: QShowEvent) -> None:
+        self.reload()
+
+    def _choose_files(self) -> None:
+        dialogs.open_files(self, "Open one cell's logs", self.open_files, several=True)
+
+    def _show_example(self) -> None:
+        self._open(_EXAMPLE, _Subject())
+
+    def _open(self, title: str, subject: _Subject) -> None:
+        self._opened[title], self._read = subject, None
+        self.subject.set_options(self._stored | self._opened)
+        self.subject.setCurrentText(title)
+        self._read_chosen()
+
+    def _list(self, stored: dict[str, _Subject]) -> None:
+        self._stored = stored
+        self.subject.set_options(stored | self._opened)
+        # A long history may take more than one interval to read.
+        if not self._context.jobs.is_running(self):
+            self._read_chosen()
+
+    def _read_chosen(self) -> None:
+        subject: _Subject | None = self.subject.value()
+        if subject == self._read:
+            return
+        is_refresh = bool(subject and self._read and subject.logs == self._read.logs)
+        self._read = subject
+        if not is_refresh:
+            self._blank()
+        if subject is not None:
+            work = partial(_read_history, subject, self._context.db)
+            self._context.jobs.start(
+                "Reading the cell's history", work, self._adopt, key=self, quiet=is_refresh
+            )
+
+    def _blank(self) -> None:
+        """One cell's plots must never stand under another's name."""
+        self._context.jobs.cancel(self)
+        self._context.jobs.cancel((self, "assess"))
+        self._measured = self.history = None
+        self.export.setEnabled(False)
+        self.body.show_content(False)
+
+    def _adopt(self, found: tuple[CellHistory, bool]) -> None:
+        self._measured, self.figures.simulated = found
+        self._assess()
+
+    def _assess(self) -> None:
+        if self._measured is None:
+            return
+        history = self._measured.rated_at(self.rated.value() or None)
+        end_of_life, by_charge = self.end_of_life.value() / 100, self.axis.value()
+
+        def work(_: Progress) -> tuple[HealthSummary, LifeForecast | None]:
+            return summarise(history, end_of_life), history.forecast(end_of_life)
+
+        def show(found: tuple[HealthSummary, LifeForecast | None]) -> None:
+            self.history = history
+            self.figures.show_summary(found[0])
+            self.plots.show_history(history, found[1], end_of_life, by_charge)
+            self.export.setEnabled(True)
+            self.body.show_content()
+
+        self._context.jobs.start("Forecasting", work, show, key=(self, "assess"), quiet=True)
+
+    def _choose_destination(self) -> None:
+        if self.history is not None and self._read is not None:
+            write = partial(self._write, self.history, self._read)
+            dialogs.save_file(self, "Export the cycles", "cycles.csv", write, _TABLE_FILES)
+
+    def _write(self, history: CellHistory, subject: _Subject, path: Path) -> None:
+        def work(_: Progress) -> None:
+            from cellbench.db.exporters.tables import write_table
+
+            if any(
+                isinstance(log, Path) and log.resolve() == path.resolve() for log in subject.logs
+            ):
+                raise InputError(f"That would overwrite the log {path.name}. Choose another name.")
+            write_table(history.table(), path)
+
+        self._context.jobs.start(
+            f"Writing {path.name}", work, lambda _: self._context.say(f"Wrote {path.name}.")
+        )
+
+
+def _natural_order(path: Path) -> list[tuple[int, str]]:
+    """So that cycle-9 comes before cycle-10."""
+    return [
+        (int(digits or -1), text) for digits, text in re.findall(r"([0-9]*)([^0-9]*)", path.name)
+    ]
+
+
+def _subjects(sessions: list[Session]) -> dict[str, _Subject]:
+    """The labelled cells, latest first, then each session that has no label."""
+    groups: dict[str, list[Session]] = {}
+    for session in sorted(sessions[::-1], key=lambda each: each.cell_under_test is None):
+        if session.sample_count:
+            title = session.cell_under_test or f"Session {session_title(session)}"
+            groups.setdefault(title, []).append(session)
+    return {
+        title: _Subject(tuple(in_measured_order(group)), sum(each.sample_count for each in group))
+        for title, group in groups.items()
+    }
+
+
+def _read_history(
+    subject: _Subject, db: str | None, progress: Progress
+) -> tuple[CellHistory, bool]:
+    """The history, and whether any of it is simulated."""
+    if not subject.logs:
+        from cellbench.estimation.cell.file import load_cell
+        from cellbench.estimation.health.example import ageing_log
+
+        return cell_history([LogAnalysis(ageing_log(load_cell("sim")))]), True
+    logs = CellLogs(subject.logs, db, progress)
+    return cell_history(logs), logs.simulated

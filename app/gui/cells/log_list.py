@@ -1,0 +1,80 @@
+"""The sessions and files that a model can be fitted to or checked on."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from PySide6.QtGui import QShowEvent
+
+from cellbench.app.gui.context import Context
+from cellbench.app.gui.models.wording import duration
+from cellbench.app.gui.widgets.table import Column, Table
+from cellbench.db.records import Session, Status
+
+CHARACTERISE = "characterise"
+
+
+@dataclass(frozen=True)
+class Source:
+    log: int | Path
+    title: str
+    cell_under_test: str | None = None
+    duration_s: float | None = None
+
+
+def session_title(session: Session) -> str:
+    return f"{session.number}: {session.name}{' (simulated)' if session.simulated else ''}"
+
+
+class LogList(Table):
+    def __init__(self, context: Context) -> None:
+        columns = (
+            Column("Log", lambda source: source.title, stretch=True),
+            Column("Cell", lambda source: source.cell_under_test),
+            Column("Length", lambda source: source.duration_s, duration, numeric=True),
+        )
+        placeholder = "Stored sessions are listed here.\nAdd files from any cycler."
+        super().__init__(columns, lambda source: source.log, True, placeholder)
+        self.setAccessibleName("Logs")
+        self._context = context
+        self._files: list[Source] = []
+        self._sessions: list[Source] = []
+        self._offered: int | None = None
+        context.sessions_changed.connect(self.reload)
+
+    def add_files(self, paths: Iterable[Path]) -> None:
+        """Lists them and selects them, and them alone."""
+        added = {path: Source(path, path.name) for path in paths}
+        self._files = [*added.values(), *(each for each in self._files if each.log not in added)]
+        self.set_rows(self._files + self._sessions)
+        self.select(lambda source: source.log in added)
+
+    def reload(self) -> None:
+        if self.isVisible():
+            self._context.jobs.start(
+                "Listing the sessions",
+                lambda _: self._context.store.sessions()[::-1],
+                self._list,
+                key=self,
+                quiet=True,
+            )
+
+    def showEvent(self, event: QShowEvent) -> None:
+        self.reload()
+
+    def _list(self, newest_first: list[Session]) -> None:
+        self._sessions = [
+            Source(each.number, session_title(each), each.cell_under_test, each.duration_s)
+            for each in newest_first
+            if each.sample_count
+        ]
+        self.set_rows(self._files + self._sessions)
+        # A finished characterisation is selected once, so that one click fits it.
+        newest = next((each.number for each in newest_first if _characterises(each)), None)
+        if newest not in (None, self._offered):
+            self._offered = newest
+            self.select(lambda source: source.log == newest)
+
+
+def _characterises(session: Session) -> bool:
+    return session.status == Status.COMPLETED and session.mentions(CHARACTERISE)

@@ -1,0 +1,107 @@
+"""From logs to a model: the logs on the left, the open model on the right."""
+
+from collections.abc import Callable
+from functools import partial
+
+from PySide6.QtWidgets import QWidget
+
+from cellbench.app.gui.cells.log_list import LogList
+from cellbench.app.gui.cells.model_panel import ModelPanel
+from cellbench.app.gui.cells.modelling import Model, check_model, fit_model, open_model
+from cellbench.app.gui.context import Context
+from cellbench.app.gui.widgets import dialogs
+from cellbench.app.gui.widgets.controls import button, number_field
+from cellbench.app.gui.widgets.empty_state import EmptyOr, EmptyState
+from cellbench.app.gui.widgets.labels import Label, set_tip
+from cellbench.app.gui.widgets.layout import column, panel, row, split
+from cellbench.app.gui.widgets.pickers import FilePicker
+from cellbench.estimation.progress import Progress
+
+EXAMPLE = "nca-18650pf"
+
+
+class ModelView(QWidget):
+    def __init__(self, context: Context) -> None:
+        super().__init__()
+        self._context = context
+        self.logs, self.panel = LogList(context), ModelPanel(context)
+        self.picker = FilePicker("cells", context, "Open a model…")
+        self.picker.setAccessibleName("Open a model")
+        self.series, self.parallel = (number_field(0, 0, 10_000, decimals=0) for _ in range(2))
+        for name, field in (("series", self.series), ("parallel", self.parallel)):
+            field.setSpecialValueText("Auto")
+            field.setAccessibleName(f"Cells in {name}")
+            set_tip(field, f"For a pack's log that does not say how many cells are in {name}.")
+        self.fit = button("Fit", self._fit, "primary", "Fits a new model to the selected logs.")
+        self.check = button(
+            "Check", self._check, tip="Measures the open model's error on the selected logs."
+        )
+        empty = EmptyState(
+            "No model is open",
+            "Select logs on the left and click Fit: any mix of slow tests, pulse tests and drive "
+            "cycles will do. A cell that has no logs yet starts with its limits.",
+            {"New cell": self._new, "Show an example": partial(self._open, EXAMPLE)},
+        )
+        self.detail = EmptyOr(empty, self.panel)
+        series, parallel = Label("Series", tone="muted"), Label("Parallel", tone="muted")
+        listing = panel(
+            row((self.picker, 1), button("New cell", self._new)),
+            (self.logs, 1),
+            row(series, (self.series, 1), parallel, (self.parallel, 1)),
+            row(button("Add files…", self._choose_files), None, self.check, self.fit),
+        )
+        self.setLayout(column(split((listing, 3), (self.detail, 7), name="logs")))
+        self.picker.changed.connect(self._open_picked)
+        self.logs.selection_changed.connect(self._enable)
+        self._enable()
+
+    def _choose_files(self) -> None:
+        dialogs.open_files(self, "Add logs", self.logs.add_files, several=True)
+
+    def _new(self) -> None:
+        self._replace("Opening", lambda _: Model(None))
+
+    def _open_picked(self) -> None:
+        if (source := self.picker.value()) is not None:
+            self.picker.choose(None)
+            self._open(source)
+
+    def _open(self, source: str) -> None:
+        self._replace("Opening the cell", lambda _: open_model(source))
+
+    def _fit(self) -> None:
+        series, parallel = (int(field.value()) or None for field in (self.series, self.parallel))
+        sources, db = self.logs.selected(), self._context.db
+        self._replace("Fitting", partial(fit_model, sources, db, series, parallel))
+
+    def _check(self) -> None:
+        model, sources, db = self.panel.model, self.logs.selected(), self._context.db
+        if cell := self.panel.edited_cell():
+            work = partial(check_model, model, cell, sources, db)
+            self._context.jobs.start(
+                "Checking", work, self.panel.add_errors, on_end=self._enable, key=self
+            )
+            self._enable()
+
+    def _replace(self, title: str, work: Callable[[Progress], Model]) -> None:
+        def start() -> None:
+            self._context.jobs.start(title, work, self._show, on_end=self._enable, key=self)
+            self._enable()
+
+        if self.panel.is_unsaved:
+            text = "The open model has changes that are not saved."
+            dialogs.confirm(self, "Discard the open model?", text, "Discard", start)
+        else:
+            start()
+
+    def _show(self, model: Model) -> None:
+        self.panel.show_model(model)
+        self.detail.show_content()
+
+    def _enable(self) -> None:
+        idle = not self._context.jobs.is_running(self)
+        ready, cell = idle and bool(self.logs.selected()), self.panel.model.cell
+        self.fit.setEnabled(ready)
+        self.check.setEnabled(ready and cell is not None and cell.has_model)
+        # An edit made now would be lost when the job's model arrives.
+        self.panel.setEnabled(idle)

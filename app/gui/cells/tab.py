@@ -1,0 +1,21 @@
+"""Two views: the model of a kind of cell, and the history of one physical cell."""
+
+from PySide6.QtWidgets import QTabWidget, QWidget
+
+from cellbench.app.gui.cells.history_view import HistoryView
+from cellbench.app.gui.cells.model_view import ModelView
+from cellbench.app.gui.context import Context
+from cellbench.app.gui.theme import GAP, MARGIN
+from cellbench.app.gui.widgets.layout import page, panel
+
+
+class CellsTab(QWidget):
+    def __init__(self, context: Context) -> None:
+        super().__init__()
+        self.model, self.history = ModelView(context), HistoryView(context)
+        self.views = QTabWidget()
+        for title, view in (("Model", self.model), ("History", self.history)):
+            framed = panel(view)
+            framed.setContentsMargins(0, GAP, 0, 0)
+            self.views.addTab(framed, title)
+        page(self, self.views).setContentsMargins(MARGIN, 2, MARGIN, MARGIN)
