@@ -47,7 +47,7 @@ def run_to_its_end(request: RunRequest) -> Outcome:
                     print(f"cellbench: {news}", file=sys.stderr)
     if status.refusal in ("input", "failure"):
         raise (InputError if status.refusal == "input" else CellbenchError)(status.reason)
-    if status.reason and status.state is not State.STOPPED:
+    if status.reason:
         print(f"cellbench: {status.reason}", file=sys.stderr)
     exit = Exit.TRIPPED if status.refusal else _EXITS.get(status.state, Exit.FAILED)
     return outcome_of(status, Exit.FAILED if received and exit is Exit.DONE else exit)
@@ -104,7 +104,7 @@ def _speed(text: str) -> float:
 
 
 def _activity(status: RunStatus) -> str:
-    if status.state is State.RUNNING:
+    if status.state is State.RUNNING and status.step_text:
         return f"Session {status.session}, line {status.step_line}: {status.step_text}"
     return status.activity or status.state.capitalize()
 
@@ -112,6 +112,7 @@ def _activity(status: RunStatus) -> str:
 def _news(status: RunStatus) -> Iterator[str]:
     if status.unheld_limits:
         yield unheld_warning(status.unheld_limits)
+    yield from (f"On the cell's model, {problem}" for problem in status.foreseen)
     yield from status.warnings
     if status.state in (State.WAITING, State.PAUSED):
         yield (

@@ -41,6 +41,8 @@ class Problem:
     message: str
     blocks_run: bool = False
     """A setpoint is beyond the cell or the bench, so `run` refuses the protocol."""
+    endless: bool = False
+    """The step on this line can never end."""
 
     def __str__(self) -> str:
         return f"line {self.line}: {self.message}" if self.line else self.message
@@ -191,7 +193,10 @@ class _Rehearsal:
         try:
             self._trips.check(reading, setpoint, dt_s)
         except Trip as trip:
-            self._report(active.step.line, "trip", f"The run would trip. {trip}")
+            line = active.step.line
+            passed = self._problems.pop((line, "limit"), None)
+            advice = f" {self._end_at_limit(setpoint)}" if passed else ""
+            self._report(line, "trip", f"The run would trip. {trip}{advice}")
             # Going on from a cell past its limits would only report echoes of this.
             sequencer.abandon()
             return
@@ -236,17 +241,17 @@ class _Rehearsal:
 
     def _note_excursion(self, active: ActiveStep, setpoint: Setpoint) -> None:
         """Past an operating limit and short of the trip, with no end that stops there."""
-        direction = (setpoint.current_A > 0) - (setpoint.current_A < 0)
+        direction = setpoint.direction
         limit_V = self._envelope.voltage_limit_V(direction)
         if setpoint.hold_V is not None or direction * (self._reading.voltage_V - limit_V) <= 0:
             return
         stretches = (active, *self._sequencer.repeats)
         if not any(each.met(self._reading, self._sequencer.soc) for each in stretches):
-            message = (
-                f"The voltage passes the cell's limit of {limit_V:g} V. "
-                f"Add 'or until {limit_V:g} V'."
-            )
+            message = f"The voltage passes the cell's limit. {self._end_at_limit(setpoint)}"
             self._report(active.step.line, "limit", message, whole=True)
+
+    def _end_at_limit(self, setpoint: Setpoint) -> str:
+        return f"Add 'or until {self._envelope.voltage_limit_V(setpoint.direction):g} V'."
 
     def _check_standstill(self, active: ActiveStep, last_V: float, dt_s: float) -> None:
         reading = self._reading
@@ -257,12 +262,14 @@ class _Rehearsal:
                 f"The step can never end: the model comes to rest at {reading.voltage_V:.3f} V "
                 f"and {reading.temperature_C:.0f} °C. Add a time, as in 'for 2 hours or until'."
             )
-            self._report(active.step.line, "endless", message)
+            self._report(active.step.line, "standstill", message)
             self._skipped_s -= self._still_s
             self._sequencer.end_step(self._time_s, "never")
 
     def _report(self, line: int, topic: str, message: str, whole: bool = False) -> None:
-        self._problems.setdefault((line, topic), Problem(line, message))
+        self._problems.setdefault(
+            (line, topic), Problem(line, message, endless=topic == "standstill")
+        )
         self._whole &= whole
 
     def _keep_row(self) -> None:

@@ -208,6 +208,7 @@ class Engine:
             self.status,
             activity=watcher.activity,
             soc=watcher.soc,
+            foreseen=tuple(map(str, watcher.foreseen)),
             warnings=watcher.warnings,
             samples=journal.writer.sample_count if journal else 0,
         )

@@ -12,8 +12,8 @@ from cellbench.app.engine.pacing import SLICE_S, Pacer
 from cellbench.app.engine.plan import RunPlan
 from cellbench.app.engine.recording.journal import Journal
 from cellbench.app.engine.recording.watcher import describe
-from cellbench.app.engine.safety.start_checks import check_at_rest
 from cellbench.app.engine.safety.trips import Trip, TripLimits
+from cellbench.app.engine.safety.upkeep import Upkeep
 from cellbench.app.engine.sequencer.envelope import Envelope
 from cellbench.app.engine.sequencer.regulation import OFF, Setpoint
 from cellbench.app.engine.sequencer.sequencer import Sequencer
@@ -26,11 +26,9 @@ from cellbench.estimation.errors import InputError
 from cellbench.estimation.faults.injection import parse_fault
 from cellbench.instruments.bench import Bench
 from cellbench.instruments.readout import Reading
-from cellbench.instruments.roles import InstrumentError
 
-_VERIFY_EVERY_S = 1.0
-_HEARTBEAT_EVERY_S = 0.25
 _PUBLISH_EVERY_S = 0.1
+_ENDLESS_AFTER_S = 86400.0
 
 
 class ControlLoop:
@@ -51,6 +49,7 @@ class ControlLoop:
         self._pacer, self._clock, self._inbox = pacer, pacer.clock, inbox
         self._beat, self._publish = beat, publish
         self._envelope = Envelope(plan.cell, plan.bench, plan.request.sample_rate_Hz)
+        self._upkeep = Upkeep(bench)
         self._trips = TripLimits(self._envelope)
         self._sequencer = Sequencer(plan.protocol or manual.IDLING, self._envelope, self, soc0)
         self._wired = not plan.bench.in_process
@@ -60,7 +59,7 @@ class ControlLoop:
         self._state = State.STARTING
         self._reason = self._prompt = ""
         self._offset_s = self._planned_s = self._read_s = 0.0
-        self._verified_s = self._toggled_s = self._published = -math.inf
+        self._published = -math.inf
         self._reading: Reading
         self.time_s = 0.0
 
@@ -202,7 +201,8 @@ class ControlLoop:
         """Everything that is due between samples."""
         self._beat()
         if self._wired:
-            self._tend_instruments()
+            for notice in self._upkeep.tend(self._clock.now(), self._read_s):
+                self.note("glitch", notice)
         journal = self._journal
         if journal.is_due():
             self._hand_over()
@@ -211,22 +211,19 @@ class ControlLoop:
             self._publish()
             if problem := journal.problem():
                 raise Trip(problem)
+            self._stop_if_endless()
         # Simulated time can wait for the store and the monitor. Real time cannot.
         while not (self._wired or self._inbox.is_waiting) and journal.is_behind():
             self._beat()
             time.sleep(SLICE_S / 10)
 
-    def _tend_instruments(self) -> None:
-        now_s = self._clock.now()
-        if now_s - self._toggled_s >= _HEARTBEAT_EVERY_S:
-            self._toggled_s = now_s
-            self._bench.heartbeat()
-        # Straight after a sample, where it has most time to finish before the next.
-        if self._read_s - self._verified_s >= 0.99 * _VERIFY_EVERY_S:
-            self._verified_s = self._read_s
-            self._bench.verify()
-        for notice in self._bench.take_notices():
-            self.note("glitch", notice)
+    def _stop_if_endless(self) -> None:
+        """Flat out, a step that never ends would fill the disk before anyone saw it."""
+        active = self._sequencer.active
+        if self._pacer.speed == math.inf and active and active.tally.elapsed_s > _ENDLESS_AFTER_S:
+            for problem in self._journal.watcher.foreseen:
+                if problem.endless and problem.line == active.step.line:
+                    raise Ending(Change.STOP, f"Line {problem.line}: {problem.message}")
 
     def _hand_over(self) -> None:
         charge = self._trips.charge
@@ -248,10 +245,8 @@ class ControlLoop:
             alarm, reaction = raised.popleft()
             if reaction is Reaction.TRIP:
                 raise Trip(describe(alarm))
-            if reaction is Reaction.PAUSE and self._state is State.RUNNING:
+            if self._state is State.RUNNING:
                 self._change(Change.PAUSE, describe(alarm))
-            elif reaction is not Reaction.LOG:
-                self.note("warning", describe(alarm))
 
     def _change(self, change: Change, reason: str = "") -> None:
         self._state = state = changed(self._state, change)
@@ -309,20 +304,8 @@ class ControlLoop:
             self._sequencer.move_on(self.time_s, self._reading, 0.0)
 
     def _by_hand(self, name: str, *arguments: Any) -> None:
-        envelope, reading = self._envelope, self._reading
-        try:
-            if name == "set_chamber":
-                self._bench.set_chamber(manual.checked_chamber_C(arguments[0], envelope))
-            elif name == "set_relays":
-                self._bench.set_relays(
-                    manual.checked_relays(arguments[0], self._bench.relays, envelope)
-                )
-            else:
-                steps = manual.steps_for(name, arguments, envelope, reading)
-                if name != "outputs_off" and self._applied == OFF and not self._was_on:
-                    check_at_rest(reading, envelope)
-                self._sequencer.replace_steps(steps, self.time_s, reading)
-        except (Trip, InstrumentError) as error:
-            # If the bench is at fault and not the order, its next check ends the run.
-            raise InputError(f"Refused: {str(error).rstrip('.')}.") from error
+        at_rest = self._applied == OFF and not self._was_on
+        steps = manual.obey(name, arguments, self._bench, self._envelope, self._reading, at_rest)
+        if steps:
+            self._sequencer.replace_steps(steps, self.time_s, self._reading)
         self.note("manual", f"By hand: {name.replace('_', ' ')} {', '.join(map(str, arguments))}")

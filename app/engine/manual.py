@@ -17,24 +17,52 @@ from cellbench.app.engine.protocol.steps import (
     Step,
     Unit,
 )
+from cellbench.app.engine.safety.start_checks import check_at_rest
 from cellbench.app.engine.safety.suitability import objections_to
+from cellbench.app.engine.safety.trips import Trip
 from cellbench.app.engine.sequencer.ends import voltage_limit_ends
 from cellbench.app.engine.sequencer.envelope import Envelope
 from cellbench.estimation.errors import InputError
+from cellbench.instruments.bench import Bench
 from cellbench.instruments.readout import Reading
+from cellbench.instruments.roles import InstrumentError
 
 _IDLE = Step(0, 1, "Outputs off", Rest())
 IDLING = Protocol("", "manual", (_IDLE,))
-SETPOINT_ORDERS = ("set_current", "set_voltage", "outputs_off")
 
 
-def steps_for(
+def obey(
+    order: str,
+    arguments: Sequence[Any],
+    bench: Bench,
+    envelope: Envelope,
+    reading: Reading,
+    at_rest: bool,
+) -> tuple[Step, ...]:
+    """Sets relays or the chamber, or returns the steps that take the place of the present one."""
+    try:
+        if order == "set_chamber":
+            bench.set_chamber(_checked_chamber_C(arguments[0], envelope))
+            return ()
+        if order == "set_relays":
+            bench.set_relays(_checked_relays(arguments[0], bench.relays, envelope))
+            return ()
+        steps = _steps_for(order, arguments, envelope, reading)
+        if steps != (_IDLE,) and at_rest:
+            check_at_rest(reading, envelope)
+    except (Trip, InstrumentError) as error:
+        # If the bench is at fault and not the order, its next check ends the run.
+        raise InputError(f"Refused: {str(error).rstrip('.')}.") from error
+    return steps
+
+
+def _steps_for(
     order: str, arguments: Sequence[Any], envelope: Envelope, reading: Reading
 ) -> tuple[Step, ...]:
     """The step that an order stands for, and the rest that follows once a limit ends it."""
-    if order == "outputs_off":
-        return (_IDLE,)
     numbers = [_number(each) for each in arguments]
+    if order == "outputs_off" or (order == "set_current" and not numbers[0]):
+        return (_IDLE,)
     action: Action
     ends: list[End]
     if order == "set_current":
@@ -53,12 +81,12 @@ def steps_for(
     return Step(0, 1, f"By hand: {text}", action, tuple(ends)), _IDLE
 
 
-def checked_chamber_C(value: Any, envelope: Envelope) -> float:
+def _checked_chamber_C(value: Any, envelope: Envelope) -> float:
     _require_suitable(SetChamber(Amount(_number(value), Unit.CELSIUS)), envelope)
     return float(value)
 
 
-def checked_relays(closed: Any, now: dict[str, bool], envelope: Envelope) -> dict[str, bool]:
+def _checked_relays(closed: Any, now: dict[str, bool], envelope: Envelope) -> dict[str, bool]:
     if not (isinstance(closed, dict) and all(isinstance(each, bool) for each in closed.values())):
         raise InputError("Give each relay's name with true (closed) or false (open).")
     _require_suitable(SetRelays(closed), envelope)

@@ -45,6 +45,8 @@ class RunStatus:
     samples: int = 0
     unheld_limits: tuple[str, ...] = ()
     """The limits that nothing would hold if the PC died."""
+    foreseen: tuple[str, ...] = ()
+    """The problems that a dry run from the cell's first reading finds."""
     warnings: tuple[str, ...] = ()
     outputs_unconfirmed: str = ""
     """Not empty while an output may still be on after the run."""

@@ -18,6 +18,7 @@ from cellbench.estimation.findings import Findings
 from cellbench.estimation.samples import Samples
 
 if TYPE_CHECKING:
+    from cellbench.app.engine.dry_run import Problem
     from cellbench.app.engine.monitor.pipeline import Monitor
 
 _DRY_RUN_INTERVALS = 30_000
@@ -31,11 +32,12 @@ class Watcher:
         self.soc = math.nan
         self.expected_s: float | None = None
         """How long the whole protocol takes on the cell's model, if that can be told."""
+        self.foreseen: tuple[Problem, ...] = ()
+        """What went wrong on the cell's model."""
         self.warnings: tuple[str, ...] = ()
         self.raised: deque[tuple[Alarm, Reaction]] = deque()
-        """New alarms, for the control loop to react to."""
+        """New alarms that are to pause or trip the run."""
         self.rows_seen = 0
-        self.rows_given = 0
         self._plan = plan
         self._open: dict[object, str] = {}
         self._reacted: set[object] = set()
@@ -53,7 +55,6 @@ class Watcher:
         self._thread.start()
 
     def give(self, samples: Samples) -> None:
-        self.rows_given += len(samples)
         self._blocks.put(samples)
 
     def finish(self, timeout_s: float | None) -> bool:
@@ -68,7 +69,7 @@ class Watcher:
         try:
             from cellbench.app.engine.monitor.pipeline import Monitor
 
-            self._estimate_duration(soc0)
+            self._rehearse(soc0)
             monitor = Monitor(self._plan.cell, self._plan.monitor_settings)
             monitor.warm_up()
             self._catch_up(monitor, stored, estimated_rows)
@@ -79,15 +80,22 @@ class Watcher:
             logging.exception("The monitor failed")
             self.activity, self.error = "", f"The monitor failed: {error!r}."
 
-    def _estimate_duration(self, soc0: float) -> None:
+    def _rehearse(self, soc0: float) -> None:
         from cellbench.app.engine.dry_run import dry_run
 
         plan = self._plan
-        if plan.protocol is not None:
+        if plan.protocol is None:
+            return
+        try:
             rehearsed = dry_run(
                 plan.protocol, plan.cell, plan.bench, soc0, max_intervals=_DRY_RUN_INTERVALS
             )
-            self.expected_s = rehearsed.duration_s if rehearsed.whole else None
+        except Exception:
+            # It only tells the time left, which is no reason to end a run.
+            logging.exception("The dry run failed")
+            return
+        self.expected_s = rehearsed.duration_s if rehearsed.whole else None
+        self.foreseen = tuple(problem for problem in rehearsed.problems if problem.line)
 
     def _catch_up(self, monitor: Monitor, stored: Iterable[Samples], estimated_rows: int) -> None:
         """Replays the past, so that the estimates go on as if there had been no break."""
@@ -125,12 +133,19 @@ class Watcher:
                 self._reacted.add(alarm.key)
                 # The operator chose to go on despite the alarms from before a resume.
                 if self.ready.is_set():
-                    self.raised.append((alarm, reaction))
+                    self._raise(alarm, reaction)
             if alarm.end_s is not None:
                 self._open.pop(alarm.key, None)
             elif reaction is not Reaction.LOG:
                 self._open[alarm.key] = describe(alarm)
         self.warnings = tuple(self._open.values())
+
+    def _raise(self, alarm: Alarm, reaction: Reaction) -> None:
+        assert self.writer is not None
+        if reaction is not Reaction.LOG:
+            self.writer.add_event(alarm.time_s, "warning", describe(alarm))
+        if reaction in (Reaction.PAUSE, Reaction.TRIP):
+            self.raised.append((alarm, reaction))
 
 
 def describe(alarm: Alarm) -> str:

@@ -13,7 +13,7 @@ class Envelope:
         self.limits = self.pack.limits
         self.period_s = 1 / (sample_rate_Hz or bench.sample_rate_Hz)
         self.tolerance_A = bench.rules.current_tolerance_A
-        self.resistance_ohm = self.pack.resistance_ohm(0.5, after_s=self.period_s)
+        self.resistance_ohm = float(self.pack.resistance_ohm(0.5, after_s=self.period_s))
         # Past the operating limit, so that a step can end on it, and short of the trip.
         self.ceiling_V = self.limits.voltage_max_V + self.limits.voltage_margin_V / 2
         self._supply, self._load = bench.ratings

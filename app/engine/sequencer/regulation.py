@@ -16,6 +16,10 @@ class Setpoint(NamedTuple):
     current_A: float = 0.0
     hold_V: float | None = None
 
+    @property
+    def direction(self) -> int:
+        return int(self.current_A > 0) - int(self.current_A < 0)
+
 
 OFF = Setpoint()
 

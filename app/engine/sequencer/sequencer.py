@@ -203,13 +203,13 @@ class Sequencer:
     def _open_step(self, tally: Tally, reading: Reading) -> ActiveStep:
         step = self.instructions[tally.index]
         assert isinstance(step, Step)
-        self.active = ActiveStep(step, tally, self._envelope, reading, self.soc)
+        self.active = active = ActiveStep(step, tally, self._envelope, reading, self.soc)
         self.record_step()
         if isinstance(step.action, SetChamber):
             self._set_chamber(step.action.temperature.value)
         elif isinstance(step.action, WaitForOperator):
             self._stage.ask_operator(step.action.prompt)
-        return self.active
+        return active
 
     def _open_repeat(self, tally: Tally, passes: Passes, reading: Reading) -> None:
         repeat = self.instructions[tally.index]
