@@ -1,0 +1,42 @@
+"""Runs for tests, with engine and guard as real processes."""
+
+import contextlib
+
+import psutil
+
+from cellbench.app.engine.client import start_run
+from cellbench.app.engine.processes.folders import RunFolder
+from cellbench.app.engine.request import RunRequest
+from cellbench.estimation.userfiles.locations import user_folder
+from tests.support.runs import wait_for
+
+
+def process_of(client, role):
+    """The run's "engine" or "guard", or None if it has ended."""
+    return RunFolder(user_folder() / "runs" / client.id).process(role)
+
+
+def kill(client):
+    """Ends a run's processes at once, as a power cut would."""
+    processes = [each for role in ("guard", "engine") if (each := process_of(client, role))]
+    for act in (psutil.Process.suspend, psutil.Process.kill):
+        for process in processes:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                act(process)
+    wait_for(lambda: not client.is_alive())
+
+
+def until(client, condition):
+    """Waits for a status that meets the condition, and fails if the run ends before."""
+    wait_for(lambda: condition(status := client.status()) or status.state.ended)
+    assert condition(status := client.status()), status
+    return status
+
+
+@contextlib.contextmanager
+def spawned(text, **fields):
+    client = start_run(RunRequest(protocol_text=text, **fields))
+    try:
+        yield client
+    finally:
+        kill(client)
