@@ -6,7 +6,8 @@ With a = exp(−Δt / R1·C1) and a row's current flowing in the interval that i
                     − (1 − a)·v[k−1] + (1 − a)·OCV
 
 which is linear in four unknowns. It is Tunga's equation, arranged so that the regressors are
-nearly independent.
+nearly independent. He takes the OCV as constant, so its fall under load passes for a larger R1.
+RLS therefore has a fifth unknown, the OCV's slope over charge, which moves the fourth along.
 """
 
 import math
@@ -30,9 +31,12 @@ _EXCITING = 0.02
 # The unit of the voltage regressor, as a share of the first voltage: about one overpotential.
 _VOLTAGE_SCALE = 0.01
 _FIRST_VARIANCE = 1e4
+# The OCV's change in one row is this much smaller than the other terms.
+_SLOPE_SHARE = 0.01
 # LMS measures the voltage from its recent mean, or it could not tell the last two terms apart.
 _CENTRE_ROWS = 50.0
 
+_UNKNOWNS = 5
 _TIME_S, _LAST_V, _LAST_A, _CENTRE_V, _SCALE_V, _QUIET_ROWS = range(6)
 
 
@@ -52,8 +56,8 @@ class _OnlineCircuit:
         self._settings = (float(step_s), float(scale_A), float(gain), float(forgetting))
         self._tally = np.full(_QUIET_ROWS + 1, np.nan)
         self._tally[_QUIET_ROWS] = _EXCITED_ROWS
-        self._unknowns = np.zeros(4)
-        self.covariance = _FIRST_VARIANCE * np.eye(4)
+        self._unknowns = np.zeros(_UNKNOWNS)
+        self.covariance = _FIRST_VARIANCE * np.diag([1, 1, 1, 1, _SLOPE_SHARE**2])
 
     def update(self, samples: Samples) -> Circuits:
         out = np.full((4, len(samples)), np.nan)
@@ -62,8 +66,8 @@ class _OnlineCircuit:
             self._tally,
             self._unknowns,
             self.covariance,
-            np.empty(4),
-            np.empty(8),
+            np.zeros(_UNKNOWNS),
+            np.empty(2 * _UNKNOWNS),
             samples.time_s,
             samples.voltage_V,
             samples.current_A,
@@ -137,13 +141,14 @@ def _learn(
             else:
                 _forget(covariance, forgetting)
                 update_scalar(unknowns, covariance, regressors, miss_V, 1.0, work)
+                _move_ocv(unknowns, covariance, amps / scale_A)
             if gain > 0:
                 tally[_CENTRE_V] += regressors[2] * tally[_SCALE_V] / _CENTRE_ROWS
                 unknowns[3] += unknowns[2] * regressors[2] / _CENTRE_ROWS
         tally[_TIME_S], tally[_LAST_V], tally[_LAST_A] = time_s[row], volts, amps
         relaxed = -unknowns[2] / tally[_SCALE_V]
         if 0 < relaxed < 1:
-            total_ohm = unknowns[1] / scale_A / relaxed
+            total_ohm = (unknowns[1] - unknowns[4] / relaxed) / scale_A / relaxed
             series_ohm = (unknowns[0] - unknowns[1]) / scale_A / (1 - relaxed)
             if 0 < series_ohm < total_ohm:
                 out[0, row], out[1, row] = series_ohm, total_ohm - series_ohm
@@ -155,7 +160,17 @@ def _learn(
 def _forget(covariance: Floats, forgetting: float) -> None:
     """Never beyond the first uncertainty, whatever the current leaves unexplored."""
     trace = covariance[0, 0] + covariance[1, 1] + covariance[2, 2] + covariance[3, 3]
-    if trace < 4 * _FIRST_VARIANCE * forgetting:
-        for i in range(4):
-            for j in range(4):
+    trace += covariance[4, 4] / _SLOPE_SHARE**2
+    if trace < _UNKNOWNS * _FIRST_VARIANCE * forgetting:
+        for i in range(_UNKNOWNS):
+            for j in range(_UNKNOWNS):
                 covariance[i, j] /= forgetting
+
+
+@kernel
+def _move_ocv(unknowns: Floats, covariance: Floats, charge: float) -> None:
+    unknowns[3] += charge * unknowns[4]
+    for index in range(_UNKNOWNS):
+        covariance[3, index] += charge * covariance[4, index]
+    for index in range(_UNKNOWNS):
+        covariance[index, 3] += charge * covariance[index, 4]
