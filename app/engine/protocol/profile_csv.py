@@ -105,14 +105,15 @@ def _rows(lines: Sequence[str], layout: _Layout) -> Iterator[tuple[float, float]
     numbers = _Numbers()
     latest = -_MAX_VALUE
     for fields in reader:
-        if not "".join(fields).strip() or fields[0].lstrip().startswith("#"):
+        if not "".join(fields).strip() or _is_comment(fields):
             continue
         try:
             if "".join(fields[layout.width :]).strip():
                 raise InputError("has more fields than the header. Use decimal points.")
             time, value = numbers.read(fields, layout.time), numbers.read(fields, layout.value)
             if time < latest:
-                raise InputError(f"the time falls from {latest:g} to {time:g}. Sort the rows.")
+                advice = "Sort the rows, and group no thousands."
+                raise InputError(f"the time falls from {latest:g} to {time:g}. {advice}")
         except InputError as error:
             raise InputError(f"line {layout.header_line + reader.line_num}: {error}") from error
         latest = time
@@ -121,6 +122,12 @@ def _rows(lines: Sequence[str], layout: _Layout) -> Iterator[tuple[float, float]
         raise InputError(f"{numbers.doubtful!r} could be a decimal or thousands. Use points.")
     if numbers.has_decimal_comma and numbers.has_point:
         raise InputError("mixes decimal commas and points. Use points, and group no thousands.")
+
+
+def _is_comment(fields: Sequence[str]) -> bool:
+    """A spreadsheet's errors, such as #DIV/0!, begin with a hash too."""
+    first = fields[0].strip()
+    return first.startswith("# ") or (first.startswith("#") and not "".join(fields[1:]).strip())
 
 
 class _Numbers:
