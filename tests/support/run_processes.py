@@ -29,7 +29,8 @@ def kill(client):
 def until(client, condition):
     """Waits for a status that meets the condition, and fails if the run ends before."""
     wait_for(lambda: condition(status := client.status()) or status.state.ended)
-    assert condition(status := client.status()), status
+    status = client.status()
+    assert condition(status), status
     return status
 
 

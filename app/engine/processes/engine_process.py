@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 import os
-import signal
 import sys
 import threading
 import time
@@ -18,6 +17,7 @@ from cellbench.app.engine.orders import Inbox
 from cellbench.app.engine.processes.channel import ANSWER_WITHIN_S, ChannelServer
 from cellbench.app.engine.processes.folders import RunFolder
 from cellbench.app.engine.processes.guard_link import GuardLink
+from cellbench.app.engine.processes.signals import catch_signals
 from cellbench.app.engine.states import Change, State
 from cellbench.app.engine.status import RunStatus
 from cellbench.estimation.errors import CellbenchError, InputError
@@ -49,7 +49,7 @@ class EngineProcess:
     def run(self, attached: bool) -> None:
         # The control loop gets the interpreter back from the other threads within a millisecond.
         sys.setswitchinterval(0.001)
-        self._catch_signals()
+        catch_signals(self._inbox.end, self._is_safe)
         if attached:
             threading.Thread(target=self._end_with_parent, daemon=True).start()
         try:
@@ -72,15 +72,8 @@ class EngineProcess:
         self._publish()
         channel.close()
 
-    def _catch_signals(self) -> None:
-        def end(number: int, _frame: object) -> None:
-            name = signal.Signals(number).name
-            change = Change.STOP if number == signal.SIGINT else Change.INTERRUPT
-            self._inbox.end(change, f"The engine was told to end ({name}).")
-
-        for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
-            if hasattr(signal, name):
-                signal.signal(getattr(signal, name), end)
+    def _is_safe(self) -> bool:
+        return self._engine is None or self._engine.status.state.ended
 
     def _end_with_parent(self) -> None:
         # On Windows, a blocked read of standard input can hang another thread's import of a DLL.

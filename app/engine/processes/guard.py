@@ -2,7 +2,6 @@
 
 import logging
 import os
-import signal
 import sys
 import threading
 import time
@@ -19,6 +18,7 @@ import psutil
 from cellbench.app.engine import webhook
 from cellbench.app.engine.processes.folders import RunFolder
 from cellbench.app.engine.processes.guard_link import BEAT, DISMISS, RELAX, TAKE_CHARGE
+from cellbench.app.engine.processes.signals import catch_signals
 from cellbench.app.engine.safety.ownership import owning
 from cellbench.app.engine.safety.switch_off import keep_trying, try_off
 from cellbench.app.engine.states import State
@@ -33,9 +33,7 @@ _POLL_S = 0.05
 
 def main(folder: RunFolder, engine_pid: int) -> None:
     # At a shutdown the engine gets the same signal, and the guard must outlast it.
-    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), signal.SIG_IGN)
+    catch_signals(lambda _change, _reason: None, is_safe=lambda: False)
     try:
         engine = psutil.Process(engine_pid)
     except psutil.Error:
