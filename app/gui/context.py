@@ -40,6 +40,8 @@ class Context(QObject):
         self.feed = Feed(self.jobs, self)
         self.player = Player(self.feed, self)
         self.runs = Runs(self.jobs, self.store_at, self)
+        self.emulated_benches: dict[str, str] = {}
+        """The files of the benches that this window emulates, by name."""
         self._stores: dict[str | None, Store] = {}
         self._opening = threading.Lock()
         self.deleting.connect(self._let_go)

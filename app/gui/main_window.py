@@ -99,11 +99,13 @@ class MainWindow(QMainWindow):
                 "Stop and close": partial(self.context.runs.stop_all, self.close_now),
                 "Leave running": self.close_now,
             }
+            emulated = " A run on a bench that this window emulates stops either way."
+            emulated *= bool(self.context.emulated_benches)
             dialogs.ask(
                 self,
                 f"{subject} under way",
                 "A run carries on without the window, within its limits. "
-                "Open Cellbench again to watch it or stop it.",
+                f"Open Cellbench again to watch it or stop it.{emulated}",
                 answers,
             )
             return

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -36,6 +37,11 @@ class Channel:
     @property
     def is_active(self) -> bool:
         return not self.status.state.ended
+
+    @property
+    def may_go(self) -> bool:
+        """Whether it can leave the list without hiding an output that may be on."""
+        return not (self.is_active or self.status.outputs_unconfirmed)
 
 
 class Runs(QObject):
@@ -79,7 +85,7 @@ class Runs(QObject):
         if (channel := self.channel_of(client)) is None:
             channel = Channel(client, client.status())
             name = channel.status.channel
-            self.channels = [c for c in self.channels if c.is_active or c.status.channel != name]
+            self.channels = [c for c in self.channels if not c.may_go or c.status.channel != name]
             self.channels.append(channel)
             self._timer.start()
             self.found.emit(channel)
@@ -87,7 +93,7 @@ class Runs(QObject):
         return channel
 
     def dismiss(self, channel: Channel) -> None:
-        self.channels = [each for each in self.channels if each is not channel or each.is_active]
+        self.channels = [each for each in self.channels if each is not channel or not each.may_go]
         self.changed.emit()
 
     def command(self, title: str, send: Callable[[], object]) -> None:
@@ -97,7 +103,7 @@ class Runs(QObject):
     def stop_all(self, on_done: Callable[[], object]) -> None:
         """Stops the listed runs in the ordinary way. `on_done` means that all outputs are off."""
         clients = [channel.client for channel in self.active]
-        self._jobs.start("Stopping", lambda _: _stop(clients), lambda _: on_done())
+        self._jobs.start("Stopping", lambda _: stop_and_wait(clients), lambda _: on_done())
 
     def emergency_stop(self, on_done: Callable[[int], object]) -> None:
         """Stops every run, whether or not it has been found yet."""
@@ -108,14 +114,14 @@ class Runs(QObject):
     def poll(self) -> None:
         from cellbench.app.engine.client import active_runs
 
-        watched = [c for c in self.channels if c.is_active or c.status.outputs_unconfirmed]
+        watched = [c for c in self.channels if not (c.may_go and c.status.settled)]
         for channel in watched:
             before, channel.status = channel.status, channel.client.status()
-            if (before.state, before.session) != (channel.status.state, channel.status.session):
+            if _stage(before) != _stage(channel.status):
                 self.state_changed.emit(channel)
         if self._polls % _POLLS_A_SURVEY == 0:
             for client in active_runs():
-                if self.channel_of(client) is None and not client.status().state.ended:
+                if self.channel_of(client) is None and not Channel(client, client.status()).may_go:
                     self.adopt(client)
             if self.channels and not self._jobs.is_running(self):
                 channels = list(self.channels)
@@ -142,13 +148,20 @@ class Runs(QObject):
                     continue
 
 
-def _stop(clients: list[RunClient]) -> None:
+def _stage(status: RunStatus) -> tuple[object, ...]:
+    return status.state, status.session, status.settled
+
+
+def stop_and_wait(clients: list[RunClient]) -> None:
     for client in clients:
         # One that refuses or has just ended is judged below, by its state.
         with suppress(CellbenchError):
             client.stop()
     for client in clients:
-        status = client.wait(_STOP_PATIENCE_S)
+        deadline = time.monotonic() + _STOP_PATIENCE_S
+        # Estimates that are still being finished need no window.
+        while not (status := client.wait(0.05)).state.ended and time.monotonic() < deadline:
+            pass
         if status.outputs_unconfirmed or not status.state.ended:
             why = status.outputs_unconfirmed or "It does not answer."
             raise CellbenchError(f"The run on {status.channel} has not stopped. {why}")

@@ -8,13 +8,23 @@ import time
 import pytest
 from PySide6.QtCore import QEvent, Qt, QTimer
 from PySide6.QtTest import QTest
-from PySide6.QtWidgets import QAbstractButton, QApplication, QDialog, QFileDialog, QLabel, QLineEdit
+from PySide6.QtWidgets import (
+    QAbstractButton,
+    QApplication,
+    QComboBox,
+    QDialog,
+    QFileDialog,
+    QLabel,
+    QLineEdit,
+)
 from shiboken6 import isValid
 
+from cellbench.app.engine.client import active_runs
 from cellbench.app.gui.main_window import MainWindow
 from cellbench.estimation.errors import CellbenchError
 
 PATIENCE_S = 120
+_PATIENCE_AFTER_AN_ERROR_S = 10
 
 
 @pytest.fixture
@@ -37,10 +47,10 @@ def opened_window(db=None, size=(1366, 700), stop_runs=True):
     try:
         yield opened
     finally:
-        for channel in opened.context.runs.active if stop_runs else ():
+        for client in active_runs() if stop_runs else ():
             with contextlib.suppress(CellbenchError):
-                channel.client.emergency_stop()
-            channel.client.wait(PATIENCE_S)
+                client.emergency_stop()
+            client.wait(PATIENCE_S)
         opened.close_now()
         opened.deleteLater()
         QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
@@ -49,19 +59,23 @@ def opened_window(db=None, size=(1366, 700), stop_runs=True):
     for error in errors:
         if not isinstance(error, CellbenchError):
             raise error
-    assert not [thread.name for thread in set(threading.enumerate()) - threads], "leaked threads"
+    # The thread that collects an engine's exit ends with that process, not with the window.
+    left = {thread.name for thread in set(threading.enumerate()) - threads} - {"engine"}
+    assert not left, "leaked threads"
     timers = [each for each in gc.get_objects() if type(each) is QTimer]
     assert not [timer for timer in timers if isValid(timer) and timer.isActive()], "leaked timers"
 
 
-def wait_until(condition, patience_s=PATIENCE_S):
+def wait_until(condition, patience_s=None):
     """Runs the event loop until `condition()` is true, and returns what it gave."""
-    deadline = time.monotonic() + patience_s
+    deadline = time.monotonic() + (patience_s or PATIENCE_S)
     while True:
         QApplication.processEvents()
         QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
         if result := condition():
             return result
+        if any("This is a fault in Cellbench" in texts(each) for each in dialogs()):
+            deadline = min(deadline, time.monotonic() + _PATIENCE_AFTER_AN_ERROR_S)
         assert time.monotonic() < deadline, f"timed out; dialogs: {list(map(texts, dialogs()))}"
         time.sleep(0.01)
 
@@ -86,6 +100,22 @@ def click(target, text=None):
     if widget.inherits("QCheckBox"):
         spot.setX(8)
     QTest.mouseClick(widget, Qt.MouseButton.LeftButton, pos=spot)
+
+
+def pick(target, text):
+    """Opens a drop-down list or a button's menu, and clicks an entry."""
+    if isinstance(target, QComboBox):
+        target.showPopup()
+        view = target.view()
+        index = target.model().index(target.findText(text), 0)
+        assert index.isValid(), f"no '{text}' to pick"
+        view.setCurrentIndex(index)
+        QTest.keyClick(view, Qt.Key.Key_Return)
+    else:
+        menu = target.menu()
+        menu.popup(target.mapToGlobal(target.rect().bottomLeft()))
+        action = next(each for each in menu.actions() if each.text() == text)
+        QTest.mouseClick(menu, Qt.MouseButton.LeftButton, pos=menu.actionGeometry(action).center())
 
 
 def click_row(table, number, modifier=Qt.KeyboardModifier.NoModifier):

@@ -38,9 +38,23 @@ class RunBar(Card):
         self.skip = button("Skip step", lambda: self._send_if_sure("skip_step", "Skip step"))
         self.stop = button("Stop", lambda: self._send_if_sure("stop", "Stop"), "danger")
         self.dismiss = button("Dismiss", self._dismiss, tip="The session stays in the store")
+        self.disconnected = button(
+            "The cell is disconnected",
+            lambda: self._send("stop"),
+            "danger",
+            "Stops the attempts to switch off",
+        )
         for each in (self.pause, self.resume):
             each.setMinimumWidth(84)
-        controls = row(self.confirm, self.pause, self.resume, self.skip, self.stop, self.dismiss)
+        controls = row(
+            self.confirm,
+            self.pause,
+            self.resume,
+            self.skip,
+            self.stop,
+            self.disconnected,
+            self.dismiss,
+        )
         self.body.addLayout(
             row(
                 self.state,
@@ -60,6 +74,7 @@ class RunBar(Card):
         left = f" · {duration(status.time_left_s)} left" if status.time_left_s is not None else ""
         self.timing.setText(f"{clock(status.time_s)}{left if channel.is_active else ''}")
         self.progress.setRange(0, 0 if status.state is State.STARTING else _STEPS)
+        self.progress.setVisible(not status.manual)
         self.progress.setValue(round(_STEPS * (status.progress or 0)))
         text, tone = notice(status)
         self.notice.say(text, tone)
@@ -69,7 +84,7 @@ class RunBar(Card):
 
     def _offer_controls(self, status: RunStatus) -> None:
         state, session = status.state, self._context.feed.session
-        can_restart = state.ended and session is not None and session.status in RESUMABLE
+        can_restart = status.settled and session is not None and session.status in RESUMABLE
         self.confirm.setVisible(state is State.WAITING)
         self.pause.setVisible(state in (State.STARTING, State.RUNNING))
         self.pause.setEnabled(state is State.RUNNING)
@@ -77,7 +92,8 @@ class RunBar(Card):
         self.skip.setVisible(not (state.ended or status.manual))
         self.skip.setEnabled(state is State.RUNNING)
         self.stop.setVisible(not state.ended)
-        self.dismiss.setVisible(state.ended)
+        self.disconnected.setVisible(state.ended and bool(status.outputs_unconfirmed))
+        self.dismiss.setVisible(state.ended and not status.outputs_unconfirmed)
 
     def _send(self, command: str, channel: Channel | None = None) -> None:
         if channel := channel or self._channel:

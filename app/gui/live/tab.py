@@ -1,7 +1,7 @@
 """Readouts and plots of the feed, under the controls of its run."""
 
 from PySide6.QtGui import QResizeEvent
-from PySide6.QtWidgets import QStackedWidget, QTabBar, QWidget
+from PySide6.QtWidgets import QProgressBar, QStackedWidget, QTabBar, QWidget
 
 from cellbench.app.gui.context import Context
 from cellbench.app.gui.live.channels import ChannelTable
@@ -43,10 +43,14 @@ class LiveTab(QWidget):
             self.views.addTab(title)
             stack.addWidget(view)
         self.remark = ElidedLabel(tone="muted")
+        self.busy = QProgressBar(maximum=0)
+        self.busy.setFixedWidth(70)
         self.unpin = button("", lambda: feed.set_cursor(None), "primary")
         self.span = Choice(_SPANS_S)
         self.span.setAccessibleName("Time shown")
-        card = Card(row(self.views, None, self.remark, self.unpin, self.span), (stack, 1))
+        card = Card(
+            row(self.views, None, self.remark, self.busy, self.unpin, self.span), (stack, 1)
+        )
         card.body.setContentsMargins(12, 6, 12, 6)
         empty = EmptyState(
             "Nothing is running",
@@ -85,10 +89,10 @@ class LiveTab(QWidget):
         self.views.setTabText(3, f"Channels ({count})" if count > 1 else "Channels")
         if self.channels.isVisible():
             self.channels.refresh()
-        if feed.problem:
-            self.remark.say(feed.problem, "critical")
-        else:
-            self.remark.say(f"Reading: {feed.loaded:.0%}" if feed.loaded < 0.95 else "", "muted")
+        reading = f"Reading: {feed.loaded:.0%}" if feed.loaded < 0.95 else ""
+        activity = (channel and channel.status.activity) or reading
+        self.remark.say(feed.problem or activity, "critical" if feed.problem else "muted")
+        self.busy.setVisible(bool(activity))
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         self.readouts.fit_to(self.height())

@@ -28,7 +28,7 @@ def hindsight_soc(
     from cellbench.estimation.soc.smoothing import smooth_soc
 
     samples = store.samples(session)
-    soc = smooth_soc(cell.as_pack(), samples, soc0, progress).columns[columns.SOC]
+    soc = smooth_soc(cell.as_pack(), samples, soc0, progress).columns[HINDSIGHT_SOC]
     history = History()
     history.append({columns.TIME: samples.time_s, HINDSIGHT_SOC: soc})
     return history

@@ -29,7 +29,8 @@ class Remark:
 @dataclass(frozen=True)
 class Plan:
     remarks: tuple[Remark, ...]
-    simulated: bool = False
+    wired: bool = False
+    """Whether the bench has instruments, real or emulated, which run in real time."""
     cell: Cell | None = None
     dry_run: DryRun | None = None
 
@@ -45,10 +46,10 @@ def plan_run(text: str, folder: Path, bench: str, cell: str | None, progress: Pr
     from cellbench.app.engine.request import cell_for
     from cellbench.instruments.bench_file import load_bench
 
-    simulated = False
+    wired = False
     try:
         spec = load_bench(bench)
-        simulated = spec.simulated
+        wired = not spec.in_process
         protocol = parse_protocol(text, base_folder=folder)
         model = cell_for(spec, cell)
         outcome = dry_run(protocol, model, spec, progress=progress)
@@ -57,14 +58,14 @@ def plan_run(text: str, folder: Path, bench: str, cell: str | None, progress: Pr
             Remark(each.line, each.column, f"{each.message} {each.suggestion}".strip())
             for each in error.mistakes
         )
-        return Plan(tuple(mistakes), simulated)
+        return Plan(tuple(mistakes), wired)
     except InputError as error:
-        return Plan((Remark(0, 0, str(error)),), simulated)
+        return Plan((Remark(0, 0, str(error)),), wired)
     problems = (
         Remark(each.line, 1, each.message, "critical" if each.blocks_run else "warning")
         for each in outcome.problems
     )
-    return Plan(tuple(problems), simulated, model, outcome)
+    return Plan(tuple(problems), wired, model, outcome)
 
 
 def limit_rows(limits: Limits) -> list[tuple[str, str, str]]:

@@ -59,6 +59,16 @@ class ProtocolEditor(QPlainTextEdit):
         self.setExtraSelections(underlines)
         self.viewport().update()
 
+    def add_lines(self, text: str) -> None:
+        """Puts `text` below the cursor's line, as far indented as that."""
+        cursor = self.textCursor()
+        cursor.movePosition(cursor.MoveOperation.EndOfBlock)
+        line = cursor.block().text()
+        indent = line[: len(line) - len(line.lstrip())]
+        cursor.insertText(f"\n{indent}" * bool(line.strip()) + text.replace("\n", f"\n{indent}"))
+        self.setTextCursor(cursor)
+        self.setFocus()
+
     def go_to(self, remark: Remark) -> None:
         self.setTextCursor(self._cursor_at(remark))
         self.setFocus()

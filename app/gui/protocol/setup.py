@@ -53,8 +53,8 @@ class RunSetup(Card):
         self.bench.changed.connect(self.changed)
         self.cell.changed.connect(self.changed)
 
-    def request(self, protocol: str, text: str, simulated: bool) -> RunRequest:
-        """A real bench's request says that the limits are confirmed: ask before starting it."""
+    def request(self, protocol: str, text: str, wired: bool) -> RunRequest:
+        """A wired bench's request says that the limits are confirmed: ask before starting it."""
         monitor, settings = self.monitor.settings(), self._context.settings
         reactions = {}
         for entry in settings.get("reactions", list[str]()):
@@ -69,9 +69,9 @@ class RunSetup(Card):
             db=self._context.db,
             name=self.name.text().strip(),
             cell_label=self.cell_under_test.text().strip(),
-            speed=self.speed.value() if simulated else 1.0,
-            limits_confirmed=not simulated,
-            review=not simulated,
+            speed=None if wired else self.speed.value(),
+            limits_confirmed=wired,
+            review=wired,
             estimators=monitor.estimators,
             soc0=monitor.soc0,
             reactions=reactions,
@@ -80,7 +80,8 @@ class RunSetup(Card):
 
     def remember(self) -> None:
         settings = self._context.settings
-        settings.set("protocol/bench", self.bench.value() or "")
+        if self.bench.value() not in self._context.emulated_benches.values():
+            settings.set("protocol/bench", self.bench.value() or "")
         settings.set("protocol/cell", self.cell.value() or "")
         settings.set("protocol/estimators", self.monitor.estimators.names)
         settings.set("protocol/speed", self.speed.currentText())

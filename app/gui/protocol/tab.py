@@ -1,6 +1,7 @@
 """The editor, its dry run, and the Start button."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import QTimer
@@ -8,13 +9,14 @@ from PySide6.QtGui import QCloseEvent, QKeySequence, QShortcut
 from PySide6.QtWidgets import QWidget
 
 from cellbench.app.gui.context import Context
+from cellbench.app.gui.limits_dialog import LimitsDialog
 from cellbench.app.gui.models.run_plan import Plan, plan_run
 from cellbench.app.gui.models.wording import counted, duration
 from cellbench.app.gui.protocol.editor import ProtocolEditor
+from cellbench.app.gui.protocol.examples import EXAMPLE_STEPS
 from cellbench.app.gui.protocol.setup import RunSetup
-from cellbench.app.gui.protocol.start_dialog import StartDialog
 from cellbench.app.gui.widgets import dialogs
-from cellbench.app.gui.widgets.controls import button
+from cellbench.app.gui.widgets.controls import button, menu_button
 from cellbench.app.gui.widgets.labels import ElidedLabel, Label
 from cellbench.app.gui.widgets.layout import Card, page, panel, row, split
 from cellbench.app.gui.widgets.pickers import FilePicker
@@ -70,7 +72,12 @@ class ProtocolTab(QWidget):
         self.preview = TimePlots(["Voltage / V", "Current / A", "SOC / %"])
         save = button("Save as…", self.choose_destination)
         heading = row(Label("Dry run on the cell's model", "heading"), None, self.verdict)
-        left = panel(row(self.picker, save, self.edited, None), (self.editor, 1), self.remarks)
+        self.add_step = menu_button(
+            "Add a step",
+            {name: partial(self.editor.add_lines, text) for name, text in EXAMPLE_STEPS.items()},
+        )
+        tools = row(self.picker, save, self.edited, None, self.add_step)
+        left = panel(tools, (self.editor, 1), self.remarks)
         right = panel(self.setup, (Card(heading, (self.preview, 1)), 1))
         page(self, split((left, 1), (right, 1), name="editor"))
 
@@ -170,9 +177,9 @@ class ProtocolTab(QWidget):
         self.editor.show_remarks(plan.remarks)
         self.remarks.set_rows(plan.remarks)
         self.remarks.setVisible(bool(plan.remarks))
-        self.setup.speed.setEnabled(plan.simulated)
+        self.setup.speed.setEnabled(not plan.wired)
         self.start.setEnabled(plan.can_start)
-        self.start.setText("Start" if plan.simulated else "Start…")
+        self.start.setText("Start…" if plan.wired else "Start")
         self.preview.clear()
         problems = counted(len(plan.remarks), "problem")
         if plan.dry_run is None or not plan.can_start:
@@ -193,8 +200,8 @@ class ProtocolTab(QWidget):
         if plan is None or plan.cell is None:
             return
         self._remember()
-        request = self.setup.request(str(self._path), self.editor.toPlainText(), plan.simulated)
-        if plan.simulated:
-            self._context.start_run(request)
+        request = self.setup.request(str(self._path), self.editor.toPlainText(), plan.wired)
+        if plan.wired:
+            LimitsDialog(self, plan.cell, lambda: self._context.start_run(request)).show()
         else:
-            StartDialog(self, plan.cell, lambda: self._context.start_run(request)).show()
+            self._context.start_run(request)

@@ -44,10 +44,14 @@ class Dialog(QDialog):
         # Enter must not destroy or energise anything by accident.
         list(self.buttons.values())[0 if role == "danger" else -1].setDefault(True)
 
+    def may_accept(self) -> bool:
+        """A form says here whether its answers will do. If not, it stays open."""
+        return True
+
     def _answer(self, act: Callable[[], object] | None) -> None:
         if act is None:
             self.reject()
-        else:
+        elif self.may_accept():
             self.accept()
             act()
 

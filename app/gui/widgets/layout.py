@@ -53,7 +53,10 @@ def form(*fields: tuple[str, QWidget | QLayout]) -> QFormLayout:
     layout.setSpacing(GAP)
     layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
     for name, field in fields:
-        layout.addRow(Label(name, tone="muted"), field)
+        label = Label(name, tone="muted")
+        # A form centres a label on its field only if the two are of similar height.
+        label.setContentsMargins(0, 2, 0, 2)
+        layout.addRow(label, field)
         if isinstance(field, QWidget):
             field.setAccessibleName(name)
     return layout

@@ -25,6 +25,7 @@ class FilePicker(Choice):
     def __init__(self, kind: Kind, context: Context, none_text: str | None = None) -> None:
         super().__init__()
         self._kind, self._none_text = kind, none_text
+        self._passing = context.emulated_benches if kind == "benches" else {}
         self._paths: list[str] = []
         self._chosen: str | None = None
         self._list_files()
@@ -53,6 +54,7 @@ class FilePicker(Choice):
     def _list_files(self) -> None:
         options: dict[str, str | None] = {self._none_text: None} if self._none_text else {}
         options |= {name: name for name in sorted(named_files(self._kind), key=str.casefold)}
+        options |= self._passing
         for path in self._paths:
             options[path if Path(path).name in options else Path(path).name] = path
         self.set_options(options | {_BROWSE: _BROWSE})

@@ -20,19 +20,19 @@ class Readout(Card):
         self.detail = ElidedLabel("", "caption", "muted")
         self._unit = Label(unit, "figure" if large else "body", "muted")
         self._unit.setAlignment(Qt.AlignmentFlag.AlignBottom)
-        self._unit.setContentsMargins(0, 0, 0, 4 if large else 1)
+        self._unit.setContentsMargins(0, 0, 0, 6 if large else 1)
         self.body.setSpacing(0)
         self.body.addStretch()
         self.body.addWidget(self.caption)
         self.body.addLayout(row(self.value, self._unit, None, gap=6))
         self.body.addWidget(self.detail)
         self.body.addStretch()
-        self.body.setContentsMargins(MARGIN, 6, MARGIN, 6)
+        self.body.setContentsMargins(MARGIN, 4, MARGIN, 4)
 
     def enlarge(self, enlarged: bool) -> None:
         """For a large screen."""
         restyle(self.value, "role", "huge" if enlarged else "display")
-        self._unit.setContentsMargins(0, 0, 0, 10 if enlarged else 4)
+        self._unit.setContentsMargins(0, 0, 0, 13 if enlarged else 6)
 
     def set(self, value: float | str | None, detail: str = "", tone: Tone = "plain") -> None:
         """None and NaN show as a dash. The tone marks the detail, which should say why."""

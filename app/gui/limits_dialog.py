@@ -11,7 +11,7 @@ from cellbench.app.gui.widgets.layout import Card
 from cellbench.estimation.cell.model import Cell
 
 
-class StartDialog(Dialog):
+class LimitsDialog(Dialog):
     def __init__(self, parent: QWidget, cell: Cell, on_start: Callable[[], object]) -> None:
         super().__init__(parent, f"Check the limits of {cell.name}")
         grid = QGridLayout()

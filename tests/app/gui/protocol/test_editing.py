@@ -1,0 +1,89 @@
+import pytest
+from PySide6.QtTest import QTest
+
+from cellbench.app.gui.protocol.examples import EXAMPLE_STEPS
+from cellbench.estimation.userfiles.locations import RESOURCES
+from tests.support.window import (
+    choose_file,
+    click,
+    click_row,
+    dialog,
+    open_tab,
+    opened_window,
+    pick,
+    texts,
+    wait_until,
+)
+from tests.support.window_runs import write_protocol
+
+
+def test_a_mistake_is_shown_in_its_line_and_blocks_the_start_until_it_is_corrected(window):
+    tab = write_protocol(window, "Rest for 1 minute\nDischage at 1C for 6 minutes")
+    assert not tab.start.isEnabled()
+    assert list(tab.editor.remarks) == [2]
+    assert "discharge" in tab.editor.remarks[2].text.lower()
+    click_row(tab.remarks, 0)
+    assert tab.editor.textCursor().blockNumber() == 1
+    for _ in "Discha":
+        tab.editor.moveCursor(tab.editor.textCursor().MoveOperation.Right)
+    QTest.keyClicks(tab.editor, "r")
+    wait_until(tab.start.isEnabled)
+    assert not tab.editor.remarks
+    assert tab.verdict.text() == "✓ Takes 7 min"
+    soc = tab.preview[2].series["Model"].y
+    assert soc[0] - soc[-1] == pytest.approx(10, abs=0.1)
+
+
+def test_a_setpoint_beyond_the_cell_cannot_be_started(window):
+    tab = write_protocol(window, "Hold at 5 V for 1 minute")
+    assert not tab.start.isEnabled()
+    assert "4.2 V" in tab.editor.remarks[1].text
+
+
+def test_every_example_step_can_be_run(window, tmp_path):
+    (tmp_path / "profile.csv").write_text("Test Time / s,Current / A\n0,-1\n10,-2\n20,0\n")
+    (tmp_path / "mine.txt").write_text("")
+    tab = open_tab(window, "Protocol")
+    tab.open_protocol(tmp_path / "mine.txt")
+    for name in EXAMPLE_STEPS:
+        pick(tab.add_step, name)
+    assert tab.editor.toPlainText() == "\n".join(EXAMPLE_STEPS.values())
+    assert wait_until(lambda: tab.plan).remarks == ()
+
+
+def test_edits_are_not_discarded_unasked_and_a_saved_protocol_is_listed(window, home):
+    tab = write_protocol(window, "Rest for 5 s")
+    pick(tab.picker, "hppc")
+    assert "Discard your changes?" in texts(dialog())
+    click(dialog(), "Cancel")
+    assert (tab.editor.toPlainText(), tab.picker.value()) == ("Rest for 5 s", "capacity-test")
+    click(tab, "Save as…")
+    choose_file(home / "protocols" / "mine.txt")
+    assert (home / "protocols" / "mine.txt").read_text() == "Rest for 5 s"
+    assert tab.picker.currentText() == "mine"
+    pick(tab.picker, "hppc")
+    assert tab.editor.toPlainText() == (RESOURCES / "protocols" / "hppc.txt").read_text()
+
+
+def test_the_draft_the_choices_the_theme_and_the_layout_outlast_the_window(qapp):
+    from PySide6.QtWidgets import QSplitter
+
+    from cellbench.app.gui import theme
+    from cellbench.app.gui.application import begin
+
+    with opened_window() as first:
+        tab = write_protocol(first, "Rest for 5 s")
+        pick(tab.setup.bench, "sim-pack")
+        pick(tab.setup.monitor.estimators, "ekf")
+        pick(first.theme_button, "Dark")
+        tab.findChild(QSplitter).setSizes([400, 900])
+        sizes = tab.findChild(QSplitter).sizes()
+    theme.apply_theme("light")
+    with opened_window() as second:
+        begin(second)
+        tab = second.tabs["Protocol"]
+        wait_until(lambda: tab.plan)
+        assert (tab.editor.toPlainText(), tab.setup.bench.value()) == ("Rest for 5 s", "sim-pack")
+        assert "ekf" in tab.setup.monitor.estimators.names
+        assert theme.is_dark()
+        assert tab.findChild(QSplitter).sizes() == sizes
