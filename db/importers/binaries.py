@@ -1,5 +1,6 @@
 """Parquet, Neware and TDMS files, which libraries decode into typed columns."""
 
+import logging
 import warnings
 from pathlib import Path
 from typing import Any
@@ -33,6 +34,8 @@ def neware_grid(path: Path, is_archive: bool) -> FrameGrid:
     from NewareNDA.NewareNDA import read_nda
     from NewareNDA.NewareNDAx import read_ndax
 
+    # Only at this level does it say that it filled in times which the file lacks.
+    logging.getLogger("newarenda").setLevel(logging.INFO)
     with parsing("a Neware file", "Export its records from BTSDA as CSV or xlsx."):
         with warnings.catch_warnings(action="ignore"), warnings_of("NewareNDA") as notes:
             records = (read_ndax if is_archive else read_nda)(str(path), True, "chg")

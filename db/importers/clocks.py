@@ -28,6 +28,9 @@ _DATE = (
     r"(?::(?P<second>[0-9]{1,2}(?:[.,:][0-9]+)?))?\s*(?P<half>[ap]m)?"
     r"\s*(?P<zone>z|utc|gmt|[-+][0-9]{2}(?::?[0-9]{2})?)?)?$"
 )
+# What most rows look like. Splitting these is several times quicker than capturing groups.
+_PLAIN_CLOCK = r"[0-9]{1,9}:[0-9]{1,2}:[0-9]{1,2}(?:\.[0-9]+)?$"
+_PLAIN_DATE = r"^[0-9./-]+ (?:[01]?[0-9]|2[0-3]):[0-5][0-9]:[0-5][0-9](?:\.[0-9]+)?$"
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 
 
@@ -54,9 +57,23 @@ def _hours(hours: Floats, half: pl.Series) -> Floats:
     return np.where(half.is_null().to_numpy(), hours, hours % 12 + 12 * is_pm)
 
 
+def _plain_seconds(clocks: pl.Series) -> Floats:
+    parts = clocks.str.split_exact(":", 2).struct.unnest().cast(pl.Float64)
+    hours, minutes, seconds = (part.to_numpy() for part in parts)
+    total_s: Floats = hours * 3600 + minutes * 60 + seconds
+    return total_s
+
+
 def parse_clocks(cells: pl.Series, leading_unit: str | None) -> Floats:
     """Seconds, or NaN. `leading_unit` says whether 12:30 starts with hours or minutes."""
-    cells = cells.cast(pl.String).str.replace(r"^0([.,]0*)?$", "0:0:0")
+    cells = cells.cast(pl.String)
+    if cells.str.contains(f"^{_PLAIN_CLOCK}").all():
+        return _plain_seconds(cells)
+    if cells.str.contains(f"^[0-9]{{1,9}}d {_PLAIN_CLOCK}").all():
+        day_counts, clocks = cells.str.split_exact("d ", 1).struct.unnest()
+        whole_days: Floats = day_counts.cast(pl.Float64).to_numpy()
+        return _plain_seconds(clocks) + whole_days * DAY_S
+    cells = cells.str.replace(r"^0([.,]0*)?$", "0:0:0")
     fields = cells.str.extract_groups(_CLOCK).struct.unnest()
     days, a, b, c, d = (_number(fields, name) for name in ("days", "a", "b", "c", "d"))
     seconds = _hours(a, fields["half"]) * 3600 + b * 60 + np.nan_to_num(c)
@@ -77,7 +94,18 @@ def parse_clocks(cells: pl.Series, leading_unit: str | None) -> Floats:
 def parse_dates(cells: pl.Series) -> Floats:
     """For each cell: the date's three numbers, whether they are known to be year, month and day,
     the second of the day, and the offset from UTC in seconds. NaN where there is no date."""
-    fields = cells.cast(pl.String).str.extract_groups(_DATE).struct.unnest()
+    cells = cells.cast(pl.String)
+    if not len(cells) or not cells.str.contains(_PLAIN_DATE).fill_null(False).all():
+        return _parse_any_dates(cells)
+    days, clocks = cells.str.split_exact(" ", 1).struct.unnest()
+    lengths, distinct = days.rle().struct.unnest()
+    dates = np.repeat(_parse_any_dates(distinct), lengths.to_numpy(), axis=0)
+    dates[:, 4] += _plain_seconds(clocks)
+    return dates
+
+
+def _parse_any_dates(cells: pl.Series) -> Floats:
+    fields = cells.str.extract_groups(_DATE).struct.unnest()
     a, b, c = (_number(fields, name) for name in "abc")
     month_a, month_b = (_month(fields[name]) for name in "ab")
     year_first = a > 99

@@ -91,7 +91,7 @@ def gather(layouts: Sequence[Layout], optional: Sequence[int], progress: Progres
         raise InputError("has a header but no rows of measurements.")
     time = np.concatenate(parts.pop("time"))
     if cells.interval_s is not None:
-        time = np.arange(rows) * cells.interval_s
+        time = np.arange(rows, dtype=np.float64) * cells.interval_s
     direction = np.concatenate(parts.pop("direction")) if state_column is not None else None
     columns = {int(column): np.concatenate(parts.pop(column)) for column in list(parts)}
     return Gathered(

@@ -26,7 +26,7 @@ _SPELLINGS = {
 _UNITS = {spelling: unit for unit, all_ in _SPELLINGS.items() for spelling in all_.split()}
 
 # What one of each unit is in seconds, volts or amperes. Temperatures are not a matter of scale.
-SCALES = {
+SCALES: dict[str, dict[str, float]] = {
     "time": {"s": 1, "ms": 1e-3, "us": 1e-6, "min": 60, "h": 3600, "d": 86400},
     "voltage": {"V": 1, "mV": 1e-3, "uV": 1e-6},
     "current": {"A": 1, "mA": 1e-3, "uA": 1e-6, "nA": 1e-9},

@@ -89,7 +89,7 @@ class RowJudge:
         column = self._readings[0]
         is_own = block.column(column).cast(pl.String) == self._layout.labels[column].text
         is_other = is_header & ~is_own.fill_null(False).to_numpy()
-        below = np.append(self._after_other_header, is_other[:-1]) & ~is_header
+        below: Bools = np.append(self._after_other_header, is_other[:-1]) & ~is_header
         self._after_other_header = bool(is_other[-1])
         self.remark("Passed over summaries of steps and cycles", block, below)
         return below

@@ -26,6 +26,7 @@ CHUNK_CHARACTERS = 2 * 2**20
 
 # In order of preference: commas and spaces also occur inside values.
 _DELIMITERS = "\t;|, "
+_CELL_BREAK = "\x1f"
 _CONTROL_CHARACTER = re.compile(r"[\x01-\x08\x0e-\x19]")
 _PADDING = re.compile(r"^[\0\ufeff\x1a]+", re.MULTILINE)
 _LABEL_WITH_UNIT = re.compile(r"(?:Test )?\S+(?: / \S+| [(\[]\S+)?")
@@ -64,7 +65,7 @@ class TextGrid:
             *before, text = chunk.text.split("\n", skipped)
             if len(before) == skipped:
                 chunk = chunk._replace(first_line=chunk.first_line + skipped, text=text)
-                yield (_quoted_block if '"' in text else _plain_block)(chunk, self.delimiter)
+                yield _block(chunk, self.delimiter)
 
 
 def _chunks(path: Path) -> Generator[_Chunk, None, None]:
@@ -179,6 +180,26 @@ def _rejoin_labels(head: list[Row], lines: Sequence[str]) -> list[Row]:
         return Row(row.line, next((cells for cells in ways if len(cells) == width), [line]))
 
     return [rejoined(row) for row in head]
+
+
+def _block(chunk: _Chunk, delimiter: str) -> Block:
+    if '"' not in chunk.text:
+        return _plain_block(chunk, delimiter)
+    if (text := _unquoted(chunk.text, delimiter)) is not None:
+        return _plain_block(chunk._replace(text=text), _CELL_BREAK)
+    return _quoted_block(chunk, delimiter)
+
+
+def _unquoted(text: str, delimiter: str) -> str | None:
+    """The text with `_CELL_BREAK` between bare cells, if quotes only enclose cells of one line."""
+    cell = rf'(?: *"[^"\n]*"|[^"\n{delimiter}]*)'
+    pattern = rf"^{cell}(?:[\n{delimiter}]{cell})*$"
+    if delimiter == " " or _CELL_BREAK in text or not pl.Series([text]).str.contains(pattern)[0]:
+        return None
+    codes = np.frombuffer(text.encode(), np.uint8).copy()
+    is_inside = np.logical_xor.accumulate(codes == ord('"'))
+    codes[(codes == ord(delimiter)) & ~is_inside] = ord(_CELL_BREAK)
+    return codes.tobytes().translate(None, b'"').decode()
 
 
 def _plain_block(chunk: _Chunk, delimiter: str) -> Block:

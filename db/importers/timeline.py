@@ -42,7 +42,8 @@ def chain_steps(step_time: Floats, step: Floats | None) -> Floats | None:
         restarts |= changes
     if not restarts.any():
         return None
-    return step_time + np.append(0, np.cumsum(np.where(restarts, step_time[:-1], 0)))
+    time: Floats = step_time + np.append(0, np.cumsum(np.where(restarts, step_time[:-1], 0)))
+    return time
 
 
 def repair_time(

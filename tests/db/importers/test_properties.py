@@ -1,5 +1,8 @@
 """Whatever the units, sign and damage, a log is read right or refused."""
 
+import csv
+import io
+
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
@@ -57,3 +60,14 @@ def test_runs_that_each_count_from_zero_are_joined(tmp_path_factory, lengths):
     assert len(log.samples) == sum(lengths)
     assert log.samples.time_s[-1] == 10 * (sum(lengths) - len(lengths))
     assert "restarts" in log.repairs[0]
+
+
+@given(st.lists(st.text('ab ,;"', max_size=6), min_size=3, max_size=3), st.sampled_from(",;\t"))
+def test_quoted_notes_move_no_column(tmp_path_factory, notes, delimiter):
+    log, text = cycle(12), io.StringIO()
+    writer = csv.writer(text, delimiter=delimiter)
+    writer.writerow(["Note", "t/s", "U/V", "I/A"])
+    writer.writerows([notes[n % 3], *row] for n, row in enumerate(rows_of(log)))
+    assert_same_readings(
+        read_log(write(tmp_path_factory.mktemp("log"), text.getvalue())).samples, log
+    )

@@ -86,3 +86,7 @@ def test_measured_log_comes_through_value_for_value(name):
     log = read_log(log_path(name))
     assert_identical(log.samples, measured(name))
     assert all(repair.startswith("Kept") for repair in log.repairs)
+
+
+def test_times_that_an_ndax_file_lacks_are_listed_as_filled_in():
+    assert "interpolated" in read_log(shared_path("formats/neware/m50t_5Ah.ndax")).repairs[0]
