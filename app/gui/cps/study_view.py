@@ -66,10 +66,11 @@ class StudyView(View):
         self.compute("Studying intrusions", work, self._show)
 
     def _show(self, study: IntrusionStudy) -> None:
-        self.summary.setText(
-            f"{counted(study.runs, 'simulated run')} of each. "
-            f"{counted(study.false_alarms, 'false alarm')} in {study.healthy_steps:,} healthy steps."
+        runs, alarms = (
+            counted(study.runs, "simulated run"),
+            counted(study.false_alarms, "false alarm"),
         )
+        self.summary.setText(f"{runs} of each. {alarms} in {study.healthy_steps:,} healthy steps.")
         self.table.set_rows(study.trials)
         self.delays.clear()
         self.isolated.clear()
