@@ -1,0 +1,77 @@
+"""Simulated channels at 10 Hz into one store, watched by a window, against one channel alone.
+
+A simulated bench waits for a slow PC, so the lag behind real time is measured beside the
+missing samples. Memory is what engine and guard hold alone, without shared libraries.
+"""
+
+import argparse
+import contextlib
+import os
+import tempfile
+import time
+
+import numpy as np
+
+from benchmarks.common import print_table
+from benchmarks.open_window import open_window
+from cellbench.app.engine.client import emergency_stop_all
+from tests.support.run_processes import process_of, spawned, until
+from tests.support.runs import Stored
+
+RATE_HZ = 10
+_PROTOCOL = "Repeat 9999 times\nDischarge at 1C for 10 s\nCharge at 1C for 10 s\nEnd"
+
+
+def measure(count: int, seconds: float) -> tuple[object, ...]:
+    with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as stack:
+        os.environ["CELLBENCH_HOME"] = folder
+        clients = [
+            stack.enter_context(spawned(_PROTOCOL, sample_rate_Hz=RATE_HZ, name=f"Channel {n}"))
+            for n in range(1, count + 1)
+        ]
+        for client in clients:
+            until(client, lambda status: status.samples and not status.activity)
+        processes = [process_of(client, role) for client in clients for role in ("engine", "guard")]
+        with open_window() as delays_s:
+            began_s, cpu_s = time.perf_counter(), -_cpu_s(processes)
+            before_s = np.array([client.status().time_s for client in clients])
+            time.sleep(seconds)
+            advanced_s = [client.status().time_s for client in clients] - before_s
+            elapsed_s, cpu_s = time.perf_counter() - began_s, cpu_s + _cpu_s(processes)
+            memory_MB = sum(each.memory_full_info().uss for each in processes) / 1e6
+        emergency_stop_all()
+        missing = sum(_missing_samples(client.wait().session) for client in clients)
+    return (
+        *(count, missing, float(max(elapsed_s - advanced_s.min(), 0))),
+        *(float(1000 * np.percentile(delays_s, share)) for share in (99, 100)),
+        *(100 * cpu_s / elapsed_s / count, memory_MB / count),
+    )
+
+
+def _cpu_s(processes) -> float:
+    return sum(sum(process.cpu_times()[:2]) for process in processes)
+
+
+def _missing_samples(session: int) -> int:
+    time_s = Stored(session).samples.time_s
+    due = np.arange(int(time_s[-1] * RATE_HZ) + 1) / RATE_HZ
+    return len(np.setdiff1d(due.round(6), time_s.round(6)))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--channels", type=int, default=16)
+    parser.add_argument("--seconds", type=float, default=60)
+    arguments = parser.parse_args()
+    print_table(
+        f"Simulated channels at {RATE_HZ} Hz on {os.cpu_count()} cores, for {arguments.seconds:g} s",
+        (
+            *("Channels", "Samples missing", "Worst lag / s", "Window late, 99 % / ms"),
+            *("Window late, worst / ms", "CPU a channel / % of a core", "Memory a channel / MB"),
+        ),
+        (measure(count, arguments.seconds) for count in (1, arguments.channels)),
+    )
+
+
+if __name__ == "__main__":
+    main()
