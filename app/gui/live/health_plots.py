@@ -2,14 +2,17 @@
 
 from cellbench.app.gui.feed import Feed
 from cellbench.app.gui.widgets.feed_plots import Curve, FeedPlots
+from cellbench.app.gui.widgets.plot import Style
 from cellbench.estimation import columns
 from cellbench.estimation.health import labels
+
+_STYLES: tuple[Style, ...] = ("dotted", "dashed", "solid")
 
 
 class HealthPlots(FeedPlots):
     def __init__(self, feed: Feed) -> None:
         bank = [
-            Curve(label, f"{100 * soh:.4g} %", index, style="dashed" if index % 2 else "solid")
+            Curve(label, f"{100 * soh:.4g} %", index, style=_STYLES[index % 3])
             for index, (soh, label) in enumerate(labels.PROBABILITIES.items())
         ]
         super().__init__(

@@ -2,7 +2,7 @@
 
 import math
 
-from PySide6.QtWidgets import QWidget
+from PySide6.QtWidgets import QSizePolicy, QWidget
 
 from cellbench.app.engine.status import RunStatus
 from cellbench.app.gui.feed import Feed
@@ -26,13 +26,15 @@ class Readouts(QWidget):
         self.time_left = Readout("To empty", large=False)
         self.health = Readout("Health", "%", 0, large=False)
         self._large = (self.voltage, self.current, self.temperature, self.soc)
-        small = row((self.time_left, 5), (self.health, 4))
+        small = row((self.time_left, 1), (self.health, 1))
         self.setLayout(column(*((each, 1) for each in self._large), small))
+        # Its type follows the room that it is given, and so must not claim any.
+        self.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Ignored)
         self.fit_to(0)
 
     def fit_to(self, height: int) -> None:
         roomy = height >= _ROOMY_HEIGHT
-        self.setFixedWidth(370 if roomy else 272)
+        self.setFixedWidth(384 if roomy else 272)
         for readout in self._large:
             readout.enlarge(roomy)
 
@@ -64,8 +66,9 @@ class Readouts(QWidget):
             value(columns.TIME_TO_EMPTY), value(columns.TIME_TO_FULL)
         )
         self.time_left.caption.setText(caption)
-        self.time_left.set(time_left, "at the recent load")
-        self.health.set(100 * value(SOH), _phrase("{} Ah", value(columns.CAPACITY), 2))
+        self.time_left.set(time_left, "at this load")
+        spread = _phrase(" ± {}", 2 * value(columns.CAPACITY_STD), 2)
+        self.health.set(100 * value(SOH), _phrase(f"{{}}{spread} Ah", value(columns.CAPACITY), 2))
 
 
 def _phrase(template: str, value: float, decimals: int) -> str:

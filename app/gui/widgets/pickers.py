@@ -22,10 +22,13 @@ class FilePicker(Choice):
 
     changed = Signal()
 
-    def __init__(self, kind: Kind, context: Context, none_text: str | None = None) -> None:
+    def __init__(
+        self, kind: Kind, context: Context, none_text: str | None = None, emulated: bool = True
+    ) -> None:
+        """With `emulated`, the benches include those that the window emulates."""
         super().__init__()
         self._kind, self._none_text = kind, none_text
-        self._passing = context.emulated_benches if kind == "benches" else {}
+        self._passing = context.emulated_benches if kind == "benches" and emulated else {}
         self._paths: list[str] = []
         self._chosen: str | None = None
         self._list_files()

@@ -36,6 +36,9 @@ class Readout(Card):
 
     def set(self, value: float | str | None, detail: str = "", tone: Tone = "plain") -> None:
         """None and NaN show as a dash. The tone marks the detail, which should say why."""
-        self.value.setText(value if isinstance(value, str) else number(value, self._decimals))
+        if not isinstance(value, str):
+            # A pack's hundreds of volts take the room of a last decimal.
+            value = number(value, self._decimals - (self._decimals > 2 and abs(value or 0) >= 100))
+        self.value.setText(value)
         self.value.set_tone(tone)
         self.detail.say(detail, "muted" if tone == "plain" else tone)
