@@ -28,6 +28,11 @@ _DATE = (
     r"(?::(?P<second>[0-9]{1,2}(?:[.,:][0-9]+)?))?\s*(?P<half>[ap]m)?"
     r"\s*(?P<zone>z|utc|gmt|[-+][0-9]{2}(?::?[0-9]{2})?)?)?$"
 )
+# 20240131235959, 20240131T235959 and 2024-01-31_23-59-59.
+_COMPACT_DATE = (
+    r"^(20[0-9]{2})-?(0[1-9]|1[0-2])-?([0-3][0-9])[T _-]?"
+    r"([0-2][0-9])-?([0-5][0-9])-?([0-5][0-9](?:\.[0-9]+)?Z?)$"
+)
 # What most rows look like. Splitting these is several times quicker than capturing groups.
 _PLAIN_CLOCK = r"[0-9]{1,9}:[0-9]{1,2}:[0-9]{1,2}(?:\.[0-9]+)?$"
 _PLAIN_DATE = r"^[0-9./-]+ (?:[01]?[0-9]|2[0-3]):[0-5][0-9]:[0-5][0-9](?:\.[0-9]+)?$"
@@ -37,6 +42,8 @@ _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 def spelling_of(cells: Sequence[str]) -> Spelling:
     """How most of a column's cells spell a time."""
     short = [cell for cell in cells[:50] if len(cell) < 64]
+    if 2 * sum(bool(re.match(_COMPACT_DATE, cell)) for cell in short) > len(short):
+        return "date"
     counts: dict[Spelling, int] = {
         "number": sum(bool(re.fullmatch(r"[-+]?[\d.,]*\d([eE][-+]?\d+)?", c)) for c in short),
         "clock": sum(bool(re.match(_CLOCK, cell)) for cell in short),
@@ -105,6 +112,7 @@ def parse_dates(cells: pl.Series) -> Floats:
 
 
 def _parse_any_dates(cells: pl.Series) -> Floats:
+    cells = cells.str.replace(_COMPACT_DATE, "${1}-${2}-${3} ${4}:${5}:${6}")
     fields = cells.str.extract_groups(_DATE).struct.unnest()
     a, b, c = (_number(fields, name) for name in "abc")
     month_a, month_b = (_month(fields[name]) for name in "ab")

@@ -122,7 +122,7 @@ def _from_count(layout: Layout, gathered: Gathered, notes: list[str]) -> Elapsed
     rules = TimeRules(layout.mapping.time_order, True, layout.maker.repeats_stale_rows, periods)
     timeline = _repaired(layout, gathered, time, rules, notes)
     dated_time, clock = _dated_rows(layout, gathered, timeline)
-    unit = "s" if gathered.spelling == "clock" else _unit(layout, dated_time, clock, notes)
+    unit = "s" if gathered.spelling == "clock" else _unit(layout, time, dated_time, clock, notes)
     time_s = in_base_unit(timeline.time, unit)
     if clock and (moment := clock.moment(0, layout.mapping.time_zone)):
         with suppress(OverflowError, ValueError):
@@ -169,7 +169,9 @@ def _dated_rows(
     return time[usable], _numeric_clock(values[usable], "") if usable.any() else None
 
 
-def _unit(layout: Layout, dated_time: Floats, clock: WallClock | None, notes: list[str]) -> str:
+def _unit(
+    layout: Layout, time: Floats, dated_time: Floats, clock: WallClock | None, notes: list[str]
+) -> str:
     assert layout.time_role is not None
     label = layout.label(layout.time_role)
     name = quoted(label.text or "the time")
@@ -196,8 +198,21 @@ def _unit(layout: Layout, dated_time: Floats, clock: WallClock | None, notes: li
     if label.unit or layout.maker.time_unit is None:
         raise NeedsMappingError(f"the unit of {name} is not known.", ["time_unit"])
     if not layout.maker.marks:
+        steps = np.diff(time)
+        usual = float(np.median(steps[steps > 0])) if (steps > 0).any() else 1.0
+        if not (layout.mapping.time or _is_likely_interval(usual)):
+            cause = f"{name} has no unit, and its steps of {usual:.4g} are unusual for seconds."
+            raise NeedsMappingError(cause, ["time_unit"])
         notes.append(f"No unit is given for {name}: took it to be s.")
     return layout.maker.time_unit
+
+
+def _is_likely_interval(step_s: float) -> bool:
+    """Whether somebody would log at this interval: 1000 is rather ms, and 0.00028 hours."""
+    if 0.04 <= step_s <= 400:
+        return True
+    count = step_s / 60 if step_s > 400 else step_s * 1000
+    return bool(count > 0.5 and abs(count - np.round(count)) < 0.02)
 
 
 def _pace_s(time: Floats, wall_s: Floats) -> float | None:

@@ -9,16 +9,18 @@ from cellbench.db.importers import labview
 from cellbench.db.importers.bdf import bdf_label
 from cellbench.db.importers.grid import Grid, Row, looks_like_value, quoted
 from cellbench.db.importers.labels import Label, known_unit, parse_label, with_unit
-from cellbench.db.importers.makers import BDF, LABVIEW, Maker, Role, recognise
+from cellbench.db.importers.makers import BDF, LABVIEW, PLAIN, Maker, Role, recognise
 from cellbench.db.importers.mapping import ColumnMapping, NeedsMappingError
 from cellbench.db.importers.numeric_table import find_numbers
 from cellbench.db.importers.remembered import header_signature, recall
 from cellbench.db.importers.roles import MAPPED_ROLES, TIME_ROLES, assign_roles, find_column
+from cellbench.db.importers.sign import direction_of
 from cellbench.estimation import columns
 from cellbench.estimation.errors import InputError, suggest
 
 _SUMMARY_SHEET = re.compile(r"(?i)statis|summary|info|^(cycle|step)s?(-tab|_[\d_]+)?$")
 _MAX_HEADER_CELLS = 50_000
+_MAX_STATES = 20
 
 
 @dataclass(frozen=True)
@@ -140,7 +142,7 @@ def _find_layout(grid: Grid, mapping: ColumnMapping, remembered: bool) -> Layout
                 continue
         layout = _layout(grid, position, mapping, remembered and row is guessed)
         if not layout.missing:
-            return _layout(grid, position, mapping, remembered)
+            return _with_state(_layout(grid, position, mapping, remembered))
         if row is guessed or layout.maker is LABVIEW:
             best = layout
     if best or first is None:
@@ -153,6 +155,23 @@ def _find_layout(grid: Grid, mapping: ColumnMapping, remembered: bool) -> Layout
     return Layout(
         grid, maker, labels, assign_roles(labels, maker, mapping)[0], first.line, mapping, None
     )
+
+
+def _with_state(layout: Layout) -> Layout:
+    """In a table of the user's own, the state column is known by its words, whatever its name."""
+    if layout.maker is not PLAIN or layout.mapping.state:
+        return layout
+    rows, named = layout.rows(), layout.roles.get(Role.STATE)
+    for column in sorted(range(len(layout.labels)), key=lambda column: column != named):
+        if any(looks_like_value("".join(row.cells[column : column + 1])) for row in rows[:5]):
+            continue
+        words = {row.cells[column] for row in rows if column < len(row.cells)} - {""}
+        found = [direction_of(word) for word in words] if len(words) <= _MAX_STATES else []
+        if len(set(found) - {None}) > 1 and 2 * found.count(None) < len(found):
+            roles = {role: index for role, index in layout.roles.items() if index != column}
+            with_state = replace(layout, roles=roles | {Role.STATE: column})
+            return layout if with_state.missing else with_state
+    return layout
 
 
 def _has_numbered_columns(mapping: ColumnMapping, row: Row) -> bool:

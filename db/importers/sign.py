@@ -21,14 +21,14 @@ _DIRECTIONS = (
 _FLIPPED = "Discharge was counted positive, as {}: reversed the current's sign."
 
 
+def direction_of(state: str) -> float | None:
+    return next((sign for sign, pattern in _DIRECTIONS if re.search(pattern, state.lower())), None)
+
+
 def directions(states: pl.Series) -> Floats:
     """1 for charge, -1 for discharge, 0 for rest and NaN for any other state."""
-    states = states.cast(pl.String).str.to_lowercase()
-    words = states.drop_nulls().unique().head(1000)
-    known = {
-        word: next((sign for sign, pattern in _DIRECTIONS if re.search(pattern, word)), None)
-        for word in words
-    }
+    states = states.cast(pl.String)
+    known = {word: direction_of(word) for word in states.drop_nulls().unique().head(1000)}
     if not known:
         return np.full(len(states), np.nan)
     return states.replace_strict(known, default=None, return_dtype=pl.Float64).to_numpy()

@@ -52,8 +52,8 @@ def voltage_V(layout: Layout, values: Floats, notes: list[str]) -> Floats:
     scaled_along = layout.label(Role.CURRENT).text.lower() == "mamps" and typical > 60
     if label.unit in ("", "V") and (typical > _MAX_VOLTS or scaled_along):
         if layout.maker is BDF:
-            notes.append(f"Kept {name} as volts, though it is about {typical:.0f}: check that.")
-            return values
+            cause = f"{name} is about {typical:.0f}, so its units are not those of BDF."
+            raise NeedsMappingError(cause, ["voltage_unit", "current_unit"])
         notes.append(f"Took {name} to be in mV, since it is about {typical:.0f}.")
         return in_base_unit(values, "mV")
     if not label.unit and typical > 1000:

@@ -76,6 +76,12 @@ DIALECTS = [
         "{n},{days}.{of_day},{step},1,{A},{V}",
     ),
     ("table", "test_time_millisecond,voltage_volt,current_ampere", "{ms},{V},{A}"),
+    ("table", "Timestamp,Volts,Amps", "{date:%Y%m%d%H%M%S},{V},{A}"),
+    ("table", "Timestamp,Volts,Amps", "{date:%Y%m%d %H%M%S},{V},{A}"),
+    ("table", "Timestamp,Volts,Amps", "{date:%Y-%m-%d_%H-%M-%S},{V},{A}"),
+    ("table", "Time (s),Volts,Amps,Step", "{s},{V},{abs},{name}"),
+    ("table", "Time (s),Volts,Amps,Status,Phase", "{s},{V},{abs},OK,{letter}"),
+    ("table", "Time (s),Volts,Amps,Unit", "{s},{V},{A},D"),
     ("table", "Time (s),Batt_Voltage_0,Load_Current_0", "{s},{V},{A}"),
 ]
 
@@ -165,3 +171,18 @@ def test_a_time_that_only_counts_rows_is_asked_about(tmp_path):
     with pytest.raises(NeedsMappingError, match=r"counts 1 while 2000 s pass"):
         read_log(path)
     assert_same_readings(read_log(path, ColumnMapping(time="Date")).samples, LOG)
+
+
+@pytest.mark.parametrize("step", [1000, 1 / 3600])
+def test_bare_time_in_steps_unlike_seconds_is_asked_about(step, tmp_path):
+    path = write(tmp_path, ["Time,U/V,I/A", *(f"{row * step},3.5,0" for row in range(9))])
+    with pytest.raises(NeedsMappingError, match="unusual for seconds"):
+        read_log(path)
+
+
+def test_millivolts_in_a_bdf_file_are_asked_about(tmp_path):
+    path = write(tmp_path, ["Test Time / s,Voltage / V,Current / A", *lines_of("{s},{mV},{mA}")])
+    with pytest.raises(NeedsMappingError, match="not those of BDF"):
+        read_log(path)
+    mapping = ColumnMapping(voltage_unit="mV", current_unit="mA")
+    assert_same_readings(read_log(path, mapping).samples, LOG)
