@@ -37,6 +37,9 @@ def read_signals(path: str | os.PathLike[str], scenario: Scenario) -> Signals:
             raise InputError(
                 f"{table.source}: line {table.lines[row]}: '{names[column]}' {complaint}"
             )
+    for name, column in zip(names, values.T, strict=True):
+        if np.isnan(column).all():
+            raise InputError(f"{table.source}: the column '{name}' has no values.")
     for name in table.names:
         if name not in names and "".join(name.casefold().split()) in _TIME_NAMES:
             _check_pace(table, table.column(name), scenario.interval_s)
@@ -44,6 +47,8 @@ def read_signals(path: str | os.PathLike[str], scenario: Scenario) -> Signals:
 
 
 def _check_pace(table: NumericTable, time_s: Floats, interval_s: float) -> None:
+    if len(missing := np.flatnonzero(np.isnan(time_s))):
+        raise InputError(f"{table.source}: line {table.lines[missing[0]]}: the time is missing.")
     steps_s = np.diff(time_s)
     if len(uneven := np.flatnonzero(~(np.abs(steps_s - interval_s) < 0.4 * interval_s))):
         raise InputError(

@@ -35,6 +35,8 @@ def test_columns_are_found_by_name_or_else_by_order(tmp_path, text, encoding):
         (HEADER + "0,12,1\n0.05,12,1\n0.2,12,1\n", "line 4: comes 0.15 s after"),
         (HEADER + "0,12,1\n0.05,12,1e200\n", "line 3: 'Speed / rad/s' is beyond"),
         ("Voltage / V,Sped / rad/s\n12,1\n", "no column 'Speed / rad/s'. Did you mean 'Sped"),
+        (HEADER + "0,12,1\n,12,1\n0.1,12,1\n", "line 3: the time is missing"),
+        (HEADER + "0,12,\n0.05,12,\n", "the column 'Speed / rad/s' has no values"),
         ("0,12,1\n0.05,12,1\n", "no header and 3 columns"),
     ],
 )
