@@ -41,7 +41,7 @@ class Rig:
         """The run's time axis, on which faults are timed, less the clock's."""
         self._clock = clock
         self._damage: list[Fault] = []
-        self._connected = {"supply": True, "load": True}
+        self.connected = {"supply": True, "load": True}
         self._follow_relays()
 
     def advance(self) -> None:
@@ -65,7 +65,7 @@ class Rig:
             emf_V = -emf_V
         supplies, loads = self.ports["supply"], self.ports["load"]
         supplying, ceiling_V, ceiling_A = (
-            bool(supplies) and self._connected["supply"],
+            bool(supplies) and self.connected["supply"],
             0.0,
             math.inf,
         )
@@ -73,7 +73,7 @@ class Rig:
             supplying = supplying and port.on
             ceiling_V += port.voltage_V
             ceiling_A = min(ceiling_A, port.current_A)
-        drawn_A = loads[0].current_A if loads and loads[0].on and self._connected["load"] else 0.0
+        drawn_A = loads[0].current_A if loads and loads[0].on and self.connected["load"] else 0.0
         if ohm == math.inf:
             supplied_A = drawn_A = min(drawn_A, ceiling_A) if supplying else 0.0
             self.voltage_V, self.current_A = ceiling_V if supplying else 0.0, 0.0
@@ -115,9 +115,9 @@ class Rig:
         self.solve()
 
     def _follow_relays(self) -> None:
-        for role in self._connected:
+        for role in self.connected:
             contactors = (name for name, each in self.spec.relays.items() if each.follows == role)
-            self._connected[role] = all(self.closed[name] for name in contactors)
+            self.connected[role] = all(self.closed[name] for name in contactors)
         self.device.switch(self.closed)
         self.solve()
 
