@@ -1,0 +1,163 @@
+"""Nuculaj's dense adaptive EKF: two states for the whole string, shared out by fitness."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cellbench.estimation.arrays import Floats
+from cellbench.estimation.cell.tables import Tables
+from cellbench.estimation.filters.kernels import add_input_noise, predict_diagonal, update_scalar
+from cellbench.estimation.jit import kernel
+from cellbench.estimation.pack.cell_string import (
+    CellString,
+    StringEstimates,
+    StringInputs,
+    StringNoise,
+    StringState,
+    advance,
+    polarisation_decay,
+)
+from cellbench.estimation.pack.fitness import fitness_factors
+from cellbench.estimation.samples import Samples
+
+WINDOW = 20
+_SOC, _POLARISATION = range(2)
+_INNOVATION, _RESIDUAL = range(2)
+# Noise-free readings would otherwise talk the filter into a variance of zero.
+_LEAST_VARIANCE_SHARE = 1e-4
+
+
+class _Dense(NamedTuple):
+    """All of it is per average cell."""
+
+    state: Floats
+    """The correction to the SOC that has not been shared out yet, and the polarisation's error."""
+    covariance: Floats
+    process_per_s: Floats
+    reading_variance: float
+    factors: Floats
+    """[discharging or charging, cell]: the fitness factors without balancing."""
+    squares: Floats
+    """[innovation or residual, row modulo the window], from which Q and R adapt."""
+    gain: Floats
+    readings: Floats
+    """How many have been used."""
+
+
+class DenseEkf:
+    """Time and memory grow with the number of cells, not with its square or cube.
+
+    Without balancing currents it takes the cheaper form, whose factors are worked out once.
+    A `window` of 0 keeps Q and R fixed.
+    """
+
+    def __init__(
+        self, string: CellString, noise: StringNoise | None = None, window: int = WINDOW
+    ) -> None:
+        noise, count = noise or StringNoise(), string.count
+        factors = np.empty((2, count))
+        for per_coulomb, row in zip(string.state.soc_per_coulomb, factors, strict=True):
+            fitness_factors(per_coulomb, row)
+        # Γ† P Γ†ᵀ of the cells' independent errors.
+        shares = 1 / np.array([factors[0] @ factors[0], count])
+        initial = np.array([noise.initial_soc, noise.initial_polarisation_V])
+        per_root_s = np.array([noise.soc_per_root_s, noise.polarisation_V_per_root_s])
+        self._string = string
+        self._dense = _Dense(
+            np.zeros(2),
+            np.diag(shares * initial**2 + [noise.shared_initial_soc**2, 0]),
+            shares * per_root_s**2,
+            (noise.pack_voltage_V / count) ** 2,
+            factors,
+            np.zeros((2, window)),
+            np.zeros(2),
+            np.zeros(1),
+        )
+
+    @property
+    def covariance(self) -> Floats:
+        return self._dense.covariance
+
+    def update(self, samples: Samples, balancing_A: ArrayLike | None = None) -> StringEstimates:
+        string, rows = self._string, len(samples)
+        estimates = StringEstimates(np.empty((rows, string.count)), np.empty(rows))
+        inputs = string.inputs(samples, balancing_A)
+        scratch = (np.ones((3, 2)), np.empty(4), np.empty(string.count))
+        _filter(string.cell.tables, string.state, inputs, self._dense, *scratch, estimates)
+        return estimates
+
+
+@kernel
+def _filter(
+    tables: Tables,
+    string: StringState,
+    inputs: StringInputs,
+    dense: _Dense,
+    scratch: Floats,
+    work: Floats,
+    balanced_factors: Floats,
+    estimates: StringEstimates,
+) -> None:
+    decay, process, slopes = scratch[0], scratch[1], scratch[2]
+    soc, ocv_slopes, count, state = string.soc, string.ocv_slopes, len(string.soc), dense.state
+    written = estimates.soc
+    for row in range(len(inputs.dt_s)):
+        predicted_V = advance(tables, string, inputs, row)
+        factors = dense.factors[1 if inputs.current_A[row] > 0 else 0]
+        if inputs.balancing_A.shape[1]:
+            factors = balanced_factors
+            fitness_factors(string.changes, factors)
+        decay[_POLARISATION] = polarisation_decay(tables, string)
+        state[_POLARISATION] *= decay[_POLARISATION]
+        predicted_V += count * state[_POLARISATION]
+        reading_variance = _predict(dense, decay, process, inputs.dt_s[row])
+        dense.covariance[_SOC, _SOC] += inputs.unseen_variance[row]
+
+        state[_SOC] = slope = 0.0
+        for cell in range(count):
+            slope += factors[cell] * ocv_slopes[cell]
+        slopes[_SOC] = slope / count
+        innovation_V = (inputs.voltage_V[row] - predicted_V) / count
+        if math.isfinite(innovation_V):
+            _correct(dense, slopes, innovation_V, reading_variance, work)
+        for cell in range(count):
+            soc[cell] = min(max(soc[cell] + factors[cell] * state[_SOC], 0.0), 1.0)
+            written[row, cell] = soc[cell]
+        estimates.predicted_voltage_V[row] = predicted_V
+
+
+@kernel
+def _predict(dense: _Dense, decay: Floats, process: Floats, dt_s: float) -> float:
+    """Advance the covariance, and return the variance to give the next reading."""
+    window = dense.squares.shape[1]
+    adapting = window > 0 and dense.readings[0] >= window
+    for index in range(2):
+        process[index] = 0.0 if adapting else dense.process_per_s[index] * dt_s
+    predict_diagonal(dense.covariance, decay, process)
+    if not adapting:
+        return dense.reading_variance
+    innovations = residuals = 0.0
+    for slot in range(window):
+        innovations += dense.squares[_INNOVATION, slot] / window
+        residuals += dense.squares[_RESIDUAL, slot] / window
+    add_input_noise(dense.covariance, dense.gain, innovations)
+    return max(residuals, _LEAST_VARIANCE_SHARE * dense.reading_variance)
+
+
+@kernel
+def _correct(
+    dense: _Dense, slopes: Floats, innovation_V: float, variance: float, work: Floats
+) -> None:
+    total = update_scalar(dense.state, dense.covariance, slopes, innovation_V, variance, work)
+    dense.gain[_SOC], dense.gain[_POLARISATION] = work[_SOC], work[_POLARISATION]
+    window = dense.squares.shape[1]
+    if window:
+        slot, unexplained = int(dense.readings[0]) % window, variance / total
+        dense.squares[_INNOVATION, slot] = innovation_V**2
+        # The residual after the update, squared, plus H P Hᵀ after it.
+        dense.squares[_RESIDUAL, slot] = (unexplained * innovation_V) ** 2 + variance * (
+            1 - unexplained
+        )
+    dense.readings[0] += 1
