@@ -5,7 +5,7 @@ import dataclasses
 from collections.abc import Iterator
 from pathlib import Path
 
-from cellbench.app.cli.options import add_store_option, fraction
+from cellbench.app.cli.options import add_store_option, fraction, refuse_overwriting
 from cellbench.app.cli.outcome import Outcome, text_table
 from cellbench.app.cli.progress import progress_bar
 from cellbench.app.engine.logs import Log, open_log, session_number
@@ -101,8 +101,7 @@ def _refuse_contradictions(arguments: argparse.Namespace) -> None:
         raise InputError("--save keeps estimates with a session, and without injected faults.")
     if arguments.out:
         kind_of(arguments.out)
-    if arguments.out and arguments.out.resolve() == Path(arguments.log).resolve():
-        raise InputError(f"--out would overwrite the log {arguments.log}. Choose another name.")
+    refuse_overwriting(arguments.out, arguments.log)
 
 
 def _keeping(
