@@ -1,0 +1,155 @@
+"""Estimate every cell of a pack and name the weak ones, from a log or a simulation."""
+
+import argparse
+import dataclasses
+import math
+from pathlib import Path
+
+from cellbench.app.cli.options import (
+    add_store_option,
+    fraction,
+    positive_integer,
+    positive_number,
+    refuse_overwriting,
+)
+from cellbench.app.cli.outcome import Outcome, text_table
+from cellbench.app.cli.progress import progress_bar
+from cellbench.app.engine.logs import open_log
+from cellbench.app.engine.monitor.pack_survey import PackMoment, PackPicture, PackSurvey
+from cellbench.app.engine.monitor.settings import MonitorSettings
+from cellbench.app.engine.monitor.summary import cell_for, settings_for
+from cellbench.db.exporters.tables import write_table
+from cellbench.estimation.errors import InputError
+from cellbench.estimation.pack.labels import BLIND_NOTE
+from cellbench.estimation.progress import portion
+
+_MAX_SERIES = 10_000
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "log",
+        metavar="LOG",
+        nargs="?",
+        help="a file or a session's number; without one, a simulation",
+    )
+    parser.add_argument("--cell", help="a cell file or name, for each cell's SOC and capacity")
+    parser.add_argument(
+        "--series",
+        type=positive_integer,
+        help="cells in series (default: as the cell file or the taps say; 5 in a simulation)",
+    )
+    parser.add_argument("--soc0", type=fraction, help="a guess at the starting SOC, 0 to 1")
+    parser.add_argument("--out", metavar="CSV", type=Path, help="write each cell's SOC over time")
+    blind = parser.add_argument_group("without cell taps")
+    blind.add_argument("--capacities", metavar="AH,AH", type=_numbers, help="of each cell")
+    blind.add_argument("--efficiencies", metavar="X,X", type=_numbers, help="of each cell")
+    simulation = parser.add_argument_group("a simulation, in the setting of Nuculaj's thesis")
+    simulation.add_argument("--seed", type=positive_integer, default=1)
+    simulation.add_argument("--no-balancing", action="store_true")
+    add_store_option(parser)
+
+
+def _numbers(text: str) -> list[float]:
+    return [positive_number(word) for word in text.split(",")]
+
+
+def run(arguments: argparse.Namespace) -> Outcome:
+    if (arguments.series or 0) > _MAX_SERIES:
+        raise InputError(f"--series is over the limit of {_MAX_SERIES:,} cells.")
+    if arguments.log is None:
+        return _simulate(arguments)
+    refuse_overwriting(arguments.out, arguments.log)
+    with progress_bar() as bar, open_log(arguments.log, arguments.db, portion(bar, 0, 0.4)) as log:
+        cell = cell_for(log, arguments.cell) if arguments.cell or log.cell_text else None
+        if cell and arguments.series:
+            cell = dataclasses.replace(cell, series=arguments.series)
+        if arguments.out and cell is None:
+            raise InputError("--out writes each cell's SOC, which needs a model: give --cell.")
+        settings = settings_for(log, MonitorSettings(soc0=arguments.soc0))
+        survey = PackSurvey(
+            cell, settings, log.row_count, arguments.capacities, arguments.efficiencies
+        )
+        rows = 0
+        for block in log.blocks:
+            bar(0.4 + 0.6 * rows / log.row_count, "Comparing the cells")
+            survey.update(block)
+            rows += len(block)
+    picture = survey.picture()
+    if arguments.out:
+        write_table(picture.table(), arguments.out)
+    last = picture.moments[-1]
+    fields = {
+        "samples": rows,
+        "simulated": log.simulated,
+        "cell_taps": picture.has_taps,
+        "weak_cells": picture.weak_cells,
+        "cells": _cells(last),
+        "usable_capacity_Ah": last.usable_capacity_Ah,
+    }
+    return Outcome(fields, _describe(picture, modelled=cell is not None))
+
+
+def _cells(moment: PackMoment) -> list[dict[str, float]]:
+    arrays = {
+        "voltage_V": moment.voltage_V,
+        "deviation_V": moment.deviation_V,
+        **moment.states._asdict(),
+    }
+    return [
+        {"cell": index + 1, **{name: float(values[index]) for name, values in arrays.items()}}
+        for index in range(len(moment.voltage_V))
+    ]
+
+
+def _describe(picture: PackPicture, modelled: bool) -> str:
+    last = picture.moments[-1]
+    parts = []
+    if modelled:
+        header = ("cell", "SOC / %", "capacity / Ah", "resistance / mΩ", "from the middle / mV")
+        states = last.states
+        figures = zip(
+            100 * states.soc,
+            states.capacity_Ah,
+            1e3 * states.resistance_ohm,
+            1e3 * last.deviation_V,
+            strict=True,
+        )
+        rows = [
+            (number, *("?" if math.isnan(value) else f"{value:.4g}" for value in row))
+            for number, row in enumerate(figures, 1)
+        ]
+        parts.append(f"At the end of the log:\n{text_table(header, rows)}")
+    if not math.isnan(last.usable_capacity_Ah):
+        parts.append(f"Usable capacity: {last.usable_capacity_Ah:.4g} Ah")
+    if not picture.has_taps:
+        parts.append(BLIND_NOTE)
+    elif picture.weak_cells:
+        weak = [(each.cell, f"{each.time_s:.0f}", each.reason) for each in picture.weak_cells]
+        parts.append(text_table(("weak cell", "flagged / s", "why"), weak))
+    else:
+        parts.append(f"None of the {len(last.voltage_V)} cells is weak.")
+    return "\n\n".join(parts)
+
+
+def _simulate(arguments: argparse.Namespace) -> Outcome:
+    from cellbench.estimation.pack.thesis import compare_filters, simulate_string
+
+    for name in ("cell", "soc0", "out", "capacities", "efficiencies"):
+        if getattr(arguments, name) is not None:
+            raise InputError(f"--{name} is for a log. Name one, or leave it out to simulate.")
+    cells = arguments.series or 5
+    with progress_bar() as progress:
+        scores = compare_filters(
+            simulate_string(cells, arguments.seed, not arguments.no_balancing), progress
+        )
+    filters = [
+        {"filter": name, "soc_rmse": score.soc_rmse, "step_us": score.step_us}
+        for name, score in scores.items()
+    ]
+    rows = [
+        (name, f"{score.soc_rmse:.5f}", f"{score.step_us:.1f}") for name, score in scores.items()
+    ]
+    table = text_table(("filter", "SOC RMSE", "µs a step"), rows)
+    text = f"{cells} simulated cells, from the pack's voltage alone\n{table}"
+    return Outcome({"simulated": True, "series": cells, "filters": filters}, text)
