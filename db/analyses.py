@@ -62,7 +62,9 @@ def default_analysis(connection: sa.Connection, session: int) -> int | None:
     """What the run showed live, or else the newest replay."""
     table = schema.analyses
     query = sa.select(table.c.id).where(table.c.session_id == session, table.c.visible)
-    return connection.scalar(query.order_by(table.c.live.desc(), table.c.id.desc()).limit(1))
+    query = query.order_by(table.c.live.desc(), table.c.id.desc()).limit(1)
+    number: int | None = connection.scalar(query)
+    return number
 
 
 def count_estimates(connection: sa.Connection, analysis: int) -> int:

@@ -63,8 +63,10 @@ class StoreReader:
 
     def checkpoint(self, session: int) -> dict[str, Any] | None:
         table = schema.checkpoints
+        query = sa.select(table.c.state).where(table.c.session_id == session)
         with self._database.reading() as connection:
-            return connection.scalar(sa.select(table.c.state).where(table.c.session_id == session))
+            state: dict[str, Any] | None = connection.scalar(query)
+        return state
 
     def samples(
         self, session: int, start: int = 0, stop: int | None = None, *, extras: bool = True

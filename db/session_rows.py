@@ -85,7 +85,7 @@ def cell_under_test_id(connection: sa.Connection, name: str | None) -> int | Non
     # Two PCs may add the same cell to a shared store at once.
     add = sa.text("INSERT INTO cells_under_test (name) VALUES (:name) ON CONFLICT DO NOTHING")
     connection.execute(add, {"name": name})
-    return connection.scalar(sa.select(_cells.c.id).where(_cells.c.name == name))
+    return int(connection.scalars(sa.select(_cells.c.id).where(_cells.c.name == name)).one())
 
 
 def write_step(connection: sa.Connection, session: int, step: Step) -> None:

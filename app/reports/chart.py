@@ -113,4 +113,5 @@ def _line(x_px: Floats, y_px: Floats, pen: str, colour: str) -> str:
 
 
 def _text(x_px: float, y_px: float, text: str, anchor: str = "middle") -> str:
-    return f'<text x="{x_px:.1f}" y="{y_px:.1f}" text-anchor="{anchor}" fill="#222">{escape(text)}</text>'
+    place = f'x="{x_px:.1f}" y="{y_px:.1f}" text-anchor="{anchor}"'
+    return f'<text {place} fill="#222">{escape(text)}</text>'

@@ -71,7 +71,8 @@ class Document:
         )
         if len(rows) > MAX_TABLE_ROWS:
             self.paragraph(
-                f"These are the first {MAX_TABLE_ROWS:,} of {len(rows):,} rows. An xlsx export has them all."
+                f"These are the first {MAX_TABLE_ROWS:,} of {len(rows):,} rows. "
+                "An xlsx export has them all."
             )
 
     def html(self, embed: Callable[[str], str] = str, extra_style: str = _SCREEN_STYLE) -> str:

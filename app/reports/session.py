@@ -78,12 +78,9 @@ def _read_samples(store: StoreReader, session: Session, progress: Progress) -> S
             k: v for k, v in block.extras.items() if k in (columns.CYCLE_COUNT, columns.STEP_COUNT)
         }
         main = (block.time_s, block.voltage_V, block.current_A, block.temperature_or_ambient_C)
-        blocks.append(
-            Samples(
-                *(channel.copy() for channel in main),
-                extras={k: v.copy() for k, v in counters.items()},
-            )
-        )
+        time_s, voltage_V, current_A, temperature_C = (channel.copy() for channel in main)
+        extras = {label: values.copy() for label, values in counters.items()}
+        blocks.append(Samples(time_s, voltage_V, current_A, temperature_C, extras=extras))
     return Samples.concatenate(blocks)
 
 
@@ -197,8 +194,9 @@ def _cell(document: Document, cell_text: str) -> None:
             "Capacity / Ah": cell.capacity_Ah,
             "Arrangement": f"{cell.series} in series, {cell.parallel} in parallel",
             "Voltage limits": f"{limits.voltage_min_V:g} to {limits.voltage_max_V:g} V",
-            "Current limits": f"{limits.charge_current_max_A:g} A charging, {limits.discharge_current_max_A:g} A discharging",
-            "Temperature limits": f"{limits.temperature_min_C:g} to {limits.temperature_max_C:g} °C",
+            "Charge limit / A": limits.charge_current_max_A,
+            "Discharge limit / A": limits.discharge_current_max_A,
+            "Temperature": f"{limits.temperature_min_C:g} to {limits.temperature_max_C:g} °C",
         }
     )
 
