@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import median_high
@@ -11,6 +11,7 @@ import numpy as np
 
 from cellbench.db.importers import limits
 from cellbench.db.importers.grid import Block, Grid, Row, looks_like_value, place, quoted
+from cellbench.db.importers.labels import known_unit
 from cellbench.db.importers.numbers import AmbiguousNumberError, NumberParser, decimal_mark
 from cellbench.db.importers.opening import naming, open_grids
 from cellbench.estimation.arrays import Floats, Ints
@@ -35,8 +36,7 @@ class NumericTable:
 
     def column(self, name: str) -> Floats:
         """The column of that name, whatever its case and spacing."""
-        keys = ["".join(known.casefold().split()) for known in self.names]
-        key = "".join(name.casefold().split())
+        keys, key = [_key(known) for known in self.names], _key(name)
         if keys.count(key) > 1:
             raise InputError(f"{self.source}: has more than one column '{name}'.")
         if key not in keys:
@@ -45,19 +45,28 @@ class NumericTable:
         return np.ascontiguousarray(self.values[:, keys.index(key)])
 
 
+def _key(name: str) -> str:
+    return "".join(name.casefold().split())
+
+
 def read_numeric_table(
-    path: str | os.PathLike[str], *, allow_missing: bool = False, allow_empty: bool = False
+    path: str | os.PathLike[str],
+    *,
+    allow_missing: bool = False,
+    allow_empty: bool = False,
+    needed: Collection[str] | None = None,
 ) -> NumericTable:
     """The first table in a text file, workbook or Parquet file.
 
     Titles above it, blank lines and comment lines are passed over. Every other cell must be a
-    finite number; with `allow_missing`, blank and `N/A` cells are NaN.
+    finite number; with `allow_missing`, blank and `N/A` cells are NaN. If the table has a header
+    and `needed` names some of its columns, the others are NaN throughout, whatever they hold.
     """
     path = Path(path)
     with naming(path):
         for grid in open_grids(path):
             if start := find_numbers(grid.head):
-                return _read(grid, *start, str(path), allow_missing)
+                return _read(grid, *start, str(path), allow_missing, needed)
             if len(grid.head) > 1 and grid.delimiter:
                 line, cells = grid.head[1]
                 word = next((cell for cell in cells if not looks_like_value(cell)), "")
@@ -80,9 +89,13 @@ def find_numbers(head: list[Row]) -> tuple[Row | None, Row] | None:
         if len(cells) < len(head[first].cells) and not looks_like_value(cells[0] or cells[-1]):
             break
         first -= 1
-    for row, count in reversed(list(zip(head[:first], counts, strict=False))):
+    for position in reversed(range(first)):
+        row, count = head[position], counts[position]
         names = [cell for cell in row.cells if cell.strip("#%/ ")]
-        is_units = all(_UNIT.fullmatch(name) for name in names) and row is not head[0]
+        under_names = len(head[position - 1].cells) == len(row.cells) and not counts[position - 1]
+        is_units = position > 0 and all(
+            _UNIT.fullmatch(name) or (under_names and known_unit(name)) for name in names
+        )
         wide_enough = len(names) == usual if _is_comment(row) else len(names) >= min(usual, 2)
         if wide_enough and not count and not is_units:
             return row, head[first]
@@ -94,7 +107,12 @@ def _is_comment(row: Row) -> bool:
 
 
 def _read(
-    grid: Grid, header: Row | None, first: Row, source: str, allow_missing: bool
+    grid: Grid,
+    header: Row | None,
+    first: Row,
+    source: str,
+    allow_missing: bool,
+    needed: Collection[str] | None,
 ) -> NumericTable:
     names = [cell.lstrip("#% ") for cell in header.cells] if header else []
     if grid.delimiter == " " and names[:1] == [""]:
@@ -107,14 +125,18 @@ def _read(
         if (names and names[index]) or any("".join(row.cells[index : index + 1]) for row in rows)
     ] or [0]
     mark = decimal_mark(grid, first.line)
-    parsers = {index: NumberParser(mark) for index in used}
+    unneeded = {_key(name) for name in names} - set(map(_key, names if needed is None else needed))
+    parsers = {
+        index: None if names and _key(names[index]) in unneeded else NumberParser(mark)
+        for index in used
+    }
     parts = list(_parts(grid, first.line, parsers, allow_missing))
     values, lines = (np.concatenate(part) for part in zip(*parts, strict=True))
     return NumericTable(source, tuple(names[i] for i in used) if names else (), values, lines)
 
 
 def _parts(
-    grid: Grid, first_line: int, parsers: dict[int, NumberParser], allow_missing: bool
+    grid: Grid, first_line: int, parsers: dict[int, NumberParser | None], allow_missing: bool
 ) -> Iterator[tuple[Floats, Ints]]:
     rows = 0
     for block in grid.blocks(first_line):
@@ -126,8 +148,10 @@ def _parts(
             if index not in parsers and (is_filled & kept).any():
                 complaint = "lies outside the table's columns. Does a decimal comma split a value?"
                 raise _cell_error(grid, block, int(np.argmax(is_filled & kept)), index, complaint)
-        values = np.empty((len(block), len(parsers)))
+        values = np.full((len(block), len(parsers)), np.nan)
         for position, (index, parser) in enumerate(parsers.items()):
+            if parser is None:
+                continue
             try:
                 numbers, unreadable = parser.parse(block.column(index))
             except AmbiguousNumberError as error:

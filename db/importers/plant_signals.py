@@ -17,8 +17,8 @@ _TIME_NAMES = {"".join(TIME.casefold().split()), "testtime/s", "time", "time_s",
 
 def read_signals(path: str | os.PathLike[str], scenario: Scenario) -> Signals:
     """Columns are found by the plant's names. Without a header: the inputs, then the outputs."""
-    table = read_numeric_table(path, allow_missing=True)
     names, split = scenario.inputs + scenario.outputs, len(scenario.inputs)
+    table = read_numeric_table(path, allow_missing=True, needed={*names, *_TIME_NAMES})
     if len(table) > MAX_STEPS:
         raise InputError(f"{table.source}: has more than the limit of {MAX_STEPS:,} rows.")
     if table.names:

@@ -14,6 +14,7 @@ VALUES = [[0, 1.5], [1000, -2.25]]
         ("0,1.5\n1000,-2.25", (), [1, 2]),
         ("My profile\n\nt;i\n0;1,5\n\n1.000,0;-2,25\n;\n", ("t", "i"), [4, 6]),
         ("# made today\n# by me\n# t i\n0 1.5\n# then\n1e3   -2.25\n", ("t", "i"), [4, 6]),
+        ("t,u\ns,V\n0,1.5\n1000,-2.25\n", ("t", "u"), [3, 4]),
         ("t,i,\n[s],[A],\n0, 1.5,\n1000, -2.25,\n", ("t", "i"), [3, 4]),
     ],
 )
@@ -52,3 +53,12 @@ def test_missing_values_and_empty_files_where_they_are_allowed(tmp_path):
     table = read_numeric_table(write(tmp_path, "a,b\n1,\nn/a,2\n"), allow_missing=True)
     np.testing.assert_array_equal(table.values, [[1, np.nan], [np.nan, 2]])
     assert len(read_numeric_table(write(tmp_path, "\n"), allow_empty=True)) == 0
+
+
+def test_columns_that_are_not_needed_may_hold_text(tmp_path):
+    path = write(
+        tmp_path, ["When,Speed / 1,Note", "2024-01-02T10:00,1.5,ok", "2024-01-02T10:01,2,"]
+    )
+    assert read_numeric_table(path, needed=["speed/1"]).column("Speed / 1").tolist() == [1.5, 2]
+    with pytest.raises(InputError, match="line 2, column 3: 'ok' is not a number"):
+        read_numeric_table(path, needed=["Note"])
