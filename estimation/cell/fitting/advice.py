@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from cellbench.estimation.cell.fitting.observations import SLOW_C_RATE
 from cellbench.estimation.cell.fitting.stretches import Stretch
+from cellbench.estimation.cell.fitting.survey import Survey
 from cellbench.estimation.cell.fitting.sweeps import Sweep
-from cellbench.estimation.cell.fitting.tracks import Track
+from cellbench.estimation.cell.fitting.tracks import SLOW_C_RATE, Track
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.errors import InputError
 
@@ -25,13 +25,8 @@ def check_one_cell(stretches: list[Stretch]) -> None:
         )
 
 
-def warnings(
-    cell: Cell,
-    reference: Sweep,
-    tracks: list[Track],
-    aged: Mapping[str, int],
-    kinds: Mapping[str, str],
-) -> Iterator[str]:
+def warnings(cell: Cell, known: Survey, kinds: Mapping[str, str]) -> Iterator[str]:
+    tracks, aged = known.tracks, known.aged
     yield from _open_cycles(tracks)
     for log, kind in kinds.items():
         if log in aged:
@@ -39,7 +34,10 @@ def warnings(
             yield f"{log}: the cell has lost over 5 % of its capacity, so it is left out {where}."
         elif kind == "unused":
             yield f"{log}: is left out, as too little current flows in it."
-    yield from _doubts_about_capacity(cell, reference)
+    if known.reference:
+        yield from _doubts_about_capacity(cell, known.reference)
+    else:
+        yield "The capacity is as given, and each log is taken to be full at its highest charge."
     yield from _missing_tests(cell, tracks, set(kinds.values()))
 
 

@@ -18,7 +18,26 @@ OCV_SOC = np.round(
     3,
 )
 CIRCUIT_SOC = np.array(
-    [0.0, 0.02, 0.05, 0.1, 0.16, 0.22, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.96, 0.99, 1.0]
+    [
+        0.0,
+        0.02,
+        0.035,
+        0.05,
+        0.075,
+        0.11,
+        0.16,
+        0.22,
+        0.3,
+        0.4,
+        0.5,
+        0.6,
+        0.7,
+        0.8,
+        0.9,
+        0.96,
+        0.99,
+        1.0,
+    ]
 )
 _LEAST_SLOPE = 0.002
 """Of an OCV, as a share of its voltage for the whole range of SOC. It keeps an inverse."""

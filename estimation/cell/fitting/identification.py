@@ -1,73 +1,162 @@
-"""The outer loop of the fit: weights, starting SOCs and the two parameters that are not linear."""
+"""The outer loop of the fit: weights, starting SOCs and the parameters that are not linear."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell.circuit import Circuit
+from cellbench.estimation.cell.fitting.grids import hats
 from cellbench.estimation.cell.fitting.observations import Observations, Sampler
 from cellbench.estimation.cell.fitting.regression import Regression, Solution
 from cellbench.estimation.cell.fitting.stretches import step_resistance_ohm
 from cellbench.estimation.cell.fitting.tracks import Track
 from cellbench.estimation.cell.ocv import Ocv
-from cellbench.estimation.progress import Progress
+from cellbench.estimation.progress import Progress, portion
 
 _HYSTERESIS_RATES = (50.0, 15.0, 150.0)
 _SATURATION_C_RATES = (0.5, 0.15, 1.5)
 _MAX_ALIGNMENTS = 6
+_START_STEP = 0.05
+_EFFICIENCY_STD = 0.0007
+_DISCREPANCY_SOC = np.linspace(0, 1, 9)
+# How far one log may differ from the model as a whole: in voltage (as a share of the cell's), in
+# SOC, and in resistance. Slow tests get more room, since they take days, are often of another
+# age of the cell, and are not what the model will be used on.
+_SLOW_DISCREPANCY = (0.005, 0.02, 0.01)
+_DISCREPANCY = (0.001, 0.0005, 0.01)
 
 
 @dataclass(frozen=True, eq=False)
 class Identified:
     ocv: Ocv
     circuit: Circuit
+    coulombic_efficiency: float
     tracks: list[Track]
     """With the starts that the fit found."""
 
 
-def identify(
-    tracks: list[Track],
-    rough_ocv_V: Floats,
-    capacity_Ah: float,
-    efficiency: float,
-    progress: Progress,
-) -> Identified:
-    voltage_V = float(np.median(rough_ocv_V))
-    regression = Regression(rough_ocv_V, *_typical_resistance(tracks, voltage_V, capacity_Ah))
-    sampler = Sampler(tracks, capacity_Ah)
-    rate, saturation_A = _HYSTERESIS_RATES[0], _SATURATION_C_RATES[0] * capacity_Ah
-    free = np.flatnonzero([not track.anchored for track in tracks])
+class Identification:
+    """With `hold_ocv`, the OCV stays as given and only the circuit is fitted."""
 
-    progress(0.0, "Fitting the tables")
-    seen = sampler.observe(tracks, efficiency, rate)
-    solution = regression.solve(seen, saturation_A, seen.weight / (0.01 * voltage_V) ** 2)
-    for round_number in range(_MAX_ALIGNMENTS):
-        progress(0.1 + 0.07 * round_number, "Fitting the tables")
-        weight = _weight(seen, solution, voltage_V)
-        solution = regression.solve(seen, saturation_A, weight, solution, free)
-        shifts = dict(zip(free, np.clip(solution.soc_shifts, -0.05, 0.05), strict=True))
-        tracks = [
-            replace(track, soc0=min(track.soc0 + shifts.get(number, 0.0), 1.0))
-            for number, track in enumerate(tracks)
+    def __init__(
+        self,
+        tracks: list[Track],
+        ocv_V: Floats,
+        capacity_Ah: float,
+        efficiency: float,
+        *,
+        hold_ocv: bool = False,
+    ) -> None:
+        self._tracks, self._capacity_Ah = tracks, capacity_Ah
+        self._counted_efficiency = self._efficiency = efficiency
+        self._voltage_V = float(np.median(ocv_V))
+        resistance = _typical_resistance(tracks, self._voltage_V, capacity_Ah)
+        self._regression = Regression(ocv_V, *resistance, hold_ocv=hold_ocv)
+        self._sampler = Sampler(tracks, capacity_Ah)
+        self._rate = _HYSTERESIS_RATES[0]
+        self._saturation_A = _SATURATION_C_RATES[0] * capacity_Ah
+
+    def run(self, progress: Progress) -> Identified:
+        progress(0.0, "Fitting the tables")
+        seen = self._observe(self._rate)
+        weight = seen.weight / (0.01 * self._voltage_V) ** 2
+        nothing = sparse.csr_array((len(weight), 0))
+        solution = self._regression.solve(seen, self._saturation_A, weight, nothing)
+        for number in range(_MAX_ALIGNMENTS):
+            progress(0.1 + 0.07 * number, "Fitting the tables")
+            solution, largest_move = self._align(solution)
+            if largest_move < 0.001:
+                break
+        solution = self._choose_rates(solution, portion(progress, 0.6, 1.0))
+        ocv, circuit = self._regression.model(solution, self._saturation_A, self._rate)
+        return Identified(ocv, circuit, round(self._efficiency, 4), self._tracks)
+
+    def _observe(self, rate: float) -> Observations:
+        return self._sampler.observe(self._tracks, self._efficiency, rate)
+
+    def _align(self, last: Solution) -> tuple[Solution, float]:
+        """One Gauss-Newton step in the efficiency and the unknown starts, with the tables."""
+        seen = self._observe(self._rate)
+        free = np.flatnonzero([not track.anchored for track in self._tracks])
+        per_efficiency_V = seen.charged * last.ocv_slope_V
+        per_start_V = (seen.track[:, None] == free) * last.ocv_slope_V[:, None]
+        moves_V = np.column_stack([_EFFICIENCY_STD * per_efficiency_V, _START_STEP * per_start_V])
+        nuisance = sparse.hstack([moves_V, self._discrepancies(seen, last)], format="csr")
+        # The efficiency's prior is about the counted value, not about the last round's.
+        undone_V = per_efficiency_V * (self._efficiency - self._counted_efficiency)
+        solution = self._regression.solve(
+            replace(seen, voltage_V=seen.voltage_V + undone_V),
+            self._saturation_A,
+            self._weight(seen, last),
+            nuisance,
+            last,
+        )
+        efficiency = self._counted_efficiency + _EFFICIENCY_STD * solution.nuisance[0]
+        efficiency = float(np.clip(efficiency, 0.5, 1.0))
+        drift = abs(efficiency - self._efficiency) * seen.charged.max()
+        self._efficiency = efficiency
+        shifts = np.zeros(len(self._tracks))
+        shifts[free] = _START_STEP * np.clip(solution.nuisance[1 : 1 + len(free)], -1, 1)
+        self._tracks = [
+            replace(track, soc0=min(track.soc0 + shift, 1.0))
+            for track, shift in zip(self._tracks, shifts, strict=True)
         ]
-        seen = sampler.observe(tracks, efficiency, rate)
-        if np.abs(solution.soc_shifts).max(initial=0.0) < 0.001:
-            break
+        return solution, float(max(np.abs(shifts).max(), drift))
 
-    weight = _weight(seen, solution, voltage_V)
-    solution = regression.solve(seen, saturation_A, weight, solution)
-    trials = [(each, None) for each in _HYSTERESIS_RATES[1:]]
-    for number, (other_rate, c_rate) in enumerate(
-        [*trials, *((None, each) for each in _SATURATION_C_RATES[1:])]
-    ):
-        progress(0.6 + 0.1 * number, "Fitting hysteresis and charge transfer")
-        tried = other_rate or rate, c_rate * capacity_Ah if c_rate else saturation_A
-        seen = sampler.observe(tracks, efficiency, tried[0])
-        candidate = regression.solve(seen, tried[1], weight, solution)
-        if weight @ candidate.residual_V**2 < 0.98 * (weight @ solution.residual_V**2):
-            solution, (rate, saturation_A) = candidate, tried
-    return Identified(*regression.model(solution, saturation_A, rate), tracks)
+    def _choose_rates(self, last: Solution, progress: Progress) -> Solution:
+        """Keep the usual hysteresis rate and saturation current unless another is plainly better."""
+        seen = self._observe(self._rate)
+        weight, nuisance = self._weight(seen, last), self._discrepancies(seen, last)
+        best = self._regression.solve(seen, self._saturation_A, weight, nuisance, last)
+
+        def attempt(rate: float, saturation_A: float) -> None:
+            nonlocal best
+            found = self._regression.solve(
+                self._observe(rate), saturation_A, weight, nuisance, best
+            )
+            if found.cost < 0.99 * best.cost:
+                best, self._rate, self._saturation_A = found, rate, saturation_A
+
+        for number, rate in enumerate(_HYSTERESIS_RATES[1:]):
+            progress(0.25 * number, "Fitting hysteresis and charge transfer")
+            attempt(rate, self._saturation_A)
+        for number, c_rate in enumerate(_SATURATION_C_RATES[1:]):
+            progress(0.5 + 0.25 * number, "Fitting hysteresis and charge transfer")
+            attempt(self._rate, c_rate * self._capacity_Ah)
+        return best
+
+    def _weight(self, seen: Observations, solution: Solution) -> Floats:
+        """Less for rows where any model errs more, and for rows that this one cannot explain."""
+        variance = (
+            (0.0015 * self._voltage_V) ** 2
+            + (0.05 * solution.overpotential_V) ** 2
+            + (0.002 * solution.ocv_slope_V) ** 2
+        )
+        return seen.weight / (variance + (solution.residual_V / 4) ** 2)
+
+    def _discrepancies(self, seen: Observations, solution: Solution) -> sparse.csr_array:
+        """A smooth error over SOC for each log, so that logs that disagree do not bend the maps."""
+        slow = np.array([track.is_slow(self._capacity_Ah) for track in self._tracks])
+        of_voltage, of_soc, of_resistance = np.where(
+            slow[seen.track, None], _SLOW_DISCREPANCY, _DISCREPANCY
+        ).T
+        squared_V, squared_A = (
+            np.bincount(seen.track, each**2) for each in (solution.overpotential_V, seen.current_A)
+        )
+        resistance_ohm = np.sqrt(squared_V / (squared_A + 1e-30))[seen.track]
+        size_V = np.sqrt(
+            (of_voltage * self._voltage_V) ** 2
+            + (of_soc * solution.ocv_slope_V) ** 2 * np.clip(1.02 - seen.soc, 0, 1)
+            + (of_resistance * resistance_ohm * seen.lagged_A[:, 2]) ** 2
+        )
+        along = hats(_DISCREPANCY_SOC, seen.soc)
+        columns = along.indices + len(_DISCREPANCY_SOC) * np.repeat(seen.track, 2)
+        return sparse.csr_array(
+            (along.data * np.repeat(size_V, 2), columns, along.indptr),
+            shape=(len(size_V), len(_DISCREPANCY_SOC) * len(self._tracks)),
+        )
 
 
 def _typical_resistance(
@@ -83,13 +172,3 @@ def _typical_resistance(
     if not measured_ohm > 0:
         return usual_ohm, temperature_C
     return float(np.clip(measured_ohm, 0.02 * usual_ohm, 15 * usual_ohm)), temperature_C
-
-
-def _weight(seen: Observations, solution: Solution, voltage_V: float) -> Floats:
-    """Less for rows where any model errs more, and for rows that this one cannot explain."""
-    variance = (
-        (0.0015 * voltage_V) ** 2
-        + (0.05 * solution.overpotential_V) ** 2
-        + (0.003 * solution.ocv_slope_V) ** 2
-    )
-    return seen.weight / (variance + (solution.residual_V / 2) ** 2)

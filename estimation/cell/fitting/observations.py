@@ -14,12 +14,11 @@ from cellbench.estimation.cell.ocv import generic_ocv
 from cellbench.estimation.cell.tables import FIRST_RC, HYSTERESIS, Tables, build_tables
 from cellbench.estimation.jit import kernel
 
-TIME_CONSTANTS_S = (3.0, 20.0, 120.0, 800.0)
-SLOW_C_RATE = 0.12
+TIME_CONSTANTS_S = (2.0, 12.0, 80.0, 700.0)
 _MAX_ROWS = 48_000
 _MAX_ROWS_A_TRACK = 5_000
-_READINGS_A_SWEEP = 300.0
-"""Errors last minutes, so a whole discharge is worth about this many independent readings."""
+_READINGS_A_SWEEP = 2500.0
+"""What a whole discharge weighs against the priors, however often it was sampled."""
 _SLOW_WEIGHT = 0.3
 _SETTLING_S = 300.0
 
@@ -29,6 +28,8 @@ class Observations:
     track: Ints
     weight: Floats
     soc: Floats
+    charged: Floats
+    """The share of the capacity that has gone in at the cell's coulombic efficiency."""
     temperature_C: Floats
     voltage_V: Floats
     current_A: Floats
@@ -43,7 +44,7 @@ class Sampler:
     def __init__(self, tracks: list[Track], capacity_Ah: float) -> None:
         self._capacity_Ah = capacity_Ah
         count = min(_MAX_ROWS // len(tracks), _MAX_ROWS_A_TRACK)
-        self._picks = [self._pick(track, count) for track in tracks]
+        self.picks = [self._pick(track, count) for track in tracks]
 
     def _pick(self, track: Track, count: int) -> tuple[Ints, Floats]:
         rows = track.rows
@@ -57,21 +58,23 @@ class Sampler:
         marks = (np.arange(count) + 0.5) / count * worth[-1]
         picked, repeats = np.unique(np.searchsorted(worth, marks), return_counts=True)
         sweeps = min(np.abs(rows.moved_Ah).sum(), 1.5 * np.ptp(rows.charge_Ah)) / self._capacity_Ah
-        slow = rows.typical_current_A < SLOW_C_RATE * self._capacity_Ah
+        slow = track.is_slow(self._capacity_Ah)
         total = _READINGS_A_SWEEP * max(sweeps, 0.05) * (_SLOW_WEIGHT if slow else 1.0)
         return picked, total * repeats / count
 
     def observe(self, tracks: list[Track], efficiency: float, rate: float) -> Observations:
         """The picked rows, for a coulombic efficiency and a hysteresis rate."""
         parts = []
-        for number, (track, (picked, weight)) in enumerate(zip(tracks, self._picks, strict=True)):
+        for number, (track, (picked, weight)) in enumerate(zip(tracks, self.picks, strict=True)):
             rows = track.rows
             states = _states(rows, self._capacity_Ah, rate, track.hysteresis0)[picked]
+            charged = np.cumsum(np.maximum(rows.moved_Ah, 0)) / self._capacity_Ah
             parts.append(
                 (
                     np.full(len(picked), number),
                     weight,
                     track.soc(self._capacity_Ah, efficiency)[picked],
+                    charged[picked] * (track.closure is None),
                     rows.temperature_C[picked],
                     rows.voltage_V[picked],
                     rows.current_A[picked],

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import block_diag
 
-from cellbench.estimation.arrays import Floats, Ints
+from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell.circuit import Circuit, RcPair
 from cellbench.estimation.cell.fitting.grids import CIRCUIT_SOC, OCV_SOC, hats, rising
 from cellbench.estimation.cell.fitting.nonnegative import solve_nonnegative
@@ -29,21 +29,33 @@ _MAP_SHAPE = (len(_TEMPERATURES_C), len(CIRCUIT_SOC))
 _MAP_SIZE = _MAP_SHAPE[0] * _MAP_SHAPE[1]
 _TABLE_UNKNOWNS = len(OCV_SOC) + _MAP_COUNT * _MAP_SIZE
 
-K = dict(rs=0.5, rt=0.15, rm=0.3, os=0.002, ot=0.0005, hs=0.003, ht=0.001, fine=0.01, ends=30.0)
+# Priors of the maps: the mean, its spread, the drift over all SOC and the drift over 10 °C.
+# Voltages are in units of the cell's, and resistances in units of its instant resistance.
+_PRIORS = {
+    _OCV_SHIFT: (0.0, 1e-4, 1e-4, 0.0005),
+    _HYSTERESIS: (0.001, 0.002, 0.0015, 0.0007),
+    _SERIES: (0.7, 0.2, 0.5, 0.15),
+}
+_OTHER_RESISTANCES = (0.2, 0.2, 0.5, 0.15)
+_OCV_DRIFT = 0.01
+_FREEDOM_AT_ENDS = 15.0
+_PINNED = 1e14
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
     unknowns: Floats
-    soc_shifts: Floats
-    """How far each free track should move."""
+    nuisance: Floats
+    cost: float
     residual_V: Floats
     overpotential_V: Floats
     ocv_slope_V: Floats
 
 
 class Regression:
-    def __init__(self, rough_ocv_V: Floats, resistance_ohm: float, temperature_C: float) -> None:
+    def __init__(
+        self, rough_ocv_V: Floats, resistance_ohm: float, temperature_C: float, *, hold_ocv: bool
+    ) -> None:
         """`resistance_ohm` is a typical instant resistance, at `temperature_C`."""
         self._rough_ocv_V = rough_ocv_V
         voltage_V = float(np.median(rough_ocv_V))
@@ -52,6 +64,9 @@ class Regression:
         self._units = np.full((_MAP_COUNT, *_MAP_SHAPE), voltage_V)
         self._units[_SERIES:] = resistance_ohm * np.exp(_ACTIVATION_K * coldness)[:, None]
         self._prior, self._prior_mean = _prior(voltage_V, temperature_C)
+        if hold_ocv:
+            held = np.arange(len(OCV_SOC) + _HYSTERESIS * _MAP_SIZE)
+            self._prior[held, held] += _PINNED
         self._bounded = np.arange(_TABLE_UNKNOWNS) >= len(OCV_SOC) + _HYSTERESIS * _MAP_SIZE
 
     def solve(
@@ -59,33 +74,36 @@ class Regression:
         seen: Observations,
         saturation_A: float,
         weight: Floats,
+        nuisance: sparse.csr_array,
         last: Solution | None = None,
-        free_tracks: Ints | None = None,
     ) -> Solution:
-        """`weight` is in 1/V². The SOC of `free_tracks` is linearised about `last`."""
-        design = self._design(seen, saturation_A)
+        """`weight` is in 1/V². Each column of `nuisance` has a coefficient of unit variance."""
+        extra = nuisance.shape[1]
+        design = sparse.hstack([self._design(seen, saturation_A), nuisance], format="csr")
         target_V = seen.voltage_V - np.interp(seen.soc, OCV_SOC, self._rough_ocv_V)
-        prior, pull, bounded = self._prior, self._prior @ self._prior_mean, self._bounded
-        guess = last.unknowns if last else np.ones(_TABLE_UNKNOWNS)
-        if last and free_tracks is not None and len(free_tracks):
-            shifts = (seen.track[:, None] == free_tracks) * last.ocv_slope_V[:, None]
-            design = sparse.hstack([design, sparse.csr_array(shifts)], format="csr")
-            prior = block_diag(prior, np.eye(len(free_tracks)) / 0.05**2)
-            pull, bounded, guess = (
-                np.pad(a, (0, len(free_tracks))) for a in (pull, bounded, guess)
-            )
         weighted = (design * weight[:, None]).T.tocsr()
-        normal = (weighted @ design).toarray() + prior
-        solved = solve_nonnegative(normal, weighted @ target_V + pull, bounded, guess)
-        unknowns = solved[:_TABLE_UNKNOWNS]
-        resistive = np.arange(len(solved)) >= len(OCV_SOC) + _SERIES * _MAP_SIZE
-        resistive[_TABLE_UNKNOWNS:] = False
+        normal = (weighted @ design).toarray() + block_diag(self._prior, np.eye(extra))
+        solved = solve_nonnegative(
+            normal,
+            weighted @ target_V + np.pad(self._prior @ self._prior_mean, (0, extra)),
+            np.pad(self._bounded, (0, extra)),
+            np.pad(last.unknowns if last else np.ones(_TABLE_UNKNOWNS), (0, extra)),
+        )
+        unknowns, coefficients = np.split(solved, [_TABLE_UNKNOWNS])
+        resistive = np.arange(_TABLE_UNKNOWNS) >= len(OCV_SOC) + _SERIES * _MAP_SIZE
         slope_V = np.gradient(rising(self._rough_ocv_V + unknowns[: len(OCV_SOC)]), OCV_SOC)
+        residual_V = target_V - design @ solved
+        departure = unknowns - self._prior_mean
         return Solution(
             unknowns,
-            solved[_TABLE_UNKNOWNS:],
-            target_V - design @ solved,
-            design @ (solved * resistive),
+            coefficients,
+            float(
+                weight @ residual_V**2
+                + departure @ self._prior @ departure
+                + coefficients @ coefficients
+            ),
+            residual_V,
+            design @ np.pad(unknowns * resistive, (0, extra)),
             np.interp(seen.soc, OCV_SOC, slope_V),
         )
 
@@ -151,28 +169,19 @@ def _rounded(table: Floats, digits: int = 4) -> MapValues:
 
 def _prior(voltage_V: float, temperature_C: float) -> tuple[Floats, Floats]:
     """The precision and the mean of the unknowns."""
-    blocks = [
-        _walk(OCV_SOC, K["fine"] * voltage_V, K["ends"])
-        + 1e-3 / voltage_V**2 * np.eye(len(OCV_SOC))
-    ]
+    blocks = [_walk(OCV_SOC, _OCV_DRIFT * voltage_V) + 1e-3 / voltage_V**2 * np.eye(len(OCV_SOC))]
     means = [np.zeros(len(OCV_SOC))]
-    settings = {
-        # mean, its spread, the drift over all SOC, the drift over 10 °C
-        _OCV_SHIFT: (0.0, 1e-4, 1e-4, K["ot"]),
-        _HYSTERESIS: (0.001, 0.002, K["hs"], K["ht"]),
-        _SERIES: (0.7, K["rm"], K["rs"], K["rt"]),
-    }
     for index in range(_MAP_COUNT):
-        mean, spread, over_soc, over_10C = settings.get(index, (0.2, K["rm"], K["rs"], K["rt"]))
+        mean, spread, over_soc, over_10C = _PRIORS.get(index, _OTHER_RESISTANCES)
         blocks.append(_map_precision(spread, over_soc, over_10C, temperature_C))
         means.append(np.full(_MAP_SIZE, mean))
     return block_diag(*blocks), np.concatenate(means)
 
 
-def _walk(soc: Floats, drift: float, at_ends: float) -> Floats:
+def _walk(soc: Floats, drift: float) -> Floats:
     """The precision of a random walk over SOC, which is freer near empty and full."""
     middle = (soc[1:] + soc[:-1]) / 2
-    freedom = 1 + at_ends * (np.exp(-middle / 0.08) + np.exp(-(1 - middle) / 0.015))
+    freedom = 1 + _FREEDOM_AT_ENDS * (np.exp(-middle / 0.08) + np.exp(-(1 - middle) / 0.015))
     steps = np.diff(np.eye(len(soc)), axis=0) / (drift * freedom * np.sqrt(np.diff(soc)))[:, None]
     precision: Floats = steps.T @ steps
     return precision
@@ -184,6 +193,6 @@ def _map_precision(spread: float, over_soc: float, over_10C: float, temperature_
     home = np.diag(np.eye(len(_TEMPERATURES_C))[np.argmin(np.abs(_TEMPERATURES_C - temperature_C))])
     steps = np.diff(np.eye(len(_TEMPERATURES_C)), axis=0)
     steps /= np.sqrt(np.diff(_TEMPERATURES_C) / 10)[:, None]
-    at_home = middle / spread**2 + _walk(CIRCUIT_SOC, over_soc, K["ends"])
-    drift = (middle + _walk(CIRCUIT_SOC, 2.0, K["ends"])) / over_10C**2
+    at_home = middle / spread**2 + _walk(CIRCUIT_SOC, over_soc)
+    drift = (middle + _walk(CIRCUIT_SOC, 2.0)) / over_10C**2
     return np.kron(home, at_home) + np.kron(steps.T @ steps, drift)

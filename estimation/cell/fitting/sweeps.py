@@ -124,7 +124,8 @@ def check_covers_the_cell(reference: Sweep, curve_V: Floats) -> None:
             "No log runs from full to empty, so the capacity is unknown. The longest "
             f"{'charge' if reference.charges else 'discharge'} ({reference.whole.log}) moves "
             f"{reference.size_Ah:.3g} Ah between {curve_V[0]:.3g} and {curve_V[-1]:.3g} V. "
-            "Add a log of a full discharge."
+            "Add a log of a full discharge, or for a pulse test give the capacity and ask for the "
+            "pulse-table model."
         )
 
 

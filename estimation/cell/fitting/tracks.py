@@ -16,6 +16,7 @@ from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.cell.simulation import Simulation
 
 REST_C_RATE = 0.01
+SLOW_C_RATE = 0.12
 _TAPERED_C_RATE = 0.15
 _MAX_TRACKS = 120
 
@@ -31,6 +32,9 @@ class Track:
     closure: float | None = None
     """Charge out over charge in, if the SOC is known at both ends."""
     hysteresis0: float = 0.0
+
+    def is_slow(self, capacity_Ah: float) -> bool:
+        return self.rows.typical_current_A < SLOW_C_RATE * capacity_Ah
 
     def soc(self, capacity_Ah: float, efficiency: float) -> Floats:
         moved_Ah = self.rows.moved_Ah
