@@ -8,71 +8,36 @@ import math
 
 import numpy as np
 
-from cellbench.estimation.arrays import Bools, Floats
+from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell import kernels as model
 from cellbench.estimation.cell.model import Cell
-from cellbench.estimation.cell.tables import FIRST_RC, HYSTERESIS, SOC, Tables
-from cellbench.estimation.cell.timeline import Timeline
+from cellbench.estimation.cell.tables import SOC, Tables
 from cellbench.estimation.filters.kernels import predict_diagonal, project_onto_box, update_scalar
-from cellbench.estimation.findings import Findings
 from cellbench.estimation.jit import kernel
-from cellbench.estimation.samples import Samples
-from cellbench.estimation.soc import base
-from cellbench.estimation.soc.base import GAP_C_RATE, GUESS_STD
-
-HYSTERESIS_STD = 0.6
-RC_STD_C_RATE = 0.1
-"""How far from relaxed the cell may be when a log begins."""
-OFFSET_LASTS_S = 3600.0
-"""The current's offset is no state here, but the random walk that drifts as far in this time."""
+from cellbench.estimation.soc.prediction import advance, state_bounds
+from cellbench.estimation.soc.row_filter import RowFilter, Rows
 
 
-class EkfEstimator:
+class EkfEstimator(RowFilter):
     def __init__(self, cell: Cell, soc0: float | None = None) -> None:
-        self._cell = cell
-        self._timeline = Timeline(cell.capacity_Ah)
-        self.state = cell.tables.new_state(base.checked_guess(soc0))
-        spread = np.full(len(self.state), RC_STD_C_RATE * cell.capacity_Ah)
-        spread[[SOC, HYSTERESIS]] = GUESS_STD, HYSTERESIS_STD
-        self.covariance = np.diag(spread**2)
-        self._upper = np.full(len(self.state), np.inf)
-        self._upper[[SOC, HYSTERESIS]] = 1.0
-        self._lower = -self._upper
-        self._lower[SOC] = 0.0
-        self._parameters = cell.tables.new_parameters()
-        self._unseen = np.zeros(1)
-        self._started = False
+        super().__init__(cell, soc0)
+        self._bounds = state_bounds(cell)
 
-    def update(self, samples: Samples, capacity_Ah: Floats | None = None) -> Findings:
-        capacities_Ah = base.capacity_by_row(self._cell, len(samples), capacity_Ah)
-        intervals = self._timeline.advance(samples)
-        if len(samples) and not self._started:
-            self._start(samples, intervals.temperature_C[0])
-        estimates = np.empty((3, len(samples)))
+    def _estimate(self, rows: Rows) -> Floats:
+        estimates = np.empty((3, len(rows.dt_s)))
         size = len(self.state)
         _filter(
             self._cell.tables,
-            *intervals,
-            samples.current_A,
-            samples.voltage_V,
-            capacities_Ah,
+            rows,
             self.state,
             self.covariance,
             self._unseen,
             self._parameters,
-            (self._lower, self._upper),
+            self._bounds,
             (np.empty(size), np.empty(size), np.empty(2 * size)),
             estimates,
         )
-        return Findings(dict(zip(base.ESTIMATE_LABELS, estimates, strict=True)))
-
-    def _start(self, samples: Samples, temperature_C: float) -> None:
-        if math.isnan(self.state[SOC]):
-            self.state[SOC] = base.soc_from_reading(
-                self._cell, samples.voltage_V[0], samples.current_A[0], temperature_C
-            )
-        model.look_up(self._cell.tables, self.state[SOC], temperature_C, self._parameters)
-        self._started = True
+        return estimates
 
 
 @kernel
@@ -88,12 +53,7 @@ def reading_variance(
 @kernel
 def _filter(
     tables: Tables,
-    dt_s: Floats,
-    gap: Bools,
-    temperature_C: Floats,
-    current_A: Floats,
-    voltage_V: Floats,
-    capacity_Ah: Floats,
+    rows: Rows,
     state: Floats,
     covariance: Floats,
     unseen: Floats,
@@ -104,24 +64,24 @@ def _filter(
 ) -> None:
     lower, upper = bounds
     slopes, process, work = scratch
-    charge_noise = tables.current_noise_A**2 + OFFSET_LASTS_S * tables.current_offset_A**2
+    dt_s, gap, temperature_C, current_A, voltage_V, capacity_Ah = rows
     for row in range(len(dt_s)):
         dt, capacity = dt_s[row], capacity_Ah[row]
         measured = math.isfinite(current_A[row])
         present_A = current_A[row] if measured else 0.0
-        counted = measured and not gap[row]
-        model.step(tables, parameters, state, present_A if counted else 0.0, dt, capacity, slopes)
+        advance(
+            tables,
+            parameters,
+            state,
+            unseen,
+            current_A[row],
+            dt,
+            gap[row],
+            capacity,
+            slopes,
+            process,
+        )
         state[SOC] = min(max(state[SOC], 0.0), 1.0)
-
-        # Charge that flows unseen adds up in step, not as a random walk.
-        before = unseen[0]
-        unseen[0] = 0.0 if counted else before + GAP_C_RATE * dt / 3600.0
-        blind = max(min(unseen[0], GUESS_STD) ** 2 - min(before, GUESS_STD) ** 2, 0.0)
-        process[SOC] = blind + charge_noise * dt / (3600.0 * capacity) ** 2
-        process[HYSTERESIS] = min(blind * tables.hysteresis_rate**2, HYSTERESIS_STD**2)
-        doubt_A = tables.current_noise_A if counted else RC_STD_C_RATE * capacity
-        for index in range(FIRST_RC, len(state)):
-            process[index] = (1.0 - slopes[index] ** 2) * doubt_A**2
         predict_diagonal(covariance, slopes, process)
 
         model.look_up(tables, state[SOC], temperature_C[row], parameters)
