@@ -82,7 +82,7 @@ def study_detectors(
 def worst_residual(scenario: Scenario) -> tuple[float, Floats]:
     """The largest steady shift that a residual with rᵀΣ⁻¹r = 1 can cause, and that residual."""
     model, settled = scenario.model, scenario.settled
-    root = np.linalg.cholesky(settled.innovation_covariance)
+    root = np.linalg.cholesky(settled.innovation_covariance).astype(np.float64)
     control, identity = model.B @ scenario.feedback, np.eye(model.state_count)
     if max(spectral_radius(model.A), spectral_radius(model.A + control)) > 1 - MARGINAL**2:
         return math.inf, root[:, 0]

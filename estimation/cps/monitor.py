@@ -90,10 +90,13 @@ def watch(scenario: Scenario, signals: Signals, progress: Progress = no_progress
 def make_detectors(scenario: Scenario) -> dict[str, Detector]:
     settings, sensors = scenario.file.detectors, scenario.model.output_count
     rate = settings.false_alarm_rate
+    static = StaticChiSquared(rate, sensors)
+    # With many outputs, twice the healthy mean is passed too rarely to reach the wanted rate.
+    bias = settings.cusum_bias or min(2.0 * sensors, (sensors + static.threshold) / 2)
     return {
-        "static": StaticChiSquared(rate, sensors),
+        "static": static,
         "windowed": WindowedChiSquared(rate, sensors, settings.window),
-        "cusum": Cusum(rate, sensors, settings.cusum_bias),
+        "cusum": Cusum(rate, sensors, bias),
     }
 
 

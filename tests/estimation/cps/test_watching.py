@@ -64,6 +64,14 @@ def test_any_plant_simulated_by_scipy_is_quiet_until_its_sensor_is_replaced(seed
     assert 1100 <= episode.end_step < 1130
 
 
+def test_the_detectors_keep_their_rate_with_the_most_outputs():
+    names = [f"y{index}" for index in range(16)]
+    plant = f"interval_s = 1\noutputs = {names}\nA = 0.5\nC = {[[1]] * 16}\nQ = 1\nR = 1"
+    scenario = parse_scenario(f"version = 1\n[plant]\n{plant}\n[simulation]\nsteps = 20000")
+    watched = watch(scenario, simulate(scenario))
+    assert all(0.007 < watched.alarm_rate(name) < 0.013 for name in watched.detections)
+
+
 def test_the_motors_three_intrusions_are_named_and_the_weights_recover(motor):
     episodes = watch(motor, simulate(motor)).episodes
     assert [each.kind for each in episodes] == ["sensor", "actuator", "both"]
