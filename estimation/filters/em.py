@@ -39,7 +39,7 @@ def white_noise_acceleration(
         raise InputError("The interval and the intensity must be above zero.")
     shape = [[interval_s**3 / 3, interval_s**2 / 2], [interval_s**2 / 2, interval_s]]
     return LinearModel(
-        [[1, interval_s], [0, 1]], [1, 0], intensity * np.array(shape), sensor_variance
+        [[1.0, interval_s], [0.0, 1.0]], [1, 0], intensity * np.array(shape), sensor_variance
     )
 
 

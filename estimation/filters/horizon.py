@@ -72,7 +72,8 @@ def new_problem(stages: int, size: int, bounds: int) -> tuple[Problem, Solution]
         np.full(rows, -np.inf),
         np.full(rows, np.inf),
     )
-    shapes: list[tuple[int, ...]] = [(stages, size)] * 2 + [(size, size)] + [(stages, rows)] * 3
+    shapes: list[tuple[int, ...]] = [(stages, size), (stages, size), (size, size)]
+    shapes += [(stages, rows)] * 3
     shapes += [(stages, rows, size), (size, size), (size,), (2 * size,)]
     return problem, Solution(*(np.zeros(shape) for shape in shapes))
 

@@ -101,7 +101,11 @@ def _scalar(progress: Progress) -> list[Experiment]:
 
 def _general(progress: Progress) -> Experiment:
     truth = LinearModel(
-        [[0.9, 0.2], [-0.1, 0.7]], [[1, 0], [0.5, 1]], [[1, 0.3], [0.3, 0.5]], [0.5, 1], P0=1.0
+        [[0.9, 0.2], [-0.1, 0.7]],
+        [[1.0, 0.0], [0.5, 1.0]],
+        [[1.0, 0.3], [0.3, 0.5]],
+        [0.5, 1],
+        P0=1.0,
     )
     rng = np.random.default_rng(0)
     outputs, unseen = _outputs(truth, rng), _outputs(truth, rng)

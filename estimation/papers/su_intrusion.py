@@ -60,7 +60,7 @@ def _discretised(motor: Scenario) -> Experiment:
 
 def _delay(motor: Scenario, target: Target, progress: Progress) -> Experiment:
     pair, published = motor.varied(watch=target), _PUBLISHED[target][0]
-    sizes = {target: _SMALLER_SIZES}
+    sizes = {str(target): _SMALLER_SIZES}
     smaller = study_intrusions(pair, _FEWER_RUNS, 0, portion(progress, 0, 0.4), sizes=sizes).trials
     found = _trials(pair, target, RUNS, portion(progress, 0.4, 1))
     curve = ([*_SMALLER_SIZES, SIZE_SIGMA], [each.delay_steps for each in (*smaller, found)])

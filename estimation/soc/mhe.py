@@ -35,7 +35,8 @@ _SETTLED_SOC = 1e-6
 class Path(NamedTuple):
     """The rows in the window and the best states found for them, oldest first."""
 
-    count: Ints
+    filled: Ints
+    """One value: how many stages hold a row."""
     signals: Floats
     """[stage, VOLTAGE or CURRENT or TEMPERATURE]. The voltage is NaN if it cannot be used."""
     states: Floats
