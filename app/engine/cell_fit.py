@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from cellbench.app.engine.logs import LogName, StoreName, open_log
 from cellbench.estimation.cell.file import parse_cell
 from cellbench.estimation.cell.fitting.fit import FitResult, fit_cell
@@ -29,6 +31,8 @@ def fit_logs(
     *,
     series: int | None = None,
     parallel: int | None = None,
+    model: str = "tables",
+    capacity_Ah: float | None = None,
 ) -> FittedLogs:
     """Fit a cell, and set the fault detectors' thresholds on the same logs.
 
@@ -42,16 +46,28 @@ def fit_logs(
         portion(progress, 0.2, 0.8),
         series=series or (known.series if known else None),
         parallel=parallel or (known.parallel if known else 1),
+        model=model,
+        capacity_Ah=capacity_Ah,
     )
     cell = result.cell
     if known and (known.series, known.parallel) == (cell.series, cell.parallel):
         cell = replace(cell, limits=known.limits, chemistry=known.chemistry or cell.chemistry)
     if simulated:
         cell = replace(cell, notes="Fitted to simulated data.")
-    pack = calibrate_faults(cell.as_pack(), logs.values(), portion(progress, 0.8, 1))
+    healthy = _fitted_parts(logs, result)
+    pack = calibrate_faults(cell.as_pack(), healthy, portion(progress, 0.8, 1))
     cell = replace(cell, calibration=pack.calibration)
     warnings = (*result.warnings, *threshold_warnings(thresholds_of(cell)))
     return FittedLogs(replace(result, cell=cell, warnings=warnings), simulated)
+
+
+def _fitted_parts(logs: dict[str, Samples], result: FitResult) -> list[Samples]:
+    """What the fit left out, such as an aged cell's later cycles, is no sample of health."""
+    return [
+        logs[log.name][: np.flatnonzero(np.isfinite(log.soc))[-1] + 1]
+        for log in result.logs
+        if log.kind != "unused"
+    ]
 
 
 def _read(
