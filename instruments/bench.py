@@ -19,6 +19,7 @@ from cellbench.instruments.plausibility import Plausibility
 from cellbench.instruments.power import PowerStage
 from cellbench.instruments.readout import Reading, Readout
 from cellbench.instruments.roles import InstrumentError, NotConfirmedOff
+from cellbench.instruments.sharing import claim
 from cellbench.instruments.shutdown import Job, RelayDelay, run_apart
 from cellbench.instruments.spec import BenchSpec, OutputRole, Ratings
 from cellbench.instruments.switchgear import Line, Switchgear
@@ -64,9 +65,10 @@ class Bench:
         self._wired = not spec.in_process
         self._notices: deque[str] = deque(maxlen=1000)
         self._connections = {
-            name: Connection(create_driver(spec, name, traffic), self._notices.append)
+            name: make_connection(spec, name, traffic, self._notices.append)
             for name in spec.instruments
         }
+        self._claims = contextlib.ExitStack()
         self._probes: Probes | None = None
         self._last: Reading | None = None
         self._beat = False
@@ -248,6 +250,9 @@ class Bench:
 
             drivers = [connection.driver for connection in connections.values()]
             self.rig, self._probes = wire_simulation(spec, self._clock, drivers, state)
+        else:
+            for place, name in {spec.place(name): name for name in connections}.items():
+                self._claims.enter_context(claim(name, place, spec.instruments[name].shared))
         jobs = {name: [connection.open] for name, connection in connections.items()}
         if failures := run_apart(jobs, threaded=self._wired):
             raise InstrumentError("\n".join(failures))
@@ -270,6 +275,7 @@ class Bench:
     def _release(self) -> None:
         for connection in self._connections.values():
             connection.close()
+        self._claims.close()
 
     def _before_setpoint(self, value: float) -> None:
         if not math.isfinite(value):
@@ -293,5 +299,8 @@ class Bench:
                 self._switchgear.move(name, close=False)
 
 
-def create_driver(spec: BenchSpec, name: str, traffic: TrafficLog) -> Any:
-    return spec.model(name).create(name, spec.settings(name), traffic)
+def make_connection(
+    spec: BenchSpec, name: str, traffic: TrafficLog, notify: Callable[[str], None]
+) -> Connection:
+    driver = spec.model(name).create(name, spec.settings(name), traffic)
+    return Connection(driver, notify, spec.place(name) if spec.instruments[name].shared else None)

@@ -49,6 +49,17 @@ def driver_names() -> list[str]:
     return sorted({*_IN_PYTHON, *_description_files(RESOURCES, user_folder()), *_plug_ins()})
 
 
+def available_models() -> tuple[dict[str, Model], list[str]]:
+    """Every driver that loads, by name, and what is wrong with each of the others."""
+    models, problems = {}, []
+    for name in driver_names():
+        try:
+            models[name] = find_model(name)
+        except InputError as error:
+            problems.append(str(error))
+    return models, problems
+
+
 def find_model(driver: str, descriptions: Descriptions | None = None) -> Model:
     """The named driver. `descriptions` are those that a bench file carries, and come first."""
     if descriptions and driver in descriptions:

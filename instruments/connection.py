@@ -3,11 +3,12 @@
 import contextlib
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, ParamSpec, TypeVar
 
 from cellbench.instruments.drivers.base import Driver
 from cellbench.instruments.roles import Glitch, InstrumentError
+from cellbench.instruments.sharing import TURN_S, turn
 
 ATTEMPTS = 3
 _PAUSE_S = 0.25
@@ -17,7 +18,13 @@ Result = TypeVar("Result")
 
 
 class Connection:
-    def __init__(self, driver: Driver[Any], notify: Callable[[str], None]) -> None:
+    def __init__(
+        self, driver: Driver[Any], notify: Callable[[str], None], shared_place: str | None = None
+    ) -> None:
+        """`shared_place` is the instrument's address, if other runs take turns with it."""
+        self.shared = shared_place is not None
+        self.turn_s = TURN_S if self.shared else 0.0
+        self._place = shared_place or ""
         self.name = driver.name
         self.driver = driver
         self.identity = ""
@@ -41,9 +48,13 @@ class Connection:
         with self._lock:
             while True:
                 try:
-                    if not self._in_step:
-                        self._recover()
-                    result = action(*arguments, **keywords)
+                    if self.shared:
+                        with self._turn():
+                            result = action(*arguments, **keywords)
+                    else:
+                        if not self._in_step:
+                            self._recover()
+                        result = action(*arguments, **keywords)
                 except Glitch as glitch:
                     glitches.append(glitch)
                     self._give_up_or_pause(glitches)
@@ -57,12 +68,24 @@ class Connection:
     def blurt(self, action: Callable[[], None]) -> None:
         """While replies are out of step, sends a command that cannot wait for a recovery."""
         with self._lock, contextlib.suppress(InstrumentError):
-            if not self._in_step:
+            if not self._in_step and not self.shared:
                 action()
 
     def close(self) -> None:
         with self._lock, contextlib.suppress(InstrumentError):
             self.driver.close()
+
+    @contextlib.contextmanager
+    def _turn(self) -> Iterator[None]:
+        with turn(self._place, lambda: self.driver.log("!", "waiting for another run's turn")):
+            try:
+                if self.identity:
+                    self.recoveries += not self._in_step
+                    self._in_step = True
+                    self.driver.rejoin()
+                yield
+            finally:
+                self.driver.close()
 
     def _open_afresh(self) -> str:
         self.driver.close()

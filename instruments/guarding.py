@@ -5,10 +5,11 @@ from collections.abc import Callable
 from functools import partial
 from importlib import import_module
 
-from cellbench.instruments.bench import create_driver
+from cellbench.instruments.bench import make_connection
 from cellbench.instruments.connection import Connection
+from cellbench.instruments.drivers.link import VISA_MODULES, resource_manager
 from cellbench.instruments.outputs import Unit
-from cellbench.instruments.roles import NotConfirmedOff
+from cellbench.instruments.roles import InstrumentError, NotConfirmedOff
 from cellbench.instruments.shutdown import Job, RelayDelay, run_apart
 from cellbench.instruments.spec import BenchSpec, OutputRole, RelaySpec
 from cellbench.instruments.switchgear import Line
@@ -21,6 +22,9 @@ def preload(spec: BenchSpec) -> None:
         for module in spec.model(name).imports:
             with contextlib.suppress(ImportError):
                 import_module(module)
+    if any(spec.model(name).imports == VISA_MODULES for name in spec.instruments):
+        with contextlib.suppress(InstrumentError):
+            resource_manager()
 
 
 def switch_off(spec: BenchSpec, on_traffic: Callable[[str], None] | None = None) -> None:
@@ -33,8 +37,7 @@ def switch_off(spec: BenchSpec, on_traffic: Callable[[str], None] | None = None)
         return
     traffic = TrafficLog(on_traffic)
     connections = {
-        name: Connection(create_driver(spec, name, traffic), lambda _: None)
-        for name in spec.instruments
+        name: make_connection(spec, name, traffic, lambda _: None) for name in spec.instruments
     }
     jobs: dict[str, list[Job]] = {}
     for role, output in spec.outputs():

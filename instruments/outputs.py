@@ -134,7 +134,9 @@ class OutputGroup:
         self._margin_V = spec.protection_margin_V
         self.units = [Unit(connection, role, spec.output) for connection in connections]
         self.rating = combined_rating([unit.output.rating for unit in self.units], spec)
-        self.measure_s: float = sum(unit.output.measure_s for unit in self.units)
+        self.measure_s: float = sum(
+            unit.output.measure_s + unit.connection.turn_s for unit in self.units
+        )
         self.setpoint = Setpoint(0.0)
         self.on = False
 

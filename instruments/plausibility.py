@@ -69,6 +69,8 @@ class Plausibility:
         self._changes = -1
         self._wrong_since_s: float | None = None
         self._wrong_readings = 0
+        # An offset from the very start is for the start checks, and must be readable to be tared.
+        self._tared = False
 
     def check(self, reading: Reading, time_s: float) -> None:
         power = self._power
@@ -107,12 +109,14 @@ class Plausibility:
 
     def _current_problem(self, reading: Reading) -> str:
         power, measured_A = self._power, reading.current_A
-        if power.trip is None:
-            return ""
         on = {role: group.setpoint.current_A for role, group in power.groups.items() if group.on}
         if not on:
             resting = abs(measured_A) <= self._rules.current_tolerance_A
-            return "" if resting else f"{measured_A:.3f} A flows at rest, with every output off"
+            self._tared |= resting
+            if resting or not self._tared:
+                return ""
+            return f"{measured_A:.3f} A flows at rest, with every output off"
+        self._tared = True
         most_A = least_A = on.get("supply", 0.0) - on.get("load", 0.0)
         if "supply" in on and self._near_ceiling(reading, self._rules.lead_drop_max_V):
             least_A = -on.get("load", 0.0) - on["supply"]

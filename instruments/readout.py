@@ -1,6 +1,7 @@
 """From the meters' signals to one reading of the whole bench."""
 
 import math
+import time
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
@@ -13,6 +14,8 @@ from cellbench.instruments.roles import Glitch, Input, checked_reading
 from cellbench.instruments.spec import EMERGENCY_STOP, BenchSpec, OutputRole
 
 _NO_TAPS: Floats = np.empty(0)
+_SHARED_AIR_PERIOD_S = 5.0
+_AIR_PERIOD_S = 1.0
 
 
 class Reading(NamedTuple):
@@ -48,8 +51,23 @@ class _MeterReader:
             if channel.instrument == connection.name
         ]
         self._taps = spec.taps if spec.taps and spec.taps.instrument == connection.name else None
+        self._period_s, self._due_s = 0.0, -math.inf
+        self._recent: dict[str, float] = {}
+        if not spec.in_process and "chamber" in spec.model(connection.name).roles:
+            # The air changes slowly, and a chamber's controller needs long pauses.
+            self._period_s = _SHARED_AIR_PERIOD_S if connection.shared else _AIR_PERIOD_S
 
     def read_into(self, values: dict[str, float]) -> Floats | None:
+        """Adds its channels to `values`, and returns the cell voltages if it has the taps."""
+        if not self._period_s:
+            return self.connection.call(self._measure, values)
+        if time.monotonic() >= self._due_s:
+            self.connection.call(self._measure, self._recent)
+            self._due_s = time.monotonic() + self._period_s
+        values.update(self._recent)
+        return None
+
+    def _measure(self, values: dict[str, float]) -> Floats | None:
         signals = self.meter.read()
         for (label, convert), signal in zip(self._channels, signals, strict=False):
             values[label] = convert(checked_reading(signal, label))
@@ -89,14 +107,14 @@ class Readout:
 
     @property
     def measure_s(self) -> float:
-        meters_s = sum(reader.meter.measure_s for reader in self._readers)
+        meters_s = sum(each.meter.measure_s + each.connection.turn_s for each in self._readers)
         return meters_s + sum(group.measure_s for group in self._groups)
 
     def read(self) -> Reading:
         values: dict[str, float] = {}
         taps_V = _NO_TAPS
         for reader in self._readers:
-            found_V = reader.connection.call(reader.read_into, values)
+            found_V = reader.read_into(values)
             taps_V = taps_V if found_V is None else found_V
         for group in self._groups:
             voltage_V, current_A = group.measure()

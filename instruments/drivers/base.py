@@ -57,6 +57,10 @@ class Driver(Generic[SettingsType]):
         self.close()
         self.open()
 
+    def rejoin(self) -> None:
+        """Connects again after `close`, when another run may have used the instrument since."""
+        self.open()
+
     def close(self) -> None:
         """Frees the port. Never raises, and may be called twice."""
 

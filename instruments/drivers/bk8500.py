@@ -68,6 +68,7 @@ class Bk8500(Driver[Bk8500Settings]):
         super().__init__(name, settings, traffic)
         self._link = Link(settings, Framing("", ""), self.log)
         self.rating = Rating()
+        self._remote = False
         self.measure_s = 2 * _FRAME_BYTES * 10 / (settings.baud_rate or 9600)
 
     def open(self) -> str:
@@ -76,8 +77,7 @@ class Bk8500(Driver[Bk8500Settings]):
         model, serial = (part.decode("latin-1").strip("\0 ") for part in (data[:5], data[7:17]))
         if model not in _RATINGS:
             raise InstrumentError(f"it says it is a '{printable(model)}', not of the 8500 series")
-        self.rating = _RATINGS[model]
-        self._set(_REMOTE, 1)
+        self.rating, self._remote = _RATINGS[model], False
         return printable(f"B&K Precision,{model},{serial},{data[6]:x}.{data[5]:02x}")
 
     def recover(self) -> None:
@@ -143,6 +143,9 @@ class Bk8500(Driver[Bk8500Settings]):
         return int.from_bytes(self._exchange(command, command)[:4], "little")
 
     def _set(self, command: int, value: int) -> None:
+        if not self._remote and command != _REMOTE:
+            self._set(_REMOTE, 1)
+            self._remote = True
         status = self._exchange(command, _STATUS, value)[0]
         if status == _INVALID and command != _REMOTE:
             # The Local key or a restart has handed it back to its panel.

@@ -74,7 +74,7 @@ class FaultQuery(Table):
     """Either a register with a meaning for each bit, or a yes or no with one meaning."""
 
     query: Command
-    bits: dict[Bit, Words] = {}
+    bits: dict[Bit, Words] = Field({})
     meaning: Words = "a fault"
 
 
@@ -86,7 +86,7 @@ class Mode(Table):
 class ProtectionTable(Table):
     set: Setter
     get: Command
-    enable: Commands = []
+    enable: Commands = Field([])
 
 
 class Protections(Table):
@@ -98,7 +98,7 @@ class Protections(Table):
 
 class LoadTable(Table):
     select: Command | None = None
-    setup: Commands = []
+    setup: Commands = Field([])
     remote_sense_on: Command | None = None
     remote_sense_off: Command | None = None
     mode: Mode | None = None
@@ -121,7 +121,7 @@ class SupplyTable(LoadTable):
 
 
 class MeterTable(Table):
-    setup: Commands = []
+    setup: Commands = Field([])
     inputs: dict[Words, Command] = Field(min_length=1, max_length=4096)
     """The query for each input, by the name that channels use."""
 

@@ -1,7 +1,6 @@
 """The CSZ EZT-430i chamber controller, over Modbus RTU."""
 
 import logging
-import math
 import time
 from collections.abc import Sequence
 from typing import Any, Literal
@@ -17,7 +16,6 @@ from cellbench.instruments.traffic import TrafficLog
 _EVENTS, _SETPOINT = 12, 36
 _TEMPERATURE = 35
 _GAP_S = 0.14
-_REFRESH_S = 1.0
 _LOOP_ERRORS = {30: "a cold-junction fault", 39: "a broken sensor", 40: "a converter failure"}
 
 # Its complaints come back as exceptions too, and would otherwise go to the terminal.
@@ -42,19 +40,22 @@ class Ezt430i(Driver[EztSettings]):
         super().__init__(name, settings, traffic)
         self._client: Any = None
         self._free_at_s = 0.0
-        self._read_at_s = -math.inf
-        self._temperature_C = math.nan
         self._commanded: int | None = None
 
     def open(self) -> str:
-        self._client = self._make_client()
-        if not self._client.connect():
-            raise Glitch(f"{self.settings.address} cannot be opened")
+        self.rejoin()
         self._read(_TEMPERATURE, 2)
         return f"CSZ EZT-430i at Modbus address {self.settings.unit}"
 
+    def rejoin(self) -> None:
+        self._client = self._make_client()
+        if not self._client.connect():
+            raise Glitch(f"{self.settings.address} cannot be opened")
+        # It may have answered another program a moment ago.
+        self._free_at_s = time.monotonic() + _GAP_S
+
     def close(self) -> None:
-        client, self._client, self._read_at_s = self._client, None, -math.inf
+        client, self._client = self._client, None
         if client is not None:
             client.close()
 
@@ -65,17 +66,14 @@ class Ezt430i(Driver[EztSettings]):
         return self
 
     def read(self) -> list[float]:
-        """The air changes slowly and the controller needs long pauses, so it is asked rarely."""
-        if time.monotonic() - self._read_at_s >= _REFRESH_S:
-            value, setpoint, _, _, error = self._read(_TEMPERATURE, 5)
-            if error in _LOOP_ERRORS:
-                raise InstrumentError(f"it reports {_LOOP_ERRORS[error]}")
-            if abs(value) >= 0x7FFF:
-                raise Glitch("the temperature reading is an overflow")
-            if self._commanded not in (None, setpoint):
-                raise InstrumentError(f"its setpoint changed to {self._celsius(setpoint):g} °C")
-            self._temperature_C, self._read_at_s = self._celsius(value), time.monotonic()
-        return [self._temperature_C]
+        value, setpoint, _, _, error = self._read(_TEMPERATURE, 5)
+        if error in _LOOP_ERRORS:
+            raise InstrumentError(f"it reports {_LOOP_ERRORS[error]}")
+        if abs(value) >= 0x7FFF:
+            raise Glitch("the temperature reading is an overflow")
+        if self._commanded not in (None, setpoint):
+            raise InstrumentError(f"its setpoint changed to {self._celsius(setpoint):g} °C")
+        return [self._celsius(value)]
 
     def set_temperature(self, temperature_C: float) -> None:
         settings = self.settings

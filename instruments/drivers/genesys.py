@@ -23,7 +23,9 @@ from cellbench.instruments.roles import (
 from cellbench.instruments.traffic import TrafficLog, printable
 
 _IDENTITY = re.compile(r"LAMBDA, ?GENH?(\d+(?:\.\d+)?)-(\d+(?:\.\d+)?)")
-_STATUS = re.compile(r", ?".join(rf"{key}\(([^()]*)\)" for key in "MV PV MC PC SR FR".split()))
+_STATUS = re.compile(
+    ", ?".join(rf"{key}\(([^()]*)\)" for key in ("MV", "PV", "MC", "PC", "SR", "FR"))
+)
 _READDRESS_S = 0.1
 _ERRORS = {
     "E01": "the voltage is above its rating or too near its over-voltage protection",

@@ -24,6 +24,10 @@ class Scanner(ScpiDriver[LinkSettings]):
         self.configured = None
         super().recover()
 
+    def close(self) -> None:
+        self.configured = None
+        super().close()
+
     def meter(self, inputs: Sequence[Input]) -> "_Scan":
         return _Scan(self, inputs)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import socket
 import threading
 import time
@@ -55,8 +56,9 @@ class Timeout(Glitch):
     """No reply came, though the connection may be sound."""
 
 
+@functools.cache
 def resource_manager() -> Any:
-    """The vendor's VISA library where one is installed, else pyvisa-py."""
+    """The vendor's VISA library where one is installed, else pyvisa-py. Finding it is slow."""
     import pyvisa
 
     with _manager_lock, warnings.catch_warnings():

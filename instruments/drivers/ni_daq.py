@@ -63,6 +63,7 @@ class NiDaq(Driver[DaqSettings]):
                 self._channel, self._options = connect(*self._remote[:2], self.settings.timeout_s)
             self.log(">", f"identify {self._device}")
             device = Device(self._device, grpc_options=self._options)
+            self.log(">", "product type")
             product = str(device.product_type)
             if self._product not in product:
                 raise InstrumentError(
@@ -121,11 +122,12 @@ class NiDaq(Driver[DaqSettings]):
         self.log("<", f"{line} is {level:d}")
         return level
 
-    def read_block(self) -> dict[str, Floats]:
+    def read_block(self, least_at_start: int = 1) -> dict[str, Floats]:
         """Every sample of each analog input since the last call, and at least one."""
+        least = 1 if self._analog else least_at_start
         task, reader = self._analog or self._start_analog()
         with self._translated():
-            count = max(task.in_stream.avail_samp_per_chan, 1)
+            count = max(task.in_stream.avail_samp_per_chan, least)
             block = np.empty((len(self._inputs), count))
             read = reader.read_many_sample(block, count, self.settings.timeout_s)
         if read != count:
@@ -185,6 +187,7 @@ class NiDaq(Driver[DaqSettings]):
                 raise
 
     def _clear(self, task: Any) -> None:
+        self.log(">", "clear a task")
         with contextlib.suppress(InstrumentError), self._translated():
             task.close()
 
@@ -221,7 +224,7 @@ class DaqMeter:
         self._averaged = max(round(daq.settings.average_s * daq.settings.clock_rate_Hz), 1)
 
     def read(self) -> list[float]:
-        block = self._daq.read_block() if self._analog else {}
+        block = self._daq.read_block(self._averaged) if self._analog else {}
         return [
             float(self._daq.level(each.name, output=False))
             if "line" in each.name

@@ -66,4 +66,5 @@ class Ezt430i(WireEmulator):
 
     def _scaled(self, temperature_C: float) -> int:
         shown = temperature_C * 9 / 5 + 32 if self.settings.degrees == "F" else temperature_C
-        return int(round(min(max(shown * 10**self.settings.decimals, -0x7FFF), 0x7FFF)))
+        value: float = shown * 10**self.settings.decimals
+        return round(min(max(value, -0x7FFF), 0x7FFF))
