@@ -1,6 +1,7 @@
 """The table of tabs. Each is built as `Class(context)` when it is first shown."""
 
 TABS = {
+    "Bench": "bench.tab:BenchTab",
     "Protocol": "protocol.tab:ProtocolTab",
     "Live": "live.tab:LiveTab",
     "Faults": "faults.tab:FaultsTab",

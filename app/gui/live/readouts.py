@@ -61,7 +61,8 @@ class Readouts(QWidget):
         self.temperature.set(temperature_C, ambient)
         band = _phrase("± {} points (2σ)", 200 * value(columns.SOC_STD), 1)
         reference = _phrase("reference {} %", 100 * value(columns.REFERENCE_SOC), 1)
-        self.soc.set(100 * soc, " · ".join(filter(None, (band, reference))))
+        waiting = status.activity if status and math.isnan(soc) else ""
+        self.soc.set(100 * soc, waiting or " · ".join(filter(None, (band, reference))))
         caption, time_left = time_to_limit(
             value(columns.TIME_TO_EMPTY), value(columns.TIME_TO_FULL)
         )

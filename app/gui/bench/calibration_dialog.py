@@ -1,0 +1,102 @@
+"""Taring a channel at one known value, or calibrating it at two."""
+
+from collections.abc import Callable
+from functools import partial
+
+from PySide6.QtWidgets import QGridLayout, QLineEdit, QWidget
+from shiboken6 import isValid
+
+from cellbench.app.gui.bench.fields import Field
+from cellbench.app.gui.jobs import Jobs
+from cellbench.app.gui.models.wording import MISSING, number
+from cellbench.app.gui.widgets.controls import button
+from cellbench.app.gui.widgets.dialogs import Dialog
+from cellbench.app.gui.widgets.labels import Label
+from cellbench.estimation.errors import InputError
+from cellbench.estimation.progress import Progress
+from cellbench.instruments.sensors import Channel
+
+_TRUE_VALUE = Field("true", "True value", float)
+
+
+class CalibrationDialog(Dialog):
+    def __init__(
+        self,
+        parent: QWidget,
+        jobs: Jobs,
+        label: str,
+        channel: Channel,
+        reader: Callable[[], Callable[[Progress], float]],
+        on_calibrated: Callable[[Channel], object],
+    ) -> None:
+        """`reader` gives the job that reads the channel, by whatever way is open by then."""
+        super().__init__(parent, f"Calibrate {label}")
+        self._jobs, self._reader, self._channel = jobs, reader, channel
+        self._result = channel
+        self._readings: list[float | None] = [None, None]
+        self.true_values = [QLineEdit(), QLineEdit()]
+        self.take = [button("Read", partial(self._take, point)) for point in (0, 1)]
+        self.shown = [Label(MISSING, "heading"), Label(MISSING, "heading")]
+        self.problem = Label(wrap=True)
+        grid = QGridLayout()
+        grid.setColumnMinimumWidth(3, 110)
+        grid.addWidget(Label("True value", tone="muted"), 0, 1)
+        grid.addWidget(Label("It shows", tone="muted"), 0, 3)
+        for point, title in enumerate(("First point", "Second point")):
+            self.true_values[point].setAccessibleName(f"{title}: true value")
+            cells = (Label(title), self.true_values[point], self.take[point], self.shown[point])
+            for column, cell in enumerate(cells):
+                grid.addWidget(cell, point + 1, column)
+        advice = (
+            "Apply a known value, type it in and press Read. One point, such as no current, "
+            "tares the channel. Two points set its gain too."
+        )
+        self.lay_out(
+            Label(advice, tone="muted", wrap=True),
+            grid,
+            self.problem,
+            answers={"Cancel": None, "Apply": lambda: on_calibrated(self._result)},
+        )
+        self.finished.connect(lambda: jobs.cancel(self))
+
+    def may_accept(self) -> bool:
+        try:
+            points = [point for index in (0, 1) if (point := self._point(index))]
+            if not points:
+                raise InputError("Type a true value and press Read.")
+            channel = self._channel
+            one = len(points) == 1
+            self._result = channel.tared(*points[0]) if one else channel.calibrated(*points)
+        except InputError as error:
+            self.problem.say(str(error), "critical")
+            return False
+        return True
+
+    def _point(self, index: int) -> tuple[float, float] | None:
+        true, shown = _TRUE_VALUE.parse(self.true_values[index].text()), self._readings[index]
+        if true is None and shown is None:
+            return None
+        if true is None or shown is None:
+            raise InputError(f"Point {index + 1} needs both a true value and a reading.")
+        return shown, true
+
+    def _take(self, point: int) -> None:
+        def keep(reading: float) -> None:
+            self._readings[point] = reading
+
+        try:
+            read = self._reader()
+        except InputError as error:
+            self.problem.say(str(error), "critical")
+            return
+        self._readings[point] = None
+        self.problem.say("")
+        self._show_points(taking=point)
+        self._jobs.start("Calibrating", read, keep, on_end=self._show_points, key=self)
+
+    def _show_points(self, taking: int | None = None) -> None:
+        if not isValid(self):
+            return
+        for point, reading in enumerate(self._readings):
+            self.shown[point].setText("Reading…" if point == taking else number(reading, 5))
+            self.take[point].setEnabled(taking is None)

@@ -1,0 +1,88 @@
+"""The connected bench: its state, its readings, and its controls."""
+
+from PySide6.QtWidgets import QStackedWidget, QTabBar
+
+from cellbench.app.engine.states import State
+from cellbench.app.engine.status import RunStatus
+from cellbench.app.gui.bench.manual_run import ManualRun
+from cellbench.app.gui.bench.setpoints import Setpoints
+from cellbench.app.gui.bench.traffic_view import TrafficView
+from cellbench.app.gui.context import Context
+from cellbench.app.gui.models.run_words import notice, state_tone
+from cellbench.app.gui.models.wording import number, words
+from cellbench.app.gui.widgets.controls import button
+from cellbench.app.gui.widgets.labels import ElidedLabel, Label, restyle
+from cellbench.app.gui.widgets.layout import Card, row
+from cellbench.app.gui.widgets.readout import Readout
+from cellbench.app.gui.widgets.table import Column, Table
+from cellbench.estimation import columns
+
+_ADVICE = "Connect to see live readings and to control the bench by hand."
+
+
+class ControlPanel(Card):
+    def __init__(self, context: Context, run: ManualRun) -> None:
+        super().__init__()
+        self._run = run
+        self.state, self.activity = Label(role="figure"), ElidedLabel(tone="muted")
+        self.notice = Label(role="heading", wrap=True)
+        self.go_on = button(
+            "Continue", lambda: run.send("Continue", lambda c: c.resume()), "primary"
+        )
+        self.voltage, self.current = Readout("Voltage", "V", 3), Readout("Current", "A", 3)
+        self.temperature = Readout("Temperature", "°C", 1)
+        self.setpoints, self.traffic = Setpoints(run), TrafficView(context, run)
+        self.readings = Table(
+            [
+                Column("Channel", lambda pair: pair[0], stretch=True),
+                Column("Reading", lambda pair: pair[1], lambda v: number(v, 4), numeric=True),
+            ],
+            key=lambda pair: pair[0],
+            placeholder="Cell taps, relays and any further channels are listed here.",
+        )
+        self.views, stack = QTabBar(), QStackedWidget()
+        self.views.setUsesScrollButtons(False)
+        for title, view in {
+            "By hand": self.setpoints,
+            "Other readings": self.readings,
+            "Traffic": self.traffic,
+        }.items():
+            self.views.addTab(title)
+            stack.addWidget(view)
+        self.body.addLayout(row(self.state, (self.activity, 1), self.go_on, gap=16))
+        self.body.addWidget(self.notice)
+        self.body.addLayout(row((self.voltage, 1), (self.current, 1), (self.temperature, 1)))
+        self.body.addLayout(row(self.views, None))
+        self.body.addWidget(stack, 1)
+        self.views.currentChanged.connect(stack.setCurrentIndex)
+        run.changed.connect(self._refresh)
+        self._refresh()
+
+    def _refresh(self) -> None:
+        channel = self._run.channel
+        status = channel.status if channel else RunStatus(State.STOPPED)
+        if status.state is State.STOPPED:
+            self.state.say("Not connected", "muted")
+        else:
+            name = "Connected" if self._run.is_ready else words(status.state)
+            self.state.say(name, state_tone(status.state))
+        doing = status.activity if status.state is State.STARTING else status.step_text
+        parts = ("SIMULATED" * status.simulated, status.channel, doing)
+        self.activity.setText(" · ".join(filter(None, parts)) if self._run.is_active else _ADVICE)
+        text, tone = notice(status)
+        self.notice.say(text, tone)
+        self.notice.setVisible(bool(text))
+        restyle(self, "tone", tone)
+        self.go_on.setVisible(status.state in (State.WAITING, State.PAUSED))
+        # A reading that has stopped coming must not pass for the present.
+        self._show_readings(status if self._run.is_active else RunStatus())
+
+    def _show_readings(self, status: RunStatus) -> None:
+        self.voltage.set(status.voltage_V)
+        self.current.set(status.current_A)
+        self.temperature.set(status.temperature_C)
+        if self.readings.isVisible():
+            taps = enumerate(status.cell_voltages_V, start=1)
+            self.readings.set_rows(
+                [*status.extras.items(), *((columns.cell_voltage(n), volts) for n, volts in taps)]
+            )

@@ -1,0 +1,46 @@
+"""A bench's instruments played by emulators, for as long as the window is open."""
+
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+
+from cellbench.app.engine.client import RunClient, active_runs
+from cellbench.app.gui.runs import stop_and_wait
+from cellbench.estimation.errors import InputError
+from cellbench.instruments.bench_file import save_bench
+from cellbench.instruments.spec import BenchSpec
+
+
+class Emulation:
+    """Making and closing it both take a moment, so leave them to a job."""
+
+    def __init__(self, source: BenchSpec) -> None:
+        from cellbench.instruments.emulators.lab import emulate
+
+        self.source = source
+        with ExitStack() as stack:
+            self.lab = stack.enter_context(emulate(source))
+            # Its own name keeps its runs apart from those on the real bench.
+            self.spec = self.lab.spec.model_copy(update={"name": emulated_name(source.name)})
+            self.path = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "bench.toml"
+            save_bench(self.spec, self.path)
+            self._stack = stack.pop_all()
+
+    def require_same(self, spec: BenchSpec | None) -> None:
+        if spec != self.source:
+            raise InputError(
+                f"The emulators play {self.source.name} as it was when they started. "
+                "Stop emulating, and start again to emulate this bench."
+            )
+
+    def runs(self) -> list[RunClient]:
+        return [run for run in active_runs() if run.status().channel == self.spec.name]
+
+    def close(self) -> None:
+        """Stops the runs on it first, while their instruments still answer."""
+        with self._stack:
+            stop_and_wait(self.runs())
+
+
+def emulated_name(name: str) -> str:
+    return f"{name:.68} (emulated)"
