@@ -73,9 +73,10 @@ def test_the_size_of_its_blocks_does_not_matter(cell, discharge, monkeypatch):
 
 
 @pytest.mark.parametrize("rows", [0, 1])
-def test_the_shortest_logs(cell, rows):
+def test_with_nothing_later_it_is_the_causal_estimate(cell, rows):
     log = Samples([0.0], [float(cell.ocv(0.6))], [0.0])[:rows]
-    assert smooth_soc(cell, log).columns[HINDSIGHT_SOC] == pytest.approx([0.6] * rows, abs=0.02)
+    causal = make_estimator(DEFAULT_ESTIMATOR, cell).update(log).columns[columns.SOC]
+    np.testing.assert_array_equal(smooth_soc(cell, log).columns[HINDSIGHT_SOC], causal)
 
 
 def test_it_can_be_cancelled(cell, discharge):
