@@ -8,7 +8,7 @@ from cellbench.estimation.soc.base import SocEstimator
 
 # Imported only when asked for, since each brings its own kernels.
 _CLASSES = {
-    "robust": "soc.ekf:EkfEstimator",
+    "robust": "soc.robust.estimator:RobustEstimator",
     "coulomb": "soc.coulomb:CoulombCounter",
     "ekf": "soc.ekf:EkfEstimator",
     "ukf": "soc.ukf:UkfEstimator",

@@ -106,7 +106,7 @@ class Identification:
         return solution, float(max(np.abs(shifts).max(), drift))
 
     def _choose_rates(self, last: Solution, progress: Progress) -> Solution:
-        """Keep the usual hysteresis rate and saturation current unless another is plainly better."""
+        """Keep the usual hysteresis rate and saturation current unless others are better."""
         seen = self._observe(self._rate)
         weight, nuisance = self._weight(seen, last), self._discrepancies(seen, last)
         best = self._regression.solve(seen, self._saturation_A, weight, nuisance, last)

@@ -70,7 +70,7 @@ def _kind(tracks: list[Track], capacity_Ah: float) -> LogKind:
     if steps.sum() < 8 * max(sweeps, 1.0):
         return "cycle"
     resting = np.abs(c_rate) < REST_C_RATE
-    from_rest = (resting[1:] | resting[:-1])[steps].mean() > 0.6
+    from_rest = (resting[1:] | resting[:-1])[steps].mean() > 0.4
     return "pulse" if from_rest and dt_s[resting].sum() > 0.4 * dt_s.sum() else "dynamic"
 
 
