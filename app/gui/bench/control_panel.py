@@ -8,16 +8,23 @@ from cellbench.app.gui.bench.manual_run import ManualRun
 from cellbench.app.gui.bench.setpoints import Setpoints
 from cellbench.app.gui.bench.traffic_view import TrafficView
 from cellbench.app.gui.context import Context
+from cellbench.app.gui.feed import Feed
 from cellbench.app.gui.models.run_words import notice, state_tone
 from cellbench.app.gui.models.wording import number, words
 from cellbench.app.gui.widgets.controls import button
+from cellbench.app.gui.widgets.empty_state import EmptyOr, EmptyState
+from cellbench.app.gui.widgets.feed_plots import Curve, FeedPlots
 from cellbench.app.gui.widgets.labels import ElidedLabel, Label, restyle
-from cellbench.app.gui.widgets.layout import Card, row
+from cellbench.app.gui.widgets.layout import Card, panel, row
 from cellbench.app.gui.widgets.readout import Readout
 from cellbench.app.gui.widgets.table import Column, Table
 from cellbench.estimation import columns
 
-_ADVICE = "Connect to see live readings and to control the bench by hand."
+_PLOTTED_S = 120.0
+_ADVICE = (
+    "Connect to see live readings, and to set the outputs, the relays and the chamber. The "
+    "cell's limits hold as in any run, and all of it is stored as a session."
+)
 
 
 class ControlPanel(Card):
@@ -31,6 +38,19 @@ class ControlPanel(Card):
         )
         self.voltage, self.current = Readout("Voltage", "V", 3), Readout("Current", "A", 3)
         self.temperature = Readout("Temperature", "°C", 1)
+        for readout in (self.voltage, self.current, self.temperature):
+            readout.compact()
+        self._context, self._feed = context, Feed(context.jobs, self)
+        self.plots = FeedPlots(
+            self._feed,
+            {
+                "Voltage / V": [Curve(columns.VOLTAGE, "Measured", "voltage")],
+                "Current / A": [Curve(columns.CURRENT, "Measured", "current")],
+            },
+        )
+        self.plots.trailing_s = _PLOTTED_S
+        self.plots[0].set_least_height(0.05)
+        self.plots[1].set_least_height(0.2)
         self.setpoints, self.traffic = Setpoints(run), TrafficView(context, run)
         self.readings = Table(
             [
@@ -40,10 +60,13 @@ class ControlPanel(Card):
             key=lambda pair: pair[0],
             placeholder="Cell taps, relays and any further channels are listed here.",
         )
+        self._by_hand = EmptyOr(
+            EmptyState("Control by hand", _ADVICE), panel(self.setpoints, (self.plots, 1))
+        )
         self.views, stack = QTabBar(), QStackedWidget()
         self.views.setUsesScrollButtons(False)
         for title, view in {
-            "By hand": self.setpoints,
+            "By hand": self._by_hand,
             "Other readings": self.readings,
             "Traffic": self.traffic,
         }.items():
@@ -56,7 +79,17 @@ class ControlPanel(Card):
         self.body.addWidget(stack, 1)
         self.views.currentChanged.connect(stack.setCurrentIndex)
         run.changed.connect(self._refresh)
+        run.described.connect(self._plot)
+        context.deleting.connect(lambda: None if run.is_active else self._feed.clear())
         self._refresh()
+
+    def _plot(self) -> None:
+        channel = self._run.channel
+        if channel is None or channel.status.session is None or self._run.spec is None:
+            self._feed.clear()
+        else:
+            store = self._context.store_at(channel.status.db)
+            self._feed.show(store, channel.status.session, run=channel.client)
 
     def _refresh(self) -> None:
         channel = self._run.channel
@@ -68,7 +101,8 @@ class ControlPanel(Card):
             self.state.say(name, state_tone(status.state))
         doing = status.activity if status.state is State.STARTING else status.step_text
         parts = ("SIMULATED" * status.simulated, status.channel, doing)
-        self.activity.setText(" · ".join(filter(None, parts)) if self._run.is_active else _ADVICE)
+        self.activity.setText(" · ".join(filter(None, parts)) if self._run.is_active else "")
+        self._by_hand.show_content(self._run.is_active)
         text, tone = notice(status)
         self.notice.say(text, tone)
         self.notice.setVisible(bool(text))

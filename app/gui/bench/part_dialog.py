@@ -116,12 +116,9 @@ def _editor(field: Field, value: Any) -> QWidget:
         choice = Choice(unset | dict(field.choices))
         choice.choose(field.default if value is None else value)
         return choice
-    line = QLineEdit(placeholderText=as_text(field.default))
     if not field.suggestions:
-        line.setText(as_text(value))
-        return line
-    box = QComboBox()
-    box.setLineEdit(line)
+        return QLineEdit(as_text(value), placeholderText=as_text(field.default))
+    box = QComboBox(editable=True)
     box.setCompleter(None)  # type: ignore[arg-type]
     box.addItems(list(field.suggestions))
     box.setEditText(as_text(value))

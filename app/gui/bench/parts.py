@@ -96,7 +96,11 @@ def label_of(place: Place) -> str:
 def summary(draft: Draft, place: Place) -> str:
     table = draft.get(place)
     keys = [each.key for each in fields_of(kind_at(place).table) if each.key not in _NOT_ASKED]
-    return " · ".join(f"{title_of(key)}: {as_text(table[key])}" for key in keys if key in table)
+    return " · ".join(
+        f"{title_of(key)}: {as_text(table[key])}"
+        for key in keys
+        if key in table and key != "description"
+    )
 
 
 def form_fields(draft: Draft, place: Place, values: Values) -> list[Field]:

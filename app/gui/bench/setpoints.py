@@ -1,5 +1,6 @@
 """Setting the outputs, the relays and the chamber by hand."""
 
+import math
 from functools import partial
 
 from PySide6.QtCore import Qt
@@ -12,7 +13,8 @@ from cellbench.app.gui.widgets.labels import Label, set_tip
 from cellbench.app.gui.widgets.layout import column, panel, row, scrolling
 
 _HOLD = "Hold"
-_RELAYS_A_ROW = 3
+_RELAYS_A_ROW = 4
+_RELAY_ROWS_SHOWN = 2
 _LARGEST = 10_000
 
 
@@ -34,7 +36,9 @@ class Setpoints(QWidget):
         ):
             field.setAccessibleName(name)
         self._between = Label(tone="muted")
-        self.on = button("Switch on", self._switch_on, "primary")
+        self.on = button(
+            "Switch on", self._switch_on, "primary", "It goes off again at the voltage limit"
+        )
         self.off = button("Off", self._switch_off, "danger")
         self.limits = Label(role="caption", tone="muted", wrap=True)
         chamber = button("Set the chamber", self._set_chamber)
@@ -43,8 +47,8 @@ class Setpoints(QWidget):
         self._relay_grid = QGridLayout()
         self._relay_grid.setSpacing(GAP)
         output = row(self.mode, self.voltage, self._between, self.current, None, self.on, self.off)
-        more = scrolling(panel(self._chamber, self._relay_grid, None))
-        self.setLayout(column(output, self.limits, (more, 1)))
+        self._relay_area = scrolling(panel(self._relay_grid, None))
+        self.setLayout(column(output, self.limits, self._chamber, self._relay_area))
         self.mode.currentIndexChanged.connect(self._show_mode)
         run.described.connect(self._describe)
         run.changed.connect(self._refresh)
@@ -65,11 +69,14 @@ class Setpoints(QWidget):
         for index, (name, relay) in enumerate(self.relays.items()):
             set_tip(relay, f"Switches {name}")
             self._relay_grid.addWidget(relay, *divmod(index, _RELAYS_A_ROW))
+        rows = min(math.ceil(len(names) / _RELAYS_A_ROW), _RELAY_ROWS_SHOWN)
+        self._relay_area.setFixedHeight(rows * (self.on.sizeHint().height() + GAP))
+        self._relay_area.setVisible(bool(names))
         self._chamber.setVisible(bool(spec and spec.chamber and spec.chamber.owns_setpoint))
         self.limits.setText(
             f"The cell allows {limits.voltage_min_V:g} to {limits.voltage_max_V:g} V, "
             f"{limits.charge_current_max_A:g} A of charge and {limits.discharge_current_max_A:g} A "
-            "of discharge. An output goes off at the voltage limit."
+            "of discharge."
             if limits
             else ""
         )
@@ -81,7 +88,7 @@ class Setpoints(QWidget):
     def _refresh(self) -> None:
         self.setEnabled(self._run.is_ready and self._run.spec is not None)
         for name, relay in self.relays.items():
-            shown = self.fontMetrics().elidedText(name, Qt.TextElideMode.ElideRight, 80)
+            shown = self.fontMetrics().elidedText(name, Qt.TextElideMode.ElideRight, 64)
             shown = shown.replace("&", "&&")
             relay.setText(f"● {shown}: closed" if self._run.is_closed(name) else f"○ {shown}: open")
 

@@ -175,5 +175,8 @@ class BenchTab(QWidget):
         if emulation := self.bar.emulation:
             return f"Emulating {emulation.source.name}: no hardware is touched.", "notice"
         if self.spec.in_process:
-            return "Simulated. For real instruments, press New or pick another bench.", "good"
+            return (
+                "Simulated. To try real drivers without hardware, pick rigol-pair and Emulate.",
+                "good",
+            )
         return "Its parts fit together. Connect, or emulate it to try it without hardware.", "good"

@@ -3,10 +3,13 @@
 from PySide6.QtWidgets import QCheckBox
 
 from cellbench.app.gui.context import Context
+from cellbench.app.gui.models.comparison import Result, compare
 from cellbench.app.gui.models.estimators import soc_labels, starting_guess
 from cellbench.app.gui.models.hindsight import HINDSIGHT_SOC, hindsight_soc
+from cellbench.app.gui.models.wording import number
 from cellbench.app.gui.widgets.labels import ElidedLabel, Label, set_tip
 from cellbench.app.gui.widgets.layout import Card, row
+from cellbench.estimation.columns import REFERENCE_SOC
 
 
 class ReplayHeading(Card):
@@ -14,6 +17,8 @@ class ReplayHeading(Card):
         super().__init__()
         self._context = context
         self.origin = ElidedLabel(tone="muted")
+        self.score = Label(role="heading")
+        set_tip(self.score, "Against the log's reference SOC, after the first 5 minutes.")
         self.hindsight = QCheckBox("Hindsight SOC")
         set_tip(
             self.hindsight,
@@ -21,7 +26,7 @@ class ReplayHeading(Card):
         )
         self.body.setContentsMargins(12, 6, 12, 6)
         self.body.addLayout(
-            row(Label("Replay", "figure"), (self.origin, 1), self.hindsight, gap=20)
+            row(Label("Replay", "figure"), (self.origin, 1), self.score, self.hindsight, gap=20)
         )
         self.hindsight.toggled.connect(self._toggle_hindsight)
         context.feed.switched.connect(self._describe)
@@ -29,6 +34,7 @@ class ReplayHeading(Card):
 
     def _describe(self) -> None:
         feed = self._context.feed
+        self._score()
         self.hindsight.setChecked(False)
         self.hindsight.setEnabled(feed.cell is not None and feed.cell.has_model)
         if (session := feed.session) is None:
@@ -42,17 +48,33 @@ class ReplayHeading(Card):
             parts += [f"Cell {feed.cell.name}", f"{names} from {starting_guess(feed.analysis)}"]
         self.origin.setText(" · ".join(parts))
 
+    def _score(self) -> None:
+        feed, key = self._context.feed, (self, "score")
+        store, session, analysis = feed.store, feed.number, feed.analysis
+        self._context.jobs.cancel(key)
+        self.score.setText("")
+        if not (store and session and analysis and feed.is_replay and REFERENCE_SOC in feed.labels):
+            return
+
+        def show(results: list[Result]) -> None:
+            rmse = next(each.rmse for each in results if each.analysis.number == analysis.number)
+            self.score.setText(f"SOC error {number(100 * rmse, 2)} points RMSE")
+
+        self._context.jobs.start(
+            "Scoring", lambda progress: compare(store, session, progress), show, key=key, quiet=True
+        )
+
     def _toggle_hindsight(self, wanted: bool) -> None:
         feed, jobs = self._context.feed, self._context.jobs
-        store, number, cell, analysis = feed.store, feed.number, feed.cell, feed.analysis
-        if not wanted or store is None or number is None or cell is None:
+        store, session, cell, analysis = feed.store, feed.number, feed.cell, feed.analysis
+        if not wanted or store is None or session is None or cell is None:
             jobs.cancel(self)
             feed.set_derived(None)
             return
         soc0 = analysis.settings.get("soc0") if analysis else None
         jobs.start(
             "Smoothing the SOC",
-            lambda progress: hindsight_soc(store, number, cell, soc0, progress),
+            lambda progress: hindsight_soc(store, session, cell, soc0, progress),
             feed.set_derived,
             on_end=self._untick_unless_shown,
             key=self,

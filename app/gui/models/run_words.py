@@ -29,6 +29,15 @@ _TONES: dict[str, StateTone] = {
     "completed": "good",
     "imported": "plain",
 }
+_LIMIT_NAMES = {
+    "voltage_min_V": "lowest voltage",
+    "power_max_W": "power",
+    "temperature_min_C": "temperature",
+    "temperature_max_C": "temperature",
+    "charge_temperature_min_C": "temperature",
+    "charge_temperature_max_C": "temperature",
+    "charge_max_Ah": "charge moved",
+}
 
 
 def state_tone(state: str) -> StateTone:
@@ -82,6 +91,11 @@ def notice(status: RunStatus) -> tuple[str, StateTone]:
     """What the operator must read now, if anything."""
     if status.outputs_unconfirmed:
         return f"DISCONNECT THE CELL: an output may be on. {status.outputs_unconfirmed}", "critical"
+    if status.state == "waiting" and status.session is None and status.unheld_limits:
+        limits = ", ".join(
+            dict.fromkeys(_LIMIT_NAMES.get(key, key) for key in status.unheld_limits)
+        )
+        return f"If this PC died, nothing would hold the limits on: {limits}. Go on?", "warning"
     if status.prompt and status.state == "waiting":
         return status.prompt, "warning"
     if status.reason and _TONES[status.state] in ("warning", "critical"):

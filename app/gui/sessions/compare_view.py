@@ -111,6 +111,11 @@ class CompareView(SessionView):
             soc_lane.line(name, curves[columns.TIME], 100 * curves[columns.SOC], colour)
             if ERROR in curves:
                 error_lane.line(name, curves[columns.TIME], 100 * curves[ERROR], colour)
+        # The first moments after a wrong guess would flatten all that is scored.
+        if worst := max((100 * r.worst_error for r in drawn if r.worst_error > 0), default=0):
+            error_lane.item.setYRange(-1.2 * worst, 1.2 * worst)
+        else:
+            error_lane.item.enableAutoRange(axis="y")
         if drawn and ERROR in (curves := drawn[0].curves):
             reference = 100 * curves[columns.REFERENCE_SOC]
             soc_lane.line("Reference", curves[columns.TIME], reference, "muted", "dashed")

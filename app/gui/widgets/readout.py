@@ -1,9 +1,10 @@
 """A figure to be read from across the room."""
 
 from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QSizePolicy
 
 from cellbench.app.gui.models.wording import MISSING, number
-from cellbench.app.gui.theme import MARGIN, Tone
+from cellbench.app.gui.theme import GAP, MARGIN, Tone
 from cellbench.app.gui.widgets.labels import ElidedLabel, Label, restyle
 from cellbench.app.gui.widgets.layout import Card, row
 
@@ -33,6 +34,14 @@ class Readout(Card):
         """For a large screen."""
         restyle(self.value, "role", "huge" if enlarged else "display")
         self._unit.setContentsMargins(0, 0, 0, 13 if enlarged else 6)
+
+    def compact(self) -> None:
+        """For one of several in a row, whose widths must not follow their values."""
+        restyle(self.value, "role", "compact")
+        self._unit.setContentsMargins(0, 0, 0, 3)
+        self.detail.hide()
+        self.body.setContentsMargins(MARGIN, GAP, MARGIN, GAP)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
 
     def set(self, value: float | str | None, detail: str = "", tone: Tone = "plain") -> None:
         """None and NaN show as a dash. The tone marks the detail, which should say why."""

@@ -62,6 +62,7 @@ def test_an_emulated_bench_is_controlled_by_hand_within_the_limits(window):
     click(setpoints, "Switch on")
     wait_until(lambda: control.current.value.text().startswith(("−1.5", "−1.49")))
     assert lab.truth().current_A == pytest.approx(-1.5, abs=0.02)
+    wait_until(lambda: control.plots[1].series["Measured"].y.min() < -1.4)
     pick(setpoints.mode, "Charge")
     click(setpoints, "Switch on")
     wait_until(lambda: lab.truth().current_A > 1.4)

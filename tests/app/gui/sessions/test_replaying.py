@@ -55,6 +55,7 @@ def test_a_measured_drive_cycle_is_replayed_from_a_wrong_guess_and_scored(window
     assert (best.estimator, counted.estimator) == (DEFAULT_ESTIMATOR, "coulomb")
     assert best.rmse == pytest.approx(np.sqrt(np.mean(errors**2)))
     assert best.rmse < 0.015
+    assert live.replay_heading.score.text() == f"SOC error {100 * best.rmse:.2f} points RMSE"
     assert counted.rmse > 0.3
     assert list(view.plots[1].series) == [DEFAULT_ESTIMATOR, "coulomb"]
 
