@@ -12,6 +12,7 @@ _CHECKS = {
     _Kind.TEMPERATURE_SENSOR: "Check that the probe is connected and fixed to the cell.",
     _Kind.INTERNAL_SHORT: "Treat the cell as unsafe: stop charging it and watch for heat.",
     _Kind.RESISTANCE_RISE: "Check the contacts and cables for a loose or warm joint.",
+    _Kind.CAPACITY_LOSS: "Run a capacity test, and compare it with the cell file.",
     _Kind.OVER_VOLTAGE: "Stop charging. Check the supply's setting and the cell count.",
     _Kind.UNDER_VOLTAGE: "Stop discharging. Check the step's end voltage and the cell count.",
     _Kind.OVER_CURRENT: "Check the setpoints, and look for a short in the wiring.",
@@ -36,6 +37,9 @@ _TESTS = {
     ),
     frozenset({_Kind.CAPACITY_LOSS, _Kind.CURRENT_SENSOR}): (
         "If a clamp meter agrees with the current reading, the cell has lost capacity."
+    ),
+    frozenset({_Kind.RESISTANCE_RISE, _Kind.TEMPERATURE_SENSOR}): (
+        "Take the cell's temperature with a second probe. If the two agree, check the contacts."
     ),
     frozenset({_Kind.OVER_TEMPERATURE, _Kind.TEMPERATURE_SENSOR}): (
         "Take the cell's temperature with a second probe, from a distance if it may be hot."

@@ -18,11 +18,11 @@ from cellbench.estimation.jit import kernel
 # Their sizes: a C-rate, volts an hour, and a share of the counted charge.
 UNSEEN_CURRENT, VOLTAGE_DRIFT, CAPACITY_CHANGE = range(3)
 # After the SOC (the level) and the capacity's error (its rate): the model's own errors.
-MODEL_ERROR, RESISTANCE_ERROR = 2, 3
+MODEL_ERROR, RESISTANCE_ERROR, ONE_WAY_ERROR = 2, 3, 4
 
 EPOCH_S = 30.0
-_ERROR_LASTS_S = 600.0
-_CAPACITY_STD = 0.03
+_ERROR_LASTS_S = 60.0
+_CAPACITY_STD = 0.05
 
 BALANCE = np.dtype(
     [
@@ -40,9 +40,13 @@ BALANCE = np.dtype(
         ("overpotential_Vs", "f8"),
         ("load_Vs", "f8"),
         ("counted", "f8"),
+        ("moved", "f8"),
+        ("c_rate", "f8"),
+        ("steadiness", "f8"),
         ("factor", "f8"),
         ("epochs", "i8"),
         ("counted_since", "f8", SLOTS),
+        ("moved_since", "f8", SLOTS),
         ("best_slot", "i8"),
         ("best_score", "f8"),
     ]
@@ -60,6 +64,7 @@ def restart(balance: Record) -> None:
     bank.covariance[RATE, RATE] = _CAPACITY_STD**2
     bank.covariance[MODEL_ERROR, MODEL_ERROR] = 1.0
     bank.covariance[RESISTANCE_ERROR, RESISTANCE_ERROR] = 0.2**2
+    bank.covariance[ONE_WAY_ERROR, ONE_WAY_ERROR] = 0.1**2
     balance.epochs = 0
     balance.best_score = 0.0
     begin_epoch(balance)
@@ -67,7 +72,7 @@ def restart(balance: Record) -> None:
 
 @kernel
 def begin_epoch(balance: Record) -> None:
-    balance.span_s = balance.read_s = balance.counted = 0.0
+    balance.span_s = balance.read_s = balance.counted = balance.moved = 0.0
     balance.error_Vs = balance.overpotential_Vs = balance.load_Vs = 0.0
 
 
@@ -93,9 +98,14 @@ def close_epoch(balance: Record, point: Record, tables: Tables, parameters: Floa
     kept = math.exp(-span_s / _ERROR_LASTS_S)
     bank.decay[MODEL_ERROR] = kept
     bank.process_variance[MODEL_ERROR] = 1 - kept * kept
-    bank.process_variance[LEVEL] = 0.002**2 * span_s / 3600 + 0.01**2 * abs(counted)
+    bank.process_variance[LEVEL] = 0.006**2 * (span_s / 3600 + abs(counted))
     bank.process_variance[RATE] = 0.01**2 * abs(counted)
     bank.process_variance[RESISTANCE_ERROR] = 0.1**2 * abs(counted)
+    bank.process_variance[ONE_WAY_ERROR] = 0.03**2 * abs(counted)
+    c_rate = 3600 * counted / span_s
+    steady = abs(c_rate) > 0.1 and abs(c_rate - balance.c_rate) < 0.05 * abs(c_rate)
+    balance.steadiness += 0.2 * ((1.0 if steady else 0.0) - balance.steadiness)
+    balance.c_rate = c_rate
     banks.predict(bank, counted)
     bank.state[LEVEL] += balance.unseen_c_rate * span_s / 3600
     _follow_onsets(balance, point)
@@ -113,6 +123,7 @@ def _follow_onsets(balance: Record, point: Record) -> None:
     bank = balance.bank
     for slot in range(SLOTS):
         balance.counted_since[slot] += balance.counted
+        balance.moved_since[slot] += balance.moved
         turns, life_s = (8, 3600.0) if slot < 8 else (4, 21600.0 if slot < 12 else 259200.0)
         shift_s = slot * life_s / turns
         turn = math.floor((point.time_s + shift_s) / life_s)
@@ -120,6 +131,7 @@ def _follow_onsets(balance: Record, point: Record) -> None:
         if due and balance.epochs > 0:
             banks.open_slot(bank, slot, point.time_s - balance.span_s)
             balance.counted_since[slot] = balance.counted
+            balance.moved_since[slot] = balance.moved
 
 
 @kernel
@@ -139,11 +151,12 @@ def _read(balance: Record, point: Record, tables: Tables, parameters: Floats) ->
     slope_V = (parameters[VALUE, OCV_V] - ocv_V) / (pointed - point.soc)
 
     load_V = balance.load_Vs / balance.read_s
-    model_variance = (0.001 * balance.full_V) ** 2 + (0.05 * load_V) ** 2 + (0.005 * slope_V) ** 2
+    model_variance = (0.0018 * balance.full_V) ** 2 + (0.09 * load_V) ** 2 + (0.003 * slope_V) ** 2
     model_variance *= balance.factor
     bank.slopes[LEVEL] = slope_V
     bank.slopes[MODEL_ERROR] = math.sqrt(model_variance)
     bank.slopes[RESISTANCE_ERROR] = overpotential_V
+    bank.slopes[ONE_WAY_ERROR] = load_V
     for slot in range(SLOTS):
         hours = (point.time_s - bank.onset_s[slot]) / 3600
         felt_V = balance.capacity_Ah * point.resistance_ohm
@@ -168,7 +181,12 @@ def _read(balance: Record, point: Record, tables: Tables, parameters: Floats) ->
         counted = balance.counted_since[slot]
         # Charging is never fully efficient, and a surplus endangers nothing.
         doubt = 4.0 if size > 0 or counted > 0.02 else 1.0
-        score = bank.score[slot, UNSEEN_CURRENT] / doubt
-        if missing > max(0.02, 0.08 * abs(counted)) and score > balance.best_score:
+        # At a steady current, an aged cell falls short just as a drained one does.
+        doubt *= 1 + 4 * balance.steadiness
+        score = bank.score[slot, UNSEEN_CURRENT] / (doubt * point.caution)
+        # A small error may be the current sensor's ordinary one, unless it reads no current.
+        leaking = size < 0 and balance.moved_since[slot] < 0.2 * missing and missing > 0.04
+        large = abs(size) > 0.05 and missing > max(0.02, 0.08 * abs(counted))
+        if (leaking or large) and score > balance.best_score:
             balance.best_score = score
             balance.best_slot = slot

@@ -20,6 +20,8 @@ class Report:
     """When the fault went."""
     hold_s: float = 0.0
     """How long it must stay away before its alarm ends."""
+    symptom_of: tuple[str, ...] = ()
+    """While one of these topics has an alarm, this is the same fault and gets none."""
 
 
 class AlarmBook:
@@ -39,7 +41,7 @@ class AlarmBook:
                     self._ending.setdefault(report.topic, report)
             elif report.topic in self._open:
                 self._ending.pop(report.topic, None)
-            else:
+            elif not any(topic in self._open for topic in report.symptom_of):
                 self._open[report.topic] = report.alarm
                 alarms.append(report.alarm)
         return alarms + self._end_those_due(until_s)

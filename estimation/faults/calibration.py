@@ -9,7 +9,7 @@ from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.errors import InputError
 from cellbench.estimation.faults import labels
 from cellbench.estimation.faults.monitor import FaultMonitor
-from cellbench.estimation.faults.thresholds import CALIBRATION_TABLE, Thresholds
+from cellbench.estimation.faults.thresholds import CALIBRATION_TABLE, thresholds_of
 from cellbench.estimation.progress import Progress, no_progress
 from cellbench.estimation.samples import Samples
 
@@ -28,7 +28,7 @@ _BLOCK_ROWS = 50_000
 def calibrate_faults(
     cell: Cell, healthy_logs: Iterable[Samples], progress: Progress = no_progress
 ) -> Cell:
-    """The cell with thresholds that leave a margin over everything in the logs."""
+    """The cell with thresholds that leave a margin over everything in the logs. None falls."""
     logs = list(healthy_logs)
     total = sum(map(len, logs))
     if total == 0:
@@ -44,7 +44,7 @@ def calibrate_faults(
             for name, label in _LABELS.items():
                 highest[name] = np.fmax.reduce(scores[label] * _OUT_OF_REACH, initial=highest[name])
             done += len(block)
-    floors = asdict(Thresholds())
+    floors = asdict(thresholds_of(cell))
     found = {name: float(f"{max(_MARGIN * highest[name], floors[name]):.3g}") for name in _LABELS}
     return _with_thresholds(cell, found)
 

@@ -4,22 +4,26 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from cellbench.estimation.alarms import AlarmKind
 from cellbench.estimation.arrays import Floats
+from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.faults import balance as balances
 from cellbench.estimation.faults.advice import make_alarm
-from cellbench.estimation.faults.bank import LEVEL, Record, fault_size, release
+from cellbench.estimation.faults.bank import LEVEL, RATE, Record, fault_size, release
 from cellbench.estimation.faults.book import Report
-from cellbench.estimation.faults.sudden import (
+from cellbench.estimation.faults.changes import CHANGE_TOPICS, DECISIVE, Change, likeliest_changes
+from cellbench.estimation.faults.frozen import DEAD_C_RATE
+from cellbench.estimation.faults.onsets import (
+    CREDENCE,
     CURRENT_GAIN,
     CURRENT_OFFSET,
     RESISTANCE,
     VOLTAGE_OFFSET,
 )
+from cellbench.estimation.faults.sudden import PULSE_S
 
 SUDDEN_DETECTOR, BALANCE_DETECTOR, FROZEN_DETECTOR = "sudden_change", "charge_balance", "frozen"
 
@@ -27,29 +31,23 @@ _VOLTAGE, _CURRENT = AlarmKind.VOLTAGE_SENSOR, AlarmKind.CURRENT_SENSOR
 _SHORT, _CONTACT = AlarmKind.INTERNAL_SHORT, AlarmKind.RESISTANCE_RISE
 WEIGHED_KINDS = (_VOLTAGE, _CURRENT, _SHORT, _CONTACT)
 
-_TOPICS = ("voltage offset", "resistance", "current offset", "current gain")
-_HOLD_S = (10.0, 120.0, 10.0, 10.0)
-# Twice the log of each sudden hypothesis's prior odds. Contacts fail more often than sensors.
-PRIOR_SCORES = np.array([0.0, 1.0, -6.0, -8.0])
-_DECISIVE = 8.0
-_PATIENCE_S = 45.0
+_HOLD_S = (10.0, 180.0, 10.0, 10.0)
+_PROBE_TOPICS = ("heating", "temperature reading")
+_RATTLE_S = 180.0
+# Beside these faults, missing charge is a second fault and not a symptom.
+_HARMLESS_TO_COUNT = {CHANGE_TOPICS[VOLTAGE_OFFSET], CHANGE_TOPICS[RESISTANCE]}
+# How long to wait for the data to choose between causes. A voltage and a current offset differ
+# little however long one waits, and so do a resistance and a current gain.
+_PATIENCE_S, _TWINS_PATIENCE_S = 45.0, 25.0
 _GONE_BELOW = 0.4
-
-
-@dataclass(frozen=True)
-class _Change:
-    hypothesis: int
-    slot: int
-    size: float
-    score: float
-    onset_s: float
 
 
 class Diagnosis:
     """Its times are the scan's own, which start at zero, until they go into a report."""
 
-    def __init__(self, watch: Record) -> None:
-        self._watch = watch
+    def __init__(self, watch: Record, cell: Cell) -> None:
+        self._watch, self._cell = watch, cell
+        self._contact_moved_s = -math.inf
         self._open: dict[str, Sequence[AlarmKind]] = {}
         self._reports: list[Report] = []
         self._row, self._time_s = 0, 0.0
@@ -100,47 +98,55 @@ class Diagnosis:
         watch = self._watch
         if watch.frozen.missed_readings > 0 or not watch.tracking:
             return
-        changes = self._likeliest_changes()
+        changes = likeliest_changes(watch.sudden)
         best = changes[0]
-        if self._current_died(changes):
-            self._raise_current_stuck(best.onset_s)
-            return
+        waited_s = watch.point.time_s - best.onset_s
         # A fault that is known already is the simplest explanation, and needs no waiting.
         known = [change for change in changes if watch.correction[change.hypothesis]]
         if known:
             self._adopt(known[0], changes)
-        elif len(changes) == 1 or watch.point.time_s - best.onset_s >= _PATIENCE_S:
+        elif self._contact_is_loose(changes):
+            self._allow_for_loose_contact(best)
+        elif self._stood_still(best):
+            if waited_s >= _PATIENCE_S:
+                self._judge_standstill(changes)
+        elif waited_s >= _patience_s(changes):
             self._adopt(best, changes)
 
-    def _likeliest_changes(self) -> list[_Change]:
-        """The hypotheses that the data cannot tell from the best one, which comes first."""
-        sudden = self._watch.sudden
-        changes = [
-            _Change(
-                hypothesis,
-                slot,
-                fault_size(sudden.bank, slot, hypothesis),
-                sudden.best_score[hypothesis] + PRIOR_SCORES[hypothesis],
-                sudden.bank.onset_s[slot],
-            )
-            for hypothesis, slot in enumerate(sudden.best_slot.tolist())
-            if sudden.best_score[hypothesis] > 0
-        ]
-        changes.sort(key=lambda change: -change.score)
-        # The model's own error grows with the fault, and so must the margin.
-        least = 0.95 * changes[0].score - _DECISIVE
-        return [change for change in changes if change.score > least]
+    def _contact_is_loose(self, changes: Sequence[Change]) -> bool:
+        """A resistance that comes and goes faster than it is followed can look like anything."""
+        recent = self._watch.point.time_s - self._contact_moved_s < _RATTLE_S
+        return bool(recent and changes[0].hypothesis != RESISTANCE)
 
-    def _current_died(self, changes: Sequence[_Change]) -> bool:
-        """Whether the reading fell to zero at the onset, or in a pause shortly before it."""
+    def _allow_for_loose_contact(self, change: Change) -> None:
+        watch, topic = self._watch, CHANGE_TOPICS[RESISTANCE]
+        self._contact_moved_s, watch.tracking = watch.point.time_s, False
+        if topic not in self._open:
+            evidence = "The resistance comes and goes."
+            self._raise(topic, [_CONTACT], SUDDEN_DETECTOR, change.onset_s, evidence)
+            self._end(topic, change.onset_s, _HOLD_S[RESISTANCE])
+
+    def _stood_still(self, change: Change) -> bool:
+        """Whether a reading may be dead: the voltage frozen, or the current newly at zero."""
         frozen = self._watch.frozen
-        if abs(frozen.current_A) > 0.005 * frozen.capacity_Ah or frozen.current_since_s == 0:
-            return False
-        pause_s = min(change.onset_s for change in changes) - frozen.current_since_s
-        fits = changes[0].hypothesis == CURRENT_OFFSET
-        return bool(abs(pause_s) <= 1.5 or (fits and -10.0 < pause_s < 60.0))
+        at_zero = abs(frozen.current_A) <= DEAD_C_RATE * frozen.capacity_Ah
+        pause_s = change.onset_s - frozen.current_since_s
+        current_still = at_zero and frozen.current_since_s > 0 and -10.0 < pause_s < 60.0
+        return bool(current_still or frozen.voltage_since_s < change.onset_s)
 
-    def _adopt(self, change: _Change, rivals: Sequence[_Change]) -> None:
+    def _judge_standstill(self, changes: Sequence[Change]) -> None:
+        frozen, best = self._watch.frozen, changes[0]
+        offset_score = sum(each.score for each in changes if each.hypothesis == VOLTAGE_OFFSET)
+        closest = max(changes, key=lambda change: change.score)
+        if frozen.voltage_since_s < best.onset_s:
+            frozen.voltage_stuck = True
+            self._judge_frozen()
+        elif closest.hypothesis == CURRENT_OFFSET and closest.score > 1.2 * offset_score:
+            self._raise_current_stuck(best.onset_s)
+        else:
+            self._adopt(best, changes)
+
+    def _adopt(self, change: Change, rivals: Sequence[Change]) -> None:
         watch, hypothesis = self._watch, change.hypothesis
         before = watch.correction[hypothesis]
         total = before + change.size * (1 + before if hypothesis == CURRENT_GAIN else 1)
@@ -158,51 +164,82 @@ class Diagnosis:
         )
         balances.restart(watch.balance)
         if gone:
-            self._end(_TOPICS[hypothesis], change.onset_s, _HOLD_S[hypothesis])
+            self._end(CHANGE_TOPICS[hypothesis], change.onset_s, _HOLD_S[hypothesis])
         elif not before:
-            causes = [kind for rival in (change, *rivals) for kind in self._causes(rival)]
-            evidence = _describe(change, watch.point.resistance_ohm)
-            self._raise(_TOPICS[hypothesis], causes, SUDDEN_DETECTOR, change.onset_s, evidence)
+            self._raise_change(change, rivals)
+        if hypothesis == RESISTANCE:
+            self._contact_moved_s = watch.point.time_s
 
-    def _causes(self, change: _Change) -> list[AlarmKind]:
-        if change.hypothesis == CURRENT_OFFSET:
-            return [_SHORT, _CURRENT] if change.size < 0 else [_CURRENT]
-        if change.hypothesis == CURRENT_GAIN:
-            return [_CURRENT, AlarmKind.CAPACITY_LOSS] if change.size > 0 else [_CURRENT]
-        return [_VOLTAGE if change.hypothesis == VOLTAGE_OFFSET else _CONTACT]
+    def _raise_change(self, change: Change, rivals: Sequence[Change]) -> None:
+        point, earlier_C = self._watch.point, self._watch.earlier_C
+        topic = CHANGE_TOPICS[change.hypothesis]
+        causes = [kind for rival in (change, *rivals) for kind in rival.causes]
+        evidence = change.describe(point.resistance_ohm)
+        earlier_ohm, now_ohm = (
+            self._cell.resistance_ohm(point.soc, each_C, PULSE_S)
+            for each_C in (earlier_C, point.temperature_C)
+        )
+        symptom_of: tuple[str, ...] = ()
+        warming_C = point.temperature_C - earlier_C
+        if (
+            change.hypothesis == RESISTANCE
+            and warming_C > 5
+            and earlier_ohm - now_ohm > 0.6 * change.size
+        ):
+            causes, symptom_of = [AlarmKind.TEMPERATURE_SENSOR, _CONTACT], _PROBE_TOPICS
+            evidence = (
+                f"The temperature reading rose {warming_C:.0f} °C, "
+                "but the resistance did not fall with it."
+            )
+        self._raise(topic, causes, SUDDEN_DETECTOR, change.onset_s, evidence, symptom_of)
 
     def _judge_balance(self) -> None:
         watch = self._watch
         balance, slot = watch.balance, watch.balance.best_slot
         bank = balance.bank
         score, onset_s = bank.score[slot], bank.onset_s[slot]
-        least = 0.7 * score[balances.UNSEEN_CURRENT] - _DECISIVE / 2
+        least = 0.7 * score[balances.UNSEEN_CURRENT] - DECISIVE / 2
         size = fault_size(bank, slot, balances.UNSEEN_CURRENT)
         before = balance.unseen_c_rate
         gone = abs(before + size) < _GONE_BELOW * abs(before)
         causes = [_SHORT, _CURRENT] if size < 0 else [_CURRENT]
-        if score[balances.CAPACITY_CHANGE] > least and size * balance.counted_since[slot] > 0:
-            causes.append(AlarmKind.CAPACITY_LOSS)
-        if score[balances.VOLTAGE_DRIFT] > least:
-            causes.append(_VOLTAGE)
+        rivals = {_VOLTAGE: score[balances.VOLTAGE_DRIFT]}
+        if size * balance.counted_since[slot] > 0:
+            rivals[AlarmKind.CAPACITY_LOSS] = score[balances.CAPACITY_CHANGE]
+        causes += [kind for kind, rival_score in rivals.items() if rival_score > least]
+        best_rival = max(rivals, key=rivals.__getitem__)
+        # A short is the dangerous cause, so it is named first unless another clearly fits better.
+        if rivals[best_rival] > (1.5 if size < 0 else 1.0) * score[balances.UNSEEN_CURRENT]:
+            causes.insert(0, best_rival)
         elapsed_s = watch.point.time_s - onset_s
         evidence = (
             f"The voltage shows {abs(size) * elapsed_s / 36:.1f} % of the capacity "
             f"{'less' if size < 0 else 'more'} than was counted in {elapsed_s / 60:.0f} min: "
             f"an unseen current of {size * watch.capacity_Ah:+.3g} A."
         )
-        balance.unseen_c_rate = 0.0 if gone else before + size
+        if causes[0] is AlarmKind.CAPACITY_LOSS and not before:
+            bank.state[RATE] += fault_size(bank, slot, balances.CAPACITY_CHANGE)
+        else:
+            balance.unseen_c_rate = 0.0 if gone else before + size
         balances.restart(balance)
         if gone:
             self._end("charge balance", onset_s, 0.0)
-        elif not before and not self._open:
+        elif not before and (
+            not self._open or (size < 0 and self._open.keys() <= _HARMLESS_TO_COUNT)
+        ):
             self._raise("charge balance", causes, BALANCE_DETECTOR, onset_s, evidence)
 
     def _raise(
-        self, topic: str, causes: Sequence[AlarmKind], detector: str, onset_s: float, evidence: str
+        self,
+        topic: str,
+        causes: Sequence[AlarmKind],
+        detector: str,
+        onset_s: float,
+        evidence: str,
+        symptom_of: tuple[str, ...] = (),
     ) -> None:
         alarm = make_alarm(causes, detector, self._time_s, self._log_time(onset_s), evidence)
-        self._reports.append(Report(self._row, self._time_s, topic, alarm))
+        self._reports.append(Report(self._row, self._time_s, topic, alarm, symptom_of=symptom_of))
         self._open[topic] = causes
         self._update_belief()
 
@@ -216,20 +253,14 @@ class Diagnosis:
         """Causes that the data cannot tell apart share the probability evenly."""
         named = {kind for causes in self._open.values() for kind in causes}
         weights = np.array([kind in named for kind in WEIGHED_KINDS], dtype=float)
-        self.belief = weights / weights.sum() if named else None
+        self.belief = weights / max(weights.sum(), 1.0) if named else None
 
     def _log_time(self, scan_time_s: float) -> float:
         return round(float(self._time_s - (self._watch.point.time_s - scan_time_s)), 6)
 
 
-def _describe(change: _Change, resistance_ohm: float) -> str:
-    if change.hypothesis == VOLTAGE_OFFSET:
-        return f"The voltage stepped by {change.size * 1e3:+.0f} mV, which the current does not explain."
-    if change.hypothesis == RESISTANCE:
-        return (
-            f"The resistance rose by {change.size * 1e3:.3g} mΩ, "
-            f"which is {change.size / resistance_ohm:.0%} of the cell's own."
-        )
-    if change.hypothesis == CURRENT_OFFSET:
-        return f"The voltage responds to a current of {change.size:+.3g} A that is not measured."
-    return f"The voltage responds to {1 + change.size:.2f} times the measured current."
+def _patience_s(changes: Sequence[Change]) -> float:
+    if len(changes) == 1 and CREDENCE[changes[0].hypothesis] == 1:
+        return 0.0
+    families = {change.hypothesis in (VOLTAGE_OFFSET, CURRENT_OFFSET) for change in changes}
+    return _TWINS_PATIENCE_S if len(families) == 1 else _PATIENCE_S

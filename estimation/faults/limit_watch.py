@@ -11,7 +11,7 @@ from cellbench.estimation.faults.book import Report
 
 DETECTOR = "limits"
 
-_HOLD_S = 60.0
+_HOLD_S = 300.0
 _CHARGING_C_RATE = 0.02
 # The charge moved belongs to a run. A log may start anywhere and have gaps.
 _CHECKS = [check for check in LIMIT_CHECKS if check.kind is not AlarmKind.UNKNOWN]

@@ -10,16 +10,15 @@ from cellbench.estimation.cell.timeline import Timeline
 from cellbench.estimation.faults import labels, scan
 from cellbench.estimation.faults.bank import SLOTS, Record, new_record
 from cellbench.estimation.faults.book import AlarmBook, Report
-from cellbench.estimation.faults.diagnosis import PRIOR_SCORES, WEIGHED_KINDS, Diagnosis
+from cellbench.estimation.faults.diagnosis import WEIGHED_KINDS, Diagnosis
 from cellbench.estimation.faults.limit_watch import LimitWatch
+from cellbench.estimation.faults.onsets import CREDENCE, CURRENT_OFFSET, LEAST_STEP, ONSETS
 from cellbench.estimation.faults.plausibility import Plausibility
 from cellbench.estimation.faults.residual_watch import ResidualWatch
-from cellbench.estimation.faults.sudden import CURRENT_OFFSET, ONSETS, PULSE_S
+from cellbench.estimation.faults.sudden import PULSE_S
 from cellbench.estimation.faults.thresholds import Thresholds, thresholds_of
 from cellbench.estimation.findings import Findings
 from cellbench.estimation.samples import Samples
-
-K = [1e-4, 0.002, 0.03, 0.02, 4e-5, 0.002, 0.02, 0.03, 4.0, 0.03, 0.005, 0.1, 0.5, 1e-4, 0.1]
 
 
 class FaultMonitor:
@@ -37,7 +36,7 @@ class FaultMonitor:
         self._timeline = Timeline(cell.capacity_Ah)
         self._plausibility = Plausibility(cell)
         self._limits = LimitWatch(cell)
-        self._diagnosis = Diagnosis(self._watch)
+        self._diagnosis = Diagnosis(self._watch, cell)
         self._residual = ResidualWatch(self._thresholds)
         self._book = AlarmBook()
         self._model_timeline = Timeline(cell.capacity_Ah)
@@ -94,13 +93,13 @@ def _with_readings(
 
 def _probabilities(signed_scores: Floats, threshold: float) -> Floats:
     """Bayes' rule, with a prior that makes a fault as likely as none at the threshold."""
-    log_odds = 0.5 * (np.abs(signed_scores) + PRIOR_SCORES[:, None] - threshold)
+    log_odds = 0.5 * (np.abs(signed_scores) * np.array(CREDENCE)[:, None] - threshold)
     top = np.maximum(log_odds.max(axis=0), 0.0)
     offset, contact, unseen, gain = np.exp(log_odds - top)
     short = np.where(signed_scores[CURRENT_OFFSET] < 0, 0.5 * unseen, 0.0)
     total = np.exp(-top) + offset + contact + unseen + gain
     shares: Floats = np.array([offset, unseen - short + gain, short, contact]) / total
-    return shares
+    return np.round(shares, 4)
 
 
 def _new_watch(cell: Cell, thresholds: Thresholds) -> Record:
@@ -113,14 +112,12 @@ def _new_watch(cell: Cell, thresholds: Thresholds) -> Record:
 
     watch.usual_ohm = cell.resistance_ohm(0.5, after_s=PULSE_S)
     watch.nearly_empty_V, watch.full_rest_V = cell.ocv(0.08), cell.ocv(1.0)
-    sudden.k[: len(K)] = K
 
     sudden.bank.slots = ONSETS
     sudden.threshold = thresholds.sudden_change
     sudden.quiet_factor = sudden.step_factor = 4.0
-    sudden.largest_factor = 400.0
-    sudden.harmless_high[:] = 0.005 * full_V, 0.2, 1.0, 0.3
-    sudden.harmless_low[:] = -0.005 * full_V, -math.inf, -1.0, -0.25
+    sudden.harmless_high[:] = LEAST_STEP * full_V, 0.15, 1.0, 0.3
+    sudden.harmless_low[:] = -LEAST_STEP * full_V, -math.inf, -1.0, -0.25
 
     balance.bank.slots = SLOTS
     balance.threshold = thresholds.charge_balance
@@ -128,6 +125,7 @@ def _new_watch(cell: Cell, thresholds: Thresholds) -> Record:
     # On a flat OCV, such as LFP's, the voltage says too little about the charge.
     balance.can_judge = cell.has_model and cell.ocv(0.8) - cell.ocv(0.3) > 0.03 * full_V
 
+    frozen.has_model = cell.has_model
     frozen.resolution_V = frozen.usual_error_V = 0.0025 * full_V
     frozen.voltage_V = frozen.current_A = math.nan
     return watch

@@ -7,6 +7,7 @@ from cellbench.estimation.arrays import Bools, Floats
 from cellbench.estimation.faults import labels
 from cellbench.estimation.faults.advice import make_alarm
 from cellbench.estimation.faults.book import Report
+from cellbench.estimation.faults.changes import CHANGE_TOPICS
 from cellbench.estimation.faults.detectors import (
     Cusum,
     Detector,
@@ -51,10 +52,11 @@ class ResidualWatch:
         held, since_s = self._persistence.update(time_s[rows], high[rows])
         reports = []
         for index in np.flatnonzero(held != np.append(self._raised, held[:-1])[: len(held)]):
-            now_s, alarm = float(time_s[rows[index]]), None
+            row = int(rows[index])
+            now_s, alarm = float(time_s[row]), None
             self._raised = bool(held[index])
             if self._raised:
                 evidence = "The voltage keeps departing from the model, and no known fault fits."
                 alarm = make_alarm([AlarmKind.UNKNOWN], DETECTOR, now_s, since_s[index], evidence)
-            reports.append(Report(int(rows[index]), now_s, DETECTOR, alarm, now_s, _HOLD_S))
+            reports.append(Report(row, now_s, DETECTOR, alarm, now_s, _HOLD_S, CHANGE_TOPICS))
         return scores, reports

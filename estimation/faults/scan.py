@@ -23,19 +23,18 @@ from cellbench.estimation.cell.tables import (
 )
 from cellbench.estimation.faults import balance as balances
 from cellbench.estimation.faults import frozen as frozens
+from cellbench.estimation.faults import onsets
 from cellbench.estimation.faults import sudden as suddens
 from cellbench.estimation.faults.balance import BALANCE, EPOCH_S
 from cellbench.estimation.faults.bank import HYPOTHESES, Record
 from cellbench.estimation.faults.frozen import FROZEN
-from cellbench.estimation.faults.sudden import (
+from cellbench.estimation.faults.onsets import (
     CURRENT_GAIN,
     CURRENT_OFFSET,
-    POINT,
-    PULSE_S,
     RESISTANCE,
-    SUDDEN,
     VOLTAGE_OFFSET,
 )
+from cellbench.estimation.faults.sudden import POINT, PULSE_S, SCALE, SERIES, SUDDEN
 from cellbench.estimation.jit import kernel
 
 # The rows of a block's table. The voltage and current go in raw and come out cleaned.
@@ -47,6 +46,8 @@ TABLE_ROWS = FIRST_SCORE + HYPOTHESES
 # Faster rows share one model error, so they would count the same evidence many times.
 _SHORTEST_STEP_S = 0.45
 _LONGEST_BLIND_S = 3.0
+_SPARSE_S = 15.0
+_STARTING_S = 90.0
 
 SCAN = np.dtype(
     [
@@ -62,6 +63,9 @@ SCAN = np.dtype(
         ("correction", "f8", HYPOTHESES),
         ("soc_known", "?"),
         ("tracking", "?"),
+        # The temperature about five minutes ago.
+        ("earlier_C", "f8"),
+        ("started_s", "f8"),
         ("blind_s", "f8"),
         ("uncounted_s", "f8"),
         ("needs_decision", "?"),
@@ -137,7 +141,8 @@ def _start(watch: Record, tables: Tables, model: Floats, parameters: Floats) -> 
     cell.look_up(tables, model[SOC], point.temperature_C, parameters)
     balances.restart(watch.balance)
     watch.soc_known, watch.tracking = True, False
-    watch.uncounted_s = 0.0
+    watch.uncounted_s, watch.started_s = 0.0, point.time_s
+    watch.earlier_C = point.temperature_C
 
 
 @kernel
@@ -153,6 +158,7 @@ def _step(
     before = model[SOC]
     cell.step(tables, parameters, model, point.current_A, dt_s, watch.capacity_Ah, decay)
     balance.counted += model[SOC] - before
+    balance.moved += abs(model[SOC] - before)
     balance.span_s += dt_s
     _evaluate(point, tables, model, parameters)
 
@@ -194,7 +200,11 @@ def _test(watch: Record, parameters: Floats, dt_s: float) -> bool:
         point.caution = _caution(watch)
         frozens.check_voltage(frozen, sudden.last, point)
         frozens.check_current(frozen, sudden.last, point)
-        suddens.update(sudden, point, parameters)
+        step_s = point.time_s - sudden.last.time_s
+        suddens.advance(sudden, point, step_s)
+        onsets.follow(sudden, point, parameters, step_s)
+        suddens.update(sudden, point)
+        onsets.rank(sudden, point, 1 + sudden.bank.state[SCALE] + sudden.bank.state[SERIES])
         frozens.learn_error(frozen, sudden.innovation_V)
     if not _suspect(watch):
         balance.read_s += dt_s
@@ -206,14 +216,18 @@ def _test(watch: Record, parameters: Floats, dt_s: float) -> bool:
 
 @kernel
 def _caution(watch: Record) -> float:
-    """Models are poor in the cold, near empty, and when a full cell is charged."""
+    """Models are poor at first, in the cold, between sparse rows, and near empty or full."""
     point, last = watch.point, watch.sudden.last
     caution = max(point.resistance_ohm / (1.5 * watch.usual_ohm), 1.0) ** 2
+    caution *= min(1 + ((point.time_s - last.time_s) / _SPARSE_S) ** 2, 10.0)
+    if point.time_s - watch.started_s < _STARTING_S:
+        caution *= 5.0
     rest_V = last.voltage_V - last.overpotential_V
-    if point.soc < 0.1 or (point.soc < 0.4 and rest_V < watch.nearly_empty_V):
-        caution *= 10.0
-    elif rest_V > watch.full_rest_V and last.current_A > 0.005 * watch.capacity_Ah:
-        caution *= 10.0
+    nearly_empty = point.soc < 0.1 or (point.soc < 0.4 and rest_V < watch.nearly_empty_V)
+    charging = last.current_A > 0.005 * watch.capacity_Ah
+    topped_up = charging and point.soc > 0.97 and rest_V > watch.full_rest_V
+    if nearly_empty or topped_up:
+        caution *= 200.0 if point.soc < 0.04 else 10.0
     return float(caution)
 
 
@@ -231,6 +245,7 @@ def _correct_soc(watch: Record, tables: Tables, model: Floats, parameters: Float
     point, sudden = watch.point, watch.sudden
     if math.isnan(point.current_A):
         return
+    watch.earlier_C += 0.1 * (point.temperature_C - watch.earlier_C)
     rest_V, overpotential_V = point.rest_V, point.overpotential_V
     model[SOC] = point.soc + balances.close_epoch(watch.balance, point, tables, parameters)
     _evaluate(point, tables, model, parameters)
@@ -247,8 +262,10 @@ def _write_row(watch: Record, table: Floats, row: int) -> None:
         sudden.settled_score = 0.0
         for hypothesis in range(HYPOTHESES):
             sudden.best_score[hypothesis] = 0.0
-    table[RESIDUAL, row] = sudden.innovation_V if tested else math.nan
-    table[RESIDUAL_STD, row] = sudden.std_V if tested else math.nan
+    # While the filter is finding its feet, its residual says nothing about the cell.
+    settled = tested and sudden.std_V < 0.05 * sudden.full_V
+    table[RESIDUAL, row] = sudden.innovation_V if settled else math.nan
+    table[RESIDUAL_STD, row] = sudden.std_V if settled else math.nan
     table[SUDDEN_SCORE, row] = sudden.settled_score / sudden.threshold
     table[BALANCE_SCORE, row] = watch.balance.best_score / watch.balance.threshold
     for hypothesis in range(HYPOTHESES):

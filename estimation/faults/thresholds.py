@@ -16,7 +16,7 @@ _USEFUL_UP_TO = 4.0
 class Thresholds:
     """The defaults are for a cell that was never calibrated."""
 
-    sudden_change: float = 80.0
+    sudden_change: float = 40.0
     """Twice the log likelihood ratio that a sudden fault must reach."""
     charge_balance: float = 25.0
     """The same for a slow one."""

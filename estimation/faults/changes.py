@@ -1,0 +1,65 @@
+"""A sudden change: the hypotheses that fit it, its possible causes, and words for it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from cellbench.estimation.alarms import AlarmKind
+from cellbench.estimation.faults.bank import Record, fault_size
+from cellbench.estimation.faults.onsets import (
+    CREDENCE,
+    CURRENT_GAIN,
+    CURRENT_OFFSET,
+    RESISTANCE,
+    VOLTAGE_OFFSET,
+)
+
+CHANGE_TOPICS = ("voltage offset", "resistance", "current offset", "current gain")
+DECISIVE = 8.0
+"""A lead in score that rules a rival out."""
+
+
+@dataclass(frozen=True)
+class Change:
+    hypothesis: int
+    slot: int
+    size: float
+    score: float
+    onset_s: float
+
+    @property
+    def causes(self) -> list[AlarmKind]:
+        current = AlarmKind.CURRENT_SENSOR
+        if self.hypothesis == CURRENT_OFFSET:
+            return [AlarmKind.INTERNAL_SHORT, current] if self.size < 0 else [current]
+        if self.hypothesis == CURRENT_GAIN:
+            return [current, AlarmKind.CAPACITY_LOSS] if self.size > 0 else [current]
+        if self.hypothesis == RESISTANCE:
+            return [AlarmKind.RESISTANCE_RISE]
+        return [AlarmKind.VOLTAGE_SENSOR]
+
+    def describe(self, resistance_ohm: float) -> str:
+        if self.hypothesis == VOLTAGE_OFFSET:
+            return f"The voltage stepped by {self.size * 1e3:+.0f} mV, unexplained by the current."
+        if self.hypothesis == RESISTANCE:
+            return (
+                f"The resistance rose by {self.size * 1e3:.3g} mΩ, "
+                f"which is {self.size / resistance_ohm:.0%} of the cell's own."
+            )
+        if self.hypothesis == CURRENT_OFFSET:
+            return f"The voltage responds to a current of {self.size:+.3g} A that is not measured."
+        return f"The voltage responds to {1 + self.size:.2f} times the measured current."
+
+
+def likeliest_changes(sudden: Record) -> list[Change]:
+    """The hypotheses that the data cannot tell from the best one, which comes first."""
+    bank = sudden.bank
+    changes = [
+        Change(each, slot, fault_size(bank, slot, each), bank.score[slot, each], bank.onset_s[slot])
+        for each, slot in enumerate(sudden.best_slot.tolist())
+        if sudden.best_score[each] > 0
+    ]
+    changes.sort(key=lambda change: -change.score * CREDENCE[change.hypothesis])
+    # The model's own error grows with the fault, and so must the margin.
+    least = 0.9 * changes[0].score - DECISIVE
+    return [change for change in changes if change.score > least]
