@@ -64,7 +64,7 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=60)
     arguments = parser.parse_args()
     print_table(
-        f"Simulated channels at {RATE_HZ} Hz on {os.cpu_count()} cores, for {arguments.seconds:g} s",
+        f"Channels at {RATE_HZ} Hz on {os.cpu_count()} cores, for {arguments.seconds:g} s",
         (
             *("Channels", "Samples missing", "Worst lag / s", "Window late, 99 % / ms"),
             *("Window late, worst / ms", "CPU a channel / % of a core", "Memory a channel / MB"),

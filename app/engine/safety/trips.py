@@ -11,6 +11,7 @@ from cellbench.instruments.readout import Reading
 
 # Longer than a drive cycle's braking, which a full cell may take at the supply's ceiling.
 _AT_CEILING_FOR_S = 30.0
+_OPEN_FOR_S = 1.0
 _REVERSAL_SHARE = 0.1
 
 
@@ -101,7 +102,15 @@ class TripLimits:
             self._at_ceiling_s = 0.0
             return
         self._at_ceiling_s += dt_s
-        if self._at_ceiling_s > _AT_CEILING_FOR_S and self._at_ceiling_s > dt_s:
+        if self._at_ceiling_s <= dt_s:
+            return
+        no_current = abs(reading.current_A) <= self._envelope.tolerance_A < applied.current_A / 2
+        if no_current and self._at_ceiling_s > _OPEN_FOR_S:
+            raise Trip(
+                f"The supply is at {reading.voltage_V:.5g} V and no current flows: the cell is "
+                "disconnected, or a lead or fuse is open."
+            )
+        if self._at_ceiling_s > _AT_CEILING_FOR_S:
             raise Trip(
                 f"The voltage of {reading.voltage_V:.5g} V has been above the limit of "
                 f"{limit_V:.5g} V for {_AT_CEILING_FOR_S:g} s, and the step goes on charging.",
