@@ -1,0 +1,139 @@
+"""Faults of the cell and its wiring, before and during a run on emulators."""
+
+from dataclasses import replace
+
+import pytest
+
+from cellbench.estimation.cell.file import cell_to_toml, load_cell
+from cellbench.instruments.emulators.faults import WireFault as Fault
+from tests.support.emulated_runs import (
+    CHARGE,
+    DISCHARGE,
+    assert_tripped_safely,
+    is_safe,
+    lab_for,
+    under_way,
+)
+from tests.support.runs import ThreadedRun, plain_sql, scratch_file
+
+
+def refused(lab, text=CHARGE, **fields):
+    charge_Ah = lab.truth().charge_Ah
+    with ThreadedRun(text, **fields) as run:
+        status = run.finish()
+    assert (status.state, status.session) == ("refused", None), status.reason
+    assert is_safe(lab)
+    assert lab.rig.stray_A or lab.truth().charge_Ah == charge_Ah
+    return status
+
+
+@pytest.mark.parametrize(
+    ("bench", "wiring", "words"),
+    [
+        ("mitchell", {"cell_reversed": True}, "reversed"),
+        ("rigol-pair", {"cell_reversed": True}, "reversed"),
+        ("rigol-pair", {"cell_absent": True}, "absent"),
+        ("rigol-pair", {"stray_A": -0.5}, "flows at rest"),
+        ("tunga", {"emergency_stop": True}, "emergency-stop"),
+        ("tunga", {"temperature_C": 80}, "temperature"),
+    ],
+)
+def test_a_cell_that_is_not_fit_to_start_is_never_driven(bench, wiring, words):
+    with lab_for(bench) as (lab, fields):
+        lab.wire(**wiring)
+        status = refused(lab, **fields)
+    assert (status.refusal, words in status.reason) == ("safety", True), status.reason
+    assert plain_sql("SELECT count(*) FROM sessions") == [(0,)]
+
+
+def test_the_wrong_count_of_cells_is_refused():
+    two_in_series = scratch_file(cell_to_toml(replace(load_cell("sim"), series=2)))
+    with lab_for() as (lab, fields):
+        status = refused(lab, cell=two_in_series, **fields)
+    assert "count of cells" in status.reason
+
+
+@pytest.mark.parametrize(("text", "rate_Hz"), [(CHARGE, 100), ("Rest for 1 s (10 ms period)", 1)])
+def test_a_rate_that_the_bench_cannot_reach_is_refused(text, rate_Hz):
+    with lab_for() as (lab, fields):
+        status = refused(lab, text, **fields | {"sample_rate_Hz": rate_Hz})
+    assert status.refusal == "input"
+    assert "needs 100 samples a second" in status.reason
+
+
+def test_a_second_run_is_refused_without_disturbing_the_first():
+    with lab_for() as (lab, fields), ThreadedRun(DISCHARGE, **fields) as first:
+        seen = first.until(lambda status: status.current_A < -1)
+        with ThreadedRun(CHARGE, **fields) as second:
+            status = second.finish()
+        assert (status.state, status.refusal) == ("refused", "input")
+        assert "in use by another run" in status.reason
+        first.until(lambda status: status.time_s > seen.time_s + 1 and status.state == "running")
+        assert lab.truth().outputs_on == {"load"}
+
+
+def test_the_limits_that_only_the_pc_holds_wait_for_a_review():
+    with lab_for() as (lab, fields), ThreadedRun(DISCHARGE, review=True, **fields) as run:
+        status = run.until(lambda status: status.state == "waiting")
+        assert "If the PC died" in status.prompt and "charge_max_Ah" in status.prompt
+        assert (status.session, lab.truth().charge_Ah) == (None, 0)
+        run.order("confirm")
+        run.until(lambda status: status.current_A < -1)
+
+
+@pytest.mark.parametrize(
+    ("bench", "text", "wiring", "words"),
+    [
+        ("rigol-pair", DISCHARGE, {"cell_absent": True}, ["below the limit", "is open"]),
+        ("rigol-pair", CHARGE, {"cell_absent": True}, ["the cell is disconnected"]),
+        ("tunga", DISCHARGE, {"emergency_stop": True}, ["emergency-stop"]),
+        ("tunga", CHARGE, {"temperature_C": 55}, ["while charging"]),
+    ],
+)
+def test_a_change_in_the_circuit_trips(bench, text, wiring, words):
+    with under_way(text, bench) as (lab, run):
+        lab.wire(**wiring)
+        assert_tripped_safely(lab, run, *words)
+
+
+@pytest.mark.parametrize(("bench", "instrument"), [("rigol-pair", "load"), ("mitchell", "daq")])
+def test_a_sense_lead_that_comes_off_during_a_charge_trips(bench, instrument):
+    with under_way(CHARGE, bench) as (lab, run):
+        lab.inject(instrument, Fault.SENSE_LEAD_OFF, count=None)
+        assert_tripped_safely(lab, run, "below the limit", "sense lead")
+
+
+def test_current_during_a_pause_trips():
+    with under_way() as (lab, run):
+        run.order("pause")
+        assert is_safe(lab)
+        lab.wire(stray_A=-0.5)
+        assert_tripped_safely(lab, run, "flows at rest")
+
+
+def test_the_command_after_the_reading_past_a_limit_is_off():
+    with under_way() as (lab, run):
+        lab.wire(stray_A=-25)
+        stored = assert_tripped_safely(lab, run, "discharge current")
+        commands = [text.upper() for _, text in lab.commands("load")]
+    assert (stored.samples.current_A < -20).tolist()[-2:] == [False, True]
+    last_reading = max(at for at, text in enumerate(commands) if "MEAS" in text)
+    assert commands[last_reading + 1].endswith(("OFF", " 0"))
+    assert [alarm.kind for alarm in stored.alarms if alarm.detector == "trip"] == ["over_current"]
+
+
+def test_a_resume_passes_the_start_checks_and_finishes_the_step():
+    with lab_for() as (lab, fields):
+        with ThreadedRun("Discharge at 3.6 A until 3 mAh", **fields) as run:
+            run.until(lambda status: status.current_A < -1 and status.samples > 1)
+            lab.inject("load", Fault.SENSE_LEAD_OFF, count=None)
+            first = assert_tripped_safely(lab, run, "below the limit", "sense lead")
+        assert "sense lead" in refused(lab, None, resume_session=1).reason
+        assert run.stored().session.status == "tripped"
+        lab.clear()
+        with ThreadedRun(resume_session=1) as run:
+            assert run.finish().state == "completed"
+        stored, truth = run.stored(), lab.truth()
+    (step,) = stored.steps
+    assert step.charge_Ah <= -0.003 < step.charge_Ah - first.steps[0].charge_Ah + 0.001
+    assert truth.charge_Ah == pytest.approx(step.charge_Ah, rel=0.35)
