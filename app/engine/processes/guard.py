@@ -11,7 +11,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from queue import Empty, SimpleQueue
-from typing import Any
+from typing import Any, NamedTuple
 
 import psutil
 
@@ -31,6 +31,13 @@ _SIMULATED_STALL_S = 10.0
 _POLL_S = 0.05
 
 
+class _Duty(NamedTuple):
+    switch_off: Callable[[], None]
+    resources: list[str]
+    emulated: bool
+    stall_s: float
+
+
 def main(folder: RunFolder, engine_pid: int) -> None:
     # At a shutdown the engine gets the same signal, and the guard must outlast it.
     catch_signals(lambda _change, _reason: None, is_safe=lambda: False)
@@ -39,9 +46,9 @@ def main(folder: RunFolder, engine_pid: int) -> None:
     except psutil.Error:
         return
     plan = folder.read("plan")
-    wired = plan["wired"]
-    switch_off, resources, emulated = _prepare(plan) if wired else (lambda: None, [], True)
-    cause = _watch(STALL_S if wired else _SIMULATED_STALL_S)
+    duty = _prepare(plan) if plan["wired"] else _Duty(_nothing, [], True, _SIMULATED_STALL_S)
+    switch_off, resources, emulated, stall_s = duty
+    cause = _watch(stall_s)
     if cause is None:
         return
     _end(engine)
@@ -64,7 +71,7 @@ def _nothing() -> None:
     pass
 
 
-def _prepare(plan: dict[str, Any]) -> tuple[Callable[[], None], list[str], bool]:
+def _prepare(plan: dict[str, Any]) -> _Duty:
     """Imports the drivers now, when there is time for it."""
     from cellbench.instruments import guarding
     from cellbench.instruments.bench_file import parse_bench
@@ -73,7 +80,9 @@ def _prepare(plan: dict[str, Any]) -> tuple[Callable[[], None], list[str], bool]
     # The engine meets the same missing library, and says so better.
     with suppress(CellbenchError):
         guarding.preload(spec)
-    return partial(guarding.switch_off, spec), spec.resources(), spec.emulated
+    # The engine is silent while it waits for a reply.
+    stall_s = max(STALL_S, *(spec.settings(name).timeout_s + 1 for name in spec.instruments))
+    return _Duty(partial(guarding.switch_off, spec), spec.resources(), spec.emulated, stall_s)
 
 
 def _watch(stall_s: float) -> str | None:
