@@ -9,6 +9,7 @@ import time
 import tracemalloc
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import Polynomial
@@ -16,6 +17,7 @@ from numpy.polynomial import Polynomial
 from benchmarks.common import best_seconds, print_table
 from benchmarks.soc_peers import IpoptWindow, filterpy_soc
 from cellbench.estimation import columns
+from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell.circuit import Circuit, RcPair
 from cellbench.estimation.cell.file import load_cell
 from cellbench.estimation.cell.model import Cell
@@ -139,7 +141,7 @@ def endurance(cell: Cell, names: list[str], steps: int) -> bool:
         estimator, asymmetry, least = make_estimator(name, cell, 0.55), 0.0, np.inf
         for each in repeated(block, steps):
             estimator.update(each)
-            covariance = estimator.covariance  # type: ignore[attr-defined]
+            covariance = _covariances(estimator)
             asymmetry = np.maximum(
                 asymmetry, np.abs(covariance - covariance.swapaxes(-1, -2)).max()
             )
@@ -154,6 +156,12 @@ def endurance(cell: Cell, names: list[str], steps: int) -> bool:
     header = ("estimator", "largest asymmetry", "least eigenvalue of the correlations")
     print_table(f"Covariances over {steps:,} steps, checked every {BLOCK_ROWS:,}", header, rows)
     return met
+
+
+def _covariances(estimator: Any) -> Floats:
+    """Its one covariance, or that of each live hypothesis of its bank."""
+    bank = getattr(estimator, "bank", None)
+    return np.asarray(bank.covariances[bank.weights > 0] if bank else estimator.covariance)
 
 
 def main() -> int:
