@@ -48,7 +48,7 @@ class CellHistory:
     """At the start of full discharges."""
     resistance_delay_s: float
     curves: Sequence[Differential | None]
-    """Of each cycle's discharge."""
+    """Of each cycle's discharge. Once there are full ones at a usual rate, of those alone."""
 
     @property
     def soh_by_capacity(self) -> Floats:
@@ -103,6 +103,8 @@ def cell_history(logs: Iterable[LogAnalysis], rated_Ah: float | None = None) -> 
     capacity_Ah = np.where(comparable, column(each.net_Ah for each in discharges), np.nan)
     by_delay_ohm = np.array(resistances).reshape(len(cycles), len(delays_s))
     by_delay_ohm[~comparable] = np.nan
+    if comparable.any():
+        curves = [curve if usual else None for curve, usual in zip(curves, comparable, strict=True)]
     delay = _best_delay(by_delay_ohm, delays_s)
     return CellHistory(
         cycles,

@@ -61,15 +61,25 @@ def forecast_life(
     from scipy.special import ndtr
 
     ended = np.maximum.accumulate(ndtr((end_of_life_Ah - means_Ah) / stds_Ah) @ trends.weights)
-    low, median, high = (
-        0.0
-        if capacities_Ah[-1] <= end_of_life_Ah
-        else float(np.interp(quantile, ended, ahead, right=math.inf))
-        for quantile in _QUANTILES
-    )
+    is_past = capacities_Ah[-1] <= end_of_life_Ah
+    low, median, high = (0.0, 0.0, 0.0) if is_past else _cycles_left(ahead, ended)
     mean_Ah = means_Ah @ trends.weights
     std_Ah = np.sqrt((stds_Ah**2 + (means_Ah - mean_Ah[:, None]) ** 2) @ trends.weights)
     return LifeForecast(end_of_life_Ah, median, low, high, cycles[-1] + ahead, mean_Ah, std_Ah)
+
+
+def _cycles_left(ahead: Floats, ended: Floats) -> tuple[float, float, float]:
+    """The quantiles, from the probability that life has `ended` so many cycles `ahead`."""
+    low, median, high = (
+        max(float(np.interp(quantile, ended, ahead, right=math.inf)), 1.0)
+        for quantile in _QUANTILES
+    )
+    # A Gaussian rate may cross zero, so that life never ends, but cells do not stop fading. A
+    # rate that may be a share x faster is therefore allowed to be slower by the factor e^x.
+    if math.isfinite(median):
+        slowest = median * math.exp(min((median - low) / (low + 1), _REACH))
+        high = min(high, slowest if slowest < ahead[-1] else math.inf)
+    return low, median, high
 
 
 def _known(cycle: ArrayLike, capacity_Ah: ArrayLike) -> tuple[Floats, Floats]:

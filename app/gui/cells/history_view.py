@@ -208,7 +208,7 @@ def _natural_order(path: Path) -> list[tuple[int, str]]:
 def _subjects(sessions: list[Session]) -> dict[str, _Subject]:
     """The labelled cells, latest first, then each session that has no label."""
     groups: dict[str, list[Session]] = {}
-    for session in sorted(sessions[::-1], key=lambda each: each.cell_under_test is None):
+    for session in sorted(sessions, key=lambda each: (each.cell_under_test is None, -each.number)):
         if session.sample_count:
             title = session.cell_under_test or f"Session {session_title(session)}"
             groups.setdefault(title, []).append(session)

@@ -6,7 +6,7 @@ from cellbench.estimation.health.analysis import LogAnalysis
 from cellbench.estimation.health.history import cell_history
 from cellbench.estimation.health.life import forecast_life
 from tests.support.cycling import fading_log, full_cycle, toy_log
-from tests.support.nasa import nasa_table
+from tests.support.nasa import NASA_CELLS, life_back_test, nasa_table
 from tests.support.shared import measured
 
 
@@ -30,6 +30,7 @@ def test_partial_discharges_and_other_rates_are_not_capacities():
     logs = [2 * full_cycle(), [(1, 7200), (-2, 1800)], full_cycle(discharge_A=0.2)]
     history = cell_history((LogAnalysis(toy_log(steps)) for steps in logs), rated_Ah=2.5)
     np.testing.assert_allclose(history.soh_by_capacity, [0.8, 0.8, np.nan, np.nan])
+    assert [curve is not None for curve in history.curves] == [True, True, False, False]
 
 
 @pytest.mark.parametrize("spacing", [1, 25])
@@ -56,3 +57,12 @@ def test_a_few_cycles_give_no_forecast():
 def test_cycle_numbers_must_rise():
     with pytest.raises(InputError, match="must rise"):
         forecast_life([1, 1], [2, 2], 1.6)
+
+
+@pytest.mark.parametrize("cell", NASA_CELLS)
+def test_forecasts_of_measured_cells_hold_the_truth_and_close_in_on_it(cell):
+    true, low, median, high = life_back_test(cell, 0.8).T
+    assert np.mean((low <= true) & (true <= high)) >= 0.9
+    late = true <= 30
+    assert np.median(np.abs(median - true)[late]) < 10
+    assert np.isfinite(high[late]).mean() > 0.7
