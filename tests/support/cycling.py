@@ -2,9 +2,35 @@
 
 import numpy as np
 
+from cellbench.estimation.cell.file import parse_cell
 from cellbench.estimation.samples import Samples
 
 RESISTANCE_OHM = 0.05
+TOY_CELL = parse_cell(
+    f"""
+    version = 1
+    capacity_Ah = 2.0
+    [limits]
+    voltage_min_V = 2.9
+    voltage_max_V = 4.05
+    charge_current_max_A = 2.0
+    discharge_current_max_A = 4.0
+    [ocv]
+    soc = [0.0, 1.0]
+    voltage_V = [3.0, 4.0]
+    [circuit]
+    resistance_ohm = {RESISTANCE_OHM}
+    [noise]
+    voltage_V = 0.001
+    current_A = 0.002
+    current_offset_A = 0.01
+    model_V = 0.003
+    overpotential_fraction = 0.05
+    soc_shift = 0.003
+    correlation_s = 600.0
+    """,
+    "toy",
+)
 
 
 def toy_log(steps, capacity_Ah=2.0, soc0=0.0, interval_s=10.0, extras=None):

@@ -1,0 +1,82 @@
+import numpy as np
+import polars as pl
+import pytest
+from PySide6.QtCore import Qt
+from PySide6.QtTest import QTest
+
+from tests.support.capacity import write_log
+from tests.support.cycling import fading_log
+from tests.support.sessions import store_session
+from tests.support.window import choose_file, click, dialog, open_tab, open_view, settle, texts
+
+CAPACITIES_AH = 2.0 - 0.01 * np.arange(16)
+
+
+@pytest.fixture
+def view(window):
+    tab = open_tab(window, "Cells")
+    open_view(tab.views.tabBar(), "History")
+    settle(window)
+    return tab.history
+
+
+def add_session(window, capacities_Ah, cell="<i>A</i>"):
+    store_session(window.context.store, "cycling", fading_log(capacities_Ah), cell_under_test=cell)
+    window.context.sessions_changed.emit()
+    settle(window)
+
+
+def test_the_example_is_marked_as_simulated(window, view):
+    click(view, "Show an example")
+    settle(window)
+    assert "SIMULATED" in texts(view.figures)
+    assert "Forecast" in view.plots.fade.series
+
+
+def test_a_cells_history_grows_with_its_sessions(window, view):
+    add_session(window, CAPACITIES_AH[:6])
+    assert view.subject.currentText() == "<i>A</i>"
+    assert "Needs 10 full discharges" in texts(view.figures)
+    add_session(window, CAPACITIES_AH[6:])
+    plots = view.plots
+    np.testing.assert_allclose(plots.fade.series["Capacity"].y, 50 * CAPACITIES_AH)
+    np.testing.assert_allclose(plots.efficiency.series["Coulombic (dots)"].y, 100)
+    assert (view.figures.soh.value.text(), view.figures.left.value.text()) == ("92.5", "25")
+    first, last = (plots.differential.series[f"Cycle {n}"] for n in (1, 16))
+    assert first.colour != last.colour
+    assert np.median(last.y) == pytest.approx(1.85, rel=0.01)
+
+
+def test_the_end_of_life_the_rating_and_the_axis_can_be_changed(window, view):
+    add_session(window, CAPACITIES_AH)
+    QTest.keyClick(view.end_of_life, Qt.Key.Key_PageUp)
+    QTest.keyClick(view.axis, Qt.Key.Key_Down)
+    settle(window)
+    assert view.figures.left.value.text() == "5"
+    series = view.plots.fade.series
+    np.testing.assert_allclose(series["Capacity"].x, 2 * np.cumsum(CAPACITIES_AH))
+    assert series["Forecast"].x[0] == pytest.approx(series["Capacity"].x[-1])
+    view.rated.setValue(2.5)
+    settle(window)
+    assert "Past its end of life" in texts(view.figures)
+
+
+def test_files_join_in_the_order_of_their_numbers_and_are_exported(window, view, tmp_path):
+    paths = [write_log(fading_log([q]), tmp_path / f"c{n}.csv") for n, q in ((10, 1.8), (9, 2.0))]
+    view.open_files(paths)
+    settle(window)
+    click(view, "Export…")
+    choose_file(tmp_path / "cycles.csv")
+    settle(window)
+    assert pl.read_csv(tmp_path / "cycles.csv")["SOH / 1"].to_list() == pytest.approx([1, 0.9])
+
+
+def test_a_file_that_cannot_be_read_leaves_no_other_cells_plots(window, view, tmp_path):
+    add_session(window, CAPACITIES_AH[:2])
+    (tmp_path / "notes.csv").write_text("no log here")
+    click(view, "Open logs…")
+    choose_file(tmp_path / "notes.csv")
+    settle(window)
+    assert "notes.csv" in texts(dialog())
+    assert not view.plots.isVisible()
+    assert not view.export.isEnabled()
