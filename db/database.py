@@ -3,6 +3,7 @@
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,8 @@ from cellbench.estimation.errors import InputError
 
 _APPLICATION_ID = b"CELB"
 _LOCK_WAIT_S = 10
+# Older SQLite builds take no more than 999.
+_VALUES_PER_STATEMENT = 900
 
 
 class Database:
@@ -86,13 +89,16 @@ def insert_rows(
     connection: sa.Connection, table: sa.Table, rows: Sequence[tuple[Any, ...]]
 ) -> None:
     """Insert whole rows, several times faster than through named parameters."""
-    if rows:
-        mark = "?" if connection.dialect.paramstyle == "qmark" else "%s"
-        marks = ", ".join([mark] * len(table.columns))
-        names = ", ".join(table.columns.keys())
-        connection.exec_driver_sql(
-            f"INSERT INTO {table.name} ({names}) VALUES ({marks})", list(rows)
-        )
+    mark = "?" if connection.dialect.paramstyle == "qmark" else "%s"
+    marks = f"({', '.join([mark] * len(table.columns))})"
+    insert = f"INSERT INTO {table.name} ({', '.join(table.columns.keys())}) VALUES "
+    size = _VALUES_PER_STATEMENT // len(table.columns)
+    grouped = len(rows) - len(rows) % size
+    if grouped:
+        groups = [tuple(chain(*rows[start : start + size])) for start in range(0, grouped, size)]
+        connection.exec_driver_sql(insert + ", ".join([marks] * size), groups)
+    if rest := list(rows[grouped:]):
+        connection.exec_driver_sql(insert + marks, rest)
 
 
 def open_file(path: Path) -> Database:

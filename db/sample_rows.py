@@ -52,8 +52,9 @@ def _encode_extras(samples: Samples, labels: Sequence[str]) -> Sequence[str | No
     table = samples.to_columns()
     absent = np.full(len(samples), np.nan)
     matrix = np.column_stack([table.get(label, absent) for label in labels])
-    text = to_json(matrix.tolist(), inf_nan_mode="null").decode()
-    return text[1:-1].replace("],[", "]\n[").split("\n")
+    # One flat list, because a list for each row keeps the garbage collector busy.
+    texts = iter(to_json(matrix.ravel().tolist(), inf_nan_mode="null").decode()[1:-1].split(","))
+    return [f"[{row}]" for row in map(",".join, zip(*[texts] * len(labels), strict=False))]
 
 
 def read_labels(connection: sa.Connection, session: int) -> list[str]:
