@@ -31,6 +31,8 @@ _GUESS_SPREAD = 0.5
 _TRUST_IN_GUESS = 0.05
 _TRUST_WITHOUT_MODEL = 0.9
 _TRUST_AFTER_GAP = 0.1
+_LEAST_STD = 0.003
+"""No two charges end at quite the same "full"."""
 _BRIDGED_S = 10.0
 """A current that is missing for this long is taken to have gone on."""
 _START_OVER_UNSEEN_S = 200.0
@@ -162,5 +164,6 @@ def _follow(
             for i in range(len(window)):
                 window[i] = 0.0
         estimates[0, row] = min(max(tally[t.SOC] + circuit[SOC], 0.0), 1.0)
-        estimates[1, row] = min(math.sqrt(tally[t.VARIANCE] + window[w.UNSEEN_VARIANCE]), 0.5)
+        variance = tally[t.VARIANCE] + window[w.UNSEEN_VARIANCE] + _LEAST_STD * _LEAST_STD
+        estimates[1, row] = min(math.sqrt(variance), 0.5)
     return len(dt_s)

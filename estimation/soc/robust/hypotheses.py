@@ -12,6 +12,7 @@ from cellbench.estimation.arrays import Floats
 from cellbench.estimation.jit import kernel
 from cellbench.estimation.soc.robust.assumptions import (
     CHARGE_GAIN,
+    FAST_RESISTANCE_ERROR,
     GAIN,
     OFFSET,
     PAST_CURRENT,
@@ -21,13 +22,14 @@ from cellbench.estimation.soc.robust.assumptions import (
 )
 
 # The spreads of the offset and the gain, for a sound sensor and for one that is not.
-_SOUND_SENSOR = (0.001, 0.003)
-POOR_SENSOR = (0.017, 0.02)
-_POOR_CHANCE = 0.3
-_CHARGE_GAIN_STD = 0.004
+_SOUND_SENSOR = (0.001, 0.004)
+POOR_SENSOR = (0.017, 0.015)
+_POOR_CHANCE = 0.5
+_CHARGE_GAIN_STD = 0.006
+_RESISTANCE_STD = 0.3
 # The past current's mean and spread and the hysteresis's spread, after a rest and after a load.
 _RESTED = (0.0, 0.0, 0.7)
-_LOADED = (-0.3, 0.4, 0.4)
+_LOADED = (-0.5, 0.4, 0.4)
 _LOADED_C_RATE = 0.03
 _FULL_CHANCE = 0.4
 """Charging ends at full, so that one SOC is far likelier than any other."""
@@ -70,6 +72,7 @@ def seed(bank: Bank, guess: float, spread: float, trust: float, c_rate: float) -
         state[:, SOC], std[:, SOC] = starts, _GRID_STD
         std[:, [OFFSET, GAIN, CHARGE_GAIN]] = *sensor, _CHARGE_GAIN_STD
         state[:, PAST_CURRENT], std[:, PAST_CURRENT], std[:, PAST_HYSTERESIS] = past
+        std[:, FAST_RESISTANCE_ERROR] = _RESISTANCE_STD
         state[full, [PAST_CURRENT, PAST_HYSTERESIS]] = 0.0, 1.0
         std[full, [SOC, PAST_CURRENT, PAST_HYSTERESIS]] = _FULL_STD, 0.0, 0.1
         bank.weights[slots] = sensor_chance * past_chance * shares

@@ -15,20 +15,22 @@ from cellbench.estimation.soc.robust.assumptions import Assumptions
 
 BRIEF_V, LASTING_V, FRACTION, WHITE_VARIANCE, SIZES = range(5)
 
-BRIEF_LASTS_S = 30.0
+BRIEF_LASTS_S = 10.0
 _LOAD_LASTS_S = 300.0
-_BRIEF_AT_REST = 0.5
-_BRIEF_UNDER_LOAD = 5.0
+# Multiples of the sizes that the fit measured.
+_BRIEF_AT_REST = 2.4
+_BRIEF_UNDER_LOAD = 3.0
 _BRIEF_AT_KNEE = 0.5
 _LASTING_AT_REST = 0.7
-_LASTING_UNDER_LOAD = 0.6
+_LASTING_UNDER_LOAD = 1.7
 _LASTING_AT_KNEE = 0.5
 _LASTING_IN_HYSTERESIS = 0.1
 _WHITE_UNDER_LOAD = 0.01
 _WHITE_AT_FIRST = 0.5
 """Nothing tells how long the first reading's current had flowed."""
-_KNEE_ADVANCE = 0.1
+_KNEE_ADVANCE = 0.06
 _FRACTION_PER_C = 0.008
+"""How fast the resistances become doubtful outside the temperatures that were fitted."""
 
 
 @kernel

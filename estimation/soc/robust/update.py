@@ -37,24 +37,24 @@ from cellbench.estimation.soc.robust.sizes import (
 )
 
 # The model's errors change as charge moves, and only slowly in a rest.
-_LASTS_FOR_SOC = 0.28
-_RESISTANCE_LASTS_FOR_SOC = 0.6
+_LASTS_FOR_SOC = 0.17
+_RESISTANCE_LASTS_FOR_SOC = 1.0
 _LASTS_S = 20_000.0
 # Variances gained for each capacity that passes, and for each second.
 _COUNT_DRIFT = 0.001**2
 _GAIN_DRIFT = 0.002**2
 _OFFSET_DRIFT = 0.0002**2 / 3600.0
 # Multiples of the sizes that the fit measured.
-FAST_RESISTANCE = 3.0
-_SLOW_RESISTANCE = 1.0
-_SHIFT = 1.5
+_SLOW_RESISTANCE = 1.7
+_SHIFT = 0.55
+
 _BEND_NOISE = 20.0
-_DEGREES_OF_FREEDOM = 3.0
-_VARIANCE_PENALTY = 0.5
+_DEGREES_OF_FREEDOM = 2.0
+_VARIANCE_PENALTY = 0.85
 """Below 1, since a steep stretch of the OCV would otherwise count against a hypothesis in full
 each time, though the error that it magnifies is the same one."""
 _LIKE_THE_PAST_S = 1200.0
-_PAST_UNLIKENESS = 0.15
+_PAST_UNLIKENESS = 0.04
 
 
 @kernel
@@ -74,10 +74,14 @@ def predict(
     decay[BRIEF_ERROR] = math.exp(-elapsed_s / BRIEF_LASTS_S)
     decay[LASTING_ERROR] = math.exp(-passed / _LASTS_FOR_SOC - elapsed_s / _LASTS_S)
     decay[SHIFT_ERROR] = decay[LASTING_ERROR]
-    decay[FAST_RESISTANCE_ERROR] = math.exp(
-        -passed / _RESISTANCE_LASTS_FOR_SOC - elapsed_s / _LASTS_S
-    )
-    decay[SLOW_RESISTANCE_ERROR] = decay[FAST_RESISTANCE_ERROR]
+    aged = passed / _RESISTANCE_LASTS_FOR_SOC + elapsed_s / _LASTS_S
+    decay[SLOW_RESISTANCE_ERROR] = math.exp(-aged)
+    # Under a changing load the fast resistance is measured anew all the time, and is left free
+    # to follow heat and current. Under a steady one it could stand in for any error of SOC.
+    ripple, squares = 0.0, window[w.SQUARED_A2] * window[w.READINGS]
+    if squares > 0.0:
+        ripple = 1.0 - window[w.CURRENT_A] * window[w.CURRENT_A] / squares
+    decay[FAST_RESISTANCE_ERROR] = math.exp(-aged * (0.03 + 6.0 * ripple))
     for i in range(BRIEF_ERROR, STATES):
         process[i] = 1.0 - decay[i] * decay[i]
     noise = assumed.noise_C_rate / 3600.0
@@ -146,7 +150,7 @@ def correct(
     # A load also drives the hysteresis its own way.
     slopes[PAST_CURRENT] = past_V + slopes[PAST_HYSTERESIS]
     slopes[BRIEF_ERROR], slopes[LASTING_ERROR] = sizes[BRIEF_V], sizes[LASTING_V]
-    slopes[FAST_RESISTANCE_ERROR] = FAST_RESISTANCE * sizes[FRACTION] * parts[w.FAST_V]
+    slopes[FAST_RESISTANCE_ERROR] = parts[w.FAST_V]
     slow_V = parts[w.SLOW_V] + past_V * x[PAST_CURRENT]
     slopes[SLOW_RESISTANCE_ERROR] = _SLOW_RESISTANCE * sizes[FRACTION] * slow_V
     innovation_V = window[w.VOLTAGE_V] - middle_V - bend_V
