@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import QByteArray, QTimer
+from PySide6.QtCore import QByteArray, Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QIcon, QKeySequence, QShortcut
 from PySide6.QtWidgets import QApplication, QDialog, QMainWindow, QSplitter, QStackedWidget, QWidget
 
@@ -19,6 +19,7 @@ from cellbench.app.gui.replay_bar import ReplayBar
 from cellbench.app.gui.tabs import TABS
 from cellbench.app.gui.widgets import dialogs
 from cellbench.app.gui.widgets.controls import menu_button
+from cellbench.app.gui.widgets.empty_state import EmptyState
 from cellbench.app.gui.widgets.labels import ElidedLabel
 from cellbench.app.gui.widgets.layout import column, panel
 from cellbench.estimation.userfiles.locations import RESOURCES
@@ -38,6 +39,7 @@ class MainWindow(QMainWindow):
         self.tabs: dict[str, QWidget] = {}
         self._may_close = False
         self._stack = QStackedWidget()
+        self._stack.addWidget(EmptyState("Opening…", ""))
         self.header = Header(context)
         self.replay_bar = ReplayBar(context)
         self._replay_panel = panel(self.replay_bar)
@@ -61,7 +63,10 @@ class MainWindow(QMainWindow):
     def show_tab(self, title: str) -> QWidget:
         if title not in self.tabs:
             module, name = TABS[title].split(":")
-            tab = getattr(importlib.import_module(f"{__package__}.{module}"), name)(self.context)
+            with QApplication.setOverrideCursor(Qt.CursorShape.WaitCursor):
+                tab = getattr(importlib.import_module(f"{__package__}.{module}"), name)(
+                    self.context
+                )
             self.tabs[title] = tab
             self._stack.addWidget(tab)
             for key, splitter in _splitters(title, tab).items():

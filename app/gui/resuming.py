@@ -13,7 +13,13 @@ RESUMABLE = (Status.INTERRUPTED, Status.TRIPPED)
 def offer_resume(parent: QWidget, context: Context, session: Session, db: str | None) -> None:
     def resume(skip_step: bool) -> None:
         context.start_run(
-            RunRequest(resume_session=session.number, db=db, skip_step=skip_step, review=True)
+            RunRequest(
+                resume_session=session.number,
+                db=db,
+                skip_step=skip_step,
+                review=True,
+                webhook=context.settings.get("webhook", "") or None,
+            )
         )
 
     dialogs.ask(

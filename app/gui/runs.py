@@ -12,7 +12,8 @@ from PySide6.QtCore import QObject, QTimer, Signal
 
 from cellbench.app.gui.jobs import Jobs
 from cellbench.app.gui.models.alarms import open_at
-from cellbench.estimation.errors import CellbenchError
+from cellbench.estimation.errors import CancelledError, CellbenchError
+from cellbench.estimation.progress import Progress
 
 if TYPE_CHECKING:
     from cellbench.app.engine.client import RunClient
@@ -56,7 +57,8 @@ class Runs(QObject):
         super().__init__(parent)
         self.channels: list[Channel] = []
         self._jobs, self._store_at = jobs, store_at
-        self._polls = 0
+        self._polls = self._emergencies = 0
+        self._starting: list[RunRequest] = []
         self._timer = QTimer(self, interval=_POLL_MS)
         self._timer.timeout.connect(self.poll)
 
@@ -75,10 +77,35 @@ class Runs(QObject):
     def start(self, request: RunRequest, on_started: Callable[[Channel], object]) -> None:
         from cellbench.app.engine.client import start_run
 
+        # A double click must not start two runs.
+        if request not in self._starting:
+            self._starting.append(request)
+            self.launch(
+                lambda: start_run(request), on_started, lambda: self._starting.remove(request)
+            )
+
+    def launch(
+        self,
+        start: Callable[[], RunClient],
+        on_started: Callable[[Channel], object],
+        on_end: Callable[[], object],
+    ) -> None:
+        """Calls `start` in a job. An emergency stop or a cancel meanwhile ends the new run."""
+        emergencies = self._emergencies
+
+        def work(progress: Progress) -> RunClient:
+            client = start()
+            if self._emergencies != emergencies:
+                client.emergency_stop()
+            try:
+                progress(1, "")
+            except CancelledError:
+                client.stop()
+                raise
+            return client
+
         self._jobs.start(
-            "Starting the run",
-            lambda _: start_run(request),
-            lambda client: on_started(self.adopt(client)),
+            "Starting the run", work, lambda client: on_started(self.adopt(client)), on_end=on_end
         )
 
     def adopt(self, client: RunClient) -> Channel:
@@ -109,6 +136,7 @@ class Runs(QObject):
         """Stops every run, whether or not it has been found yet."""
         from cellbench.app.engine.client import emergency_stop_all
 
+        self._emergencies += 1
         self._jobs.start("Emergency stop", lambda _: emergency_stop_all(), on_done, quiet=True)
 
     def poll(self) -> None:

@@ -65,9 +65,7 @@ class ManualRun(QObject):
                 save_bench(spec, path := Path(folder) / "bench.toml")
                 return start_run(replace(request, bench=str(path)))
 
-        self._context.jobs.start(
-            "Connecting", lambda _: start(), self._context.runs.adopt, on_end=on_end
-        )
+        self._context.runs.launch(start, self._take_up, on_end)
 
     def send(self, title: str, command: Callable[[RunClient], object]) -> None:
         if (channel := self.channel) is not None:
@@ -106,12 +104,17 @@ class ManualRun(QObject):
     def is_closed(self, relay: str) -> bool:
         return bool(self.channel and self.channel.status.extras.get(columns.relay_state(relay)))
 
+    def _take_up(self, channel: Channel) -> None:
+        if channel is not self.channel:
+            self.channel, self.spec, self.limits, self._asked = channel, None, None, False
+            self._context.jobs.cancel(self)
+            self.described.emit()
+            self.changed.emit()
+
     def _follow(self) -> None:
         manual = [channel for channel in self._context.runs.active if channel.status.manual]
         if manual and not self.is_active:
-            self.channel, self.spec, self.limits, self._asked = manual[-1], None, None, False
-            self._context.jobs.cancel(self)
-            self.described.emit()
+            self._take_up(manual[-1])
         if self.channel and self.channel.status.session is not None and not self._asked:
             self._asked = True
             self._describe(self.channel.status.db, self.channel.status.session)

@@ -164,7 +164,7 @@ def _name_field(place: Place) -> Field:
 
 
 def _instrument_fields(draft: Draft, values: Values) -> Iterator[Field]:
-    titles = {}
+    titles: dict[str, str] = {}
     for driver in (*driver_names(), *draft.names("drivers")):
         try:
             title = draft.model(driver).title

@@ -21,7 +21,8 @@ class TrafficView(QWidget):
         self._lines: list[str] = []
         self.filter = QLineEdit(placeholderText="Show only lines with…")
         self.filter.setAccessibleName("Filter")
-        self.follow = QCheckBox("Follow", checked=True)
+        self.follow = QCheckBox("Follow")
+        self.follow.setChecked(True)
         self.text = QPlainTextEdit(readOnly=True, lineWrapMode=QPlainTextEdit.LineWrapMode.NoWrap)
         self.text.setAccessibleName("Traffic log")
         self.text.setPlaceholderText(

@@ -53,6 +53,10 @@ class ChannelTable(Table):
             placeholder="No run is under way. Start one for each bench on the Protocol tab.",
         )
         self._context = context
+        font = self.font()
+        font.setPixelSize(15)
+        self.setFont(font)
+        self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 10)
         self.selection_changed.connect(self._watch_selected)
 
     def refresh(self) -> None:

@@ -34,7 +34,7 @@ class Readouts(QWidget):
 
     def fit_to(self, height: int) -> None:
         roomy = height >= _ROOMY_HEIGHT
-        self.setFixedWidth(384 if roomy else 272)
+        self.setFixedWidth(384 if roomy else 288)
         for readout in self._large:
             readout.enlarge(roomy)
 
@@ -56,7 +56,9 @@ class Readouts(QWidget):
             else ""
         )
         self.voltage.set(voltage_V, limits)
-        self.current.set(current_A, direction(current_A, voltage_V, pack and pack.capacity_Ah))
+        doing = direction(current_A, voltage_V, pack.capacity_Ah if pack else None)
+        is_over = status is not None and status.state.ended and feed.cursor_s is None
+        self.current.set(current_A, "The last reading: the run has ended" if is_over else doing)
         ambient = _phrase("Ambient {} °C", value(columns.AMBIENT_TEMPERATURE), 1)
         self.temperature.set(temperature_C, ambient)
         band = _phrase("± {} points (2σ)", 200 * value(columns.SOC_STD), 1)

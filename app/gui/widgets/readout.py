@@ -51,3 +51,5 @@ class Readout(Card):
         self.value.setText(value)
         self.value.set_tone(tone)
         self.detail.say(detail, "muted" if tone == "plain" else tone)
+        # Left to the event loop, a longer value can be painted once with its last digit cut off.
+        self.body.activate()

@@ -45,6 +45,7 @@ def test_a_run_is_started_paused_and_stopped_by_clicks_and_is_in_the_store(windo
     assert "Continue when you are ready" in live.run_bar.notice.text()
     click(live.run_bar, "Stop")
     reach(channel, "stopped")
+    assert "the run has ended" in live.readouts.current.detail.text()
 
     with open_store() as store:
         (session,) = store.sessions()
