@@ -103,7 +103,7 @@ def close_epoch(balance: Record, point: Record, tables: Tables, parameters: Floa
     bank.process_variance[RESISTANCE_ERROR] = 0.1**2 * abs(counted)
     bank.process_variance[ONE_WAY_ERROR] = 0.03**2 * abs(counted)
     c_rate = 3600 * counted / span_s
-    steady = abs(c_rate) > 0.1 and abs(c_rate - balance.c_rate) < 0.05 * abs(c_rate)
+    steady = abs(c_rate) > 0.03 and abs(c_rate - balance.c_rate) < 0.05 * abs(c_rate)
     balance.steadiness += 0.2 * ((1.0 if steady else 0.0) - balance.steadiness)
     balance.c_rate = c_rate
     banks.predict(bank, counted)
@@ -144,7 +144,7 @@ def _read(balance: Record, point: Record, tables: Tables, parameters: Floats) ->
     look_up(tables, point.soc, point.temperature_C, parameters)
     ocv_V = parameters[VALUE, OCV_V]
     pointed = soc_at(tables, ocv_V + error_V, point.temperature_C, parameters)
-    beyond_full = pointed > 0.999
+    beyond_full = pointed > (0.97 if balance.c_rate > 0.03 else 0.999)
     if abs(pointed - point.soc) < 0.02:
         pointed = point.soc + (0.02 if point.soc < 0.5 else -0.02)
     look_up(tables, pointed, point.temperature_C, parameters)
@@ -181,7 +181,7 @@ def _read(balance: Record, point: Record, tables: Tables, parameters: Floats) ->
         counted = balance.counted_since[slot]
         # Charging is never fully efficient, and a surplus endangers nothing.
         doubt = 4.0 if size > 0 or counted > 0.02 else 1.0
-        # At a steady current, an aged cell falls short just as a drained one does.
+        # At a steady or tapering current, an aged cell falls short just as a drained one does.
         doubt *= 1 + 4 * balance.steadiness
         score = bank.score[slot, UNSEEN_CURRENT] / (doubt * point.caution)
         # A small error may be the current sensor's ordinary one, unless it reads no current.

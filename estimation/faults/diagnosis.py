@@ -33,7 +33,7 @@ WEIGHED_KINDS = (_VOLTAGE, _CURRENT, _SHORT, _CONTACT)
 
 _HOLD_S = (10.0, 180.0, 10.0, 10.0)
 _PROBE_TOPICS = ("heating", "temperature reading")
-_RATTLE_S = 180.0
+_LOOSE_HOLD_S = 900.0
 # Beside these faults, missing charge is a second fault and not a symptom.
 _HARMLESS_TO_COUNT = {CHANGE_TOPICS[VOLTAGE_OFFSET], CHANGE_TOPICS[RESISTANCE]}
 # How long to wait for the data to choose between causes. A voltage and a current offset differ
@@ -47,7 +47,7 @@ class Diagnosis:
 
     def __init__(self, watch: Record, cell: Cell) -> None:
         self._watch, self._cell = watch, cell
-        self._contact_moved_s = -math.inf
+        self._contact_suspect_until_s = -math.inf
         self._open: dict[str, Sequence[AlarmKind]] = {}
         self._reports: list[Report] = []
         self._row, self._time_s = 0, 0.0
@@ -115,16 +115,17 @@ class Diagnosis:
 
     def _contact_is_loose(self, changes: Sequence[Change]) -> bool:
         """A resistance that comes and goes faster than it is followed can look like anything."""
-        recent = self._watch.point.time_s - self._contact_moved_s < _RATTLE_S
+        recent = self._watch.point.time_s < self._contact_suspect_until_s
         return bool(recent and changes[0].hypothesis != RESISTANCE)
 
     def _allow_for_loose_contact(self, change: Change) -> None:
         watch, topic = self._watch, CHANGE_TOPICS[RESISTANCE]
-        self._contact_moved_s, watch.tracking = watch.point.time_s, False
-        if topic not in self._open:
-            evidence = "The resistance comes and goes."
-            self._raise(topic, [_CONTACT], SUDDEN_DETECTOR, change.onset_s, evidence)
-            self._end(topic, change.onset_s, _HOLD_S[RESISTANCE])
+        self._contact_suspect_until_s = watch.point.time_s + _LOOSE_HOLD_S
+        watch.correction[RESISTANCE], watch.tracking = 0.0, False
+        watch.sudden.harmless_low[RESISTANCE] = -math.inf
+        evidence = "The resistance comes and goes."
+        self._raise(topic, [_CONTACT], SUDDEN_DETECTOR, change.onset_s, evidence)
+        self._end(topic, change.onset_s, _LOOSE_HOLD_S)
 
     def _stood_still(self, change: Change) -> bool:
         """Whether a reading may be dead: the voltage frozen, or the current newly at zero."""
@@ -164,11 +165,14 @@ class Diagnosis:
         )
         balances.restart(watch.balance)
         if gone:
-            self._end(CHANGE_TOPICS[hypothesis], change.onset_s, _HOLD_S[hypothesis])
+            loose_s = self._contact_suspect_until_s - watch.point.time_s
+            hold_s = max(_HOLD_S[hypothesis], loose_s if hypothesis == RESISTANCE else 0.0)
+            self._end(CHANGE_TOPICS[hypothesis], change.onset_s, hold_s)
         elif not before:
             self._raise_change(change, rivals)
         if hypothesis == RESISTANCE:
-            self._contact_moved_s = watch.point.time_s
+            until_s = watch.point.time_s + _HOLD_S[RESISTANCE]
+            self._contact_suspect_until_s = max(self._contact_suspect_until_s, until_s)
 
     def _raise_change(self, change: Change, rivals: Sequence[Change]) -> None:
         point, earlier_C = self._watch.point, self._watch.earlier_C
@@ -209,7 +213,7 @@ class Diagnosis:
         causes += [kind for kind, rival_score in rivals.items() if rival_score > least]
         best_rival = max(rivals, key=rivals.__getitem__)
         # A short is the dangerous cause, so it is named first unless another clearly fits better.
-        if rivals[best_rival] > (1.5 if size < 0 else 1.0) * score[balances.UNSEEN_CURRENT]:
+        if rivals[best_rival] > (3.0 if size < 0 else 1.0) * score[balances.UNSEEN_CURRENT]:
             causes.insert(0, best_rival)
         elapsed_s = watch.point.time_s - onset_s
         evidence = (

@@ -5,6 +5,7 @@ import numpy as np
 from cellbench.estimation.alarms import AlarmKind, Severity
 from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell.limit_table import LIMIT_CHECKS
+from cellbench.estimation.cell.limits import Limits
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.faults.advice import make_alarm
 from cellbench.estimation.faults.book import Report
@@ -13,6 +14,7 @@ DETECTOR = "limits"
 
 _HOLD_S = 300.0
 _CHARGING_C_RATE = 0.02
+_UNCONFIRMED_ROOM = 3.0
 # The charge moved belongs to a run. A log may start anywhere and have gaps.
 _CHECKS = [check for check in LIMIT_CHECKS if check.kind is not AlarmKind.UNKNOWN]
 _KINDS = list(dict.fromkeys(check.kind for check in _CHECKS))
@@ -20,9 +22,23 @@ _OF_KIND = np.array([[check.kind is kind for check in _CHECKS] for kind in _KIND
 _SIGNS = np.array([[check.sign] for check in _CHECKS], dtype=float)
 
 
+def _alarming(limits: Limits) -> Limits:
+    """Unconfirmed limits are only the most that a fit saw, and a healthy cell may go further."""
+    if limits.confirmed:
+        return limits
+    most_A = _UNCONFIRMED_ROOM * max(limits.charge_current_max_A, limits.discharge_current_max_A)
+    wider = {
+        "voltage_min_V": 0.9 * limits.voltage_min_V,
+        "charge_current_max_A": most_A,
+        "discharge_current_max_A": most_A,
+        "power_max_W": most_A * limits.voltage_max_V,
+    }
+    return limits.model_copy(update=wider)
+
+
 class LimitWatch:
     def __init__(self, cell: Cell) -> None:
-        trip = cell.limits.trip()
+        trip = _alarming(cell.limits).trip()
         self._bounds = np.array([[check.bound(trip)] for check in _CHECKS])
         self._charging_A = _CHARGING_C_RATE * cell.capacity_Ah
         self._crossed = np.zeros((len(_KINDS), 1), dtype=bool)
