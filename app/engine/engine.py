@@ -12,8 +12,9 @@ from pathlib import Path
 from typing import Any
 
 from cellbench.app.engine import webhook
+from cellbench.app.engine.ending import trip_alarms, verdict
 from cellbench.app.engine.loop import ControlLoop
-from cellbench.app.engine.orders import Ending, Inbox
+from cellbench.app.engine.orders import Inbox
 from cellbench.app.engine.pacing import SLICE_S, Pacer
 from cellbench.app.engine.plan import RunPlan
 from cellbench.app.engine.recording.journal import Journal, acts_on_alarms
@@ -22,14 +23,12 @@ from cellbench.app.engine.safety.keep_awake import keeping_awake
 from cellbench.app.engine.safety.ownership import owning
 from cellbench.app.engine.safety.start_checks import check_at_rest, check_rate
 from cellbench.app.engine.safety.switch_off import keep_trying, try_off
-from cellbench.app.engine.safety.trips import Trip
 from cellbench.app.engine.sequencer.envelope import Envelope
-from cellbench.app.engine.states import Change, State, changed
+from cellbench.app.engine.states import State
 from cellbench.app.engine.status import RunStatus, unheld_warning
 from cellbench.db.records import NewSession, Status, StoreError
 from cellbench.db.store import Store, open_store
 from cellbench.db.writer import SessionWriter
-from cellbench.estimation.alarms import Alarm, Severity
 from cellbench.estimation.errors import CellbenchError, InputError
 from cellbench.estimation.findings import Findings
 from cellbench.instruments.bench import Bench, open_bench
@@ -220,15 +219,7 @@ class Engine:
         self._guard.relax()
         if not unconfirmed:
             self._guard.dismiss()
-        change, reason = _ending_for(cause)
-        refusal = ""
-        if self._journal is None and not isinstance(cause, Ending):
-            change = Change.REFUSE
-            refusal = "input" if isinstance(cause, InputError) else "failure"
-            refusal = "safety" if isinstance(cause, Trip) else refusal
-        elif unconfirmed:
-            change, reason = Change.TRIP, f"{reason} {unconfirmed}".strip()
-        state = changed(State.STARTING if refusal else State.RUNNING, change)
+        state, reason, refusal = verdict(cause, self._journal is not None, unconfirmed)
         self.status = replace(self.status, outputs_unconfirmed=unconfirmed, refusal=refusal)
         if self._journal is not None:
             reason = self._close_session(state, reason, cause)
@@ -253,12 +244,8 @@ class Engine:
         for notice in self.bench.take_notices():
             loop.note("glitch", notice)
         loop.note(state.value, reason or "The protocol is complete.")
-        if isinstance(cause, Trip) and cause.kind is not None:
-            at_s = loop.time_s
-            alarm = Alarm(
-                cause.kind, "trip", at_s, at_s, Severity.CRITICAL, reason, cell=cause.cell
-            )
-            journal.writer.add_findings(Findings(alarms=[alarm]))
+        if alarms := trip_alarms(cause, reason, loop.time_s):
+            journal.writer.add_findings(Findings(alarms=alarms))
         loop.close(state.value)
         journal.save(Status(state.value), reason)
         self._publish()
@@ -283,12 +270,3 @@ class Engine:
                 self._store.add_event(self.status.session, self.status.time_s, kind, message)
         except StoreError:
             logging.exception("Not stored: %s", message)
-
-
-def _ending_for(cause: BaseException) -> tuple[Change, str]:
-    if isinstance(cause, Ending):
-        return cause.change, cause.reason
-    if isinstance(cause, CellbenchError):
-        return Change.TRIP, f"{str(cause).rstrip('.')}."
-    logging.error("The engine failed", exc_info=cause)
-    return Change.TRIP, f"The engine failed: {cause!r}."

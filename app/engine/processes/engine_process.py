@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import logging
 import os
 import sys
@@ -84,8 +85,13 @@ class EngineProcess:
         self._inbox.end(Change.INTERRUPT, "The command that started the run has ended.")
 
     def _keep_publishing(self) -> None:
+        frozen = False
         while True:
             self._publish()
+            if not frozen and self._written.session is not None and not self._written.activity:
+                # A full collection over all that Numba has loaded would hold up a sample.
+                gc.freeze()
+                frozen = True
             time.sleep(_POLL_S)
 
     def _publish(self) -> None:

@@ -1,0 +1,43 @@
+"""From whatever ended a run to the state and the words that it is stored with."""
+
+import logging
+from typing import NamedTuple
+
+from cellbench.app.engine.orders import Ending
+from cellbench.app.engine.safety.trips import Trip
+from cellbench.app.engine.states import Change, State, changed
+from cellbench.estimation.alarms import Alarm, Severity
+from cellbench.estimation.errors import CellbenchError, InputError
+
+
+class Verdict(NamedTuple):
+    state: State
+    reason: str
+    refusal: str = ""
+
+
+def verdict(cause: BaseException, has_begun: bool, outputs_unconfirmed: str) -> Verdict:
+    change = cause.change if isinstance(cause, Ending) else Change.TRIP
+    reason = _in_words(cause)
+    if not has_begun and not isinstance(cause, Ending):
+        refusal = "input" if isinstance(cause, InputError) else "failure"
+        refusal = "safety" if isinstance(cause, Trip) else refusal
+        return Verdict(changed(State.STARTING, Change.REFUSE), reason, refusal)
+    if outputs_unconfirmed:
+        change, reason = Change.TRIP, f"{reason} {outputs_unconfirmed}".strip()
+    return Verdict(changed(State.RUNNING, change), reason)
+
+
+def trip_alarms(cause: BaseException, reason: str, time_s: float) -> list[Alarm]:
+    if not isinstance(cause, Trip) or cause.kind is None:
+        return []
+    return [Alarm(cause.kind, "trip", time_s, time_s, Severity.CRITICAL, reason, cell=cause.cell)]
+
+
+def _in_words(cause: BaseException) -> str:
+    if isinstance(cause, Ending):
+        return cause.reason
+    if isinstance(cause, CellbenchError):
+        return f"{str(cause).rstrip('.')}."
+    logging.error("The engine failed", exc_info=cause)
+    return f"The engine failed: {cause!r}."
