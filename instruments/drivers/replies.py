@@ -39,10 +39,10 @@ def flag(reply: str) -> bool:
 
 
 def register(reply: str, hexadecimal: bool = False) -> int:
-    try:
-        return int(reply, 16 if hexadecimal else 10)
-    except ValueError:
-        raise garbled(reply) from None
+    form = r"(?:0x)?[0-9a-f]{1,8}" if hexadecimal else r"\+?[0-9]{1,10}"
+    if not re.fullmatch(form, reply.strip(), re.IGNORECASE):
+        raise garbled(reply)
+    return int(reply.strip(), 16 if hexadecimal else 10)
 
 
 def set_bits(value: int, meanings: Mapping[int, str]) -> str:

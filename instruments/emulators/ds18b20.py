@@ -41,7 +41,7 @@ class Ds18b20(Emulator):
             return None
         if self.faults.strikes(WireFault.GARBAGE):
             return "~#\n"
-        temperature_C = min(max(self.wiring.reading("temperature"), -2047.0), 2047.0)
+        temperature_C = min(max(self.wiring.reading("temperature"), -127.0), 127.0)
         if self._converted_at_restart != self.restarts:
             temperature_C, self._converted_at_restart = 85.0, self.restarts
         sixteenths = round(temperature_C * 16)

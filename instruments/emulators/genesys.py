@@ -66,9 +66,8 @@ class Genesys(WireEmulator):
             return form.format(*(self._query(f"{field}?") for field in fields))
         if name in ("MV", "MC"):
             value = terminals.voltage_V() if name == "MV" else terminals.current_A()
-            return format(
-                abs(value), ".1E" if abs(value) > 1e9 else "06.4f" if name == "MV" else "06.2f"
-            )
+            digits = "06.4f" if name == "MV" else "06.2f"
+            return format(abs(value), digits if abs(value) < 1e9 else ".1E")
         switches = {**self._flags, "OUT": on}
         return {
             **self._texts,

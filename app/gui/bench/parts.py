@@ -1,6 +1,7 @@
 """The parts of a bench: what each is called, what its form asks, and what it accepts."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -13,7 +14,7 @@ from cellbench.estimation.errors import InputError
 from cellbench.estimation.userfiles.locations import named_files
 from cellbench.estimation.userfiles.toml import validate
 from cellbench.instruments import spec
-from cellbench.instruments.catalogue import driver_names
+from cellbench.instruments.catalogue import available_models
 from cellbench.instruments.sensors import SENSORS, Channel
 from cellbench.instruments.simulation.settings import SimulationSettings
 
@@ -164,15 +165,14 @@ def _name_field(place: Place) -> Field:
 
 
 def _instrument_fields(draft: Draft, values: Values) -> Iterator[Field]:
-    titles: dict[str, str] = {}
-    for driver in (*driver_names(), *draft.names("drivers")):
-        try:
-            title = draft.model(driver).title
-        except InputError:
-            title = f"{driver} (its description has a mistake)"
-        titles[driver] = f"{title} ({driver})" if title in titles.values() else title
-    choices = sorted(((title, driver) for driver, title in titles.items()), key=lambda c: c[0])
-    yield Field("driver", "Model", required=True, choices=choices)
+    models, problems = available_models()
+    models |= {driver: draft.model(driver) for driver in draft.names("drivers")}
+    titles = Counter(model.title for model in models.values())
+    choices = sorted(
+        (model.title + f" ({driver})" * (titles[model.title] > 1), driver)
+        for driver, model in models.items()
+    )
+    yield Field("driver", "Model", required=True, choices=choices, hint=" ".join(problems)[:300])
     model = draft.model(values.get("driver") or choices[0][1])
     for field in fields_of(model.settings):
         is_address = field.key == "address" and model.example_address
