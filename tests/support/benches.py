@@ -1,7 +1,14 @@
 """Benches for tests on emulators."""
 
+import time
+from contextlib import contextmanager
+
 from cellbench.estimation.cell.file import load_cell
+from cellbench.instruments.bench import open_bench
 from cellbench.instruments.bench_file import bench_from_tables, bench_to_tables, load_bench
+from cellbench.instruments.catalogue import find_model
+from cellbench.instruments.clock import RealClock
+from cellbench.instruments.emulators.lab import emulate
 
 
 def small_bench(name, capacity_Ah=0.01, soc=0.6, timeout_s=None, **changes):
@@ -18,3 +25,35 @@ def small_bench(name, capacity_Ah=0.01, soc=0.6, timeout_s=None, **changes):
 def limits_of(spec):
     """The limits at the terminals of the cell that the bench names."""
     return load_cell(spec.cell).limits.scaled(spec.series, spec.parallel)
+
+
+def bench_of(**tables):
+    """A checked bench from its tables, with a cell so large that its voltage stays put."""
+    cell = {"capacity_Ah": 100.0, "resistance_ohm": 0.025}
+    return bench_from_tables({"name": "test", "simulation": cell, **tables}, "test")
+
+
+def instrument(driver, **settings):
+    """An instrument's table. Its address only tells the emulators which kind of port to serve."""
+    return {"driver": driver, "address": find_model(driver).example_address, **settings}
+
+
+@contextmanager
+def armed(spec):
+    with open_bench(spec, RealClock()) as bench:
+        bench.arm(limits_of(spec))
+        yield bench
+
+
+@contextmanager
+def running(spec, **options):
+    """The emulators of a bench, and the bench opened on them and armed."""
+    with emulate(spec, **options) as lab, armed(lab.spec) as bench:
+        yield lab, bench
+
+
+def wait_for(condition, timeout_s=30):
+    deadline = time.monotonic() + timeout_s
+    while not condition():
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.01)
