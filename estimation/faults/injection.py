@@ -274,9 +274,9 @@ def _modelled_shift_V(log: Samples, number: int, felt_A: Floats, model: Cell | N
     if model is None or np.isnan(tap_V).all():
         raise InputError(f"A fault inside cell {number} needs its voltage and a cell file.")
     soc0 = float(model.soc_at_rest(float(tap_V[~np.isnan(tap_V)][0])))
-    faulty_V, healthy_V = (
+    faulty, healthy = (
         model.simulate(Samples(log.time_s, tap_V, pack_A / model.parallel, log.temperature_C), soc0)
         for pack_A in (felt_A, log.current_A)
     )
-    shift_V: Floats = np.nan_to_num(faulty_V - healthy_V)
+    shift_V: Floats = np.nan_to_num(faulty.voltage_V - healthy.voltage_V)
     return shift_V
