@@ -26,9 +26,31 @@ def kernel(function: Function) -> Function:
 class _CacheAwareOfCallees(FunctionCache):  # type: ignore[misc]
     """Numba watches only a kernel's own file, and so keeps stale copies of what it calls."""
 
+    def __init__(self, function: Callable[..., object]) -> None:
+        super().__init__(function)
+        self._cache_file: _SelfCheckingFile = _SelfCheckingFile(self._cache_file)
+
     def _index_key(self, signature: Any, codegen: Any) -> tuple[object, ...]:
         parts = "\n".join(_compiled_in(self._py_func, set()))
         return (*super()._index_key(signature, codegen), hashlib.sha256(parts.encode()).digest())
+
+
+class _SelfCheckingFile:
+    """Keeps each entry's key beside its code.
+
+    Numba writes the index and the code apart, with no lock. Processes that compile at once,
+    as a lab's channels do, can leave the index pointing at another entry's code.
+    """
+
+    def __init__(self, file: Any) -> None:
+        self._file = file
+
+    def save(self, key: object, code: object) -> None:
+        self._file.save(key, (key, code))
+
+    def load(self, key: object) -> object:
+        entry = self._file.load(key)
+        return entry[1] if entry and entry[0] == key else None
 
 
 def _compiled_in(function: FunctionType, seen: set[FunctionType]) -> Iterator[str]:

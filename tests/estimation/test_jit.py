@@ -17,3 +17,12 @@ def test_a_cached_kernel_is_compiled_again_when_its_callee_in_another_file_chang
     assert result_and_cache_hits() == ["6.0", "1"]
     (tmp_path / "callee.py").write_text(HEADER + "@kernel\ndef gain(x):\n    return 5 * x\n")
     assert result_and_cache_hits() == ["10.0", "0"]
+
+
+def test_a_cache_entry_that_holds_another_entrys_code_is_compiled_again(tmp_path):
+    (tmp_path / "callee.py").write_text(HEADER + "@kernel\ndef gain(x):\n    return 3 * x\n")
+    command = [sys.executable, "-B", "-c", "from callee import gain; print(gain(0.5), gain(2))"]
+    assert subprocess.check_output(command, cwd=tmp_path, text=True).split() == ["1.5", "6"]
+    for_floats, for_integers = sorted(tmp_path.rglob("*.nbc"))
+    for_floats.write_bytes(for_integers.read_bytes())
+    assert subprocess.check_output(command, cwd=tmp_path, text=True).split() == ["1.5", "6"]
