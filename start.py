@@ -92,6 +92,9 @@ def install_project(extras: list[str]) -> None:
     pip = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "-e", target]
     if subprocess.call(pip, cwd=ROOT, stdout=sys.stderr) != 0:
         sys.exit("Cellbench could not be installed: see pip's message above.")
+    say("Compiling the estimators.")
+    # If this fails, they are compiled on first use instead.
+    subprocess.call([PYTHON, "-m", "cellbench.app.engine.monitor.precompile"], stdout=sys.stderr)
     record.write_text("\n".join({digest, *installed, *extras}))
 
 
