@@ -29,9 +29,10 @@ def grpc_address(address: str) -> tuple[str, int, str] | None:
 
 def visa_resource(address: str) -> str:
     port = serial_port(address)
-    if port is None or address.upper().startswith("ASRL"):
+    if port is None:
         return address
-    return f"ASRL{port if port.startswith('/') else port[3:]}::INSTR"
+    # On Windows, pyvisa-py puts 'COM' before whatever follows 'ASRL'.
+    return f"ASRL{port[3:] if port[:3].upper() == 'COM' else port}::INSTR"
 
 
 def canonical(address: str) -> str:

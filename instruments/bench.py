@@ -13,7 +13,8 @@ from cellbench.estimation import columns
 from cellbench.estimation.cell.limits import Limits
 from cellbench.estimation.errors import InputError
 from cellbench.instruments.clock import Clock
-from cellbench.instruments.connection import Connection
+from cellbench.instruments.connection import make_connection
+from cellbench.instruments.guarding import make_safe
 from cellbench.instruments.outputs import OutputGroup, Setpoint
 from cellbench.instruments.plausibility import Plausibility
 from cellbench.instruments.power import PowerStage
@@ -92,6 +93,11 @@ class Bench:
     def relays(self) -> dict[str, bool]:
         """Whether each relay is closed."""
         return dict(self._switchgear.closed)
+
+    @property
+    def acts_on_cell(self) -> bool:
+        """Whether a closed relay or the chamber can change the cell with every output off."""
+        return self._chamber_running or any(self._switchgear.closed.values())
 
     def arm(self, limits: Limits) -> list[str]:
         """Takes the limits at the terminals, and programs their trip values into the outputs.
@@ -255,7 +261,9 @@ class Bench:
                 self._claims.enter_context(claim(name, place, spec.instruments[name].shared))
         jobs = {name: [connection.open] for name, connection in connections.items()}
         if failures := run_apart(jobs, threaded=self._wired):
-            raise InstrumentError("\n".join(failures))
+            # A run that died with the PC may have left the others on.
+            answering = {name: each for name, each in connections.items() if each.identity}
+            raise InstrumentError("\n".join([*failures, *make_safe(spec, answering)]))
         self._groups: dict[OutputRole, OutputGroup] = {
             role: OutputGroup(role, output, [connections[name] for name in output.instruments])
             for role, output in spec.outputs()
@@ -297,10 +305,3 @@ class Bench:
         for name in self._switched:
             with contextlib.suppress(InstrumentError):
                 self._switchgear.move(name, close=False)
-
-
-def make_connection(
-    spec: BenchSpec, name: str, traffic: TrafficLog, notify: Callable[[str], None]
-) -> Connection:
-    driver = spec.model(name).create(name, spec.settings(name), traffic)
-    return Connection(driver, notify, spec.place(name) if spec.instruments[name].shared else None)

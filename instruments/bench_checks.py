@@ -6,7 +6,7 @@ from cellbench.estimation import columns
 from cellbench.estimation.errors import InputError, suggest
 from cellbench.instruments.addresses import could_be_emulator
 from cellbench.instruments.roles import RoleName
-from cellbench.instruments.spec import MAIN_CHANNELS, SIMULATED_DRIVER, BenchSpec
+from cellbench.instruments.spec import EMERGENCY_STOP, MAIN_CHANNELS, SIMULATED_DRIVER, BenchSpec
 
 Mistakes = Iterator[tuple[str, str]]
 """Each is the key and what is wrong with it."""
@@ -48,7 +48,10 @@ def _addresses(spec: BenchSpec) -> Mistakes:
         unit = dict(spec.settings(name))["unit"] if spec.model(name).multidrop else None
         if unit is not None and instrument.shared and len(spec.at(spec.place(name))) > 1:
             yield f"{key}.shared", "supplies chained on one port cannot be shared."
-        if (other := users.setdefault((spec.place(name), unit), name)) != name:
+        first = spec.at(spec.place(name))[0]
+        is_chain = spec.instruments[first].driver == instrument.driver
+        other = users.setdefault((spec.place(name), unit), name) if is_chain else first
+        if other != name:
             yield f"{key}.address", f"'{other}' is at this address too."
 
 
@@ -138,7 +141,9 @@ def _rules(spec: BenchSpec) -> Mistakes:
 
 def _parts(spec: BenchSpec) -> Mistakes:
     seen = set()
-    for name, part in spec.parts():
+    stop = spec.channels.get(EMERGENCY_STOP)
+    stops = [(stop.instrument, f"input {stop.input}")] if stop else []
+    for name, part in [*spec.parts(), *stops]:
         kind, _, which = part.partition(" ")
         # A digital line can be an input or an output, but not both.
         identity = (name, which if kind in ("input", "line") and "line" in which else part)

@@ -4,17 +4,22 @@ import contextlib
 import threading
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, ParamSpec, TypeVar
 
 from cellbench.instruments.drivers.base import Driver
-from cellbench.instruments.roles import Glitch, InstrumentError
+from cellbench.instruments.roles import Glitch, InstrumentError, WrongInstrument
 from cellbench.instruments.sharing import TURN_S, turn
+from cellbench.instruments.spec import BenchSpec
+from cellbench.instruments.traffic import TrafficLog
 
 ATTEMPTS = 3
 _PAUSE_S = 0.25
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
+Blind = Callable[[], object] | None
+"""A command that makes things safe. It is sent even if no reply can be had."""
 
 
 class Connection:
@@ -34,8 +39,8 @@ class Connection:
         # Switching off uses a thread for each instrument, which may outlive the call.
         self._lock = threading.RLock()
 
-    def open(self) -> None:
-        self.identity = self.call(self._open_afresh)
+    def open(self, blind: Blind = None) -> None:
+        self.identity = self.insist(self._open_afresh, blind)
 
     def call(
         self,
@@ -44,19 +49,21 @@ class Connection:
         **keywords: Arguments.kwargs,
     ) -> Result:
         """Runs `action`, which must be safe to repeat."""
+        return self.insist(partial(action, *arguments, **keywords), None)
+
+    def insist(self, action: Callable[[], Result], blind: Blind) -> Result:
+        """Like `call`. At the first sign of trouble, `blind` goes out ahead of any recovery."""
         glitches: list[Glitch] = []
         with self._lock:
             while True:
+                if blind and (glitches or not self._in_step):
+                    self._blurt(blind)
+                    blind = None
                 try:
-                    if self.shared:
-                        with self._turn():
-                            result = action(*arguments, **keywords)
-                    else:
-                        if not self._in_step:
-                            self._recover()
-                        result = action(*arguments, **keywords)
+                    result = self._attempt(action)
                 except Glitch as glitch:
                     glitches.append(glitch)
+                    blind = None if isinstance(glitch, WrongInstrument) else blind
                     self._give_up_or_pause(glitches)
                 except InstrumentError as error:
                     raise type(error)(f"{self.name}: {error}") from error
@@ -65,24 +72,34 @@ class Connection:
                         self._notify(f"{self.name}: {glitches[0]}; retried and recovered.")
                     return result
 
-    def blurt(self, action: Callable[[], None]) -> None:
-        """While replies are out of step, sends a command that cannot wait for a recovery."""
-        with self._lock, contextlib.suppress(InstrumentError):
-            if not self._in_step and not self.shared:
-                action()
-
     def close(self) -> None:
         with self._lock, contextlib.suppress(InstrumentError):
             self.driver.close()
+
+    def _attempt(self, action: Callable[[], Result]) -> Result:
+        if not self.shared:
+            if not self._in_step:
+                self._recover()
+            return action()
+        with self._turn():
+            if self.identity:
+                self.recoveries += not self._in_step
+                self._in_step = True
+                self.driver.rejoin()
+            return action()
+
+    def _blurt(self, blind: Callable[[], object]) -> None:
+        # A plug-in that is not connected may fail in any way.
+        with (
+            contextlib.suppress(Exception),
+            self._turn() if self.shared else contextlib.nullcontext(),
+        ):
+            blind()
 
     @contextlib.contextmanager
     def _turn(self) -> Iterator[None]:
         with turn(self._place, lambda: self.driver.log("!", "waiting for another run's turn")):
             try:
-                if self.identity:
-                    self.recoveries += not self._in_step
-                    self._in_step = True
-                    self.driver.rejoin()
                 yield
             finally:
                 self.driver.close()
@@ -104,3 +121,10 @@ class Connection:
             raise InstrumentError(f"{self.name}: {causes} (tried {ATTEMPTS} times)")
         if len(glitches) > 1:
             time.sleep(_PAUSE_S)
+
+
+def make_connection(
+    spec: BenchSpec, name: str, traffic: TrafficLog, notify: Callable[[str], None]
+) -> Connection:
+    driver = spec.model(name).create(name, spec.settings(name), traffic)
+    return Connection(driver, notify, spec.place(name) if spec.instruments[name].shared else None)

@@ -1,13 +1,12 @@
 """Making a bench safe from outside the run that was using it."""
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from importlib import import_module
 
-from cellbench.instruments.bench import make_connection
-from cellbench.instruments.connection import Connection
-from cellbench.instruments.drivers.link import VISA_MODULES, resource_manager
+from cellbench.instruments.connection import Blind, Connection, make_connection
+from cellbench.instruments.drivers.link import VISA_MODULES, manager_for
 from cellbench.instruments.outputs import Unit
 from cellbench.instruments.roles import InstrumentError, NotConfirmedOff
 from cellbench.instruments.shutdown import Job, RelayDelay, run_apart
@@ -22,9 +21,9 @@ def preload(spec: BenchSpec) -> None:
         for module in spec.model(name).imports:
             with contextlib.suppress(ImportError):
                 import_module(module)
-    if any(spec.model(name).imports == VISA_MODULES for name in spec.instruments):
-        with contextlib.suppress(InstrumentError):
-            resource_manager()
+        if spec.model(name).imports == VISA_MODULES:
+            with contextlib.suppress(InstrumentError):
+                manager_for(spec.instruments[name].address)
 
 
 def switch_off(spec: BenchSpec, on_traffic: Callable[[str], None] | None = None) -> None:
@@ -39,21 +38,8 @@ def switch_off(spec: BenchSpec, on_traffic: Callable[[str], None] | None = None)
     connections = {
         name: make_connection(spec, name, traffic, lambda _: None) for name in spec.instruments
     }
-    jobs: dict[str, list[Job]] = {}
-    for role, output in spec.outputs():
-        for name in output.instruments:
-            job = partial(_switch_output_off, connections[name], role, output.output)
-            jobs.setdefault(name, []).append(job)
-    delay = RelayDelay(jobs)
-    for relay in spec.relays.values():
-        job = partial(_open_relay, connections[relay.instrument], relay, delay)
-        jobs.setdefault(relay.instrument, []).append(job)
-    chamber = spec.chamber
-    if chamber and chamber.owns_setpoint and not spec.instruments[chamber.instrument].shared:
-        job = partial(_stop_chamber, connections[chamber.instrument])
-        jobs.setdefault(chamber.instrument, []).append(job)
     try:
-        failures = run_apart(jobs)
+        failures = make_safe(spec, connections)
     finally:
         for connection in connections.values():
             connection.close()
@@ -61,20 +47,40 @@ def switch_off(spec: BenchSpec, on_traffic: Callable[[str], None] | None = None)
         raise NotConfirmedOff("Not confirmed off: " + "; ".join(failures))
 
 
-def _opened(connection: Connection) -> Connection:
+def make_safe(spec: BenchSpec, connections: Mapping[str, Connection]) -> list[str]:
+    """Does the work of `switch_off` on the given instruments, and returns what went wrong."""
+    jobs: dict[str, list[Job]] = {}
+    for role, output in spec.outputs():
+        for name in connections.keys() & output.instruments:
+            job = partial(_switch_output_off, connections[name], role, output.output)
+            jobs.setdefault(name, []).append(job)
+    delay = RelayDelay(jobs)
+    for relay in spec.relays.values():
+        if connection := connections.get(relay.instrument):
+            job = partial(_open_relay, connection, relay, delay)
+            jobs.setdefault(relay.instrument, []).append(job)
+    chamber = spec.chamber and spec.chamber.owns_setpoint and spec.chamber.instrument
+    if chamber and (connection := connections.get(chamber)) and not connection.shared:
+        jobs.setdefault(chamber, []).append(partial(_stop_chamber, connection))
+    return run_apart(jobs)
+
+
+def _opened(connection: Connection, blind: Blind = None) -> Connection:
     if not connection.identity:
-        connection.open()
+        connection.open(blind)
     return connection
 
 
 def _switch_output_off(connection: Connection, role: OutputRole, output: int) -> None:
-    Unit(_opened(connection), role, output).switch_off()
+    _opened(connection, lambda: getattr(connection.driver, role)(output).switch(False))
+    Unit(connection, role, output).switch_off()
 
 
 def _open_relay(connection: Connection, relay: RelaySpec, delay: RelayDelay) -> None:
-    line = Line(_opened(connection), relay)
+    _opened(connection, lambda: connection.driver.relays().write(relay.line, relay.active_low))
+    line = Line(connection, relay)
     delay.wait()
-    line.write(relay.active_low)
+    line.write(relay.active_low, urgent=True)
 
 
 def _stop_chamber(connection: Connection) -> None:

@@ -31,7 +31,6 @@ class Unit:
         # A Supply or a Load: they differ only in the arguments of `program`.
         self.output: Any = connection.call(getattr(connection.driver, role), output)
         self.on = False
-        self._maybe_on = False
         self._setpoint: Setpoint | None = None
         self._protection: Protection | None = None
         self._protected_at_recovery = -1
@@ -50,15 +49,12 @@ class Unit:
             self._setpoint = setpoint
 
     def switch_on(self) -> None:
-        self.on = self._maybe_on = True
+        self.on = True
         self.connection.call(self._switch_on)
 
     def switch_off(self) -> None:
         self.on = False
-        if self._maybe_on:
-            self.connection.blurt(partial(self.output.switch, False))
-        self.connection.call(self._switch_off)
-        self._maybe_on = False
+        self.connection.insist(self._switch_off, partial(self.output.switch, False))
 
     def verify(self) -> None:
         self.connection.call(self._verify)

@@ -44,7 +44,8 @@ def meter_inputs(spec: BenchSpec, instrument: str) -> list[Input]:
 class _MeterReader:
     def __init__(self, spec: BenchSpec, connection: Connection) -> None:
         self.connection = connection
-        self.meter = connection.call(connection.driver.meter, meter_inputs(spec, connection.name))
+        self._inputs = meter_inputs(spec, connection.name)
+        self.meter = connection.call(connection.driver.meter, self._inputs)
         self._channels: list[tuple[str, Callable[[float], float]]] = [
             (label, channel.converter())
             for label, channel in spec.channels.items()
@@ -69,6 +70,8 @@ class _MeterReader:
 
     def _measure(self, values: dict[str, float]) -> Floats | None:
         signals = self.meter.read()
+        if len(signals) != len(self._inputs):
+            raise Glitch(f"it gave {len(signals)} values for {len(self._inputs)} inputs")
         for (label, convert), signal in zip(self._channels, signals, strict=False):
             values[label] = convert(checked_reading(signal, label))
         if self._taps is None:

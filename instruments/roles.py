@@ -20,6 +20,10 @@ class Glitch(InstrumentError):
     """A failure worth another try: a timeout, a garbled reply, a value that is no reading."""
 
 
+class WrongInstrument(Glitch):
+    """Another identity answers. It is asked again, since a late reply can look like one."""
+
+
 class SelfTrip(InstrumentError):
     """An instrument's own protection switched its output off."""
 

@@ -1,6 +1,7 @@
 """The bench's relays, contactors and heartbeat line, and the rules for switching them."""
 
 from collections.abc import Mapping
+from functools import partial
 
 from cellbench.estimation.errors import InputError, suggest
 from cellbench.instruments.connection import Connection
@@ -16,8 +17,10 @@ class Line:
         self._line = spec.line
         self._relays: Relays = connection.call(connection.driver.relays)
 
-    def write(self, level: bool) -> None:
-        self.connection.call(self._write, level)
+    def write(self, level: bool, urgent: bool = False) -> None:
+        """An `urgent` level is sent even to an instrument that does not answer."""
+        blind = partial(self._relays.write, self._line, level) if urgent else None
+        self.connection.insist(partial(self._write, level), blind)
 
     def pulse(self, level: bool) -> None:
         self.connection.call(self._relays.write, self._line, level)
@@ -52,7 +55,7 @@ class Switchgear:
         """Switches one relay, whatever the rules say."""
         # Until it is confirmed open, a relay counts as closed.
         self.closed[name] = self.closed[name] or close
-        self._lines[name].write(close != self._spec.relays[name].active_low)
+        self._lines[name].write(close != self._spec.relays[name].active_low, urgent=not close)
         self.closed[name] = close
 
     def verify(self) -> None:

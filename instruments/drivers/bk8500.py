@@ -115,7 +115,13 @@ class Bk8500(Driver[Bk8500Settings]):
         self._set(_CURRENT, round(current_A * 1e4))
 
     def switch(self, on: bool) -> None:
-        self._set(_INPUT, on)
+        try:
+            self._set(_INPUT, on)
+        except Glitch:
+            if not on:
+                # It may have obeyed the command that goes first, and lost only the reply.
+                self._send(_INPUT, 0)
+            raise
 
     def is_on(self) -> bool:
         return bool(self._display()[2] & 0b1000)

@@ -74,7 +74,8 @@ class DescribedDriver(ScpiDriver[DescribedSettings]):
 class _Output:
     def __init__(self, driver: DescribedDriver, table: LoadTable, output: int) -> None:
         self._driver, self._table, self._output = driver, table, output
-        self.rating = driver.rating(output)
+        # An instrument that gave no identity can still be told to switch off.
+        self.rating = driver.rating(output) if driver.identity else Rating(0, 0, 0)
         self.resolution = Rating(getattr(table, "voltage_step_V", 0.01), table.current_step_A, 0.1)
         self.measure_s = 2 * (driver.description.link.reply_s + driver.framing.gap_s)
 

@@ -52,7 +52,7 @@ class Ezt430i(Driver[EztSettings]):
         if not self._client.connect():
             raise Glitch(f"{self.settings.address} cannot be opened")
         # It may have answered another program a moment ago.
-        self._free_at_s = time.monotonic() + _GAP_S
+        self._free_at_s = time.perf_counter() + _GAP_S
 
     def close(self) -> None:
         client, self._client = self._client, None
@@ -117,7 +117,7 @@ class Ezt430i(Driver[EztSettings]):
 
         if self._client is None:
             raise Glitch("it is not connected")
-        time.sleep(max(self._free_at_s - time.monotonic(), 0.0))
+        time.sleep(max(self._free_at_s - time.perf_counter(), 0.0))
         try:
             request = getattr(self._client, function)
             response = request(register, device_id=self.settings.unit, **arguments)
@@ -125,7 +125,7 @@ class Ezt430i(Driver[EztSettings]):
             wait_s = self.settings.timeout_s
             raise Glitch(f"no reply with a good checksum within {wait_s:g} s") from error
         finally:
-            self._free_at_s = time.monotonic() + _GAP_S
+            self._free_at_s = time.perf_counter() + _GAP_S
         if response.isError():
             raise InstrumentError(f"it refused register {register} ({response.exception_code})")
         return response

@@ -140,7 +140,15 @@ class Genesys(Driver[GenesysSettings]):
         self._command(f"PV {voltage_V:.3f}")
 
     def switch(self, on: bool) -> None:
-        self._command(f"OUT {on:d}")
+        bus = self._joined()
+        with bus.lock:
+            try:
+                self._command(f"OUT {on:d}")
+            except Glitch:
+                if not on:
+                    # It may have obeyed its addressing, and lost only the reply.
+                    bus.link.write(self._sealed("OUT 0"))
+                raise
 
     def is_on(self) -> bool:
         return replies.flag(self._ask("OUT?"))

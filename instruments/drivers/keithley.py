@@ -151,6 +151,9 @@ class _Role:
         self._waiting = OutputState(False, 0.0, 0.0)
 
     def protect(self, protection: Protection) -> frozenset[str]:
+        if protection.voltage_max_V > _RATING.voltage_V:
+            # Even while it sources 0 A, its voltage limit would drain such a battery.
+            raise InstrumentError(f"it takes batteries of up to {_RATING.voltage_V:g} V")
         self._driver.configure(self._driver.dialect.high_impedance_off)
         return frozenset()
 

@@ -57,19 +57,25 @@ class Timeout(Glitch):
 
 
 @functools.cache
-def resource_manager() -> Any:
+def resource_manager(library: str = "") -> Any:
     """The vendor's VISA library where one is installed, else pyvisa-py. Finding it is slow."""
     import pyvisa
 
     with _manager_lock, warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
-            return pyvisa.ResourceManager()
+            return pyvisa.ResourceManager(library)
         except (OSError, ValueError, pyvisa.Error) as error:
             raise InstrumentError(
                 f"no VISA library could be loaded ({error}). Install NI-VISA, or the pyvisa-py "
                 "package."
             ) from error
+
+
+def manager_for(address: str) -> Any:
+    """A vendor's VISA knows serial ports by number, so one given by its path needs pyvisa-py."""
+    by_path = (serial_port(address) or "").startswith("/")
+    return resource_manager("@py") if by_path else resource_manager()
 
 
 class Link:
@@ -179,13 +185,14 @@ class Link:
         self.log(">", shown)
         with self._translated():
             resource.write_raw(message)
-        self._free_at_s = time.monotonic() + self._framing.gap_s
+        # On Windows, time.monotonic() ticks too coarsely to keep a short gap.
+        self._free_at_s = time.perf_counter() + self._framing.gap_s
 
     def _received(self, shown: str | bytes) -> None:
         self.log("<", shown)
 
     def _wait_for_gap(self) -> None:
-        if (wait_s := self._free_at_s - time.monotonic()) > 0:
+        if (wait_s := self._free_at_s - time.perf_counter()) > 0:
             time.sleep(wait_s)
 
     def _open(self) -> Any:
@@ -201,7 +208,7 @@ class Link:
 
     def _connect(self) -> Any:
         address = self._settings.address
-        manager = resource_manager()
+        manager = manager_for(address)
         try:
             wait_ms = round(self._settings.timeout_s * 1000)
             return manager.open_resource(visa_resource(address), open_timeout=wait_ms)

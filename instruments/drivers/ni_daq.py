@@ -178,6 +178,9 @@ class NiDaq(Driver[DaqSettings]):
         """A task that stays open unless setting it up fails."""
         from nidaqmx import Task
 
+        if self._remote and self._channel is None:
+            # Without its channel, a task would go to a card of that name in this PC.
+            raise Glitch("it is not connected")
         with self._translated():
             task = Task(grpc_options=self._options)
             try:

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Mapping
 
-from cellbench.instruments.roles import Glitch, InstrumentError
+from cellbench.instruments.roles import Glitch, WrongInstrument
 from cellbench.instruments.traffic import printable
 
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:E[+-]?\d+)?) ?(?:V|A|W|C|VDC|ADC)?", re.I | re.A)
@@ -15,11 +15,10 @@ def garbled(reply: str) -> Glitch:
     return Glitch(f"the reply '{printable(reply[:60])}' is garbled")
 
 
-def wrong_instrument(identity: str, expected: str) -> InstrumentError:
-    """Another instrument's identity is final, but line noise deserves another try."""
+def wrong_instrument(identity: str, expected: str) -> Glitch:
     if not (identity.isascii() and identity.isprintable() and re.search("[A-Za-z]{3}", identity)):
         return garbled(identity)
-    return InstrumentError(f"it says it is '{identity[:100]}', which is not {expected}")
+    return WrongInstrument(f"it says it is '{identity[:100]}', which is not {expected}")
 
 
 def number(reply: str) -> float:

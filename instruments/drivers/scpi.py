@@ -71,6 +71,9 @@ class ScpiDriver(Driver[ScpiSettings]):
         return errors
 
     def _find_identity(self) -> None:
-        line = self.link.identify(self.identity_query, lambda line: line == self.identity)
-        if line != self.identity:
+        line = self.link.identify(self.identity_query, self._is_identity)
+        if not self._is_identity(line):
             raise Glitch(f"it answers '{printable(line[:60])}' in place of its identity")
+
+    def _is_identity(self, line: str) -> bool:
+        return printable(line) == self.identity

@@ -47,7 +47,7 @@ def test_ratings_are_known_without_hardware():
         ('"port1/line0"', '"port0/line0"', "instruments.daq", "used twice"),
         ("voltage = {", "votlage = {", "channels.votlage", "'voltage'"),
         ("gain = 2,", "gain = nan,", "channels.voltage.gain", "finite"),
-        ("gain = 2,", "gain = true,", "channels.voltage.gain", "number"),
+        ("gain = 2,", 'gain = "two",', "channels.voltage.gain", "number"),
         ('"shunt"', '"shnt"', "channels.current.sensor", "'shunt'"),
         (" cold_junction_C = 25,", "", "channels.temperature.cold_junction_C", "no cold junction"),
         ("active_low", "activelow", "relays.contactor.activelow", "'active_low'"),

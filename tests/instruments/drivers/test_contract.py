@@ -1,20 +1,24 @@
 """What every driver must do, judged by what the emulated cell sees."""
 
 import re
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
+from unittest.mock import Mock
 
 import pytest
 
 from cellbench.instruments import guarding
-from cellbench.instruments.bench import make_connection, open_bench
+from cellbench.instruments.bench import open_bench
 from cellbench.instruments.catalogue import driver_names, find_model
 from cellbench.instruments.clock import RealClock
+from cellbench.instruments.connection import make_connection
 from cellbench.instruments.emulators.catalogue import EMULATORS
 from cellbench.instruments.emulators.faults import WireFault
 from cellbench.instruments.emulators.lab import emulate
 from cellbench.instruments.roles import InstrumentError, NotConfirmedOff, SelfTrip
 from cellbench.instruments.traffic import TrafficLog
-from tests.support.benches import bench_of, instrument, limits_of, running, wait_for
+from tests.support.benches import bench_of, instrument, limits_of, running, small_bench, wait_for
 
 DRIVERS = sorted(EMULATORS)
 OUTPUTS = [(d, role) for d in DRIVERS for role in ("supply", "load") if role in find_model(d).roles]
@@ -59,6 +63,12 @@ def driving(driver, role, **settings):
             yield lab, bench
         finally:
             lab.clear()
+
+
+def abandon(bench):
+    """Frees its ports and leaves its outputs as they are, as the death of its process would."""
+    bench._release()
+    bench._energised = False
 
 
 def use(bench):
@@ -106,11 +116,64 @@ def test_a_setpoint_beyond_the_rating_is_refused_unsent(driver, role):
 @every_output
 def test_the_guard_switches_off_what_a_dead_run_left_on(driver, role):
     with driving(driver, role) as (lab, bench):
-        bench._release()
-        bench._energised = False
+        abandon(bench)
         assert lab.truth().outputs_on == {role}
         guarding.switch_off(lab.spec)
         assert lab.truth().current_A == 0
+
+
+@pytest.mark.parametrize("who", ["engine", "guard"])
+@every_output
+def test_an_output_that_obeys_but_never_answers_is_switched_off(driver, role, who):
+    with driving(driver, role, timeout_s=0.3) as (lab, bench):
+        lab.inject("it", WireFault.TIMEOUT, count=None)
+        if who == "engine":
+            with pytest.raises(InstrumentError):
+                bench.verify()
+        else:
+            abandon(bench)
+        with ThreadPoolExecutor(1) as pool:
+            off = pool.submit(
+                bench.off if who == "engine" else partial(guarding.switch_off, lab.spec)
+            )
+            wait_for(lambda: not lab.truth().outputs_on)
+            lab.clear()
+        assert isinstance(off.exception(), NotConfirmedOff | None)
+
+
+@pytest.mark.parametrize("who", ["engine", "guard"])
+@pytest.mark.parametrize("driver", ["numato-relays", "keysight-34970a"])
+def test_a_relay_board_that_obeys_but_never_answers_is_opened(driver, who):
+    with running(bench_around(driver, timeout_s=0.3)) as (lab, bench):
+        bench.set_relays({"K": True})
+        lab.inject("it", WireFault.TIMEOUT, count=None)
+        if who == "engine":
+            with pytest.raises(InstrumentError):
+                bench.verify()
+        else:
+            abandon(bench)
+        with pytest.raises(NotConfirmedOff):
+            bench.off(everything=True) if who == "engine" else guarding.switch_off(lab.spec)
+        assert not lab.truth().closed
+        lab.clear()
+
+
+def test_a_bench_that_cannot_be_opened_still_switches_off_what_answers():
+    with running(small_bench("rigol-pair", capacity_Ah=3, timeout_s=0.3)) as (lab, bench):
+        bench.set_current(-1.0, 4.2)
+        abandon(bench)
+        lab.inject("supply", WireFault.UNPLUGGED, count=None)
+        with pytest.raises(InstrumentError, match=r"^supply: "):
+            open_bench(lab.spec, RealClock())
+        assert lab.truth().current_A == 0
+
+
+def test_a_keithley_refuses_a_battery_that_its_voltage_limit_would_drain():
+    spec = bench_around("keithley-2400")
+    with emulate(spec) as lab, open_bench(lab.spec, RealClock()) as bench:
+        with pytest.raises(InstrumentError, match="batteries of up to 21 V"):
+            bench.arm(limits_of(lab.spec).scaled(6, 1))
+        assert not lab.emulators["it"].is_on
 
 
 @every_output
@@ -218,6 +281,7 @@ def test_another_instrument_at_the_address_is_refused_before_any_command(driver,
             bench_around(driver, address=address, timeout_s=0.3), "it", TrafficLog(), print
         )
         with pytest.raises(InstrumentError, match=r"it says it is .*, which is not"):
-            connection.open()
+            connection.open(blind := Mock())
         connection.close()
+        blind.assert_not_called()
         assert all(re.search(r"\?$|^Get", command) for _, command in lab.commands("it"))

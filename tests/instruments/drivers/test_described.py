@@ -75,7 +75,8 @@ def test_a_copy_of_any_bundled_description_can_be_emulated(tmp_path, path):
     ("right", "wrong", "message"),
     [
         ('"OP 0"', '"OP 0\\nOP 1"', r"supply\.off: a command is one line"),
-        ('"V {value}"', '"V {value.__class__}"', r"supply\.set_voltage: .*Did you mean '{value}'"),
+        ('"V {value}"', '"V {value.__class__}"', r"supply\.set_voltage: .* is unknown"),
+        ('"V {value}"', '"V {valeu}"', r"supply\.set_voltage: .*Did you mean '{value}'"),
         ('"V {value}"', '"V 4"', r"supply\.set_voltage: must contain {value}"),
         ('"OP 1"\n', '"OP {value}"\n', r"supply\.on: cannot contain"),
         ("measure_current", "measure_curent", "Did you mean 'measure_current'"),

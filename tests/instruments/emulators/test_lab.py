@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from cellbench.estimation.cell.file import load_cell
 from cellbench.estimation.errors import InputError
 from cellbench.instruments.addresses import could_be_emulator, socket_address
-from cellbench.instruments.bench import make_connection
 from cellbench.instruments.bench_file import load_bench, parse_bench
+from cellbench.instruments.connection import make_connection
 from cellbench.instruments.emulators.catalogue import EMULATORS
 from cellbench.instruments.emulators.faults import WireFault
 from cellbench.instruments.emulators.lab import emulate
@@ -70,7 +70,7 @@ def test_a_late_reply_comes_before_the_next_one():
     [
         ("hp-6674a", "SYST:REM;SYST:ERR?;SYST:ERR?", '-113,"Undefined header";+0,"No error"'),
         ("hp-6674a", "VOLTAGE 61.5;SYST:ERR?", '-222,"Data out of range"'),
-        ("hp-6674a", "VOLT 4.2;CURR 1;OUTP 1;STAT:OPER:COND?", "1024"),
+        ("hp-6674a", "VOLT 4.2;CURR 1;OUTP 1\nSTAT:OPER:COND?", "1024"),
         ("hp-6674a", "VOLT:PROT 3;OUTP 1\nOUTP?;STAT:QUES:COND?", "0;1"),
         ("hp-6674a", "CURR:PROT:STAT 1;VOLT 4.2;CURR 1;OUTP 1\nSTAT:QUES:COND?", "2"),
         ("rigol-dp800", "INST:NSEL 2;OUTP ON;INST:NSEL 1;OUTP?", "OFF"),
