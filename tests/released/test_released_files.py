@@ -1,0 +1,67 @@
+"""Files as each release wrote them. Add a folder for a new format, and never edit one."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from tests.support.cli import cellbench_json
+from tests.support.released import contents
+
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/contents.json"))
+
+
+@pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
+def release(request, tmp_path, monkeypatch):
+    """A copy, since opening a store may migrate it."""
+    folder = shutil.copytree(request.param, tmp_path / "release")
+    monkeypatch.chdir(folder)
+    return folder
+
+
+def assert_holds(found, kept, where="contents"):
+    if isinstance(kept, dict):
+        for key, value in kept.items():
+            assert key in found, f"{where} has lost '{key}'"
+            assert_holds(found[key], value, f"{where}[{key!r}]")
+    elif isinstance(kept, list):
+        assert len(found) == len(kept), where
+        for index, value in enumerate(kept):
+            assert_holds(found[index], value, f"{where}[{index}]")
+    else:
+        assert found == kept, where
+
+
+def test_the_first_release_is_there():
+    assert RELEASES[0].name == "0.1"
+
+
+def test_every_file_opens_whole(release):
+    kept = json.loads((release / "contents.json").read_text(encoding="utf-8"))
+    assert_holds(contents(release), kept)
+
+
+def test_its_sessions_replay_export_and_report(release):
+    store = ("--db", "store.db")
+    for session in cellbench_json("sessions", *store)["sessions"]:
+        number = session["session"]
+        cell = ("--cell", "fitted.cell.toml") if session["status"] == "imported" else ()
+        assert cellbench_json("replay", number, *cell, *store)["samples"] == session["samples"]
+        cellbench_json("export", number, "log.csv", *store)
+        assert len(Path("log.csv").read_text("utf-8").splitlines()) == session["samples"] + 1
+        cellbench_json("report", number, "report.html", *store)
+
+
+def test_its_interrupted_run_resumes(release):
+    store = ("--db", "store.db")
+    sessions = cellbench_json("sessions", *store)["sessions"]
+    (broken_off,) = (each for each in sessions if each["status"] == "interrupted")
+    resumed = cellbench_json("resume", broken_off["session"], "--speed", "max", *store)
+    assert resumed["status"] == "completed"
+    assert resumed["samples"] > broken_off["samples"]
+
+
+def test_its_protocol_runs_on_its_bench(release):
+    words = ("every-step.txt", "--bench", "sim.bench.toml", "--cell", "fitted.cell.toml")
+    assert cellbench_json("run", *words, "--speed", "max")["status"] == "completed"
