@@ -1,0 +1,1 @@
+"""Tracking of boxes in video, and of an object from its bearings."""

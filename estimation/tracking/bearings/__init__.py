@@ -1,0 +1,1 @@
+"""Bearing-only tracking with static passive sensors, and where to put them."""
