@@ -193,9 +193,8 @@ class Bench:
         set_A = [group.setpoint.current_A for group in self._groups.values() if group.on]
         if (current_A := max([abs(reading.current_A), *set_A])) > most_A:
             raise InstrumentError(f"relays may switch at {most_A:g} A at most, not {current_A:g} A")
-        self._switchgear.require_safe_to_parallel(
-            wanted, {"voltage": reading.voltage_V, **reading.extras}
-        )
+        values = {"voltage": reading.voltage_V, **reading.extras}
+        self._switchgear.require_safe_to_switch(wanted, values, outputs_on=bool(set_A))
         self._energised, self._last = True, None
         self._power.changes += 1
         for name, close in moves:
@@ -272,7 +271,7 @@ class Bench:
         self._switched = spec.switched_relays
         self._power = PowerStage(spec, self._groups, self._switchgear)
         self.off(everything=True)
-        self._readout = Readout(spec, connections, self._groups)
+        self._readout = Readout(spec, connections, self._groups, self._switchgear.closed)
         self._plausibility = Plausibility(spec, self._power, self._readout.voltage_source)
         beat = spec.heartbeat
         self._heartbeat = Line(connections[beat.instrument], beat) if beat else None

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from cellbench.estimation import columns
 from cellbench.estimation.errors import InputError, suggest
 from cellbench.instruments.addresses import could_be_emulator
+from cellbench.instruments.bank_checks import bank_mistakes
 from cellbench.instruments.roles import RoleName
 from cellbench.instruments.spec import EMERGENCY_STOP, MAIN_CHANNELS, SIMULATED_DRIVER, BenchSpec
 
@@ -16,7 +17,8 @@ _RESERVED_LABELS = (columns.TIME, columns.VOLTAGE, columns.CURRENT, columns.TEMP
 
 def check_bench(spec: BenchSpec, source: str) -> None:
     # Each check relies on those before it.
-    for check in (_drivers, _addresses, _roles, _outputs, _channels, _taps, _lines, _rules, _parts):
+    tables = (_drivers, _addresses, _roles, _outputs, _channels, _taps, _lines, _rules, _parts)
+    for check in (*tables, bank_mistakes):
         for key, problem in check(spec):
             raise InputError(f"{source}: {key}: {problem}")
         if check is _drivers:
@@ -82,7 +84,7 @@ def _outputs(spec: BenchSpec) -> Mistakes:
         for name in output.instruments:
             if output.output > (count := len(spec.model(name).ratings[role])):
                 yield f"{role}.output", f"'{name}' has {count}."
-    if not spec.supply and not spec.load:
+    if not (spec.supply or spec.load or spec.banks):
         for label in MAIN_CHANNELS[:2]:
             if label not in spec.channels:
                 yield f"channels.{label}", "is missing. Add it, a [supply] or a [load]."

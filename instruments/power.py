@@ -137,6 +137,7 @@ class PowerStage:
             raise InstrumentError(f"{setpoint.voltage_V:g} V is outside the cell's limits")
         self.groups[role].require_rated(setpoint, self._voltage_V)
         if not self.groups[role].on:
+            self._switchgear.require_path(role)
             self._require_cell(trip)
 
     def _require_cell(self, trip: Limits) -> None:

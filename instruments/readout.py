@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cellbench.estimation.arrays import Floats
+from cellbench.estimation.banks.bus import as_one_battery
 from cellbench.instruments.connection import Connection
 from cellbench.instruments.outputs import OutputGroup
 from cellbench.instruments.roles import Glitch, Input, checked_reading
@@ -84,24 +85,26 @@ class _MeterReader:
 
 
 class Readout:
-    """A voltage or current that has no channel is taken from the supply and the load."""
+    """A voltage or current that has no channel is taken from the banks, or the supply and load."""
 
     def __init__(
         self,
         spec: BenchSpec,
         connections: Mapping[str, Connection],
         groups: Mapping[OutputRole, OutputGroup],
+        closed: Mapping[str, bool],
     ) -> None:
+        self._banks, self._closed = spec.banks, closed
         self._readers = [
             _MeterReader(spec, connection)
             for name, connection in connections.items()
             if meter_inputs(spec, name)
         ]
         self.voltage_source: OutputRole | None = None
-        if "voltage" not in spec.channels:
+        if "voltage" not in spec.channels and not spec.banks:
             # A supply may sit behind a diode, so the load sees the cell better.
             self.voltage_source = "load" if "load" in groups else "supply"
-        self._current_from_outputs = "current" not in spec.channels
+        self._current_from_outputs = "current" not in spec.channels and not spec.banks
         self._groups = [
             group
             for role, group in groups.items()
@@ -126,6 +129,8 @@ class Readout:
             if self._current_from_outputs:
                 signed_A = current_A if group.role == "supply" else -current_A
                 values["current"] = values.get("current", 0.0) + signed_A
+        if self._banks:
+            values |= as_one_battery(values, self._closed, self._banks)
         pressed = values.pop(EMERGENCY_STOP, 0.0) > 0.5
         voltage_V, current_A = values.pop("voltage"), values.pop("current")
         temperature_C = values.pop("temperature", math.nan)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import Any, Literal, NamedTuple
 
 from pydantic import ConfigDict, Field
 
+from cellbench.estimation.banks import labels as bank_labels
+from cellbench.estimation.banks.probing import Probing
 from cellbench.estimation.userfiles.toml import Table, validate
 from cellbench.instruments.addresses import canonical
 from cellbench.instruments.catalogue import find_model
@@ -113,6 +115,8 @@ class BenchSpec(Table):
     cell: str | None = Field(None, min_length=1, max_length=1000)
     series: int = Field(1, ge=1, le=MAX_CELLS)
     parallel: int = Field(1, ge=1, le=MAX_CELLS)
+    banks: int = Field(0, ge=0, le=bank_labels.MAX_BANKS)
+    """How many batteries relays switch onto one bus. `cell` and its counts describe one."""
     sample_rate_Hz: float = Field(1.0, ge=1, le=100)
     emulated: bool = False
     instruments: dict[Name, InstrumentSpec] = Field(min_length=1, max_length=MAX_ENTRIES)
@@ -124,6 +128,8 @@ class BenchSpec(Table):
     relays: dict[Name, RelaySpec] = Field({}, max_length=MAX_ENTRIES)
     heartbeat: LineSpec | None = None
     rules: Rules = Rules()
+    probing: Probing | None = None
+    """Allows the engine to isolate a bank that has been idle, and pulse it."""
     simulation: SimulationSettings = SimulationSettings()
     drivers: dict[str, dict[str, Any]] = Field({}, max_length=MAX_ENTRIES)
     """The user's own instrument descriptions, kept here so that the bench explains itself."""
@@ -144,7 +150,12 @@ class BenchSpec(Table):
 
     @property
     def has_temperature(self) -> bool:
-        return "temperature" in self.channels
+        on_banks = bool(self.banks) and bank_labels.temperature(1) in self.channels
+        return on_banks or "temperature" in self.channels
+
+    @property
+    def bank_numbers(self) -> range:
+        return range(1, self.banks + 1)
 
     @property
     def switched_relays(self) -> list[str]:
@@ -182,6 +193,17 @@ class BenchSpec(Table):
             return None
         names = " and ".join(sorted(closed))
         return f"closing {names} is not among the bench's rules.relay_combinations"
+
+    def path_problem(self, role: OutputRole, closed: Container[str]) -> str | None:
+        """Why that output would reach no switched bank through the relays in `closed`."""
+        if not self.banks:
+            return None
+        if not any(bank_labels.relay(bank) in closed for bank in self.bank_numbers):
+            return f"no bank's relay is closed, so the {role} reaches no battery"
+        alternator = bank_labels.ALTERNATOR
+        if role == "supply" and alternator in self.switched_relays and alternator not in closed:
+            return f"the relay {alternator} is open, so the supply reaches no battery"
+        return None
 
     def resources(self) -> list[str]:
         """What a run must own: whole instruments, or the parts it uses of shared ones."""

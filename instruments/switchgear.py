@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from functools import partial
 
+from cellbench.estimation.banks import labels
 from cellbench.estimation.errors import InputError, suggest
 from cellbench.instruments.connection import Connection
 from cellbench.instruments.roles import Glitch, InstrumentError, Relays
@@ -74,17 +75,44 @@ class Switchgear:
         changes = [(name, close) for name, close in wanted.items() if close != self.closed[name]]
         return sorted(changes, key=lambda move: move[1])
 
-    def require_safe_to_parallel(
-        self, wanted: Mapping[str, bool], values: Mapping[str, float]
+    def require_safe_to_switch(
+        self, wanted: Mapping[str, bool], values: Mapping[str, float], outputs_on: bool
     ) -> None:
-        after = {**self.closed, **wanted}
-        for rule in self._spec.rules.parallel:
-            if not all(map(after.get, rule.relays)) or all(map(self.closed.get, rule.relays)):
-                continue
-            voltages_V = [values[label] for label in rule.channels]
-            difference_V = max(voltages_V) - min(voltages_V)
-            if difference_V > rule.difference_max_V:
-                raise InstrumentError(
-                    f"{' and '.join(rule.relays)} would parallel banks that are "
-                    f"{difference_V:.2f} V apart; the bench allows {rule.difference_max_V:g} V"
-                )
+        # A bank that leaves the bus under load dumps its current on the other, or on nothing.
+        if self._spec.banks and outputs_on:
+            raise InstrumentError("banks are switched only while supply and load are off")
+        if problem := switching_problem(self._spec, self.closed, wanted, values):
+            raise InstrumentError(problem)
+
+    def require_path(self, role: OutputRole) -> None:
+        if self._spec.banks:
+            closed = {name for name, is_closed in self.closed.items() if is_closed}
+            if problem := self._spec.path_problem(role, closed):
+                raise InstrumentError(problem)
+
+
+def switching_problem(
+    spec: BenchSpec,
+    closed: Mapping[str, bool],
+    wanted: Mapping[str, bool],
+    values: Mapping[str, float],
+    share: float = 1.0,
+) -> str | None:
+    """Why the banks' readings forbid this change of relays, with `share` of each limit allowed."""
+    after, rules = {**closed, **wanted}, spec.rules
+    most_A = max(share * rules.switch_current_max_A, rules.current_tolerance_A)
+    for bank in spec.bank_numbers:
+        # Current flows between banks in parallel even with every output off.
+        if not (current_A := abs(values[labels.current(bank)])) <= most_A:
+            return f"bank {bank} carries {current_A:.3g} A, and its relay may switch {most_A:g} A"
+    for rule in rules.parallel:
+        if not all(map(after.get, rule.relays)) or all(map(closed.get, rule.relays)):
+            continue
+        voltages_V = [values[label] for label in rule.channels]
+        difference_V = max(voltages_V) - min(voltages_V)
+        if not difference_V <= share * rule.difference_max_V:
+            return (
+                f"{' and '.join(rule.relays)} would parallel banks that are "
+                f"{difference_V:.2f} V apart; the bench allows {rule.difference_max_V:g} V"
+            )
+    return None

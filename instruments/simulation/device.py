@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
 from cellbench.estimation.faults.injection import Fault
+from cellbench.instruments.simulation.banks import SwitchedBanks
 from cellbench.instruments.simulation.cells import CellString
 from cellbench.instruments.simulation.chemistry import PerCell
 from cellbench.instruments.spec import BenchSpec
@@ -41,4 +42,6 @@ class Device(Protocol):
 
 
 def make_device(spec: BenchSpec) -> Device:
+    if spec.banks:
+        return SwitchedBanks(spec.simulation, spec.banks)
     return CellString(spec.simulation, spec.series, spec.parallel)

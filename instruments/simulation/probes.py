@@ -3,12 +3,15 @@
 import math
 import random
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from cellbench.estimation.arrays import Floats
+from cellbench.estimation.banks import circuit, labels
 from cellbench.estimation.errors import InputError
 from cellbench.estimation.faults.injection import Fault, FaultySensor
+from cellbench.instruments.simulation.banks import SwitchedBanks
 from cellbench.instruments.simulation.rig import Rig
 from cellbench.instruments.spec import EMERGENCY_STOP
 
@@ -26,15 +29,23 @@ class Probes:
         self._voltage_noise_V = _VOLTAGE_NOISE_V * math.sqrt(rig.spec.series)
         self._current_noise_A = _CURRENT_NOISE_C * rig.device.one_C_A
         self._faulty: list[FaultySensor] = []
+        self._faulty_on_banks: dict[tuple[str, int], list[FaultySensor]] = {}
 
     def inject(self, fault: Fault) -> None:
         rig = self._rig
         if fault.cell is not None and fault.cell > rig.device.parts:
+            part = "bank" if rig.spec.banks else "cell"
             raise InputError(
-                f"The fault names cell {fault.cell}, but there are {rig.device.parts}."
+                f"The fault names {part} {fault.cell}, but there are {rig.device.parts}."
             )
         if fault.type.sensor is None:
             rig.add_damage(fault)
+        elif rig.spec.banks:
+            for bank in [fault.cell] if fault.cell else rig.spec.bank_numbers:
+                sensors = self._faulty_on_banks.setdefault((fault.type.sensor, bank), [])
+                sensors.append(FaultySensor(fault))
+            if "temperature" in rig.spec.channels:
+                self._faulty.append(FaultySensor(fault))
         elif fault.cell is not None and rig.spec.taps is None:
             raise InputError("The fault names a cell's voltage, but the bench has no cell taps.")
         else:
@@ -79,10 +90,30 @@ class Probes:
             "temperature": self.temperature_C,
             EMERGENCY_STOP: lambda: float(rig.emergency_stop),
         }
+        for bank in rig.spec.bank_numbers:
+            quantities[labels.voltage(bank)] = partial(self._on_bank, "voltage", bank)
+            quantities[labels.current(bank)] = partial(self._on_bank, "current", bank)
+            quantities[labels.temperature(bank)] = partial(self._on_bank, "temperature", bank)
         quantity = quantities.get(label, lambda: self._extra(label))
         if channel.ideal_signal(0.0) == 0 and channel.ideal_signal(1.0) == 1:
             return quantity
         return lambda: channel.ideal_signal(quantity())
+
+    def _on_bank(self, sensor_name: str, bank: int) -> float:
+        rig, banks = self._rig, self._rig.device
+        assert isinstance(banks, SwitchedBanks)
+        voltage_V, current_A = banks.circuit.terminals(rig.current_A)[bank - 1]
+        true, noise = {
+            "voltage": (-voltage_V if rig.cell_reversed else voltage_V, circuit.VOLTAGE_NOISE_V),
+            "current": (current_A, circuit.CURRENT_NOISE_A),
+            "temperature": (banks.temperature_C(bank), _TEMPERATURE_NOISE_C),
+        }[sensor_name]
+        if rig.cell_absent and sensor_name != "temperature":
+            true = 0.0
+        value = round(true + self._gauss(0.0, noise), 3)
+        for sensor in self._faulty_on_banks.get((sensor_name, bank), ()):
+            value = sensor.read(rig.time_s + rig.run_offset_s, value)
+        return value
 
     def _extra(self, label: str) -> float:
         value = self._rig.device.probe(label)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from cellbench.estimation.banks.labels import ALTERNATOR
 from cellbench.estimation.errors import InputError
 from cellbench.estimation.faults.injection import Fault
 from cellbench.instruments.clock import Clock
@@ -118,6 +119,8 @@ class Rig:
         for role in self.connected:
             contactors = (name for name, each in self.spec.relays.items() if each.follows == role)
             self.connected[role] = all(self.closed[name] for name in contactors)
+        if self.spec.banks:
+            self.connected["supply"] &= self.closed.get(ALTERNATOR, True)
         self.device.switch(self.closed)
         self.solve()
 

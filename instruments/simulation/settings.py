@@ -1,9 +1,10 @@
 """The `[simulation]` table: what is connected to a simulated or emulated bench."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
+from cellbench.estimation.banks.labels import MAX_BANKS
 from cellbench.estimation.userfiles.toml import Table
 
 
@@ -22,4 +23,6 @@ class SimulationSettings(Table):
     """The standard deviation of capacity, resistance and SOC between the cells of a pack."""
     balancing_A: float = Field(0.0, ge=0)
     """What a passive balancer draws, during a charge, from each cell that is ahead."""
+    failed_batteries: list[Annotated[int, Field(ge=0, le=2)]] = Field([], max_length=MAX_BANKS)
+    """For each switched bank, how many of its two batteries are sulphated."""
     seed: int = Field(1, ge=0)

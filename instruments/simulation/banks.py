@@ -1,0 +1,73 @@
+"""Switched lead-acid banks on the simulated rig's terminals."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+from cellbench.estimation import columns
+from cellbench.estimation.banks import labels
+from cellbench.estimation.banks.circuit import BankCircuit
+from cellbench.estimation.banks.lead_acid import BatteryState
+from cellbench.estimation.faults.injection import Fault
+from cellbench.instruments.simulation.chemistry import PerCell
+from cellbench.instruments.simulation.settings import SimulationSettings
+
+
+class SwitchedBanks:
+    """An injected fault strikes the first battery of the bank that it names, or of every bank."""
+
+    max_step_s = 1.0
+
+    def __init__(self, settings: SimulationSettings, count: int) -> None:
+        self.parts = count
+        self.one_C_A = settings.capacity_Ah
+        self.circuit = BankCircuit(
+            settings.failed_batteries or [0] * count,
+            settings.seed,
+            settings.soc,
+            settings.capacity_Ah,
+            settings.ambient_C,
+            settings.spread,
+        )
+        self._added_C = [0.0] * count
+
+    def source(self) -> tuple[float, float]:
+        return self.circuit.source()
+
+    def step(self, current_A: float, step_s: float, ambient_C: float) -> None:
+        self.circuit.step(current_A, step_s, ambient_C)
+
+    def cell_voltages_V(self, current_A: float) -> PerCell:
+        return [voltage_V for voltage_V, _ in self.circuit.terminals(current_A)]
+
+    def hottest_C(self) -> float:
+        return max(map(self.temperature_C, range(1, self.parts + 1)))
+
+    def temperature_C(self, bank: int) -> float:
+        batteries = self.circuit.banks[bank - 1]
+        return max(each.state.temperature_C for each in batteries) + self._added_C[bank - 1]
+
+    def probe(self, label: str) -> float | None:
+        if label != columns.REFERENCE_SOC:
+            return None
+        socs = [battery.state.soc for bank in self.circuit.banks for battery in bank]
+        return sum(socs) / len(socs)
+
+    def switch(self, closed: Mapping[str, bool]) -> None:
+        self.circuit.closed = [closed[labels.relay(n)] for n in range(1, self.parts + 1)]
+
+    def damage(self, faults: Sequence[Fault], time_s: float) -> None:
+        for index, (battery, *_) in enumerate(self.circuit.banks):
+            own = [fault for fault in faults if fault.cell in (None, index + 1)]
+            battery.leak_A = sum(fault.drain_A(time_s) for fault in own)
+            battery.added_ohm = sum(fault.added_resistance_ohm(time_s) for fault in own)
+            battery.capacity_share = min((f.capacity_factor(time_s) for f in own), default=1.0)
+            self._added_C[index] = sum(fault.added_temperature_C(time_s) for fault in own)
+
+    def snapshot(self) -> dict[str, Any]:
+        return {"banks": [[asdict(each.state) for each in bank] for bank in self.circuit.banks]}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        for bank, saved in zip(self.circuit.banks, state["banks"], strict=True):
+            for battery, fields in zip(bank, saved, strict=True):
+                battery.state = BatteryState(**fields)
