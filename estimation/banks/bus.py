@@ -1,11 +1,13 @@
 """Between a log of all the banks and a log of each."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from cellbench.estimation import columns
+from cellbench.estimation.arrays import Bools
 from cellbench.estimation.banks import labels
+from cellbench.estimation.errors import InputError
 from cellbench.estimation.samples import Samples
 
 
@@ -20,6 +22,36 @@ def bank_samples(samples: Samples, bank: int) -> Samples:
         extras.get(labels.temperature(bank), samples.temperature_C),
         extras=ambient,
     )
+
+
+def in_main_voltage(samples: Samples, banks: int) -> Bools:
+    """[bank, row]: the banks on the bus, or all of them at a row where none is known to be."""
+    closed = np.zeros((banks, len(samples)), dtype=bool)
+    for index in range(banks):
+        closed[index] = samples.extras.get(columns.relay_state(labels.relay(index + 1)), 0.0) == 1
+    counted: Bools = closed | ~closed.any(axis=0)
+    return counted
+
+
+def with_bank_changed(
+    samples: Samples, bank: int | None, change: Callable[[Samples], Samples]
+) -> Samples:
+    """A copy with other readings for one bank, or for all, and main channels to match."""
+    count = labels.bank_count(samples.extras)
+    if bank is not None and bank > count:
+        raise InputError(f"There is no bank {bank}: the log has {count}.")
+    banks = [bank_samples(samples, number) for number in range(1, count + 1)]
+    table = samples.to_columns()
+    for number in range(1, count + 1) if bank is None else [bank]:
+        own = banks[number - 1] = change(banks[number - 1])
+        table[labels.voltage(number)], table[labels.current(number)] = own.voltage_V, own.current_A
+        if labels.temperature(number) in table:
+            table[labels.temperature(number)] = own.temperature_C
+    counted = in_main_voltage(samples, count)
+    table[columns.VOLTAGE] = np.mean([own.voltage_V for own in banks], axis=0, where=counted)
+    table[columns.CURRENT] = np.sum([own.current_A for own in banks], axis=0)
+    table[columns.TEMPERATURE] = np.max([own.temperature_C for own in banks], axis=0)
+    return Samples.from_columns(table)
 
 
 def as_one_battery(

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cellbench.estimation.alarms import AlarmKind
 from cellbench.estimation.arrays import Floats
+from cellbench.estimation.banks.bus import with_bank_changed
+from cellbench.estimation.banks.labels import bank_count
 from cellbench.estimation.errors import InputError, suggest
 from cellbench.estimation.samples import Samples
 
@@ -212,6 +215,10 @@ def inject(samples: Samples, faults: Iterable[Fault], model: Cell | None = None)
     """
     # Sensors come last: they read a cell that already has its faults.
     for fault in sorted(faults, key=lambda fault: fault.type.sensor is not None):
+        if bank_count(samples.extras):
+            change = partial(inject, faults=[replace(fault, cell=None)])
+            samples = with_bank_changed(samples, fault.cell, change)
+            continue
         _check_fits(samples, fault)
         samples = samples[np.arange(len(samples))]
         if fault.type.sensor is None:

@@ -11,7 +11,7 @@ from cellbench.estimation import columns
 from cellbench.estimation.alarms import Alarm
 from cellbench.estimation.arrays import Floats
 from cellbench.estimation.banks import labels
-from cellbench.estimation.banks.bus import bank_samples
+from cellbench.estimation.banks.bus import bank_samples, in_main_voltage
 from cellbench.estimation.banks.watch import BankWatch
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.findings import Findings
@@ -44,10 +44,7 @@ class BankChains:
         def of_each(label: str) -> Floats:
             return np.array([bank[label] for bank in banks])
 
-        closed = np.ones((len(banks), len(samples)), dtype=bool)
-        for index, bank in enumerate(self._chains):
-            closed[index] = samples.extras.get(columns.relay_state(labels.relay(bank)), 1.0) == 1
-        on_bus = closed | ~closed.any(axis=0)
+        on_bus = in_main_voltage(samples, len(banks))
         whole = {
             columns.CAPACITY: of_each(columns.CAPACITY).sum(axis=0),
             columns.CAPACITY_STD: of_each(columns.CAPACITY_STD).sum(axis=0),
