@@ -12,6 +12,7 @@ from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.layout import form
 from cellbench.app.gui.widgets.pickers import FilePicker
 from cellbench.estimation import columns
+from cellbench.estimation.banks.labels import bank_count
 from cellbench.estimation.errors import InputError
 from cellbench.estimation.faults.injection import FAULT_TYPES, Fault
 from cellbench.estimation.progress import Progress
@@ -41,7 +42,8 @@ class InjectDialog(Dialog):
         self.lasts = number_field(0, 0, _LONGEST_S, "s", decimals=0, step=30)
         self.lasts.setSpecialValueText("To the end")
         taps = filter(None, map(columns.cell_number, feed.labels))
-        self.place = Choice({"The whole battery": None} | {f"Cell {n}": n for n in taps})
+        banks = {f"Bank {n + 1}": n + 1 for n in range(bank_count(feed.labels))}
+        self.place = Choice({"The whole battery": None} | {f"Cell {n}": n for n in taps} | banks)
         self.cell = FilePicker("cells", context, "As before" if self._knows_cell else "Choose one")
 
         fields: list[tuple[str, QWidget]] = [("Fault", self.fault), ("Size", self.amount)]

@@ -36,7 +36,15 @@ _LANES = {
 }
 
 
-class DetectorPlots(FeedPlots):
+class EvidencePlots(FeedPlots):
+    def jump_to(self, alarm: Alarm) -> None:
+        """Shows the time from the onset to the alarm, and as much again on either side."""
+        margin_s = max(alarm.time_s - alarm.onset_s, _LEAST_MARGIN_S)
+        self.show_span(alarm.onset_s - margin_s, alarm.time_s + margin_s)
+        self.feed.set_cursor(alarm.time_s)
+
+
+class DetectorPlots(EvidencePlots):
     def __init__(self, feed: Feed) -> None:
         super().__init__(feed, _LANES)
         self[_SCORES].item.vb.setLimits(yMin=-0.1, yMax=_HIGHEST_SCORE, minYRange=1.5)
@@ -45,9 +53,3 @@ class DetectorPlots(FeedPlots):
     def refresh(self) -> None:
         super().refresh()
         self[_SCORES].level("Threshold", 1.0)
-
-    def jump_to(self, alarm: Alarm) -> None:
-        """Shows the time from the onset to the alarm, and as much again on either side."""
-        margin_s = max(alarm.time_s - alarm.onset_s, _LEAST_MARGIN_S)
-        self.show_span(alarm.onset_s - margin_s, alarm.time_s + margin_s)
-        self.feed.set_cursor(alarm.time_s)

@@ -10,6 +10,7 @@ from cellbench.app.gui.models.alarms import TONES
 from cellbench.app.gui.models.wording import clock
 from cellbench.estimation import columns
 from cellbench.estimation.alarms import AlarmKind
+from cellbench.estimation.banks.labels import bank_count
 
 if TYPE_CHECKING:
     from cellbench.app.gui.theme import Tone
@@ -23,6 +24,7 @@ _NEEDS = {
     AlarmKind.UNDER_TEMPERATURE: _NO_PROBE,
     AlarmKind.IMBALANCE: (columns.cell_voltage(2), "No cell taps"),
 }
+_NOT_ON_BANKS = (AlarmKind.INTERNAL_SHORT, AlarmKind.UNKNOWN)
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,8 @@ def kind_statuses(
 
 
 def _without_alarm(kind: AlarmKind, labels: Collection[str]) -> KindStatus:
+    if bank_count(labels) and kind in _NOT_ON_BANKS:
+        return KindStatus("Not watched", "muted")
     needed, lacking = _NEEDS.get(kind, (columns.VOLTAGE, ""))
     if not labels:
         return KindStatus("Not watched", "muted")

@@ -4,9 +4,10 @@ from PySide6.QtWidgets import QStackedWidget, QTabBar, QWidget
 
 from cellbench.app.gui.context import Context
 from cellbench.app.gui.faults.alarm_list import AlarmList
+from cellbench.app.gui.faults.banks.view import BanksView
 from cellbench.app.gui.faults.calibrate_dialog import CalibrateDialog
 from cellbench.app.gui.faults.inject_dialog import InjectDialog
-from cellbench.app.gui.faults.plots import DetectorPlots
+from cellbench.app.gui.faults.plots import DetectorPlots, EvidencePlots
 from cellbench.app.gui.faults.reactions import ReactionEditor
 from cellbench.app.gui.faults.tiles import Tiles
 from cellbench.app.gui.sessions.analysis_dialog import AnalysisDialog
@@ -14,6 +15,7 @@ from cellbench.app.gui.widgets.controls import button
 from cellbench.app.gui.widgets.empty_state import EmptyOr, EmptyState
 from cellbench.app.gui.widgets.layout import Card, page, row, scrolling, split
 from cellbench.estimation.alarms import Alarm
+from cellbench.estimation.banks.labels import bank_count
 
 _TILES_WIDTH = 156
 
@@ -24,7 +26,10 @@ class FaultsTab(QWidget):
     def __init__(self, context: Context) -> None:
         super().__init__()
         self._context, feed = context, context.feed
-        self.plots = DetectorPlots(feed)
+        self.plots, self.banks = DetectorPlots(feed), BanksView(feed)
+        self._evidence = QStackedWidget()
+        for view in (self.plots, self.banks):
+            self._evidence.addWidget(view)
         self.alarms = AlarmList(context, self._jump_to)
         self.tiles = Tiles(feed, self.alarms.choose)
         self.reactions = ReactionEditor(context.settings)
@@ -42,7 +47,7 @@ class FaultsTab(QWidget):
             "The detectors need a model of the cell.",
             {"Check it for faults…": self._analyse},
         )
-        self._checked = EmptyOr(unchecked, self.plots)
+        self._checked = EmptyOr(unchecked, self._evidence)
         self._watched = EmptyOr(idle, self._checked)
 
         self.views, self._stack = QTabBar(), QStackedWidget()
@@ -69,16 +74,20 @@ class FaultsTab(QWidget):
         feed = self._context.feed
         self._watched.show_content(feed.run is not None or feed.is_replay)
         self._checked.show_content(not (feed.is_replay and feed.session and not feed.analysis))
+        self._evidence.setCurrentWidget(self.banks if bank_count(feed.labels) else self.plots)
         self.inject.setEnabled(feed.session is not None and feed.session.sample_count > 0)
         self._whole.setVisible(feed.cursor_s is not None)
 
+    def _shown_plots(self) -> EvidencePlots:
+        return self.banks.plots if self._evidence.currentWidget() is self.banks else self.plots
+
     def _jump_to(self, alarm: Alarm) -> None:
         self.views.setCurrentIndex(self._stack.indexOf(self._watched))
-        self.plots.jump_to(alarm)
+        self._shown_plots().jump_to(alarm)
 
     def _show_everything(self) -> None:
         self._context.feed.set_cursor(None)
-        self.plots.fit()
+        self._shown_plots().fit()
 
     def _analyse(self) -> None:
         context = self._context

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Literal
 
 from cellbench.app.gui.models.wording import words
 from cellbench.estimation.alarms import Alarm, Severity
+from cellbench.estimation.banks.labels import about
 
 if TYPE_CHECKING:
     from cellbench.db.records import StoredAlarm
@@ -32,4 +33,7 @@ def urgency(stored: StoredAlarm) -> tuple[int, bool, float]:
 
 
 def headline(alarm: Alarm) -> str:
-    return words(alarm.kind) + (f", cell {alarm.cell}" if alarm.cell else "")
+    if not alarm.cell:
+        return words(alarm.kind)
+    part = "bank" if alarm.evidence.startswith(about(alarm.cell, "")) else "cell"
+    return f"{words(alarm.kind)}, {part} {alarm.cell}"
