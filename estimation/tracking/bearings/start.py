@@ -23,7 +23,10 @@ def first_estimate(scenario: Scenario, bearings: Bearings) -> tuple[Floats, Floa
     point, waited_s = _first_crossing(bearings, math.radians(scenario.noise_deg))
     # The filter reads these bearings again, so their crossing only centres a vague prior.
     range_m = np.linalg.norm(point - bearings.sensors_m, axis=1).mean()
-    spread[:2] = math.hypot(_SHARE_OF_RANGE * range_m, waited_s * scenario.velocity_std_m_s)
+    if (span_s := np.ptp(bearings.time_s)) > 0:
+        # A short record of a distant object is likely to be of a fast one.
+        spread[2:] = max(scenario.velocity_std_m_s, range_m / span_s)
+    spread[:2] = math.hypot(_SHARE_OF_RANGE * range_m, waited_s * spread[2])
     return np.array([*point, 0.0, 0.0]), np.diag(spread**2)
 
 

@@ -1,0 +1,1 @@
+"""Bearing-only tracking: a map with draggable sensors, the error study and the search."""

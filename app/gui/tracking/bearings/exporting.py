@@ -1,0 +1,33 @@
+"""Saving a result as a table."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from PySide6.QtWidgets import QWidget
+
+from cellbench.app.gui.context import Context
+from cellbench.app.gui.widgets import dialogs
+from cellbench.estimation.arrays import Floats
+from cellbench.estimation.errors import InputError
+from cellbench.estimation.progress import Progress
+
+
+def export(
+    parent: QWidget,
+    context: Context,
+    noun: str,
+    columns: Callable[[], dict[str, Floats]],
+    source: Path | None = None,
+) -> None:
+    def save(path: Path) -> None:
+        def work(progress: Progress) -> None:
+            from cellbench.db.exporters.tables import write_table
+
+            if source and path.resolve() == source.resolve():
+                raise InputError(f"{path}: holds the measured bearings. Choose another name.")
+            write_table(columns(), path)
+
+        context.jobs.start(f"Exporting the {noun}", work, lambda _: context.say(f"Saved {path}"))
+
+    filters = ["Tables (*.csv *.xlsx *.parquet)"]
+    dialogs.save_file(parent, f"Export the {noun}", f"{noun}.csv", save, filters)
