@@ -27,6 +27,8 @@ COMMANDS = {
     "batch": "replay many logs into one table",
     "health": "capacity, resistance, efficiency and remaining life",
     "pack": "every cell's SOC, and the weak cells",
+    "track": "follow boxes through a video's detections",
+    "bearings": "track an object from its bearings, and place the sensors",
     "cps": "detect intrusions into a linear plant, or identify it",
     "reproduce": "run the five theses' experiments",
 }

@@ -8,5 +8,6 @@ TABS = {
     "Sessions": "sessions.tab:SessionsTab",
     "Cells": "cells.tab:CellsTab",
     "Pack": "pack.tab:PackTab",
+    "Tracking": "tracking.tab:TrackingTab",
     "CPS": "cps.tab:CpsTab",
 }

@@ -1,0 +1,143 @@
+"""Follow boxes through a video's detections, with MOTChallenge files in and out."""
+
+import argparse
+from pathlib import Path
+
+from cellbench.app.cli.options import finite_number, fraction, positive_integer, refuse_overwriting
+from cellbench.app.cli.outcome import Outcome, text_table
+from cellbench.app.cli.progress import progress_bar
+from cellbench.db.exporters.mot import write_boxes
+from cellbench.db.importers.mot import read_detections, read_labels, read_videos
+from cellbench.estimation.errors import InputError
+from cellbench.estimation.progress import portion
+from cellbench.estimation.tracking.boxes.ablation import compare, every_form
+from cellbench.estimation.tracking.boxes.boxes import Video
+from cellbench.estimation.tracking.boxes.metrics import Scores, score_boxes
+from cellbench.estimation.tracking.boxes.scene import generated_scene
+from cellbench.estimation.tracking.boxes.settings import (
+    DEFAULT_TRACKER,
+    FILTERS,
+    MODELS,
+    TRACKERS,
+    tracker_settings,
+)
+from cellbench.estimation.tracking.boxes.tracker import track_boxes
+
+_SETTINGS = ("model", "filter", "damping", "high_score", "low_score", "lost_frames")
+_SCORE_TITLES = ("HOTA", "MOTA", "IDF1", "switches")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "detections",
+        metavar="DET",
+        type=Path,
+        nargs="?",
+        help="a file of detections, or a folder of sequences; without one, a generated scene",
+    )
+    parser.add_argument("--out", type=Path, help="the result: a file, or a folder for a folder")
+    parser.add_argument("--labels", metavar="GT", type=Path, help="score against this file")
+    parser.add_argument(
+        "--tracker", type=str.lower, help=f"{', '.join(TRACKERS)} (default: {DEFAULT_TRACKER})"
+    )
+    parser.add_argument(
+        "--ablation", action="store_true", help="score every tracker, model and filter"
+    )
+    group = parser.add_argument_group("in place of the tracker's own settings")
+    group.add_argument("--model", help=f"of the velocity: {', '.join(MODELS)}")
+    group.add_argument("--filter", help=", ".join(FILTERS))
+    group.add_argument("--damping", type=fraction, help="the share of velocity that a frame keeps")
+    group.add_argument("--high-score", type=finite_number, help="the least for a strong detection")
+    group.add_argument("--low-score", type=finite_number, help="the least for a weak detection")
+    group.add_argument("--lost-frames", type=positive_integer, help="how long a lost track lives")
+
+
+def run(arguments: argparse.Namespace) -> Outcome:
+    if arguments.ablation:
+        return _ablation(arguments)
+    tracker = arguments.tracker or DEFAULT_TRACKER
+    settings = tracker_settings(tracker, **{name: getattr(arguments, name) for name in _SETTINGS})
+    refuse_overwriting(arguments.out, *filter(None, (arguments.detections, arguments.labels)))
+    videos = _videos(arguments)
+    runs, scores = [], {}
+    with progress_bar() as bar:
+        for index, video in enumerate(videos):
+            share = portion(bar, index / len(videos), (index + 1) / len(videos))
+            runs.append(tracked := track_boxes(video.detections, settings, portion(share, 0, 0.4)))
+            if arguments.out:
+                write_boxes(tracked.boxes, _result_file(arguments, video))
+            if video.labels is not None:
+                scores[video.name] = score_boxes(
+                    tracked.boxes, video.labels, portion(share, 0.4, 1)
+                )
+    frames = sum(each.boxes.frame_count for each in runs)
+    rate = frames / sum(each.duration_s for each in runs)
+    tracks = sum(each.boxes.identity_count for each in runs)
+    warnings = list(dict.fromkeys(each.warning for each in runs if each.warning))
+    fields: dict[str, object] = {
+        "tracker": tracker,
+        "simulated": arguments.detections is None,
+        "frames": frames,
+        "frames_per_s": rate,
+        "tracks": tracks,
+        "warnings": warnings,
+    }
+    lines = [f"{tracker}: {tracks:,} tracks in {frames:,} frames, at {rate:,.0f} frames/s"]
+    if scores:
+        total = Scores.combined(scores.values())
+        fields |= _score_fields(total)
+        rows = [*scores.items(), *[("together", total)] * (len(scores) > 1)]
+        lines.append(text_table(("", *_SCORE_TITLES), [(n, *_score_cells(s)) for n, s in rows]))
+    return Outcome(fields, "\n".join([*lines, *warnings]))
+
+
+def _videos(arguments: argparse.Namespace) -> list[Video]:
+    source, labels = arguments.detections, arguments.labels
+    if source is not None and not source.is_dir():
+        return [Video(source.name, read_detections(source), labels and read_labels(labels))]
+    if labels:
+        raise InputError("--labels goes with a file of detections. A folder has its gt/gt.txt.")
+    return [generated_scene()] if source is None else read_videos(source)
+
+
+def _result_file(arguments: argparse.Namespace, video: Video) -> Path:
+    out: Path = arguments.out
+    if arguments.detections is None or not arguments.detections.is_dir():
+        return out
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{out}: cannot be made a folder: {error.strerror}.") from None
+    return out / f"{video.name}.txt"
+
+
+def _ablation(arguments: argparse.Namespace) -> Outcome:
+    for name in ("out", *_SETTINGS):
+        if getattr(arguments, name) is not None:
+            raise InputError(f"--{name.replace('_', '-')} does not go with --ablation.")
+    forms = every_form([arguments.tracker] if arguments.tracker else TRACKERS)
+    with progress_bar() as progress:
+        trials = compare(_videos(arguments), forms, progress)
+    names = ("tracker", "model", "filter")
+    listed = [
+        {**dict(zip(names, form, strict=True)), **_score_fields(scores), "frames_per_s": rate}
+        for form, (scores, rate) in trials.items()
+    ]
+    rows = [
+        (*form, *_score_cells(scores), f"{rate:,.0f}") for form, (scores, rate) in trials.items()
+    ]
+    text = text_table((*names, *_SCORE_TITLES, "frames/s"), rows)
+    simulated = arguments.detections is None
+    return Outcome(
+        {"simulated": simulated, "trials": listed}, "On a generated scene\n" * simulated + text
+    )
+
+
+def _score_fields(scores: Scores) -> dict[str, object]:
+    names = ("hota", "mota", "idf1", "identity_switches", "false_positives", "misses")
+    return {name: getattr(scores, name) for name in names}
+
+
+def _score_cells(scores: Scores) -> list[object]:
+    shares = scores.hota, scores.mota, scores.idf1
+    return [*(f"{share:.2f}" for share in shares), scores.identity_switches]

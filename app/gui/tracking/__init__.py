@@ -1,0 +1,1 @@
+"""The Tracking tab: boxes in video, and an object from its bearings."""
