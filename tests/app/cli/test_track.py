@@ -16,7 +16,7 @@ def test_a_file_is_tracked_and_scored(tmp_path):
     assert np.loadtxt(out, delimiter=",").shape[1] == 10
     assert read_labels(out).identity_count == found["tracks"]
     example = cellbench_json("track")
-    assert example["simulated"] and found["hota"] == pytest.approx(example["hota"], abs=0.1)
+    assert example["simulated"] and found["misses"] == example["misses"]
     assert cellbench_json("track", "--tracker", "SORT")["mota"] < example["mota"]
 
 

@@ -1,0 +1,1 @@
+"""Multi-object tracking by detection, and its scores."""
