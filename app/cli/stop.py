@@ -17,10 +17,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--emergency", action="store_true", help="trip the run; without a session, every run"
     )
+    parser.add_argument(
+        "--disconnected",
+        action="store_true",
+        help="you have disconnected the cell: end the attempts to switch an output off",
+    )
     add_store_option(parser)
 
 
 def run(arguments: argparse.Namespace) -> Outcome:
+    if arguments.disconnected:
+        (client := live_run(arguments.session, arguments.db)).give_up()
+        return outcome_of(client.status())
     if arguments.emergency and arguments.session is None:
         clients = active_runs()
         emergency_stop_all()

@@ -68,10 +68,15 @@ class RunClient:
         self._ask("skip_step")
 
     def stop(self) -> None:
-        """After the run has ended, this gives up on an output that cannot be confirmed off."""
-        if self.status().outputs_unconfirmed and self.status().state.ended:
-            self._folder.write("give_up", {"by": os.getpid()})
         self._end("stop")
+
+    def give_up(self) -> None:
+        """The cell is disconnected, so the attempts to switch an output off may end."""
+        if not self.status().outputs_unconfirmed:
+            raise InputError("The run has no output that it cannot confirm off.")
+        self._folder.write("give_up", {"by": os.getpid()})
+        with suppress(CellbenchError):
+            ask(self._folder.read("channel"), "give_up")
 
     def emergency_stop(self) -> None:
         """Switches off before anything else, and leaves the session tripped."""

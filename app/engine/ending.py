@@ -18,14 +18,12 @@ class Verdict(NamedTuple):
 
 def verdict(cause: BaseException, has_begun: bool, outputs_unconfirmed: str) -> Verdict:
     change = cause.change if isinstance(cause, Ending) else Change.TRIP
-    reason = _in_words(cause)
+    reason = f"{_in_words(cause)} {outputs_unconfirmed}".strip()
     if not has_begun and not isinstance(cause, Ending):
         refusal = "input" if isinstance(cause, InputError) else "failure"
         refusal = "safety" if isinstance(cause, Trip) else refusal
         return Verdict(changed(State.STARTING, Change.REFUSE), reason, refusal)
-    if outputs_unconfirmed:
-        change, reason = Change.TRIP, f"{reason} {outputs_unconfirmed}".strip()
-    return Verdict(changed(State.RUNNING, change), reason)
+    return Verdict(changed(State.RUNNING, Change.TRIP if outputs_unconfirmed else change), reason)
 
 
 def trip_alarms(cause: BaseException, reason: str, time_s: float) -> list[Alarm]:

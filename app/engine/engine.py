@@ -21,8 +21,9 @@ from cellbench.app.engine.recording.journal import Journal, acts_on_alarms
 from cellbench.app.engine.recording.watcher import Watcher
 from cellbench.app.engine.safety.keep_awake import keeping_awake
 from cellbench.app.engine.safety.ownership import owning
-from cellbench.app.engine.safety.start_checks import check_at_rest, check_rate
+from cellbench.app.engine.safety.start_checks import check_at_rest, check_rate, unwatched_limits
 from cellbench.app.engine.safety.switch_off import keep_trying, try_off
+from cellbench.app.engine.safety.upkeep import wake_watchdog
 from cellbench.app.engine.sequencer.envelope import Envelope
 from cellbench.app.engine.states import State
 from cellbench.app.engine.status import RunStatus, unheld_warning
@@ -63,6 +64,7 @@ class Engine:
         self._rescue_file = rescue_file
         self._envelope = Envelope(plan.cell, plan.bench, plan.request.sample_rate_Hz)
         self._watcher = Watcher(plan)
+        self._unwatched = unwatched_limits(self._envelope)
         self._store: Store
         self._journal: Journal | None = None
         self._loop: ControlLoop | None = None
@@ -105,6 +107,7 @@ class Engine:
             self._wait_for(lambda: self._watcher.ready.is_set() and self._guard.is_ready())
         self._review()
         if not plan.bench.in_process:
+            wake_watchdog(self.bench)
             reading = self._resting_reading()
         writer = writer or resources.enter_context(self._begin_session())
         self._journal = Journal(plan, writer, self._watcher)
@@ -198,6 +201,8 @@ class Engine:
         loop.note(verb, f"The run {verb} on {identities}.")
         if self.status.unheld_limits:
             loop.note("warning", unheld_warning(self.status.unheld_limits))
+        for warning in self._unwatched:
+            loop.note("warning", warning)
         if not awake:
             loop.note("warning", "The PC could not be kept awake. Switch its sleep timer off.")
 
@@ -208,7 +213,7 @@ class Engine:
             activity=watcher.activity,
             soc=watcher.soc,
             foreseen=tuple(map(str, watcher.foreseen)),
-            warnings=watcher.warnings,
+            warnings=(*self._unwatched, *watcher.warnings),
             samples=journal.writer.sample_count if journal else 0,
         )
         self.status = self._loop.describe(status) if self._loop else status
@@ -217,7 +222,10 @@ class Engine:
         switch_off = partial(self.bench.off, everything=True) if self.bench else lambda: None
         unconfirmed = try_off(switch_off)
         self._guard.relax()
-        if not unconfirmed:
+        retries = None
+        if unconfirmed:
+            retries = keep_trying(switch_off, self._plan.bench.emulated, self._inbox.give_up.wait)
+        else:
             self._guard.dismiss()
         state, reason, refusal = verdict(cause, self._journal is not None, unconfirmed)
         self.status = replace(self.status, outputs_unconfirmed=unconfirmed, refusal=refusal)
@@ -226,9 +234,9 @@ class Engine:
         done = {"progress": 1.0, "time_left_s": 0.0} if state is State.COMPLETED else {}
         self._announce(state, reason, "Closing", **done)
         self._call_webhook()
-        if unconfirmed:
+        if retries:
             self.status = replace(self.status, activity="")
-            if keep_trying(switch_off, self._plan.bench.emulated, self._inbox.give_up.wait):
+            if retries.result():
                 self.status = replace(self.status, outputs_unconfirmed="")
                 self._add_event("off", "Every output is now confirmed off.")
             self._guard.dismiss()

@@ -12,6 +12,7 @@ from cellbench.app.engine.pacing import SLICE_S, Pacer
 from cellbench.app.engine.plan import RunPlan
 from cellbench.app.engine.recording.journal import Journal
 from cellbench.app.engine.recording.watcher import describe
+from cellbench.app.engine.safety.start_checks import reads_absent
 from cellbench.app.engine.safety.trips import Trip, TripLimits
 from cellbench.app.engine.safety.upkeep import Upkeep
 from cellbench.app.engine.sequencer.envelope import Envelope
@@ -93,6 +94,7 @@ class ControlLoop:
     def run(self) -> None:
         """Ends only by raising: an `Ending`, a `Trip` or an error."""
         while True:
+            self._heed_trip()
             running = self._state is State.RUNNING
             if running and self._sequencer.finished:
                 raise Ending(Change.COMPLETE)
@@ -102,8 +104,8 @@ class ControlLoop:
             due_s = round(self._planned_s + interval_s, 9)
             idle = not running or self._plan.protocol is None
             on_time = self._pacer.wait_until(due_s, idle, self._tend)
-            if (ending := self._inbox.ending) and ending.change is Change.TRIP:
-                raise ending
+            ending = self._inbox.ending
+            self._heed_trip()
             self._sample(due_s if on_time else None, interval_s)
             if ending:
                 raise ending
@@ -165,6 +167,11 @@ class ControlLoop:
     def pass_finished(self, repeat: ActiveRepeat) -> None:
         pass
 
+    def _heed_trip(self) -> None:
+        """Other endings wait for a last sample. After a trip, nothing more is read or set."""
+        if (ending := self._inbox.ending) and ending.change is Change.TRIP:
+            raise ending
+
     def _sample(self, due_s: float | None, interval_s: float) -> None:
         now_s = self._clock.now()
         if now_s <= self._read_s:
@@ -179,11 +186,16 @@ class ControlLoop:
         self._journal.thinner.add(self.time_s, reading, dt_s)
         running = self._state is State.RUNNING
         self._sequencer.count(reading, planned_dt_s if running else 0.0, dt_s)
-        # By hand, live readings are wanted while the bench is wired up, with no cell in it yet.
-        if self._plan.protocol or self._applied != OFF or reading.emergency_stop:
+        if self._plan.protocol or self._limits_apply_by_hand(reading):
             self._trips.check(reading, self._applied, dt_s)
         if running:
             self._sequencer.move_on(self.time_s, reading, planned_dt_s)
+
+    def _limits_apply_by_hand(self, reading: Reading) -> bool:
+        """Live readings and relays are wanted while the bench is wired up, with no cell yet."""
+        if self._applied != OFF or reading.emergency_stop:
+            return True
+        return self._bench.acts_on_cell and not reads_absent(reading, self._envelope)
 
     def _apply(self, setpoint: Setpoint) -> None:
         current_A, hold_V = setpoint

@@ -103,9 +103,9 @@ class EngineProcess:
     def _handle(self, order: str, arguments: Sequence[Any]) -> Any:
         engine = self._engine
         if order in _ENDINGS:
-            if order == "stop" and self._written.state.ended:
-                self._inbox.give_up.set()
             return self._inbox.end(*_ENDINGS[order])
+        if order == "give_up":
+            return self._inbox.give_up.set()
         if order == "traffic":
             return engine.traffic() if engine else []
         if _ARGUMENT_COUNTS.get(order) != len(arguments):

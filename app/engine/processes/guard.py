@@ -5,8 +5,8 @@ import os
 import sys
 import threading
 import time
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -19,16 +19,17 @@ from cellbench.app.engine import webhook
 from cellbench.app.engine.processes.folders import RunFolder
 from cellbench.app.engine.processes.guard_link import BEAT, DISMISS, RELAX, TAKE_CHARGE
 from cellbench.app.engine.processes.signals import catch_signals
-from cellbench.app.engine.safety.ownership import owning
-from cellbench.app.engine.safety.switch_off import keep_trying, try_off
+from cellbench.app.engine.safety.ownership import guarding
+from cellbench.app.engine.safety.switch_off import keep_trying, may_be_on, try_off
 from cellbench.app.engine.states import State
 from cellbench.app.engine.status import RunStatus
-from cellbench.estimation.errors import CellbenchError, InputError
+from cellbench.estimation.errors import CellbenchError
 
 STALL_S = 2.0
 # With nothing to protect, a busy PC should not cost a simulation.
 _SIMULATED_STALL_S = 10.0
 _POLL_S = 0.05
+_OVERDUE_S = 3.0
 
 
 class _Duty(NamedTuple):
@@ -48,21 +49,17 @@ def main(folder: RunFolder, engine_pid: int) -> None:
     plan = folder.read("plan")
     duty = _prepare(plan) if plan["wired"] else _Duty(_nothing, [], True, _SIMULATED_STALL_S)
     switch_off, resources, emulated, stall_s = duty
-    cause = _watch(stall_s)
-    if cause is None:
-        return
-    _end(engine)
     with ExitStack() as locks:
-        try:
-            locks.enter_context(owning(resources, wait_s=0.5))
-        except InputError:
-            # Another run has the instruments by now, and began by switching them off.
-            switch_off = _nothing
-        except Exception:
-            logging.exception("Switching off without the locks")
-        unconfirmed = try_off(switch_off)
+        cause = _watch(stall_s, lambda: locks.enter_context(guarding(resources)))
+        if cause is None:
+            return
+        _end(engine)
+        with _shouting_if_overdue(folder):
+            unconfirmed = try_off(switch_off)
+        give_up = partial(_wait_or_give_up, folder)
+        retries = keep_trying(switch_off, emulated, give_up) if unconfirmed else None
         status = _report(folder, plan, cause, unconfirmed)
-        if unconfirmed and keep_trying(switch_off, emulated, partial(_wait_or_give_up, folder)):
+        if retries and retries.result():
             folder.write_status(replace(status, outputs_unconfirmed=""))
             _store(status, "off", "Every output is now confirmed off.")
 
@@ -73,25 +70,24 @@ def _nothing() -> None:
 
 def _prepare(plan: dict[str, Any]) -> _Duty:
     """Imports the drivers now, when there is time for it."""
-    from cellbench.instruments import guarding
     from cellbench.instruments.bench_file import parse_bench
+    from cellbench.instruments.guarding import preload, switch_off
 
     spec = parse_bench(plan["provenance"]["bench_text"], "the run's bench")
     # The engine meets the same missing library, and says so better.
     with suppress(CellbenchError):
-        guarding.preload(spec)
+        preload(spec)
     # The engine is silent while it waits for a reply.
     stall_s = max(STALL_S, *(spec.settings(name).timeout_s + 1 for name in spec.instruments))
-    return _Duty(partial(guarding.switch_off, spec), spec.resources(), spec.emulated, stall_s)
+    return _Duty(partial(switch_off, spec), spec.resources(), spec.emulated, stall_s)
 
 
-def _watch(stall_s: float) -> str | None:
+def _watch(stall_s: float, take_charge: Callable[[], object]) -> str | None:
     """Returns what happened to the engine, or None if there is nothing to do about it."""
     messages: SimpleQueue[bytes] = SimpleQueue()
     threading.Thread(target=_read_into, args=[messages], daemon=True).start()
     in_charge = watching = False
     silent_s = 0.0
-    _answer()
     while silent_s < stall_s:
         began = time.monotonic()
         try:
@@ -104,7 +100,10 @@ def _watch(stall_s: float) -> str | None:
             return "The engine died." if in_charge else None
         if DISMISS in message:
             return None
-        in_charge |= TAKE_CHARGE in message
+        if TAKE_CHARGE in message:
+            # The engine switches nothing on before the answer to this.
+            take_charge()
+            in_charge = True
         watching = (watching or BEAT in message) and RELAX not in message
         silent_s = 0.0
         _answer()
@@ -124,12 +123,31 @@ def _answer() -> None:
 
 
 def _end(engine: psutil.Process) -> None:
-    """The ports are free only once the engine is gone. Its locks tell when that is."""
+    """The ports are free only once the engine is gone."""
     with suppress(psutil.Error):
         engine.kill()
         deadline = time.monotonic() + 0.5
         while engine.status() != psutil.STATUS_ZOMBIE and time.monotonic() < deadline:
             time.sleep(0.005)
+
+
+@contextmanager
+def _shouting_if_overdue(folder: RunFolder) -> Iterator[None]:
+    """The driver that stalled the engine may hang here too."""
+
+    def shout() -> None:
+        warning = may_be_on("An instrument has not answered the guard yet")
+        with suppress(OSError):
+            status = folder.read_status() or RunStatus()
+            folder.write_status(replace(status, outputs_unconfirmed=warning))
+
+    timer = threading.Timer(_OVERDUE_S, shout)
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+        timer.join()
 
 
 def _report(folder: RunFolder, plan: dict[str, Any], cause: str, unconfirmed: str) -> RunStatus:

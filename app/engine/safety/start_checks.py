@@ -21,6 +21,20 @@ def check_rate(protocol: Protocol | None, envelope: Envelope, reachable_Hz: floa
         )
 
 
+def unwatched_limits(envelope: Envelope) -> list[str]:
+    """A warning for each limit that a wired bench has no sensor for."""
+    bench, warnings = envelope.bench, []
+    if not bench.has_temperature:
+        warnings.append("The bench has no temperature channel, so no temperature limit can trip.")
+    if envelope.cell.series > 1 and bench.taps is None:
+        warnings.append("The bench has no cell taps, so one cell can pass its limits unseen.")
+    return [] if bench.in_process else warnings
+
+
+def reads_absent(reading: Reading, envelope: Envelope) -> bool:
+    return abs(reading.voltage_V) < _ABSENT_SHARE * envelope.limits.voltage_max_V
+
+
 def check_at_rest(reading: Reading, envelope: Envelope) -> None:
     """Raises `Trip` unless the reading is that of this cell, the right way round, at rest."""
     voltage_V, limits = reading.voltage_V, envelope.limits.trip()

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 
 from cellbench.estimation.errors import CellbenchError
 
@@ -17,14 +18,27 @@ def try_off(switch_off: Callable[[], None]) -> str:
         switch_off()
     except Exception as error:
         cause = str(error) if isinstance(error, CellbenchError) else repr(error)
-        return f"AN OUTPUT MAY STILL BE ON. Disconnect the cell. {cause.rstrip('.')}."
+        return may_be_on(cause)
     return ""
+
+
+def may_be_on(cause: str) -> str:
+    return f"AN OUTPUT MAY STILL BE ON. Disconnect the cell. {cause.rstrip('.')}."
 
 
 def keep_trying(
     switch_off: Callable[[], None], emulated: bool, wait_or_give_up: Callable[[float], bool]
+) -> Future[bool]:
+    """Tries on a thread, which a slow store cannot hold up. Gives whether it succeeded."""
+    pool = ThreadPoolExecutor(1, "switch off")
+    outcome = pool.submit(_try_until_off, switch_off, emulated, wait_or_give_up)
+    pool.shutdown(wait=False)
+    return outcome
+
+
+def _try_until_off(
+    switch_off: Callable[[], None], emulated: bool, wait_or_give_up: Callable[[float], bool]
 ) -> bool:
-    """Says whether everything was confirmed off in the end."""
     deadline = time.monotonic() + (_KEEP_TRYING_EMULATED_S if emulated else _KEEP_TRYING_S)
     while time.monotonic() < deadline and not wait_or_give_up(_RETRY_EVERY_S):
         if not try_off(switch_off):

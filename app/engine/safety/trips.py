@@ -12,6 +12,7 @@ from cellbench.instruments.readout import Reading
 # Longer than a drive cycle's braking, which a full cell may take at the supply's ceiling.
 _AT_CEILING_FOR_S = 30.0
 _OPEN_FOR_S = 1.0
+_STARVED_FOR_S = 5.0
 _REVERSAL_SHARE = 0.1
 
 
@@ -51,7 +52,8 @@ class TripLimits:
             (check, check.bound(cell)) for check in LIMIT_CHECKS if check.quantity == "voltage"
         ]
         self._has_temperature = "temperature" in envelope.bench.channels
-        self._at_ceiling_s = 0.0
+        self._wired = not envelope.bench.in_process
+        self._at_ceiling_s = self._starved_s = 0.0
         self.charge = OneWayCharge(envelope.pack.capacity_Ah)
 
     def check(self, reading: Reading, applied: Setpoint, dt_s: float) -> None:
@@ -75,6 +77,8 @@ class TripLimits:
             for check, bound in self._tap_checks:
                 _check_taps(check, bound, reading)
         self._check_ceiling(reading, applied, dt_s)
+        if self._wired:
+            self._check_starved(reading, applied, dt_s)
         if reading.emergency_stop:
             raise Trip("The emergency-stop input is active.")
 
@@ -115,6 +119,18 @@ class TripLimits:
                 f"The voltage of {reading.voltage_V:.5g} V has been above the limit of "
                 f"{limit_V:.5g} V for {_AT_CEILING_FOR_S:g} s, and the step goes on charging.",
                 AlarmKind.OVER_VOLTAGE,
+            )
+
+    def _check_starved(self, reading: Reading, applied: Setpoint, dt_s: float) -> None:
+        """A supply at its ceiling, unseen by the meter, would float the cell there for ever."""
+        tolerance_A = self._envelope.tolerance_A
+        pushing = applied.current_A > 2 * tolerance_A and applied.hold_V is None
+        starved = pushing and abs(reading.current_A) <= tolerance_A
+        self._starved_s = self._starved_s + dt_s if starved else 0.0
+        if self._starved_s > max(_STARVED_FOR_S, dt_s):
+            raise Trip(
+                f"No current flows at {reading.voltage_V:.5g} V, where {applied.current_A:g} A "
+                "was set: a lead or fuse is open, a diode drops too much, or the voltage reads low."
             )
 
 

@@ -1,11 +1,20 @@
 """What real instruments need between samples: a heartbeat, and a look at their state."""
 
 import math
+import time
 
 from cellbench.instruments.bench import Bench
 
 _VERIFY_EVERY_S = 1.0
 _HEARTBEAT_EVERY_S = 0.25
+_WAKING_TOGGLES = 4
+
+
+def wake_watchdog(bench: Bench) -> None:
+    """Its relay must have closed before the first current flows through it."""
+    for _ in range(_WAKING_TOGGLES if bench.spec.heartbeat else 0):
+        bench.heartbeat()
+        time.sleep(_HEARTBEAT_EVERY_S)
 
 
 class Upkeep:

@@ -40,7 +40,7 @@ class RunBar(Card):
         self.dismiss = button("Dismiss", self._dismiss, tip="The session stays in the store")
         self.disconnected = button(
             "The cell is disconnected",
-            lambda: self._send("stop"),
+            lambda: self._send("give_up"),
             "danger",
             "Stops the attempts to switch off",
         )

@@ -5,10 +5,12 @@ import math
 import pytest
 from pytest import approx
 
+from cellbench.app.engine.sequencer.sequencer import Sequencer
 from cellbench.app.engine.states import Change
 from cellbench.estimation import columns
 from cellbench.estimation.errors import InputError
-from tests.support.runs import ThreadedRun, cell_with, sim_bench
+from cellbench.instruments.bench import Bench
+from tests.support.runs import ThreadedRun, cell_with, sim_bench, wait_for
 
 
 def running(status):
@@ -134,3 +136,38 @@ def test_by_hand_a_reversed_cell_is_shown_and_never_driven(by_hand):
     with pytest.raises(InputError, match="reversed"):
         by_hand.order("set_current", 1.0)
     assert by_hand.rig.charge_Ah == 0
+
+
+@pytest.mark.parametrize("order", [("set_relays", {"K1": True}), ("set_chamber", 30.0)])
+def test_by_hand_the_limits_hold_while_a_relay_or_the_chamber_acts_on_the_cell(by_hand, order):
+    by_hand.order("inject", "temperature_offset=60")
+    by_hand.until(lambda status: status.temperature_C > 80)
+    by_hand.order(*order)
+    wait_for(lambda: by_hand.status.state.ended, patience_s=60)
+    assert "temperature" in by_hand.finish().reason
+    assert (by_hand.rig.closed["K1"], by_hand.rig.chamber_setpoint_C) == (False, None)
+
+
+def test_by_hand_relays_can_be_tried_without_a_cell(by_hand):
+    by_hand.rig.cell_absent = True
+    by_hand.until(lambda status: abs(status.voltage_V) < 0.1)
+    by_hand.order("set_relays", {"K1": True})
+    later_s = by_hand.status.time_s + 5
+    by_hand.until(lambda status: status.time_s > later_s and status.state == "running")
+
+
+def test_nothing_is_switched_on_after_a_trip_that_comes_during_a_sample(monkeypatch):
+    move_on = Sequencer.move_on
+
+    def trip_meanwhile(sequencer, time_s, *more):
+        move_on(sequencer, time_s, *more)
+        if time_s == 2:
+            wait_for(lambda: runs)[0].inbox.end(Change.TRIP, "Now.")
+
+    runs, currents_A = [], []
+    monkeypatch.setattr(Sequencer, "move_on", trip_meanwhile)
+    monkeypatch.setattr(Bench, "set_current", lambda _, amperes, __: currents_A.append(amperes))
+    with ThreadedRun("Rest for 2 s\nCharge at 1 A for 1 m", speed=math.inf) as run:
+        runs.append(run)
+        assert run.finish().reason == "Now."
+    assert currents_A == []

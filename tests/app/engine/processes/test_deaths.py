@@ -9,7 +9,14 @@ import sys
 import pytest
 
 from cellbench.app.engine.client import active_runs
+from cellbench.app.engine.processes import guard
+from cellbench.app.engine.processes.folders import RunFolder
+from cellbench.app.engine.safety import ownership
+from cellbench.app.engine.states import State
+from cellbench.app.engine.status import RunStatus
+from cellbench.estimation.errors import InputError
 from cellbench.instruments.emulators.faults import WireFault
+from tests.support.cli import cellbench
 from tests.support.emulated_runs import DISCHARGE, is_safe, lab_for
 from tests.support.run_processes import kill, process_of, spawned, until
 from tests.support.runs import PATIENCE_S, Stored, ThreadedRun, scratch_file, wait_for
@@ -127,6 +134,40 @@ def test_the_guard_keeps_trying_an_instrument_that_is_out_of_reach():
         lab.clear()
         assert_ended_safely(lab, client, "interrupted", "The engine died")
         assert not client.status().outputs_unconfirmed
+
+
+def test_no_other_run_comes_between_the_engines_death_and_the_guards_off(monkeypatch):
+    with engine_drawing() as (lab, client):
+        process_of(client, "guard").suspend()
+        process_of(client, "engine").kill()
+        wait_for(lambda: not process_of(client, "engine"))
+        monkeypatch.setattr(ownership, "_HANDOVER_S", 0.1)
+        with pytest.raises(InputError, match="in use"), ownership.owning(lab.spec.resources()):
+            pass
+        # An engine that hangs in a driver keeps its locks after it is killed.
+        with ownership._locked(lab.spec.resources(), "engine", PATIENCE_S):
+            process_of(client, "guard").resume()
+            assert_ended_safely(lab, client, "interrupted", "The guard switched every output off")
+
+
+def test_the_guard_shouts_while_a_driver_hangs(monkeypatch):
+    folder = RunFolder.create({}, RunStatus(State.RUNNING))
+    monkeypatch.setattr(guard, "_OVERDUE_S", 0.01)
+    with guard._shouting_if_overdue(folder):
+        assert "MAY STILL BE ON" in wait_for(lambda: folder.read_status().outputs_unconfirmed)
+
+
+def test_only_word_of_a_disconnected_cell_ends_the_attempts_to_switch_off():
+    with engine_drawing() as (lab, client):
+        assert cellbench("stop", "--disconnected").status == 2
+        lab.inject("load", WireFault.OFF_IGNORED, count=None)
+        for _ in range(2):
+            assert "MAY STILL BE ON" in cellbench("stop").err
+        seen = len(lab.commands("load"))
+        wait_for(lambda: len(lab.commands("load")) > seen + 12 or not client.is_alive())
+        assert client.is_alive()
+        assert cellbench("stop", "--disconnected").status == 0
+        wait_for(lambda: not client.is_alive(), patience_s=60)
 
 
 def test_the_engine_trips_when_its_guard_is_killed():

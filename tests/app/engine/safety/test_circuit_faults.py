@@ -1,11 +1,16 @@
 """Faults of the cell and its wiring, before and during a run on emulators."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import pytest
 
+from cellbench.app.engine.safety import trips
+from cellbench.app.engine.states import Change
 from cellbench.estimation.cell.file import cell_to_toml, load_cell
 from cellbench.instruments.emulators.faults import WireFault as Fault
+from cellbench.instruments.emulators.lab import emulate
+from tests.support.benches import small_bench
 from tests.support.emulated_runs import (
     CHARGE,
     DISCHARGE,
@@ -14,7 +19,7 @@ from tests.support.emulated_runs import (
     lab_for,
     under_way,
 )
-from tests.support.runs import ThreadedRun, plain_sql, scratch_file
+from tests.support.runs import ThreadedRun, plain_sql, scratch_file, wait_for
 
 
 def refused(lab, text=CHARGE, **fields):
@@ -137,3 +142,41 @@ def test_a_resume_passes_the_start_checks_and_finishes_the_step():
     (step,) = stored.steps
     assert step.charge_Ah <= -0.003 < step.charge_Ah - first.steps[0].charge_Ah + 0.001
     assert truth.charge_Ah == pytest.approx(step.charge_Ah, rel=0.35)
+
+
+def test_a_charge_does_not_float_behind_a_meter_that_reads_low(monkeypatch):
+    monkeypatch.setattr(trips, "_STARVED_FOR_S", 0.5)
+    with under_way(CHARGE, "tunga") as (lab, run):
+        # The divider halves the voltage: 12.2 V is shown, and the supply's ceiling is near.
+        lab.emulators["daq"].waveforms["ai0"] = lambda time_s: 6.1 + 1e-3 * time_s
+        lab.wire(soc=1.03)
+        assert_tripped_safely(lab, run, "the voltage reads low")
+
+
+def test_the_heartbeat_comes_before_the_first_current_and_ends_with_the_run():
+    spec = small_bench("tunga", 3, heartbeat={"instrument": "daq", "line": "port0/line7"})
+
+    def beats():
+        return [(at, text[-1]) for at, text in lab.commands("daq") if "line7" in text]
+
+    with emulate(spec) as lab, ThreadedRun(DISCHARGE, bench=scratch_file(lab.bench_toml)) as run:
+        assert run.until(lambda status: status.current_A < -1).unheld_limits == ()
+        wait_for(lambda: len(beats()) > 8)
+        lab.inject("load", Fault.OFF_IGNORED, count=None)
+        run.inbox.end(Change.STOP, "Enough.")
+        wait_for(lambda: run.status.outputs_unconfirmed)
+        last = beats()
+        lab.clear()
+        run.finish()
+    on_s = next(at for at, text in lab.commands("load") if text == "INP ON")
+    assert sum(at < on_s for at, _ in last) >= 4
+    assert all(first[1] != second[1] for first, second in pairwise(last))
+    assert beats() == last
+
+
+@pytest.mark.parametrize(("bench", "words"), [("rigol-pair", "temperature"), ("tunga", "taps")])
+def test_a_limit_that_has_no_sensor_is_warned_of(bench, words):
+    with under_way(bench=bench) as (_, run):
+        (warning,) = [text for text in run.status.warnings if text.startswith("The bench has no")]
+    assert words in warning
+    assert warning in run.stored().messages("warning")

@@ -16,6 +16,7 @@ from cellbench.app.engine.sequencer.sequencer import Sequencer
 from cellbench.app.engine.states import Change
 from cellbench.db import database, writer
 from cellbench.db.importers.reader import read_log
+from cellbench.instruments.emulators.faults import WireFault
 from tests.support.emulated_runs import assert_tripped_safely, is_safe, lab_for, under_way
 from tests.support.runs import ThreadedRun, wait_for
 
@@ -69,6 +70,18 @@ def test_a_long_outage_trips_and_the_rows_are_stored_once_it_is_over(trouble, wo
             wait_for(lambda: is_safe(lab))
         stored = assert_tripped_safely(lab, run, words)
     assert stored.samples.time_s[-1] == run.status.time_s
+
+
+def test_a_locked_store_does_not_hold_up_the_attempts_to_switch_off(monkeypatch):
+    monkeypatch.setattr(journal, "LAST_TRY_S", 600)
+    with under_way() as (lab, run):
+        with locked_store():
+            lab.inject("load", WireFault.OFF_IGNORED, count=None)
+            run.inbox.end(Change.STOP, "Enough.")
+            wait_for(lambda: run.status.outputs_unconfirmed)
+            lab.clear()
+            wait_for(lambda: is_safe(lab), patience_s=60)
+        assert_tripped_safely(lab, run, "MAY STILL BE ON")
 
 
 def test_rows_that_the_store_never_takes_go_to_a_file(impatient, monkeypatch):

@@ -23,7 +23,11 @@ class RecordingClient:
 
     def stop(self):
         self.orders.append("stop")
-        self.now = replace(self.now, state=State.STOPPED, outputs_unconfirmed="")
+        self.now = replace(self.now, state=State.STOPPED)
+
+    def give_up(self):
+        self.orders.append("give_up")
+        self.now = replace(self.now, outputs_unconfirmed="")
 
     def emergency_stop(self):
         self.orders.append("emergency_stop")
@@ -77,7 +81,7 @@ def test_an_output_that_may_be_on_is_shouted_in_a_new_window_until_it_is_dealt_w
     assert not live.run_bar.dismiss.isVisible()
     click(live, "The cell is disconnected")
     wait_until(live.run_bar.dismiss.isVisible)
-    assert run.orders == ["stop"]
+    assert run.orders == ["give_up"]
 
 
 def test_a_compile_is_shown_while_the_run_goes_on(window):
