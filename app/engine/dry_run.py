@@ -13,8 +13,9 @@ from cellbench.app.engine.protocol.steps import (
     Unit,
     Watched,
 )
+from cellbench.app.engine.safety.bank_trips import trip_limits
 from cellbench.app.engine.safety.suitability import unsuitable
-from cellbench.app.engine.safety.trips import Trip, TripLimits
+from cellbench.app.engine.safety.trips import Trip
 from cellbench.app.engine.sequencer.ends import watched_value
 from cellbench.app.engine.sequencer.envelope import Envelope
 from cellbench.app.engine.sequencer.model_bench import ModelBench
@@ -84,7 +85,7 @@ class _Rehearsal:
         self._last_line = protocol.steps()[-1].line
         self._model = ModelBench(envelope, soc0)
         self._sequencer = Sequencer(protocol, envelope, self, soc0)
-        self._trips = TripLimits(envelope)
+        self._trips = trip_limits(envelope)
         self._reading = self._model.step(OFF, 0.0)
         self._time_s = self._skipped_s = self._still_s = 0.0
         self._stride_s = 0.0
@@ -133,7 +134,7 @@ class _Rehearsal:
         pass
 
     def set_relays(self, closed: Mapping[str, bool]) -> None:
-        pass
+        self._model.set_relays(closed)
 
     def set_chamber(self, temperature_C: float) -> None:
         self._model.chamber_C = temperature_C

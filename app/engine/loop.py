@@ -12,8 +12,9 @@ from cellbench.app.engine.pacing import SLICE_S, Pacer
 from cellbench.app.engine.plan import RunPlan
 from cellbench.app.engine.recording.journal import Journal
 from cellbench.app.engine.recording.watcher import describe
+from cellbench.app.engine.safety.bank_trips import trip_limits
 from cellbench.app.engine.safety.start_checks import reads_absent
-from cellbench.app.engine.safety.trips import Trip, TripLimits
+from cellbench.app.engine.safety.trips import Trip
 from cellbench.app.engine.safety.upkeep import Upkeep
 from cellbench.app.engine.sequencer.envelope import Envelope
 from cellbench.app.engine.sequencer.regulation import OFF, Setpoint
@@ -51,8 +52,10 @@ class ControlLoop:
         self._beat, self._publish = beat, publish
         self._envelope = Envelope(plan.cell, plan.bench, plan.request.sample_rate_Hz)
         self._upkeep = Upkeep(bench)
-        self._trips = TripLimits(self._envelope)
-        self._sequencer = Sequencer(plan.protocol or manual.IDLING, self._envelope, self, soc0)
+        self._trips = trip_limits(self._envelope)
+        self._sequencer = Sequencer(
+            plan.protocol or manual.IDLING, self._envelope, self, soc0, probes=True
+        )
         self._wired = not plan.bench.in_process
         self._faults = list(plan.request.inject)
         self._applied = OFF
@@ -72,7 +75,7 @@ class ControlLoop:
             # A real cell has rested meanwhile. A simulated one carries on from its snapshot.
             away_s = max(time.time() - saved["unix_time_s"], 0.0) if self._wired else 0.0
             self.time_s = round(saved["time_s"] + away_s, 6)
-            self._trips.charge.moved_Ah, self._trips.charge.furthest_Ah = saved["one_way_Ah"]
+            self._trips.restore(saved["one_way_Ah"])
             # The operator resumes having dealt with the cause, as with a real fault.
             self._faults = [
                 text for text in saved["faults"] if parse_fault(text).start_s > self.time_s
@@ -125,13 +128,14 @@ class ControlLoop:
             return status
         sequencer, reading = self._sequencer, self._reading
         step = sequencer.active.step if sequencer.active else None
+        step_text = step.text if step else ""
         expected_s = self._journal.watcher.expected_s
         return replace(
             status,
             state=self._state,
             reason=self._reason,
             prompt=self._prompt,
-            step_text=step.text if step else "",
+            step_text=f"Probing bank {sequencer.probe.bank}" if sequencer.probe else step_text,
             step_line=step.line if step else 0,
             step_number=sequencer.step_number,
             cycle=sequencer.cycle,
@@ -198,12 +202,14 @@ class ControlLoop:
         return self._bench.acts_on_cell and not reads_absent(reading, self._envelope)
 
     def _apply(self, setpoint: Setpoint) -> None:
-        current_A, hold_V = setpoint
+        current_A, hold_V, load_A = setpoint
         if current_A > 0:
             self._trips.check_before_charging(self._reading)
         if setpoint == self._applied:
             return
-        if current_A < 0 and hold_V is not None:
+        if load_A and hold_V is not None:
+            self._bench.set_supply_and_load(hold_V, current_A, load_A)
+        elif current_A < 0 and hold_V is not None:
             self._bench.set_voltage(hold_V, -current_A)
         else:
             self._bench.set_current(current_A, hold_V or self._envelope.ceiling_V)
@@ -238,13 +244,12 @@ class ControlLoop:
                     raise Ending(Change.STOP, f"Line {problem.line}: {problem.message}")
 
     def _hand_over(self) -> None:
-        charge = self._trips.charge
         self._journal.hand_over(
             {
                 "time_s": self.time_s,
                 "unix_time_s": time.time() - (self._clock.now() - self._read_s) * self._wired,
                 "sequencer": self._sequencer.checkpoint(),
-                "one_way_Ah": [charge.moved_Ah, charge.furthest_Ah],
+                "one_way_Ah": self._trips.checkpoint(),
                 "held_row": self._journal.thinner.checkpoint(),
                 "faults": list(self._faults),
                 "bench": self._bench.snapshot(),

@@ -17,6 +17,7 @@ from cellbench.app.engine.protocol.steps import (
     Step,
     Unit,
 )
+from cellbench.app.engine.safety.bank_suitability import path_problem
 from cellbench.app.engine.safety.start_checks import check_at_rest
 from cellbench.app.engine.safety.suitability import objections_to
 from cellbench.app.engine.safety.trips import Trip
@@ -48,6 +49,9 @@ def obey(
             bench.set_relays(_checked_relays(arguments[0], bench.relays, envelope))
             return ()
         steps = _steps_for(order, arguments, envelope, reading)
+        closed = {name for name, is_closed in bench.relays.items() if is_closed}
+        if problem := path_problem(steps[0].action, envelope.bench, closed):
+            raise InputError(f"Refused: {problem}.")
         if steps != (_IDLE,) and at_rest:
             check_at_rest(reading, envelope)
     except (Trip, InstrumentError) as error:

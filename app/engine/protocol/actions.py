@@ -22,7 +22,8 @@ from cellbench.estimation.errors import InputError
 
 ProfileSource = Callable[[str, ProfileOptions], Profile]
 
-_VERBS = ("Charge", "Discharge", "Hold", "Rest", "Follow", "Set", "Wait", "Repeat", "End", "Log")
+_STEP_VERBS = ("Charge", "Discharge", "Hold", "Rest", "Follow", "Set", "Wait")
+_VERBS = (*_STEP_VERBS, "Repeat", "End", "Log", "Probing")
 _SETPOINT_UNITS = (*CURRENT_UNITS, *VOLTAGE_UNITS, Unit.WATT, Unit.OHM)
 _CHAMBER_WITHIN_C = 1.0
 
@@ -74,7 +75,14 @@ def _read_setpoint(scanner: Scanner, direction: int) -> Drive | Hold:
     example = "Charge at 1C then hold at 4.2 V until C/20"
     if amount.unit not in CURRENT_UNITS:
         scanner.fail("'then hold' needs a current.", f"For example: {example}", amount.column)
-    return Drive(direction, amount, read_amount(scanner, VOLTAGE_UNITS, example))
+    hold = read_amount(scanner, VOLTAGE_UNITS, example)
+    if not scanner.word("with (?:a )?load(?: of)?"):
+        return Drive(direction, amount, hold)
+    example = "Charge at 30 A then hold at 27 V with a load of 10 A for 2 minutes"
+    load = read_amount(scanner, CURRENT_UNITS, example)
+    if direction < 0 or not amount.value:
+        scanner.fail("Only a charge can have a load.", f"For example: {example}", load.column)
+    return Drive(direction, amount, hold, load)
 
 
 def _read_follow(scanner: Scanner, profiles: ProfileSource) -> Follow:

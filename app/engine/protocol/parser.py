@@ -65,6 +65,7 @@ class _Parser:
         self.instructions: list[Instruction] = []
         self._open: list[tuple[int, Repeat]] = []
         self._logging = Logging()
+        self._probing = True
         self._last_step_line = 0
 
     def read_line(self, number: int, text: str) -> None:
@@ -81,6 +82,10 @@ class _Parser:
             self._end_repeat(scanner, column)
         elif scanner.word("log"):
             self._logging = _read_logging(scanner)
+        elif scanner.word("probing"):
+            self._probing = scanner.word("on")
+            if not self._probing and not scanner.word("off"):
+                scanner.expected("'on' or 'off'", "Probing off", ("on", "off"))
         else:
             self._last_step_line = number
             self._add_step(scanner, column, line)
@@ -111,7 +116,8 @@ class _Parser:
                 )
         period_s = read_period(scanner)
         logging = self._logging if period_s is None else replace(self._logging, period_s=period_s)
-        self.instructions.append(Step(scanner.line, column, text, action, ends, logging))
+        probing = self._probing and isinstance(action, Rest | Drive | Hold | Follow)
+        self.instructions.append(Step(scanner.line, column, text, action, ends, logging, probing))
 
     def _begin_repeat(self, scanner: Scanner, column: int, text: str) -> None:
         # Opened before it is read, so that a mistake here does not orphan its 'End' too.

@@ -94,6 +94,8 @@ class Drive:
     direction: int
     amount: Amount
     hold: Amount | None = None
+    load: Amount | None = None
+    """What the load draws meanwhile. `amount` is then the most that the supply gives."""
 
 
 @dataclass(frozen=True)
@@ -137,6 +139,8 @@ class Step:
     action: Action
     ends: tuple[End, ...] = ()
     logging: Logging = Logging()
+    probing: bool = False
+    """Whether a probing pulse may interrupt it, on a bench that allows those."""
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """What must hold on the opened bench before anything is switched on."""
 
 from cellbench.app.engine.protocol.steps import Protocol
+from cellbench.app.engine.safety.bank_trips import bank_reading, naming
 from cellbench.app.engine.safety.trips import Trip, TripLimits
 from cellbench.app.engine.sequencer.envelope import Envelope
 from cellbench.app.engine.sequencer.regulation import OFF
@@ -37,6 +38,15 @@ def reads_absent(reading: Reading, envelope: Envelope) -> bool:
 
 def check_at_rest(reading: Reading, envelope: Envelope) -> None:
     """Raises `Trip` unless the reading is that of this cell, the right way round, at rest."""
+    for bank in envelope.bench.bank_numbers:
+        # Banks in parallel even each other out, so only their sum must be at rest.
+        own = bank_reading(reading, bank)._replace(current_A=0.0)
+        with naming(bank):
+            _check_battery(own, envelope)
+    _check_battery(reading, envelope)
+
+
+def _check_battery(reading: Reading, envelope: Envelope) -> None:
     voltage_V, limits = reading.voltage_V, envelope.limits.trip()
     reads = f"The cell reads {voltage_V:.3f} V"
     if voltage_V < -_ABSENT_SHARE * limits.voltage_max_V:

@@ -18,6 +18,7 @@ from cellbench.app.engine.protocol.steps import (
     Unit,
     Watched,
 )
+from cellbench.app.engine.safety.bank_suitability import path_problem
 from cellbench.app.engine.sequencer.ends import VOLTAGES, target_value
 from cellbench.app.engine.sequencer.envelope import Envelope
 from cellbench.estimation import columns
@@ -47,6 +48,11 @@ def objections_to(step: Step, envelope: Envelope) -> Iterator[Objection]:
         yield from _drive(action.direction, action.amount, envelope)
         if action.hold:
             yield from _held_voltage(action.hold, action.direction, envelope)
+        if action.load:
+            yield from _drive(-1, action.load, envelope)
+            if not envelope.bench.rules.supply_with_load:
+                message = "The bench does not let supply and load be on together."
+                yield action.load.column, message, "If it is wired so, set rules.supply_with_load."
     elif isinstance(action, Hold):
         yield from _held_voltage(action.voltage, action.direction, envelope)
     elif isinstance(action, Follow):
@@ -126,7 +132,7 @@ def _chamber(action: SetChamber, envelope: Envelope) -> Iterator[Objection]:
 
 def _end(end: End, owner: object, envelope: Envelope) -> Iterator[Objection]:
     bench, column = envelope.bench, end.amount.column
-    if end.watched is Watched.TEMPERATURE and "temperature" not in bench.channels:
+    if end.watched is Watched.TEMPERATURE and not bench.has_temperature:
         yield column, "The bench has no temperature channel.", "Add one to its file."
     if end.watched not in VOLTAGES:
         return
@@ -152,7 +158,7 @@ def _relay_sequence(protocol: Protocol, envelope: Envelope) -> Iterator[Mistake]
     order: list[int] = []
     for index, each in enumerate(instructions):
         if isinstance(each, Step):
-            order += [index] * isinstance(each.action, SetRelays)
+            order += [index] * (isinstance(each.action, SetRelays) or envelope.bench.banks > 0)
         elif isinstance(each, EndRepeat):
             start, repeats = opened.pop()
             order += sorted(set(order[start:])) if repeats else []
@@ -160,7 +166,13 @@ def _relay_sequence(protocol: Protocol, envelope: Envelope) -> Iterator[Mistake]
             opened.append((len(order), each.count != 1))
     for index in order:
         step = instructions[index]
-        assert isinstance(step, Step) and isinstance(step.action, SetRelays)
+        assert isinstance(step, Step)
+        if not isinstance(step.action, SetRelays):
+            problem = path_problem(step.action, envelope.bench, closed)
+            if problem and index not in reported:
+                reported.add(index)
+                yield Mistake(step.line, step.column, f"Here, {problem}.", "Set the relays first.")
+            continue
         for name, close in step.action.closed.items():
             if name.casefold() in names:
                 (closed.add if close else closed.discard)(names[name.casefold()])

@@ -1,6 +1,7 @@
 """The trip limits, checked on every raw reading and apart from any estimator."""
 
 import math
+from collections.abc import Sequence
 
 from cellbench.app.engine.sequencer.envelope import Envelope
 from cellbench.app.engine.sequencer.regulation import Setpoint
@@ -51,10 +52,21 @@ class TripLimits:
         self._tap_checks = [
             (check, check.bound(cell)) for check in LIMIT_CHECKS if check.quantity == "voltage"
         ]
-        self._has_temperature = "temperature" in envelope.bench.channels
+        self._has_temperature = envelope.bench.has_temperature
         self._wired = not envelope.bench.in_process
         self._at_ceiling_s = self._starved_s = 0.0
         self.charge = OneWayCharge(envelope.pack.capacity_Ah)
+
+    @property
+    def charges(self) -> list[OneWayCharge]:
+        return [self.charge]
+
+    def checkpoint(self) -> list[float]:
+        return [value for each in self.charges for value in (each.moved_Ah, each.furthest_Ah)]
+
+    def restore(self, saved: Sequence[float]) -> None:
+        for index, each in enumerate(self.charges):
+            each.moved_Ah, each.furthest_Ah = saved[2 * index : 2 * index + 2]
 
     def check(self, reading: Reading, applied: Setpoint, dt_s: float) -> None:
         """Raises `Trip`. `applied` is what the outputs did in the `dt_s` before the reading."""
@@ -76,6 +88,9 @@ class TripLimits:
         if len(reading.cell_voltages_V):
             for check, bound in self._tap_checks:
                 _check_taps(check, bound, reading)
+        self._check_bench(reading, applied, dt_s)
+
+    def _check_bench(self, reading: Reading, applied: Setpoint, dt_s: float) -> None:
         self._check_ceiling(reading, applied, dt_s)
         if self._wired:
             self._check_starved(reading, applied, dt_s)

@@ -15,6 +15,8 @@ class Setpoint(NamedTuple):
 
     current_A: float = 0.0
     hold_V: float | None = None
+    load_A: float = 0.0
+    """What the load draws from a charge at the same time."""
 
     @property
     def direction(self) -> int:
@@ -63,7 +65,8 @@ class Regulator:
         if self.hold_V is not None:
             # A supply holds a voltage by itself. A load is steered, once the voltage is there.
             self._holding |= drive.direction > 0 or reading.voltage_V <= self.hold_V
-        return Setpoint(drive.direction * amount, self.hold_V if self._holding else None)
+        load_A = drive.load.on(self._envelope.pack) if drive.load else 0.0
+        return Setpoint(drive.direction * amount, self.hold_V if self._holding else None, load_A)
 
     def _hold(self, hold: Hold, reading: Reading) -> Setpoint:
         assert self.hold_V is not None

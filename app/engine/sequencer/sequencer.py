@@ -17,9 +17,12 @@ from cellbench.app.engine.protocol.steps import (
 )
 from cellbench.app.engine.sequencer.ends import TIME_SLACK_S, Tally
 from cellbench.app.engine.sequencer.envelope import Envelope
+from cellbench.app.engine.sequencer.probe import Probe, Prober
 from cellbench.app.engine.sequencer.regulation import OFF, Setpoint
 from cellbench.app.engine.sequencer.stretches import ActiveRepeat, ActiveStep, Passes
+from cellbench.app.engine.sequencer.switching import RelayChange
 from cellbench.db import records
+from cellbench.estimation.banks.labels import relay as bank_relay
 from cellbench.estimation.errors import CellbenchError
 from cellbench.instruments.readout import Reading
 
@@ -52,7 +55,16 @@ class Stage(typing.Protocol):
 
 
 class Sequencer:
-    def __init__(self, protocol: Protocol, envelope: Envelope, stage: Stage, soc0: float) -> None:
+    """With `probes`, it interrupts a step to probe an idle bank, if the bench allows that."""
+
+    def __init__(
+        self,
+        protocol: Protocol,
+        envelope: Envelope,
+        stage: Stage,
+        soc0: float,
+        probes: bool = False,
+    ) -> None:
         self.instructions = protocol.instructions
         self._envelope = envelope
         self._stage = stage
@@ -67,10 +79,17 @@ class Sequencer:
         self.step_number = 0
         self.active: ActiveStep | None = None
         self.repeats: list[ActiveRepeat] = []
+        self._change: RelayChange | None = None
+        self._prober = Prober(envelope, stage.set_relays, self._mark_probe) if probes else None
+
+    @property
+    def probe(self) -> Probe | None:
+        """The probe that is under way. The step's clock and counters stand still meanwhile."""
+        return self._prober.probe if self._prober else None
 
     @property
     def finished(self) -> bool:
-        return self.active is None and self._next >= len(self.instructions)
+        return self.active is None and self._next >= len(self.instructions) and not self.probe
 
     @property
     def cycle(self) -> int:
@@ -79,11 +98,11 @@ class Sequencer:
 
     @property
     def logging(self) -> Logging:
-        return self.active.step.logging if self.active else Logging()
+        return self.active.step.logging if self.active and not self.probe else Logging()
 
     def interval_s(self) -> float:
         """The time to the next sample: on the step's grid, or sooner if a timed end falls due."""
-        if self.active is None:
+        if self.active is None or self.probe:
             return self._envelope.period_s
         period_s, elapsed_s = self.active.period_s, self.active.tally.elapsed_s
         on_grid_s = (math.floor((elapsed_s + TIME_SLACK_S) / period_s) + 1) * period_s - elapsed_s
@@ -96,6 +115,8 @@ class Sequencer:
         return max(left_s, TIME_SLACK_S)
 
     def setpoint(self, reading: Reading, interval_s: float) -> Setpoint:
+        if self.probe:
+            return self.probe.setpoint(reading)
         if self.active is None:
             return OFF
         elapsed_s = self.active.tally.elapsed_s
@@ -106,7 +127,9 @@ class Sequencer:
         charge_Ah = reading.current_A * measured_s / 3600
         pack = self._envelope.pack
         efficiency = pack.coulombic_efficiency if charge_Ah > 0 else 1.0
-        self.soc += efficiency * charge_Ah / pack.capacity_Ah
+        self.soc += efficiency * charge_Ah / (pack.capacity_Ah * (self._envelope.bench.banks or 1))
+        if self.probe:
+            return
         self.elapsed_s += planned_s
         for stretch in (*self.repeats, self.active):
             if stretch is not None:
@@ -117,6 +140,8 @@ class Sequencer:
     def move_on(self, time_s: float, reading: Reading, dt_s: float) -> None:
         """Ends whatever this reading ends, and begins what follows."""
         self._time_s = time_s
+        if self._prober and self._prober.carry_on(reading, dt_s):
+            return
         active = self.active
         holding = active is not None and active.regulator.hold_V is not None
         for depth, repeat in enumerate(self.repeats):
@@ -130,8 +155,10 @@ class Sequencer:
                 self.end_step(time_s, reason)
         for _ in range(_MOST_MOVES_A_READING):
             if self.active or self.finished:
-                return
+                break
             self._take_next(reading)
+        if self._prober and self.active and self.active.step.probing:
+            self._prober.begin_if_due(reading)
 
     def end_step(self, time_s: float, reason: str) -> None:
         if self.active is not None:
@@ -191,7 +218,7 @@ class Sequencer:
             active = self._open_step(tally, reading)
             if reason := active.met_already(reading, self.soc):
                 self.end_step(self._time_s, SKIPPED + reason)
-            elif self._is_done_at_once(instruction, reading):
+            elif self._is_done(instruction, reading, 0.0):
                 self.end_step(self._time_s, "done")
         elif isinstance(instruction, Repeat):
             self._open_repeat(tally, Passes(), reading)
@@ -205,7 +232,11 @@ class Sequencer:
         assert isinstance(step, Step)
         self.active = active = ActiveStep(step, tally, self._envelope, reading, self.soc)
         self.record_step()
-        if isinstance(step.action, SetChamber):
+        self._change = None
+        if isinstance(step.action, SetRelays) and self._envelope.bench.banks:
+            wanted = self._as_the_bench_spells(step.action.closed)
+            self._change = RelayChange(self._envelope.bench, wanted, self._switch_banks)
+        elif isinstance(step.action, SetChamber):
             self._set_chamber(step.action.temperature.value)
         elif isinstance(step.action, WaitForOperator):
             self._stage.ask_operator(step.action.prompt)
@@ -217,24 +248,37 @@ class Sequencer:
         self.repeats.append(ActiveRepeat(repeat, tally, passes, self._envelope, reading, self.soc))
 
     def _reason_to_end(self, active: ActiveStep, reading: Reading, dt_s: float) -> str:
-        if self._is_done_at_once(active.step, reading):
+        if self._is_done(active.step, reading, dt_s):
             return "done"
         return active.ended(reading, self.soc, dt_s)
 
-    def _is_done_at_once(self, step: Step, reading: Reading) -> bool:
+    def _is_done(self, step: Step, reading: Reading, dt_s: float) -> bool:
         """Relays move as soon as the current allows; until then the step rests."""
         action = step.action
+        if self._change is not None:
+            return self._change.is_done(reading, dt_s)
         if isinstance(action, SetRelays):
             rated_A = self._envelope.bench.rules.switch_current_max_A
             if abs(reading.current_A) > max(0.9 * rated_A, self._envelope.tolerance_A):
                 return False
-            self._set_relays(action.closed)
+            self._set_relays(self._as_the_bench_spells(action.closed))
             return True
         return isinstance(action, SetChamber) and action.within_C is None
 
-    def _set_relays(self, closed: Mapping[str, bool]) -> None:
+    def _as_the_bench_spells(self, closed: Mapping[str, bool]) -> dict[str, bool]:
         names = {name.casefold(): name for name in self._envelope.bench.switched_relays}
-        wanted = {names[name.casefold()]: state for name, state in closed.items()}
+        return {names[name.casefold()]: state for name, state in closed.items()}
+
+    def _switch_banks(self, wanted: Mapping[str, bool]) -> None:
+        self._set_relays(wanted)
+        # Recording a step marks an edge, so the rows on both sides of the change are stored.
+        self.record_step()
+
+    def _mark_probe(self, message: str) -> None:
+        self._stage.note("probe", message)
+        self.record_step()
+
+    def _set_relays(self, wanted: Mapping[str, bool]) -> None:
         self._stage.set_relays(wanted)
         self._relays.update(wanted)
 
@@ -265,5 +309,6 @@ class Sequencer:
         pack, hold_V = self._envelope.pack, active.regulator.hold_V
         at_top = hold_V is not None and hold_V >= 0.999 * pack.limits.voltage_max_V
         tapered = abs(reading.current_A) <= _FULL_BELOW_C_RATE * pack.capacity_Ah
-        if at_top and tapered and reading.voltage_V >= 0.998 * pack.limits.voltage_max_V:
+        all_on = all(map(self._relays.get, map(bank_relay, self._envelope.bench.bank_numbers)))
+        if at_top and tapered and all_on and reading.voltage_V >= 0.998 * pack.limits.voltage_max_V:
             self.soc = 1.0
