@@ -33,6 +33,9 @@ class Circuit(Table):
     saturating_resistance_ohm: Map = 0.0
     """Charge transfer: adds R·Is·asinh(i/Is), which is R·i for currents well under Is."""
     saturation_current_A: float = Field(default=1.0, gt=0)
+    gassing_V: Map = 0.0
+    """While charging only, adds G·asinh(i/Ig): the steep rise of a lead-acid cell near full."""
+    gassing_current_A: float = Field(default=1.0, gt=0)
     hysteresis_V: Map = 0.0
     """Half the gap between the resting voltages after a charge and after a discharge."""
     hysteresis_rate: float = Field(default=50.0, ge=0)
@@ -41,7 +44,7 @@ class Circuit(Table):
 
     @model_validator(mode="after")
     def _maps_fit_the_axes(self) -> Self:
-        for key in ("resistance_ohm", "saturating_resistance_ohm", "hysteresis_V"):
+        for key in ("resistance_ohm", "saturating_resistance_ohm", "gassing_V", "hysteresis_V"):
             check_shape(key, getattr(self, key), self.soc, self.temperature_C)
         for number, pair in enumerate(self.rc, start=1):
             for key in ("resistance_ohm", "time_constant_s"):
@@ -55,6 +58,8 @@ class Circuit(Table):
                 "resistance_ohm": times(self.resistance_ohm, ratio),
                 "saturating_resistance_ohm": times(self.saturating_resistance_ohm, ratio),
                 "saturation_current_A": self.saturation_current_A * parallel,
+                "gassing_V": times(self.gassing_V, series),
+                "gassing_current_A": self.gassing_current_A * parallel,
                 "hysteresis_V": times(self.hysteresis_V, series),
                 "rc": tuple(
                     pair.model_copy(update={"resistance_ohm": times(pair.resistance_ohm, ratio)})

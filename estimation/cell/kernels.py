@@ -1,8 +1,8 @@
 """The cell model's equations, for every estimator to call. None of them allocates.
 
-    v = OCV + M·h + R0·i + Rs·Is·asinh(i/Is) + Σ Rk·ik
+    v = OCV + M·h + R0·i + Rs·Is·asinh(i/Is) + G·asinh(max(i, 0)/Ig) + Σ Rk·ik
 
-with every capital but Is a function of SOC and temperature. `tables.py` has the arrays' layout.
+with every capital but Is and Ig a function of SOC and temperature. `tables.py` has the layout.
 For one row of a log: `step` over the interval, `look_up` at the new SOC, `terminal_voltage`.
 """
 
@@ -12,6 +12,7 @@ from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell.tables import (
     FIRST_PAIR,
     FIRST_RC,
+    GASSING_V,
     HYSTERESIS,
     HYSTERESIS_V,
     OCV_V,
@@ -103,10 +104,16 @@ def saturated_current(tables: Tables, current_A: float) -> float:
 
 
 @kernel
+def gassing(tables: Tables, current_A: float) -> float:
+    return math.asinh(current_A / tables.gassing_current_A) if current_A > 0 else 0.0
+
+
+@kernel
 def overpotential(tables: Tables, parameters: Floats, state: Floats, current_A: float) -> float:
     """The part of the voltage that is due to the resistances."""
     total = parameters[VALUE, SERIES_OHM] * current_A
     total += parameters[VALUE, SATURATING_OHM] * saturated_current(tables, current_A)
+    total += parameters[VALUE, GASSING_V] * gassing(tables, current_A)
     for pair in range(tables.rc_pairs):
         total += parameters[VALUE, FIRST_PAIR + 2 * pair] * state[FIRST_RC + pair]
     return float(total)
@@ -126,6 +133,7 @@ def voltage_slopes(
     over_soc = parameters[SLOPE, OCV_V] + parameters[SLOPE, HYSTERESIS_V] * state[HYSTERESIS]
     over_soc += parameters[SLOPE, SERIES_OHM] * current_A
     over_soc += parameters[SLOPE, SATURATING_OHM] * saturated_current(tables, current_A)
+    over_soc += parameters[SLOPE, GASSING_V] * gassing(tables, current_A)
     for pair in range(tables.rc_pairs):
         over_soc += parameters[SLOPE, FIRST_PAIR + 2 * pair] * state[FIRST_RC + pair]
         slopes[FIRST_RC + pair] = parameters[VALUE, FIRST_PAIR + 2 * pair]

@@ -114,7 +114,7 @@ class Cell:
     def resistance_ohm(
         self, soc: float | Floats, temperature_C: float = ROOM_TEMPERATURE_C, after_s: float = 0.0
     ) -> float | Floats:
-        """Overpotential over current, `after_s` into a 1C pulse from rest."""
+        """Overpotential over current, `after_s` into a 1C discharge from rest."""
         rows = self.parameters_at(temperature_C)
         drive = self.capacity_Ah / self.tables.saturation_current_A
         total = rows[layout.SERIES_OHM] + rows[layout.SATURATING_OHM] * np.arcsinh(drive) / drive

@@ -18,7 +18,7 @@ SOC, HYSTERESIS, FIRST_RC = range(3)
 # The parameters at one SOC and temperature: a row of values, and a row of slopes over SOC.
 VALUE, SLOPE = range(2)
 # Their columns. Pair k has its resistance at FIRST_PAIR + 2k and its time constant after it.
-OCV_V, HYSTERESIS_V, SERIES_OHM, SATURATING_OHM, FIRST_PAIR = range(5)
+OCV_V, HYSTERESIS_V, SERIES_OHM, SATURATING_OHM, GASSING_V, FIRST_PAIR = range(6)
 
 
 class Tables(NamedTuple):
@@ -31,6 +31,7 @@ class Tables(NamedTuple):
     coulombic_efficiency: float
     hysteresis_rate: float
     saturation_current_A: float
+    gassing_current_A: float
     voltage_noise_V: float
     current_noise_A: float
     current_offset_A: float
@@ -54,6 +55,7 @@ def build_tables(ocv: Ocv, circuit: Circuit, noise: Noise, coulombic_efficiency:
     soc = np.unique(np.round(np.concatenate([[0.0, 1.0], ocv.knots(), circuit.soc]), 9))
     temperature_C = np.unique([*ocv.temperature_C, *circuit.temperature_C] or [ROOM_TEMPERATURE_C])
     maps = [circuit.hysteresis_V, circuit.resistance_ohm, circuit.saturating_resistance_ohm]
+    maps.append(circuit.gassing_V)
     for pair in circuit.rc:
         maps += [pair.resistance_ohm, pair.time_constant_s]
     layers = [ocv.tabulate(soc, temperature_C)]
@@ -68,6 +70,7 @@ def build_tables(ocv: Ocv, circuit: Circuit, noise: Noise, coulombic_efficiency:
         float(coulombic_efficiency),
         circuit.hysteresis_rate,
         circuit.saturation_current_A,
+        circuit.gassing_current_A,
         noise.voltage_V,
         noise.current_A,
         noise.current_offset_A,

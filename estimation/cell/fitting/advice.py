@@ -4,25 +4,14 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from cellbench.estimation.cell.fitting.stretches import Stretch
 from cellbench.estimation.cell.fitting.survey import Survey
 from cellbench.estimation.cell.fitting.sweeps import Sweep
 from cellbench.estimation.cell.fitting.tracks import SLOW_C_RATE, Track
 from cellbench.estimation.cell.model import Cell
-from cellbench.estimation.errors import InputError
 
 _CLOSES_WITHIN = 0.03
-
-
-def check_one_cell(stretches: list[Stretch]) -> None:
-    """Refuse logs whose voltages are too far apart to be those of one cell."""
-    by_voltage = sorted((float(np.nanmedian(each.voltage_V)), each.log) for each in stretches)
-    (low_V, low_log), (high_V, high_log) = by_voltage[0], by_voltage[-1]
-    if high_V > 1.8 * low_V and low_log != high_log:
-        raise InputError(
-            f"These logs are not of one cell: {low_log} is near {low_V:.3g} V and {high_log} "
-            f"near {high_V:.3g} V. Fit them apart, or check their units."
-        )
+_POOR_AT_REST = 0.005
+"""Of the voltage. Logs of one cell at one age agree far better."""
 
 
 def warnings(cell: Cell, known: Survey, kinds: Mapping[str, str]) -> Iterator[str]:
@@ -33,7 +22,12 @@ def warnings(cell: Cell, known: Survey, kinds: Mapping[str, str]) -> Iterator[st
             where = f"from row {aged[log] + 1} on" if kind != "unused" else "altogether"
             yield f"{log}: the cell has lost over 5 % of its capacity, so it is left out {where}."
         elif kind == "unused":
-            yield f"{log}: is left out, as too little current flows in it."
+            yield f"{log}: is left out, as too little current flows in it. Is it in amperes?"
+    if cell.noise.model_V > _POOR_AT_REST * cell.ocv(0.5):
+        yield (
+            f"The model misses these logs by about {1000 * cell.noise.model_V:.0f} mV even at "
+            "rest, so the SOC's band will be wide. Check that they are of one cell at one age."
+        )
     if known.reference:
         yield from _doubts_about_capacity(cell, known.reference)
     else:

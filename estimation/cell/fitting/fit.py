@@ -10,6 +10,7 @@ from cellbench.estimation.cell.fitting import advice
 from cellbench.estimation.cell.fitting.curve import SlowTest, best_curve
 from cellbench.estimation.cell.fitting.grids import OCV_SOC
 from cellbench.estimation.cell.fitting.identification import Identification, Identified
+from cellbench.estimation.cell.fitting.plausibility import check_stretches
 from cellbench.estimation.cell.fitting.pulses import Pulse, pulse_model, read_pulses
 from cellbench.estimation.cell.fitting.regression import significant
 from cellbench.estimation.cell.fitting.residual_noise import measure_noise
@@ -56,7 +57,7 @@ def fit_cell(
     for number, (log, samples) in enumerate(logs.items()):
         progress(0.1 * number / len(logs), "Checking the logs")
         stretches += cut_into_stretches(log, samples, series, parallel)
-    advice.check_one_cell(stretches)
+    check_stretches(stretches)
     progress(0.1, "Finding each log's SOC")
     known = survey_from_full(stretches, capacity_Ah) if capacity_Ah else survey(stretches)
     found = _identify(known, model, portion(progress, 0.15, 0.9))

@@ -10,13 +10,15 @@ from cellbench.estimation.cell.circuit import Circuit
 from cellbench.estimation.cell.fitting.grids import hats
 from cellbench.estimation.cell.fitting.observations import Observations, Sampler
 from cellbench.estimation.cell.fitting.regression import Regression, Solution
-from cellbench.estimation.cell.fitting.stretches import step_resistance_ohm
+from cellbench.estimation.cell.fitting.stretches import bulk_resistance_ohm
+from cellbench.estimation.cell.fitting.suggestions import guess_chemistry
 from cellbench.estimation.cell.fitting.tracks import Track
 from cellbench.estimation.cell.ocv import Ocv
 from cellbench.estimation.progress import Progress, portion
 
 _HYSTERESIS_RATES = (50.0, 15.0, 150.0)
 _SATURATION_C_RATES = (0.5, 0.15, 1.5)
+_GASSING_C_RATES = (0.002,)
 _MAX_ALIGNMENTS = 6
 _START_STEP = 0.05
 _EFFICIENCY_STD = 0.0007
@@ -53,10 +55,12 @@ class Identification:
         self._counted_efficiency = self._efficiency = efficiency
         self._voltage_V = float(np.median(ocv_V))
         resistance = _typical_resistance(tracks, self._voltage_V, capacity_Ah)
-        self._regression = Regression(ocv_V, *resistance, hold_ocv=hold_ocv)
+        gassing = guess_chemistry(ocv_V) == "lead-acid"
+        self._regression = Regression(ocv_V, *resistance, hold_ocv=hold_ocv, gassing=gassing)
+        self._saturation_c_rates = _GASSING_C_RATES if gassing else _SATURATION_C_RATES
         self._sampler = Sampler(tracks, capacity_Ah)
         self._rate = _HYSTERESIS_RATES[0]
-        self._saturation_A = _SATURATION_C_RATES[0] * capacity_Ah
+        self._saturation_A = self._saturation_c_rates[0] * capacity_Ah
 
     def run(self, progress: Progress) -> Identified:
         progress(0.0, "Fitting the tables")
@@ -122,7 +126,7 @@ class Identification:
         for number, rate in enumerate(_HYSTERESIS_RATES[1:]):
             progress(0.25 * number, "Fitting hysteresis and charge transfer")
             attempt(rate, self._saturation_A)
-        for number, c_rate in enumerate(_SATURATION_C_RATES[1:]):
+        for number, c_rate in enumerate(self._saturation_c_rates[1:]):
             progress(0.5 + 0.25 * number, "Fitting hysteresis and charge transfer")
             attempt(self._rate, c_rate * self._capacity_Ah)
         return best
@@ -168,7 +172,7 @@ def _typical_resistance(
     temperature_C = min((rows.typical_temperature_C for rows in lively), key=lambda t: abs(t - 25))
     near = [rows for rows in lively if abs(rows.typical_temperature_C - temperature_C) < 5]
     usual_ohm = 0.02 * voltage_V / capacity_Ah
-    measured_ohm = step_resistance_ohm(near)
+    measured_ohm = bulk_resistance_ohm(near)
     if not measured_ohm > 0:
         return usual_ohm, temperature_C
     return float(np.clip(measured_ohm, 0.02 * usual_ohm, 15 * usual_ohm)), temperature_C

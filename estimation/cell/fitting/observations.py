@@ -7,19 +7,20 @@ import numpy as np
 from cellbench.estimation.arrays import Floats, Ints
 from cellbench.estimation.cell.circuit import Circuit, RcPair
 from cellbench.estimation.cell.fitting.stretches import Stretch
-from cellbench.estimation.cell.fitting.tracks import Track
+from cellbench.estimation.cell.fitting.tracks import Track, kind_of
 from cellbench.estimation.cell.kernels import look_up, step
 from cellbench.estimation.cell.noise import generic_noise
 from cellbench.estimation.cell.ocv import generic_ocv
 from cellbench.estimation.cell.tables import FIRST_RC, HYSTERESIS, Tables, build_tables
 from cellbench.estimation.jit import kernel
 
-TIME_CONSTANTS_S = (2.0, 12.0, 80.0, 700.0)
+TIME_CONSTANTS_S = (2.0, 10.0, 60.0, 400.0)
 _MAX_ROWS = 48_000
 _MAX_ROWS_A_TRACK = 5_000
-_READINGS_A_SWEEP = 2500.0
+_READINGS_A_SWEEP = 1200.0
 """What a whole discharge weighs against the priors, however often it was sampled."""
-_SLOW_WEIGHT = 0.3
+_WEIGHTS = {"slow": 0.3, "pulse": 0.1}
+"""Brief pulses and their long rests would outvote the sustained loads that a model is used on."""
 _SETTLING_S = 300.0
 
 
@@ -58,8 +59,8 @@ class Sampler:
         marks = (np.arange(count) + 0.5) / count * worth[-1]
         picked, repeats = np.unique(np.searchsorted(worth, marks), return_counts=True)
         sweeps = min(np.abs(rows.moved_Ah).sum(), 1.5 * np.ptp(rows.charge_Ah)) / self._capacity_Ah
-        slow = track.is_slow(self._capacity_Ah)
-        total = _READINGS_A_SWEEP * max(sweeps, 0.05) * (_SLOW_WEIGHT if slow else 1.0)
+        weight = _WEIGHTS.get(kind_of([track], self._capacity_Ah), 1.0)
+        total = _READINGS_A_SWEEP * max(sweeps, 0.05) * weight
         return picked, total * repeats / count
 
     def observe(self, tracks: list[Track], efficiency: float, rate: float) -> Observations:

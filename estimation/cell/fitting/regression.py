@@ -40,6 +40,8 @@ _OTHER_RESISTANCES = (0.2, 0.2, 0.5, 0.15)
 _OCV_DRIFT = 0.01
 _FREEDOM_AT_ENDS = 15.0
 _PINNED = 1e14
+_GASSING_FREEDOM = 100.0
+"""Gassing takes the saturating term's place, at a current so small that it needs this scale."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,15 +56,23 @@ class Solution:
 
 class Regression:
     def __init__(
-        self, rough_ocv_V: Floats, resistance_ohm: float, temperature_C: float, *, hold_ocv: bool
+        self,
+        rough_ocv_V: Floats,
+        resistance_ohm: float,
+        temperature_C: float,
+        *,
+        hold_ocv: bool,
+        gassing: bool,
     ) -> None:
         """`resistance_ohm` is a typical instant resistance, at `temperature_C`."""
-        self._rough_ocv_V = rough_ocv_V
+        self._rough_ocv_V, self._gassing = rough_ocv_V, gassing
         voltage_V = float(np.median(rough_ocv_V))
         coldness = 1 / (_TEMPERATURES_C + 273.15) - 1 / (temperature_C + 273.15)
         # Each map is solved for in units that make one prior fit every cell and temperature.
         self._units = np.full((_MAP_COUNT, *_MAP_SHAPE), voltage_V)
         self._units[_SERIES:] = resistance_ohm * np.exp(_ACTIVATION_K * coldness)[:, None]
+        if gassing:
+            self._units[_SATURATING] *= _GASSING_FREEDOM
         self._prior, self._prior_mean = _prior(voltage_V, temperature_C)
         if hold_ocv:
             held = np.arange(len(OCV_SOC) + _HYSTERESIS * _MAP_SIZE)
@@ -117,6 +127,8 @@ class Regression:
             rows, 1, 4
         )
         saturated_A = saturation_A * np.arcsinh(seen.current_A / saturation_A)
+        if self._gassing:
+            saturated_A = np.maximum(saturated_A, 0.0)
         drives = np.column_stack(
             [np.ones(rows), seen.hysteresis, seen.current_A, saturated_A, seen.lagged_A]
         )
@@ -143,12 +155,15 @@ class Regression:
             temperature_C=temperatures_C,
             voltage_V=_rounded(np.maximum(curves_V, 0.0), digits=6),
         )
+        saturating, knee_A = maps[_SATURATING], significant(saturation_A)
         circuit = Circuit(
             soc=tuple(CIRCUIT_SOC),
             temperature_C=temperatures_C,
             resistance_ohm=_rounded(maps[_SERIES]),
-            saturating_resistance_ohm=_rounded(maps[_SATURATING]),
-            saturation_current_A=significant(saturation_A),
+            saturating_resistance_ohm=0.0 if self._gassing else _rounded(saturating),
+            saturation_current_A=1.0 if self._gassing else knee_A,
+            gassing_V=_rounded(saturating * saturation_A) if self._gassing else 0.0,
+            gassing_current_A=knee_A if self._gassing else 1.0,
             hysteresis_V=_rounded(maps[_HYSTERESIS]),
             hysteresis_rate=rate,
             rc=tuple(

@@ -1,17 +1,14 @@
 """What a fit hands back, and how each log is described in it."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell.fitting.pulses import Pulse
-from cellbench.estimation.cell.fitting.tracks import REST_C_RATE, Track
+from cellbench.estimation.cell.fitting.tracks import LogKind, Track, kind_of
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.samples import Samples
-
-LogKind = Literal["slow", "cycle", "pulse", "dynamic", "unused"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +47,7 @@ def describe_log(log: str, samples: Samples, cell: Cell, tracks: list[Track]) ->
     largest = max(own, key=lambda track: float(np.ptp(track.rows.charge_Ah))).rows
     return LogFit(
         log,
-        _kind(own, cell.capacity_Ah),
+        kind_of(own, cell.capacity_Ah),
         largest.typical_temperature_C,
         float(np.clip(own[0].soc0, 0, 1)),
         rms(residual_V),
@@ -58,20 +55,6 @@ def describe_log(log: str, samples: Samples, cell: Cell, tracks: list[Track]) ->
         soc,
         residual_V,
     )
-
-
-def _kind(tracks: list[Track], capacity_Ah: float) -> LogKind:
-    if all(track.is_slow(capacity_Ah) for track in tracks):
-        return "slow"
-    c_rate = np.concatenate([track.rows.current_A for track in tracks]) / capacity_Ah
-    dt_s = np.concatenate([track.rows.dt_s for track in tracks])
-    steps = np.abs(np.diff(c_rate)) > 0.1
-    sweeps = np.abs(c_rate) @ dt_s / 3600
-    if steps.sum() < 8 * max(sweeps, 1.0):
-        return "cycle"
-    resting = np.abs(c_rate) < REST_C_RATE
-    from_rest = (resting[1:] | resting[:-1])[steps].mean() > 0.4
-    return "pulse" if from_rest and dt_s[resting].sum() > 0.4 * dt_s.sum() else "dynamic"
 
 
 def rms(values: Floats) -> float:

@@ -125,8 +125,22 @@ def _glitches(samples: Samples) -> Bools:
 
 def step_resistance_ohm(stretches: list[Stretch]) -> float:
     """The median of ΔV/ΔI over the large steps in current. NaN if there is none."""
+    return _median_step_ohm(stretches, np.concatenate([np.diff(s.voltage_V) for s in stretches]))
+
+
+def bulk_resistance_ohm(stretches: list[Stretch]) -> float:
+    """The same without the steps near empty, where the resistance is many times the usual."""
+    steps_V = [np.where(_near_empty(s)[1:], np.nan, np.diff(s.voltage_V)) for s in stretches]
+    return _median_step_ohm(stretches, np.concatenate(steps_V))
+
+
+def _near_empty(rows: Stretch) -> Bools:
+    near: Bools = rows.charge_Ah < rows.charge_Ah.min() + 0.05 * np.ptp(rows.charge_Ah)
+    return near
+
+
+def _median_step_ohm(stretches: list[Stretch], steps_V: Floats) -> float:
     steps_A = np.concatenate([np.diff(each.current_A) for each in stretches])
-    steps_V = np.concatenate([np.diff(each.voltage_V) for each in stretches])
     usual_A = max(each.typical_current_A for each in stretches)
     large = (np.abs(steps_A) > 0.3 * usual_A) & np.isfinite(steps_V)
     return float(np.median(steps_V[large] / steps_A[large])) if large.any() else float("nan")

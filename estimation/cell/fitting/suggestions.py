@@ -20,7 +20,7 @@ def guess_chemistry(curve_V: Floats) -> str:
         return "LFP"
     if 3.4 < middle_V < 4.0 and 4.05 < full_V < 4.45:
         return "Li-ion"
-    if 0.04 < rise < 0.09 and any(
+    if 0.04 < rise < 0.1 and any(
         1.95 < middle_V / count < 2.1 and full_V / count > 2.1 for count in _LEAD_ACID_CELL_COUNTS
     ):
         return "lead-acid"

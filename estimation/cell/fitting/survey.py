@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cellbench.estimation.arrays import Floats
+from cellbench.estimation.cell.fitting.plausibility import check_one_chemistry
 from cellbench.estimation.cell.fitting.stretches import Stretch
 from cellbench.estimation.cell.fitting.suggestions import guess_chemistry
 from cellbench.estimation.cell.fitting.sweeps import (
@@ -35,6 +36,7 @@ class Survey:
 def survey(stretches: list[Stretch]) -> Survey:
     sweeps = find_sweeps(stretches)
     check_sign(sweeps)
+    check_one_chemistry(sweeps)
     reference = choose_reference(sweeps)
     curve_V = rough_ocv(reference)
     check_covers_the_cell(reference, curve_V)

@@ -117,9 +117,13 @@ def choose_reference(sweeps: list[Sweep]) -> Sweep:
     return max(mildest, key=lambda sweep: sweep.size_Ah)
 
 
+def covers_the_cell(curve_V: Floats) -> bool:
+    return bool(curve_V[-1] - curve_V[0] >= _LEAST_VOLTAGE_SWING * curve_V[-1])
+
+
 def check_covers_the_cell(reference: Sweep, curve_V: Floats) -> None:
     """Refuse logs that show only a part of the way from full to empty."""
-    if curve_V[-1] - curve_V[0] < _LEAST_VOLTAGE_SWING * curve_V[-1]:
+    if not covers_the_cell(curve_V):
         raise InputError(
             "No log runs from full to empty, so the capacity is unknown. The longest "
             f"{'charge' if reference.charges else 'discharge'} ({reference.whole.log}) moves "

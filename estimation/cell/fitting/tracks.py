@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import groupby, pairwise
+from typing import Literal
 
 import numpy as np
 from scipy.optimize import nnls
@@ -10,7 +11,12 @@ from scipy.signal import lfilter
 
 from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell.fitting.grids import OCV_SOC, hats, rising
-from cellbench.estimation.cell.fitting.stretches import MIN_ROWS, Stretch, step_resistance_ohm
+from cellbench.estimation.cell.fitting.stretches import (
+    MIN_ROWS,
+    Stretch,
+    bulk_resistance_ohm,
+    step_resistance_ohm,
+)
 from cellbench.estimation.cell.fitting.sweeps import Sweep
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.cell.simulation import Simulation
@@ -19,6 +25,8 @@ REST_C_RATE = 0.01
 SLOW_C_RATE = 0.12
 _TAPERED_C_RATE = 0.15
 _MAX_TRACKS = 120
+
+LogKind = Literal["slow", "cycle", "pulse", "dynamic", "unused"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,12 +55,26 @@ class Track:
         return cell.simulate(self.rows.samples(), self.soc0, self.hysteresis0)
 
 
+def kind_of(tracks: list[Track], capacity_Ah: float) -> LogKind:
+    if all(track.is_slow(capacity_Ah) for track in tracks):
+        return "slow"
+    c_rate = np.concatenate([track.rows.current_A for track in tracks]) / capacity_Ah
+    dt_s = np.concatenate([track.rows.dt_s for track in tracks])
+    steps = np.abs(np.diff(c_rate)) > 0.1
+    sweeps = np.abs(c_rate) @ dt_s / 3600
+    if steps.sum() < 8 * max(sweeps, 1.0):
+        return "cycle"
+    resting = np.abs(c_rate) < REST_C_RATE
+    from_rest = (resting[1:] | resting[:-1])[steps].mean() > 0.4
+    return "pulse" if from_rest and dt_s[resting].sum() > 0.4 * dt_s.sum() else "dynamic"
+
+
 def rough_ocv(reference: Sweep) -> Floats:
     """The reference sweep's voltage over `OCV_SOC`, less its instant drop."""
     rows = reference.rows
     soc = (rows.charge_Ah - rows.charge_Ah.min()) / reference.size_Ah
-    resistance_ohm = np.nan_to_num(max(step_resistance_ohm([rows]), 0.0))
-    # A slow test's only steps are at its ends, where they measure the knee and not the bulk.
+    resistance_ohm = np.nan_to_num(max(bulk_resistance_ohm([rows]), 0.0))
+    # A slow test's only other step is at full, where a flat curve has a knee too.
     resistance_ohm = min(resistance_ohm, _largest_resistance_ohm(rows, reference.size_Ah))
     voltage_V = rows.voltage_V - resistance_ohm * rows.current_A
     known = np.isfinite(voltage_V)
@@ -145,7 +167,7 @@ class Aligner:
         early = rows.part(0, max(len(rows) // 10, MIN_ROWS))
         resistance_ohm = step_resistance_ohm([early])
         if not resistance_ohm > 0:
-            resistance_ohm = step_resistance_ohm([rows])
+            resistance_ohm = bulk_resistance_ohm([rows])
         drop_V = np.nan_to_num(resistance_ohm) * rows.current_A[known[0]]
         return float(rows.voltage_V[known[0]] - drop_V)
 

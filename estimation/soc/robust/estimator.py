@@ -155,6 +155,7 @@ def _follow(
             window[w.CURRENT_A] += amps
             window[w.SQUARED_A2] += amps * amps
             window[w.SATURATED_A] += model.saturated_current(tables, amps)
+            window[w.GASSING] += model.gassing(tables, amps)
             for i in range(len(circuit)):
                 window[w.CIRCUIT + i] += circuit[i]
         if window[w.ELAPSED_S] >= w.WINDOW_S or (tally[t.AGE_S] == 0 and window[w.READINGS] > 0):

@@ -9,6 +9,7 @@ from cellbench.estimation.cell.kernels import look_up
 from cellbench.estimation.cell.tables import (
     FIRST_PAIR,
     FIRST_RC,
+    GASSING_V,
     HYSTERESIS,
     HYSTERESIS_V,
     OCV_V,
@@ -26,7 +27,7 @@ _FAST_S = 60.0
 ELAPSED_S, MOVED, CHARGED, COUNTED_S, UNSEEN_VARIANCE, READINGS = range(6)
 # and these over the rows with a voltage, until they are divided by READINGS. The circuit's states
 # come last, with the SOC counted from the window's start.
-VOLTAGE_V, CURRENT_A, SQUARED_A2, SATURATED_A, CIRCUIT = range(6, 11)
+VOLTAGE_V, CURRENT_A, SQUARED_A2, SATURATED_A, GASSING, CIRCUIT = range(6, 12)
 
 # The model's voltage in parts, and what a unit of each past state would add to it.
 REST_V, FAST_V, SLOW_V, FAST_OHM, PAST_CURRENT_OHM, HALF_GAP_V, PARTS = range(7)
@@ -47,6 +48,7 @@ def split_voltage(
     fast_ohm = parameters[VALUE, SERIES_OHM] + parameters[VALUE, SATURATING_OHM]
     fast_V = parameters[VALUE, SERIES_OHM] * window[CURRENT_A]
     fast_V += parameters[VALUE, SATURATING_OHM] * window[SATURATED_A]
+    fast_V += parameters[VALUE, GASSING_V] * window[GASSING]
     slow_V = past_ohm = 0.0
     for pair in range(tables.rc_pairs):
         ohm = parameters[VALUE, FIRST_PAIR + 2 * pair]
