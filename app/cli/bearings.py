@@ -94,7 +94,7 @@ def run(arguments: argparse.Namespace) -> Outcome:
         save_scenario(scenario, arguments.save_scenario)
     if arguments.save_bearings:
         _write(simulate(scenario, arguments.seed).to_columns(), arguments.save_bearings)
-    fields = {"simulated": not table_path, "filter": scenario.filter}
+    fields: dict[str, object] = {"simulated": not table_path, "filter": scenario.filter}
     fields |= {"sensors_m": scenario.sensors(), **outcome.fields}
     origin = f"Bearings from {table_path}" if table_path else "Simulated"
     return Outcome(fields, f"{text_table([origin], [])}\n\n{outcome.text}")

@@ -62,10 +62,7 @@ def _columns(header: Row, first: Row, head: list[Row]) -> Columns:
     if len(words) > 1 and header in words[-2:] and len(words[-2].cells) == len(words[-1].cells):
         names, units = words[-2].cells, words[-1].cells
         if sum(_role(name) is not None for name in names) > 1:
-            texts = [
-                f"{name} ({unit.strip('()[]')})" if key_of(unit.replace("°", "deg")) else name
-                for name, unit in zip(names, units, strict=True)
-            ]
+            texts = list(map(_with_unit, names, units))
     columns: Columns = {}
     named = [pair for pair in zip(header.cells, texts, strict=True) if pair[0].lstrip("#% ")]
     for position, (name, text) in enumerate(named):
@@ -77,6 +74,18 @@ def _columns(header: Row, first: Row, head: list[Row]) -> Columns:
             scale = _ROLES[role][1][unit]
             columns[role, number] = Column(name.lstrip("#% "), position, unit, scale)
     return columns
+
+
+def _with_unit(name: str, cell: str) -> str:
+    unit, found = cell.strip("()[] "), _role(name)
+    if found is None or unit in ("", "-"):
+        return name
+    if not found[2]:
+        return f"{name} ({unit})"
+    scales = _ROLES[found[0]][1]
+    if scales.get(key_of(unit.replace("°", "deg"))) != scales[found[2]]:
+        raise InputError(f"the column '{name}' has another unit under its name: '{unit}'.")
+    return name
 
 
 def _role(text: str) -> tuple[str, int | None, str] | None:

@@ -169,9 +169,9 @@ def _counts(thesis: Scenario) -> Experiment:
 
 def _search(scenario: Scenario, progress: Progress) -> Experiment:
     found, costing = place_sensors(scenario, progress=progress), Costing(scenario)
-    layouts = {name: scenario.varied(layout=name).sensors() for name in LAYOUTS}
+    layouts: dict[str, Floats] = {name: scenario.varied(layout=name).sensors() for name in LAYOUTS}
+    layouts["searched"] = found.sensors_m
     curves = {name: costing.accuracy_m(each) for name, each in layouts.items()}
-    curves["searched"] = costing.accuracy_m(found.sensors_m)
     history = {"best": (np.arange(len(found.history)), found.history)}
     return Experiment(
         Paper.MITCHELL,

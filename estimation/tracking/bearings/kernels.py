@@ -91,12 +91,13 @@ def run_filter(
                     slopes[i, 0] = north / (east * east + north * north)
                     slopes[i, 1] = -east / (east * east + north * north)
                 innovation[i] = wrap_angle(angles[step, i] - predicted[i])
+                misfit = innovation[i] * innovation[i] / (across + variance)
                 if number == 0:
-                    misfit = innovation[i] * innovation[i] / (across + variance)
                     misfits[step, i], unused[i] = misfit, 1.0 / variance
-                    if misfit > OUTLIER_SIGMAS * OUTLIER_SIGMAS:
-                        # Huber's weight: a wild reading pulls no harder than one at the limit.
-                        unused[i] *= OUTLIER_SIGMAS / math.sqrt(misfit)
+                if misfit > OUTLIER_SIGMAS * OUTLIER_SIGMAS:
+                    # Huber's weight: a wild reading pulls no harder than one at the limit.
+                    widened = (across + variance) * math.sqrt(misfit) / OUTLIER_SIGMAS
+                    unused[i] = min(unused[i], 1.0 / (widened - across))
                 if math.isnan(innovation[i]) or unused[i] == 0.0 or not math.isfinite(doubt):
                     innovation[i] = math.nan
                 elif doubt * unused[i] <= 1.0:

@@ -69,7 +69,7 @@ def _bred(layouts: Floats, costs: Floats, random: np.random.Generator) -> Floats
     winners = np.take_along_axis(rivals, costs[rivals].argmin(axis=2, keepdims=True), 2)[..., 0]
     # Sensors are interchangeable. Sorting makes the parents trade ones that do a like job.
     mothers, fathers = _north_to_south(layouts)[winners]
-    return np.where(random.random((*mothers.shape[:2], 1)) < 0.5, mothers, fathers)
+    return np.asarray(np.where(random.random((*mothers.shape[:2], 1)) < 0.5, mothers, fathers))
 
 
 def _mutated(layouts: Floats, low: Floats, high: Floats, random: np.random.Generator) -> Floats:

@@ -38,7 +38,7 @@ def simulate_states(scenario: Scenario, seed: int) -> tuple[Bearings, Floats]:
 
 
 def straight_path(scenario: Scenario, time_s: Floats) -> Floats:
-    return np.array(scenario.start_m) + np.outer(time_s, scenario.velocity_m_s)
+    return np.asarray(np.outer(time_s, scenario.velocity_m_s) + scenario.start_m)
 
 
 def starting_spread(scenario: Scenario) -> Floats:

@@ -15,7 +15,6 @@ from cellbench.estimation.tracking.bearings.layouts import LAYOUTS
 from cellbench.estimation.tracking.bearings.scenario import (
     FILTERS,
     MAX_SENSORS,
-    load_scenario,
     save_scenario,
 )
 
@@ -74,10 +73,9 @@ class Bar(QWidget):
         )
 
     def _open(self) -> None:
-        def load(paths: list[Path]) -> None:
-            self._draft.replace(load_scenario(paths[0]))
-
-        dialogs.open_files(self, "Open a scenario", load, _SCENARIO_FILTERS)
+        dialogs.open_files(
+            self, "Open a scenario", lambda paths: self._draft.load(paths[0]), _SCENARIO_FILTERS
+        )
 
     def _save(self) -> None:
         def save(path: Path) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 from PySide6.QtCore import QObject, Signal
 
 from cellbench.estimation.errors import InputError
-from cellbench.estimation.tracking.bearings.scenario import Scenario
+from cellbench.estimation.tracking.bearings.scenario import Scenario, load_scenario
 
 _MOST_UNDOS = 100
 
@@ -26,11 +26,17 @@ class Draft(QObject):
 
     def vary(self, **changes: object) -> None:
         try:
-            self.replace(self.scenario.varied(**changes))
+            self._replace(self.scenario.varied(**changes))
         except InputError as error:
             self.refused.emit(str(error))
 
-    def replace(self, scenario: Scenario) -> None:
+    def load(self, path: Path) -> None:
+        try:
+            self._replace(load_scenario(path))
+        except InputError as error:
+            self.refused.emit(str(error))
+
+    def _replace(self, scenario: Scenario) -> None:
         if scenario != self.scenario:
             self.earlier.append(self.scenario)
             self.scenario = scenario

@@ -75,5 +75,5 @@ class BearingsView(QWidget):
             self._context.jobs.failed.emit("Tracking", error)
 
     def _refused(self, reason: str) -> None:
-        self.refusal.say(f"Not changed: {reason}", "warning")
+        self.refusal.say(f"Not changed: {reason[:600]}", "warning")
         self.refusal.show()
