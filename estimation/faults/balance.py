@@ -41,6 +41,9 @@ BALANCE = np.dtype(
         ("load_Vs", "f8"),
         ("counted", "f8"),
         ("moved", "f8"),
+        # The sum of the current's changes, either way.
+        ("travel_A", "f8"),
+        ("last_A", "f8"),
         ("c_rate", "f8"),
         ("steadiness", "f8"),
         ("factor", "f8"),
@@ -73,7 +76,7 @@ def restart(balance: Record) -> None:
 @kernel
 def begin_epoch(balance: Record) -> None:
     balance.span_s = balance.read_s = balance.counted = balance.moved = 0.0
-    balance.error_Vs = balance.overpotential_Vs = balance.load_Vs = 0.0
+    balance.error_Vs = balance.overpotential_Vs = balance.load_Vs = balance.travel_A = 0.0
 
 
 @kernel
@@ -100,10 +103,12 @@ def close_epoch(balance: Record, point: Record, tables: Tables, parameters: Floa
     bank.process_variance[MODEL_ERROR] = 1 - kept * kept
     bank.process_variance[LEVEL] = 0.006**2 * (span_s / 3600 + abs(counted))
     bank.process_variance[RATE] = 0.01**2 * abs(counted)
-    bank.process_variance[RESISTANCE_ERROR] = 0.1**2 * abs(counted)
+    bank.process_variance[RESISTANCE_ERROR] = 0.2**2 * abs(counted)
     bank.process_variance[ONE_WAY_ERROR] = 0.03**2 * abs(counted)
     c_rate = 3600 * counted / span_s
     steady = abs(c_rate) > 0.03 and abs(c_rate - balance.c_rate) < 0.05 * abs(c_rate)
+    # Two epochs of a drive cycle can have the same mean by chance.
+    steady = steady and balance.travel_A < 2 * abs(c_rate) * balance.capacity_Ah
     balance.steadiness += 0.2 * ((1.0 if steady else 0.0) - balance.steadiness)
     balance.c_rate = c_rate
     banks.predict(bank, counted)
@@ -151,7 +156,7 @@ def _read(balance: Record, point: Record, tables: Tables, parameters: Floats) ->
     slope_V = (parameters[VALUE, OCV_V] - ocv_V) / (pointed - point.soc)
 
     load_V = balance.load_Vs / balance.read_s
-    model_variance = (0.0018 * balance.full_V) ** 2 + (0.09 * load_V) ** 2 + (0.003 * slope_V) ** 2
+    model_variance = (0.0018 * balance.full_V) ** 2 + (0.05 * load_V) ** 2 + (0.003 * slope_V) ** 2
     model_variance *= balance.factor
     bank.slopes[LEVEL] = slope_V
     bank.slopes[MODEL_ERROR] = math.sqrt(model_variance)

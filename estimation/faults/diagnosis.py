@@ -15,7 +15,7 @@ from cellbench.estimation.faults.advice import make_alarm
 from cellbench.estimation.faults.bank import LEVEL, RATE, Record, fault_size, release
 from cellbench.estimation.faults.book import Report
 from cellbench.estimation.faults.changes import CHANGE_TOPICS, DECISIVE, Change, likeliest_changes
-from cellbench.estimation.faults.frozen import DEAD_C_RATE
+from cellbench.estimation.faults.frozen import DEAD_C_RATE, only_current_stepped
 from cellbench.estimation.faults.onsets import (
     CREDENCE,
     CURRENT_GAIN,
@@ -40,6 +40,8 @@ _HARMLESS_TO_COUNT = {CHANGE_TOPICS[VOLTAGE_OFFSET], CHANGE_TOPICS[RESISTANCE]}
 # little however long one waits, and so do a resistance and a current gain.
 _PATIENCE_S, _TWINS_PATIENCE_S = 45.0, 25.0
 _GONE_BELOW = 0.4
+# A step of this share of the highest voltage is beyond any error of the model.
+_GROSS = 0.1
 
 
 class Diagnosis:
@@ -74,7 +76,8 @@ class Diagnosis:
                 f"though it should have moved by {frozen.missed_V * 1e3:.0f} mV."
             )
             since_s = frozen.voltage_since_s
-            self._raise("voltage stuck", [_VOLTAGE], FROZEN_DETECTOR, since_s, evidence)
+            causes = [_VOLTAGE, _CURRENT] if only_current_stepped(frozen) else [_VOLTAGE]
+            self._raise("voltage stuck", causes, FROZEN_DETECTOR, since_s, evidence)
             self._watch.tracking = False
         if not frozen.current_stuck:
             self._end("current stuck", now_s)
@@ -91,7 +94,9 @@ class Diagnosis:
         at_once = first_sign_s - frozen.current_since_s < 30.0
         causes = [_CURRENT] if at_once else [_CURRENT, _VOLTAGE]
         onset_s = frozen.current_since_s if at_once else first_sign_s
-        self._raise("current stuck", causes, FROZEN_DETECTOR, onset_s, evidence)
+        self._raise(
+            "current stuck", causes, FROZEN_DETECTOR, onset_s, evidence, ("voltage reading",)
+        )
         self._watch.soc_known = self._watch.tracking = False
 
     def _judge_sudden(self) -> None:
@@ -107,6 +112,8 @@ class Diagnosis:
             self._adopt(known[0], changes)
         elif self._contact_is_loose(changes):
             self._allow_for_loose_contact(best)
+        elif self._returns_to_model(best):
+            watch.tracking = False
         elif self._stood_still(best):
             if waited_s >= _PATIENCE_S:
                 self._judge_standstill(changes)
@@ -126,6 +133,15 @@ class Diagnosis:
         evidence = "The resistance comes and goes."
         self._raise(topic, [_CONTACT], SUDDEN_DETECTOR, change.onset_s, evidence)
         self._end(topic, change.onset_s, _LOOSE_HOLD_S)
+
+    def _returns_to_model(self, change: Change) -> bool:
+        """After a dropout the filter may have started from a false reading, which now ends."""
+        sudden = self._watch.sudden
+        if change.hypothesis != VOLTAGE_OFFSET or abs(change.size) < _GROSS * sudden.full_V:
+            return False
+        point = self._watch.point
+        error_V = point.voltage_V - point.rest_V - point.overpotential_V
+        return bool(abs(error_V) < _GONE_BELOW * abs(change.size))
 
     def _stood_still(self, change: Change) -> bool:
         """Whether a reading may be dead: the voltage frozen, or the current newly at zero."""

@@ -55,7 +55,8 @@ class FaultMonitor:
         belief = self._scan(time_s, table, intervals.gap, reports)
         explained = ~np.isnan(belief[0])
 
-        scores, unnamed = self._residual.update(time_s, table[scan.DISTANCE], explained)
+        noisy = table[scan.NOISY] > 0
+        scores, unnamed = self._residual.update(time_s, table[scan.DISTANCE], noisy, explained)
         weighed = _probabilities(table[scan.FIRST_SCORE :], self._thresholds.sudden_change)
         columns = {
             labels.RESIDUAL: table[scan.RESIDUAL],
@@ -127,5 +128,6 @@ def _new_watch(cell: Cell, thresholds: Thresholds) -> Record:
 
     frozen.has_model = cell.has_model
     frozen.resolution_V = frozen.usual_error_V = 0.0025 * full_V
+    frozen.jitter_V = frozen.least_jitter_V = frozen.usual_error_V
     frozen.voltage_V = frozen.current_A = math.nan
     return watch

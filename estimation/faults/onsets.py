@@ -17,8 +17,8 @@ LEAST_STEP = 0.007
 
 ONSETS = 6
 # A burst of model error scores highly for a moment. A fault goes on scoring this long.
-_LASTS_S = (8.0, 16.0, 16.0, 16.0)
-_LASTS_READINGS, _RECENT = 5, 40
+_LASTS_S = (20.0, 32.0, 24.0, 32.0)
+_LASTS_READINGS, _RECENT = 5, 72
 _LONGEST_S = 120.0
 IDLE_C_RATE = 0.1
 _PAIRS = 6

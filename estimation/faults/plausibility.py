@@ -26,6 +26,7 @@ _SENSORS = (
 _HOLD_S = 10.0
 _MISSING_S, _MISSING_ROWS = 5.0, 3
 _JUMP_C, _JUMP_C_PER_S = 5.0, 1.0
+_SOUND_AFTER_S = 60.0
 # The rise within about a minute that neither a chamber nor the cell's own losses explain.
 _HEATING_S, _HEATING_C = 60.0, 6.0
 # Under half of a real cell's, so that its own losses are overrated.
@@ -44,6 +45,9 @@ _STATE = np.dtype(
         ("heating_C_per_A2s", "f8"),
         ("loaded_A", "f8"),
         ("jump_C", "f8"),
+        # The last temperature of a probe that had been sound for a while.
+        ("sound_C", "f8"),
+        ("sound_s", "f8"),
         ("unread_s", "f8"),
         ("smooth_C", "f8"),
         ("own_heat_C", "f8"),
@@ -64,7 +68,7 @@ class Plausibility:
         state.lowest[:] = 0.5 * limits.voltage_min_V or -0.1 * limits.voltage_max_V, -most_A, -90.0
         state.highest[:] = 1.3 * limits.voltage_max_V, most_A, 200.0
         state.leap[:] = 0.2 * limits.voltage_max_V, 0.0, 100.0
-        state.last[:] = state.smooth_C = math.nan
+        state.last[:] = state.smooth_C = state.sound_C = math.nan
         heat_capacity_J_per_K = _HEAT_CAPACITY_J_PER_K_WH * cell.capacity_Ah * limits.voltage_max_V
         state.heating_C_per_A2s = cell.resistance_ohm(0.5, after_s=10.0) / heat_capacity_J_per_K
         state.loaded_A = 0.3 * cell.capacity_Ah
@@ -174,8 +178,13 @@ def _temperature(state: Record, before_C: float, current_A: float) -> tuple[int,
         # A probe that read exactly zero, or stood still, is back when it jumps.
         undone = undone or state.verdict[TEMPERATURE] == _STUCK
         undone = undone or (state.jump_C != 0.0 and before_C == 0.0)
+        undone = undone or abs(state.last[TEMPERATURE] - state.sound_C) < 0.5 * _JUMP_C
         state.jump_C = 0.0 if undone else state.jump_C + step_C
-        state.smooth_C = math.nan
+        state.smooth_C, state.sound_s = math.nan, 0.0
+    elif state.jump_C == 0.0:
+        state.sound_s += dt_s
+        if state.sound_s > _SOUND_AFTER_S:
+            state.sound_C = state.last[TEMPERATURE]
     if step_C == 0.0:
         state.still_s += dt_s
         state.still_loaded_s += min(dt_s, 60.0) if abs(current_A) > state.loaded_A else 0.0

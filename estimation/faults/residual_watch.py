@@ -23,7 +23,7 @@ _FALSE_ALARM_RATE = 1e-6
 _WINDOW = 20
 # Longer than the hypotheses take to decide, and than one outlier stays in the window.
 _LASTS_S, _LASTS_ROWS = 90.0, 3 * _WINDOW
-_HOLD_S = 120.0
+_HOLD_S = 600.0
 
 
 class ResidualWatch:
@@ -40,7 +40,7 @@ class ResidualWatch:
         self._raised = False
 
     def update(
-        self, time_s: Floats, distance: Floats, explained: Bools
+        self, time_s: Floats, distance: Floats, noisy: Bools, explained: Bools
     ) -> tuple[dict[str, Floats], list[Report]]:
         """The scores and the reports. Rows that another alarm has `explained` raise nothing."""
         scores = {
@@ -48,7 +48,8 @@ class ResidualWatch:
             for label, detector in self._detectors.items()
         }
         rows = np.flatnonzero(~np.isnan(distance))
-        high = (scores[labels.WINDOWED_CHI_SQUARED] > 1) & ~explained
+        # The residual's scale follows a rise in noise, which the χ² test then cannot see.
+        high = ((scores[labels.WINDOWED_CHI_SQUARED] > 1) | noisy) & ~explained
         held, since_s = self._persistence.update(time_s[rows], high[rows])
         reports = []
         for index in np.flatnonzero(held != np.append(self._raised, held[:-1])[: len(held)]):

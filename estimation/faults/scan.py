@@ -27,7 +27,7 @@ from cellbench.estimation.faults import onsets
 from cellbench.estimation.faults import sudden as suddens
 from cellbench.estimation.faults.balance import BALANCE, EPOCH_S
 from cellbench.estimation.faults.bank import HYPOTHESES, Record
-from cellbench.estimation.faults.frozen import FROZEN
+from cellbench.estimation.faults.frozen import FROZEN, TRUSTED_BELOW
 from cellbench.estimation.faults.onsets import (
     CURRENT_GAIN,
     CURRENT_OFFSET,
@@ -39,7 +39,7 @@ from cellbench.estimation.jit import kernel
 
 # The rows of a block's table. The voltage and current go in raw and come out cleaned.
 DT, TEMPERATURE, VOLTAGE, CURRENT = range(4)
-RESIDUAL, RESIDUAL_STD, DISTANCE, SUDDEN_SCORE, BALANCE_SCORE, FIRST_SCORE = range(4, 10)
+RESIDUAL, RESIDUAL_STD, DISTANCE, NOISY, SUDDEN_SCORE, BALANCE_SCORE, FIRST_SCORE = range(4, 11)
 # Each sudden hypothesis's score follows, with the sign of its fault.
 TABLE_ROWS = FIRST_SCORE + HYPOTHESES
 
@@ -48,6 +48,7 @@ _SHORTEST_STEP_S = 0.45
 _LONGEST_BLIND_S = 3.0
 _SPARSE_S = 15.0
 _STARTING_S = 90.0
+_LARGEST_CORRECTION = 0.12
 
 SCAN = np.dtype(
     [
@@ -160,6 +161,8 @@ def _step(
     balance.counted += model[SOC] - before
     balance.moved += abs(model[SOC] - before)
     balance.span_s += dt_s
+    balance.travel_A += abs(point.current_A - balance.last_A)
+    balance.last_A = point.current_A
     _evaluate(point, tables, model, parameters)
 
 
@@ -228,6 +231,9 @@ def _caution(watch: Record) -> float:
     topped_up = charging and point.soc > 0.97 and rest_V > watch.full_rest_V
     if nearly_empty or topped_up:
         caution *= 200.0 if point.soc < 0.04 else 10.0
+    elif point.soc < 0.3:
+        # The resistance climbs steeply here, and a hard pulse already reaches into the knee.
+        caution *= 1 + min((point.overpotential_V / (0.12 * watch.sudden.full_V)) ** 2, 1.0)
     return float(caution)
 
 
@@ -247,7 +253,13 @@ def _correct_soc(watch: Record, tables: Tables, model: Floats, parameters: Float
         return
     watch.earlier_C += 0.1 * (point.temperature_C - watch.earlier_C)
     rest_V, overpotential_V = point.rest_V, point.overpotential_V
-    model[SOC] = point.soc + balances.close_epoch(watch.balance, point, tables, parameters)
+    correction = balances.close_epoch(watch.balance, point, tables, parameters)
+    if watch.balance.can_judge and abs(correction) > _LARGEST_CORRECTION:
+        # The resistances were those of a wrong SOC, so the full step could overshoot for good.
+        correction = math.copysign(_LARGEST_CORRECTION, correction)
+        balances.restart(watch.balance)
+        watch.started_s = point.time_s
+    model[SOC] = point.soc + correction
     _evaluate(point, tables, model, parameters)
     # The model's voltage has moved and the cell's has not, which must not look like a fault.
     suddens.shift_model(sudden, point.rest_V - rest_V, point.overpotential_V - overpotential_V)
@@ -266,6 +278,7 @@ def _write_row(watch: Record, table: Floats, row: int) -> None:
     settled = tested and sudden.std_V < 0.05 * sudden.full_V
     table[RESIDUAL, row] = sudden.innovation_V if settled else math.nan
     table[RESIDUAL_STD, row] = sudden.std_V if settled else math.nan
+    table[NOISY, row] = frozens.is_noisy(watch.frozen) and watch.point.caution < TRUSTED_BELOW
     table[SUDDEN_SCORE, row] = sudden.settled_score / sudden.threshold
     table[BALANCE_SCORE, row] = watch.balance.best_score / watch.balance.threshold
     for hypothesis in range(HYPOTHESES):

@@ -18,7 +18,7 @@ class Thresholds:
 
     sudden_change: float = 40.0
     """Twice the log likelihood ratio that a sudden fault must reach."""
-    charge_balance: float = 30.0
+    charge_balance: float = 16.0
     """The same for a slow one."""
     static_chi_squared: float = 10.0
     """This and the next two multiply the threshold that would hold for Gaussian noise."""
