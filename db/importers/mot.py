@@ -7,21 +7,24 @@ from pathlib import Path
 
 import numpy as np
 
-from cellbench.db.importers.numeric_table import NumericTable, read_numeric_table
-from cellbench.db.importers.opening import open_grids
+from cellbench.db.importers.numeric_table import NumericTable, find_numbers, read_numeric_table
+from cellbench.db.importers.opening import naming, open_grids
 from cellbench.estimation.errors import InputError
 from cellbench.estimation.tracking.boxes.boxes import MAX_FRAMES, PEDESTRIAN, Boxes, Video
 from cellbench.estimation.userfiles.text import read_text
 
-_COLUMNS = ("frame", "identity", "left", "top", "width", "height", "score")
-_HEADINGS = (
-    "frame|image",
-    "id|track|object",
-    "left|^(bb)?x(1|min)?$",
-    "top|^(bb)?y(1|min)?$",
-    "width|^(bb)?w$",
-    "height|^(bb)?h$",
-)
+_HEADINGS = {
+    "frame": ("(frame|image)(id|no|number|index|idx)?",),
+    "identity": ("(track|object|target)?(id|identity)|track|object",),
+    # In MOTChallenge's own header, a bare x and y are world coordinates.
+    "left": ("(b?box|bb)?(left|x1|xmin)", "(b?box|bb)?x"),
+    "top": ("(b?box|bb)?(top|y1|ymin)", "(b?box|bb)?y"),
+    "width": ("(b?box|bb)?(width|w)",),
+    "height": ("(b?box|bb)?(height|h)",),
+    "score": (".*score|conf.*|prob.*|flag|consider.*",),
+    "class": ("(class|category)(id)?",),
+}
+_EXPECTED = "MOTChallenge's columns are frame, identity, left, top, width, height and score."
 _COLUMNS_WITH_CLASSES = (8, 9)
 """MOT16 and later. Labels of MOT15 have ten columns, which end in world coordinates."""
 _IMAGE_ENDINGS = {".jpg", ".jpeg", ".png", ".bmp"}
@@ -83,25 +86,44 @@ def read_videos(folder: Path) -> list[Video]:
 
 
 def _read(path: str | os.PathLike[str]) -> NumericTable:
-    table = read_numeric_table(path, allow_empty=True)
+    """The columns in MOTChallenge's order, with -1 for those that a header leaves out."""
+    with naming(Path(path)):
+        headings = _headings(Path(path))
+    table = read_numeric_table(path, allow_empty=True, needed=headings.values())
     if not len(table):
-        _refuse_other_text(Path(path))
         return NumericTable(table.source, (), np.empty((0, 6)), table.lines)
-    expected = f"MOTChallenge's columns are {', '.join(_COLUMNS)}."
+    if headings:
+        absent = np.full(len(table), -1.0)
+        columns = [table.column(headings[n]) if n in headings else absent for n in _HEADINGS]
+        return NumericTable(table.source, (), np.column_stack(columns), table.lines)
     if (width := table.values.shape[1]) < 6:
-        raise InputError(f"{table.source}: has only {width} columns. {expected}")
-    for index, (name, heading) in enumerate(zip(table.names, _HEADINGS, strict=False)):
-        if not re.search(heading, re.sub(r"[^a-z0-9]", "", name.casefold())):
-            raise InputError(f"{table.source}: column {index + 1} is headed '{name}'. {expected}")
+        raise InputError(f"{table.source}: has only {width} columns. {_EXPECTED}")
     return table
 
 
-def _refuse_other_text(path: Path) -> None:
-    """A video may be without boxes, but its file then holds at most comments and a header."""
+def _headings(path: Path) -> dict[str, str]:
+    """What the file calls each column, if it has a header."""
     for grid in open_grids(path):
+        if start := find_numbers(grid.head):
+            return _recognised([cell.lstrip("#% ") for cell in start[0].cells]) if start[0] else {}
+        # A video may be without boxes, but its file then holds at most comments and a header.
         for line, cells in grid.head:
-            if not re.match(f"#|(?:{_HEADINGS[0]})", cells[0].casefold()):
-                raise InputError(f"{path}: has no rows of numbers, but other text in line {line}.")
+            if not re.match("#|frame|image", cells[0].casefold()):
+                raise InputError(f"has no rows of numbers, but other text in line {line}.")
+    return {}
+
+
+def _recognised(names: list[str]) -> dict[str, str]:
+    keys = {name: re.sub(r"[(\[].*|[^a-z0-9]", "", name.casefold()) for name in names if name}
+    found = {}
+    for column, patterns in _HEADINGS.items():
+        fitting = [name for each in patterns for name in keys if re.fullmatch(each, keys[name])]
+        if fitting:
+            found[column] = fitting[0]
+        # A heading that is not understood may be the score's, which must not be passed over.
+        elif column not in ("identity", "class") and (column != "score" or len(keys) > len(found)):
+            raise InputError(f"has no column headed '{column}'. {_EXPECTED}")
+    return found
 
 
 def read_sequence_info(detections: str | os.PathLike[str]) -> SequenceInfo:

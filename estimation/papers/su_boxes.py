@@ -16,7 +16,8 @@ _PUBLISHED = {"SORT": (0.3, -0.1), "ByteTrack": (0.2, 0.0)}
 """What damping and the reduced order each add to IDF1, from Tables 4.1 and 4.3."""
 _STAND_IN = (
     "The thesis measured on the validation half of MOT17, which may not be bundled; this is on "
-    "generated scenes. With those files, run `cellbench track FOLDER --ablation`."
+    "generated scenes, whose people hold their pace, which favours a constant velocity. "
+    "With the MOT17 files, run `cellbench track FOLDER --ablation`."
 )
 
 

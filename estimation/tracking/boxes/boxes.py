@@ -72,9 +72,9 @@ class Boxes:
         return len(self.frames)
 
     def where(self, kept: Bools | slice) -> Boxes:
-        columns = self.frames, self.identities, self.rectangles, self.scores, self.classes
-        frames, identities, rectangles, scores, classes = (each[kept] for each in columns)
-        return Boxes(frames, identities, rectangles, scores, classes, self.frame_count)
+        names = self.frames[kept], self.identities[kept]
+        shapes, scores, classes = self.rectangles[kept], self.scores[kept], self.classes[kept]
+        return Boxes(*names, shapes, scores, classes, self.frame_count)
 
     def between(self, first_frame: int, last_frame: int) -> Boxes:
         start, stop = np.searchsorted(self.frames, [first_frame, last_frame + 1])

@@ -2,8 +2,9 @@
 
 import math
 from dataclasses import dataclass, fields, replace
-from numbers import Real
 from typing import Any
+
+import numpy as np
 
 from cellbench.estimation.errors import InputError, suggest
 
@@ -63,7 +64,8 @@ class TrackerSettings:
             if (value := getattr(self, name)) not in choices:
                 raise InputError(f"There is no {name} '{value}'. {suggest(str(value), choices)}")
         for name, (least, most) in RANGES.items():
-            if not (isinstance(value := getattr(self, name), Real) and least <= value <= most):
+            value = getattr(self, name)
+            if not (isinstance(value, int | float | np.number) and least <= float(value) <= most):
                 raise InputError(
                     f"The setting {name} is {value!r}, not a number from {least:g} to {most:g}."
                 )

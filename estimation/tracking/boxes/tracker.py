@@ -121,8 +121,10 @@ def _usable(rectangles: Floats, scores: Floats, settings: TrackerSettings) -> Bo
 
 def _scale_warning(scores: Floats, settings: TrackerSettings) -> str:
     """Detectors score on scales of their own, which the thresholds may not suit."""
-    needed, best = settings.high_score + settings.start_margin, scores.max(initial=-np.inf)
-    if len(scores) and best < needed - 1e-9:
+    if not len(scores):
+        return "There are no detections."
+    needed, best = settings.high_score + settings.start_margin, scores.max()
+    if best < needed - 1e-9:
         return f"Scores reach only {best:g}, and a track needs {needed:g}. Lower the high score."
     if best > 1 >= settings.high_score:
         return f"Scores reach {best:g}, but the thresholds suit 0 to 1. Raise the high score."

@@ -36,7 +36,8 @@ def test_a_folder_gives_a_result_for_each_sequence_and_an_ablation(tmp_path):
 @pytest.mark.parametrize("text", ["", "\n", "frame,id,left,top,width,height,score\n"])
 def test_an_empty_file_gives_an_empty_result(text, tmp_path):
     (path := tmp_path / "det.txt").write_text(text)
-    assert cellbench_json("track", path, "--out", tmp_path / "out.txt")["frames"] == 0
+    found = cellbench_json("track", path, "--out", tmp_path / "out.txt")
+    assert (found["frames"], found["warnings"]) == (0, ["There are no detections."])
     assert (tmp_path / "out.txt").read_text() == ""
 
 
@@ -49,6 +50,7 @@ def test_an_empty_file_gives_an_empty_result(text, tmp_path):
         "frame,id,bb_left,bb_top,bb_width,bb_height,conf,x,y,z\n" + ROWS,
         "".join(reversed(ROWS.splitlines(keepends=True))),
         ROWS.replace(",-1,-1,-1", ""),
+        "Score,Note,H,W,X (px),Y (px),Frame\n0.9,ok,60,30,10.5,20,1\n0.8,,60,30,12.5,20,2\n",
     ],
 )
 def test_other_spellings_give_the_same_boxes(text, tmp_path):
@@ -67,7 +69,8 @@ def test_other_spellings_give_the_same_boxes(text, tmp_path):
         (ROWS + "0,-1,14,20,30,60,0.8,-1,-1,-1\n", "line 3: the frame is 0"),
         (ROWS + "1e12,-1,14,20,30,60,0.8,-1,-1,-1\n", "from 1 to 2,000,000"),
         ("1,2,3,4\n2,2,3,4\n", "only 4 columns"),
-        ("frame,id,x1,y1,x2,y2,score,a,b,c\n" + ROWS, "column 5 is headed 'x2'"),
+        ("frame,id,x1,y1,x2,y2,score,a,b,c\n" + ROWS, "no column headed 'width'"),
+        ("frame,id,x,y,w,h,p,a,b,c\n" + ROWS, "no column headed 'score'"),
         ("Nothing was detected\n", "no rows of numbers"),
     ],
 )
