@@ -20,6 +20,8 @@ _READS_ZERO = 1 / 250
 _WINDOW_S = 60.0
 # How far the model is out of place, in SOC, for each degree beyond those it was fitted at.
 _SHIFT_PER_C = 0.002
+# A flat curve's shift fades out over the last of the range, as both steep ends come into view.
+_MOST_ON_PLATEAU, _ENDS_SPAN = 0.06, 0.4
 _MOST_BY_OFFSET, _MOST_BY_SHIFT = 0.5, 0.15
 
 _OFFSET_C, _WINDOW_TIME_S, _WINDOW_CS, _TIME_S, _LEVEL, _LOWEST, _HIGHEST = range(7)
@@ -40,7 +42,7 @@ class Errors(NamedTuple):
 class LastingErrors:
     def __init__(self, cell: Cell) -> None:
         self._capacity_Ah = float(cell.capacity_Ah)
-        self._soc_shift = float(cell.noise.soc_shift)
+        self._shifts = float(cell.noise.soc_shift), _shift_on_plateau(cell)
         fit, axis_C = cell.calibration.get("fit", {}), cell.tables.temperature_C
         self._fitted_C = fit.get("coldest_C", axis_C[0]), fit.get("warmest_C", axis_C[-1])
         self._tally = np.zeros(_UNFITTED_C + 1)
@@ -54,13 +56,23 @@ class LastingErrors:
         dt_s, gap, temperature_C = intervals
         coldest_C, warmest_C = self._fitted_C
         unfitted_C = temperature_C - np.minimum(np.maximum(temperature_C, coldest_C), warmest_C)
-        _follow(self._soc_shift, self._tally, dt_s, gap, unfitted_C, c_rate, out)
+        _follow(*self._shifts, self._tally, dt_s, gap, unfitted_C, c_rate, out)
         return Errors(out[0], out[1], out[2], unfitted_C)
+
+
+def _shift_on_plateau(cell: Cell) -> float:
+    """On a flat curve, a few millivolts of the model's error are points of SOC.
+
+    The error is doubled, because it was measured on the logs that the curve was fitted to.
+    """
+    rise_V = max(cell.ocv(0.8) - cell.ocv(0.2), 1e-9)
+    return min(0.6 * 2 * cell.noise.model_V / rise_V, _MOST_ON_PLATEAU)
 
 
 @kernel
 def _follow(
     soc_shift: float,
+    plateau_shift: float,
     tally: Floats,
     dt_s: Floats,
     gap: Bools,
@@ -90,7 +102,8 @@ def _follow(
             weight = min(abs(moved) / (tally[_SPAN] + 1e-9), 1.0)
             tally[_UNFITTED_C] += weight * (abs(unfitted_C[row]) - tally[_UNFITTED_C])
         drift = tally[_OFFSET_C] * tally[_SPAN_TIME_S] / 3600.0
-        shift = soc_shift + _SHIFT_PER_C * tally[_UNFITTED_C]
+        on_plateau = plateau_shift * min((1.0 - tally[_SPAN]) / _ENDS_SPAN, 1.0)
+        shift = soc_shift + on_plateau + _SHIFT_PER_C * tally[_UNFITTED_C]
         by_offset = min(drift / (tally[_SPAN] + 1e-9), _MOST_BY_OFFSET)
         by_shift = min(shift / (tally[_SPAN] + 1e-9), _MOST_BY_SHIFT)
         out[0, row], out[1, row] = tally[_OFFSET_C], tally[_SPAN]

@@ -69,6 +69,16 @@ def test_a_flat_curve_at_another_temperature_raises_no_alarm(tmp_path):
         assert not found.alarms
 
 
+def test_a_step_in_a_flat_curve_is_not_taken_for_a_smaller_cell(tmp_path):
+    logs = [log_path(f"a123_calce/{name}") for name in ("ocv_c22_20C", "us06_20C")]
+    cellbench_json("fit", *logs, "--out", tmp_path / "lfp.toml")
+    cell = load_cell(tmp_path / "lfp.toml")
+    log = scaled(measured("a123_calce/dst_20C"), 1, cell.capacity_Ah / 60)
+    found = HealthMonitor(cell, 0.7).update(log)
+    assert np.abs(found.columns[columns.CAPACITY] / cell.capacity_Ah - 1).mean() < 0.005
+    assert not found.alarms
+
+
 @pytest.mark.parametrize("factor", [1.0, 0.85])
 def test_em_finds_a_smaller_cell(warm_cell, factor):
     found = em_capacity(load_cell(warm_cell), scaled(measured("panasonic_18650pf/nn_25C"), factor))
