@@ -9,6 +9,7 @@ from cellbench.estimation.userfiles.toml import Table
 _EXCITING_SHARE = 0.8
 _FIRST_SHARE = 0.1
 _HEADROOM_SHARE = 0.85
+_SLACK_S = 1e-6
 
 
 class Probing(Table):
@@ -30,13 +31,13 @@ class Excitation:
         for index, current_A in enumerate(currents_A):
             loaded = abs(current_A) >= _EXCITING_SHARE * self._probing.current_A
             self._loaded_s[index] = self._loaded_s[index] + dt_s if loaded else 0.0
-            excited = self._loaded_s[index] >= self._probing.duration_s
+            excited = self._loaded_s[index] + _SLACK_S >= self._probing.duration_s
             self.idle_s[index] = 0.0 if excited else self.idle_s[index] + dt_s
 
     def take_due(self) -> int | None:
         """The bank, from 1, that has waited longest for a pulse. Its count starts again."""
         longest_s = max(self.idle_s)
-        if longest_s < self._probing.after_s:
+        if longest_s + _SLACK_S < self._probing.after_s:
             return None
         index = self.idle_s.index(longest_s)
         self.idle_s[index] = 0.0

@@ -54,7 +54,7 @@ class BankWatch:
         for name, verdict in verdicts.items():
             table[labels.polarisation(self._bank, name)] = verdict.observed.polarisation_V
             table[labels.residual(self._bank, name)] = verdict.observed.residual_V
-            table[labels.score(self._bank, name)] = verdict.score
+            table[labels.score(self._bank, name)] = verdict.score.round(2)
         unexplained = np.any([verdict.score > 1 for verdict in verdicts.values()], axis=0)
         voltage_V = np.where(unexplained, np.nan, readings[0])
         screened = Samples(time_s, voltage_V, readings[1], trusted_C, extras=samples.extras)

@@ -1,7 +1,7 @@
 """Switched lead-acid banks on the simulated rig's terminals."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import fields
 from typing import Any
 
 from cellbench.estimation import columns
@@ -11,6 +11,8 @@ from cellbench.estimation.banks.lead_acid import BatteryState
 from cellbench.estimation.faults.injection import Fault
 from cellbench.instruments.simulation.chemistry import PerCell
 from cellbench.instruments.simulation.settings import SimulationSettings
+
+_STATE = [field.name for field in fields(BatteryState)]
 
 
 class SwitchedBanks:
@@ -50,7 +52,7 @@ class SwitchedBanks:
     def probe(self, label: str) -> float | None:
         if label != columns.REFERENCE_SOC:
             return None
-        socs = [battery.state.soc for bank in self.circuit.banks for battery in bank]
+        socs = [state.soc for state in self._states()]
         return sum(socs) / len(socs)
 
     def switch(self, closed: Mapping[str, bool]) -> None:
@@ -65,9 +67,12 @@ class SwitchedBanks:
             self._added_C[index] = sum(fault.added_temperature_C(time_s) for fault in own)
 
     def snapshot(self) -> dict[str, Any]:
-        return {"banks": [[asdict(each.state) for each in bank] for bank in self.circuit.banks]}
+        return {name: [getattr(each, name) for each in self._states()] for name in _STATE}
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        for bank, saved in zip(self.circuit.banks, state["banks"], strict=True):
-            for battery, fields in zip(bank, saved, strict=True):
-                battery.state = BatteryState(**fields)
+        for name in _STATE:
+            for each, value in zip(self._states(), state[name], strict=True):
+                setattr(each, name, float(value))
+
+    def _states(self) -> list[BatteryState]:
+        return [battery.state for bank in self.circuit.banks for battery in bank]

@@ -24,6 +24,7 @@ class Monitor:
     def __init__(self, cell: Cell, settings: MonitorSettings | None = None) -> None:
         self._settings = settings or MonitorSettings()
         self._started = False
+        self._chain: Chain | BankChains
         self._build(cell, taps=0)
 
     def update(self, samples: Samples) -> Findings:
@@ -44,7 +45,7 @@ class Monitor:
     def _build(self, cell: Cell, taps: int) -> None:
         self._cell, whole = cell, cell.as_pack()
         faults = FaultMonitor(whole, self._settings.soc0)
-        self._chain: Chain | BankChains = Chain(whole, self._settings, faults)
+        self._chain = Chain(whole, self._settings, faults)
         self.pack = PackMonitor(cell, taps) if taps else None
 
     def warm_up(self, *, banks: bool = False) -> None:

@@ -57,8 +57,10 @@ class FaultsTab(QWidget):
         self.add_view("Reactions", scrolling(self.reactions))
         self._whole = button("Whole session", self._show_everything, "flat")
         self.inject = button("Inject a fault…", lambda: InjectDialog(self, context).show())
-        calibrate = button("Calibrate…", lambda: CalibrateDialog(self, context).show())
-        card = Card(row(self.views, None, self._whole, self.inject, calibrate), (self._stack, 1))
+        self._calibrate = button("Calibrate…", lambda: CalibrateDialog(self, context).show())
+        card = Card(
+            row(self.views, None, self._whole, self.inject, self._calibrate), (self._stack, 1)
+        )
         card.body.setContentsMargins(12, 6, 12, 6)
         tiles = scrolling(self.tiles)
         tiles.setFixedWidth(_TILES_WIDTH)
@@ -74,7 +76,9 @@ class FaultsTab(QWidget):
         feed = self._context.feed
         self._watched.show_content(feed.run is not None or feed.is_replay)
         self._checked.show_content(not (feed.is_replay and feed.session and not feed.analysis))
-        self._evidence.setCurrentWidget(self.banks if bank_count(feed.labels) else self.plots)
+        has_banks = bank_count(feed.labels) > 0
+        self._evidence.setCurrentWidget(self.banks if has_banks else self.plots)
+        self._calibrate.setVisible(not has_banks)
         self.inject.setEnabled(feed.session is not None and feed.session.sample_count > 0)
         self._whole.setVisible(feed.cursor_s is not None)
 

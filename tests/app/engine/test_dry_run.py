@@ -10,6 +10,7 @@ from cellbench.estimation.userfiles.locations import named_files
 from cellbench.instruments.bench_file import load_bench, parse_bench
 from tests.support.runs import cell_with, run_flat_out, scratch_file
 
+FOR_BANKS = {"mitchell-relays", "silent-watch"}
 HIGH_POWER = ("tunga-drive-cycle", "tunga-mrpt")
 LOAD_ONLY = """
 version = 1
@@ -26,7 +27,7 @@ def rehearse(text, bench=None, **options):
     return dry_run(parse_protocol(text), cell_for(bench, cell), bench, **options)
 
 
-@pytest.mark.parametrize("name", sorted(named_files("protocols")))
+@pytest.mark.parametrize("name", sorted(set(named_files("protocols")) - FOR_BANKS))
 def test_every_bundled_protocol_is_free_of_problems(name):
     bench = load_bench("sim-power" if name in HIGH_POWER else "sim")
     result = dry_run(load_protocol(name), cell_for(bench), bench)

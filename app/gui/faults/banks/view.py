@@ -23,7 +23,7 @@ _LANES = {
         for n in _BANKS
         for curve in (
             Curve(labels.score(n, "EKF"), f"{n}: EKF", n - 1),
-            Curve(labels.score(n, "MHE"), f"{n}: MHE", n + 3, style="dashed"),
+            Curve(labels.score(n, "MHE"), f"{n}: MHE", n - 1, style="dashed"),
         )
     ],
 }
