@@ -4,6 +4,7 @@ from hypothesis import strategies as st
 
 from cellbench.estimation.errors import InputError
 from cellbench.estimation.userfiles.locations import RESOURCES
+from cellbench.instruments.addresses import canonical, visa_resource
 from cellbench.instruments.bench_file import bench_to_toml, load_bench, parse_bench
 
 TUNGA = (RESOURCES / "benches" / "tunga.toml").read_text(encoding="utf-8")
@@ -89,3 +90,10 @@ def test_any_wrong_value_is_an_input_error_or_a_bench(number, value):
         assert str(error).startswith("bench.toml: ")
     else:
         assert parse_bench(bench_to_toml(spec), "saved") == spec
+
+
+@pytest.mark.parametrize(
+    "address", ["COM12", "com12", "ASRL12", "ASRL12::INSTR", "ASRLCOM12::INSTR"]
+)
+def test_a_windows_port_is_opened_by_its_number_however_it_is_spelt(address):
+    assert (visa_resource(address), canonical(address)) == ("ASRL12::INSTR", "COM12")

@@ -38,6 +38,27 @@ def instrument(driver, **settings):
     return {"driver": driver, "address": find_model(driver).example_address, **settings}
 
 
+def bench_around(driver, **settings):
+    """A bench that uses the instrument 'it' in every role that it has."""
+    model = find_model(driver)
+    if driver == "korad-ka3005p":
+        settings["gap_s"] = 0.01
+    tables = {"instruments": {"it": instrument(driver, **settings)}}
+    roles = [role for role in ("supply", "load", "chamber") if role in model.roles]
+    tables |= {role: {"instrument": "it"} for role in roles}
+    if not {"supply", "load"} & set(roles):
+        tables["instruments"]["load"] = instrument("rigol-dl3000")
+        tables["load"] = {"instrument": "load"}
+    if "meter" in model.roles:
+        source = (model.inputs or ["ai0"])[0]
+        label = "temperature" if source == "temperature" else "voltage"
+        tables["channels"] = {label: {"instrument": "it", "input": source}}
+    if "relays" in model.roles:
+        line = (model.lines or ["port0/line0"])[-1]
+        tables["relays"] = {"K": {"instrument": "it", "line": line}}
+    return bench_of(**tables)
+
+
 @contextmanager
 def armed(spec):
     with open_bench(spec, RealClock()) as bench:

@@ -18,7 +18,7 @@ from cellbench.instruments.emulators.faults import WireFault
 from cellbench.instruments.emulators.lab import emulate
 from cellbench.instruments.roles import InstrumentError, NotConfirmedOff, SelfTrip
 from cellbench.instruments.traffic import TrafficLog
-from tests.support.benches import bench_of, instrument, limits_of, running, small_bench, wait_for
+from tests.support.benches import bench_around, limits_of, running, small_bench, wait_for
 
 DRIVERS = sorted(EMULATORS)
 OUTPUTS = [(d, role) for d in DRIVERS for role in ("supply", "load") if role in find_model(d).roles]
@@ -28,27 +28,6 @@ every_output = pytest.mark.parametrize(("driver", "role"), OUTPUTS)
 
 def having(role):
     return [driver for driver in DRIVERS if role in find_model(driver).roles]
-
-
-def bench_around(driver, **settings):
-    """A bench that uses the instrument 'it' in every role that it has."""
-    model = find_model(driver)
-    if driver == "korad-ka3005p":
-        settings["gap_s"] = 0.01
-    tables = {"instruments": {"it": instrument(driver, **settings)}}
-    roles = [role for role in ("supply", "load", "chamber") if role in model.roles]
-    tables |= {role: {"instrument": "it"} for role in roles}
-    if not {"supply", "load"} & set(roles):
-        tables["instruments"]["load"] = instrument("rigol-dl3000")
-        tables["load"] = {"instrument": "load"}
-    if "meter" in model.roles:
-        source = (model.inputs or ["ai0"])[0]
-        label = "temperature" if source == "temperature" else "voltage"
-        tables["channels"] = {label: {"instrument": "it", "input": source}}
-    if "relays" in model.roles:
-        line = (model.lines or ["port0/line0"])[-1]
-        tables["relays"] = {"K": {"instrument": "it", "line": line}}
-    return bench_of(**tables)
 
 
 def signed(role, current_A):

@@ -102,7 +102,7 @@ def test_a_description_in_the_users_folder_is_listed_and_a_broken_one_hides_no_o
 
 
 PLUG_IN = """
-from cellbench.instruments.drivers.base import Driver, Model
+from cellbench.app.api.drivers import Driver, Model
 
 class Voltmeter(Driver):
     measure_s = 0.1

@@ -10,7 +10,7 @@ from cellbench.instruments.catalogue import find_model
 from cellbench.instruments.emulators.lab import emulate
 from cellbench.instruments.roles import Glitch
 from cellbench.instruments.traffic import TrafficLog
-from tests.instruments.drivers.test_contract import bench_around
+from tests.support.benches import bench_around
 
 
 def frame(head, checksum):

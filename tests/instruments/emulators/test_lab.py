@@ -16,9 +16,8 @@ from cellbench.instruments.emulators.faults import WireFault
 from cellbench.instruments.emulators.lab import emulate
 from cellbench.instruments.roles import Input, InstrumentError
 from cellbench.instruments.traffic import TrafficLog
-from tests.instruments.drivers.test_contract import bench_around
 from tests.instruments.drivers.test_worked_frames import emulated
-from tests.support.benches import wait_for
+from tests.support.benches import bench_around, wait_for
 
 
 @pytest.mark.parametrize("name", ["rigol-pair", "budget-pair", "tunga", "mitchell"])
