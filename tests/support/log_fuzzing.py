@@ -112,12 +112,22 @@ class Tally:
     peak_bytes: int = 0
 
 
-def fuzz(seeds, cases, folder):
-    """Reads each case of a range. Anything but sound samples or an `InputError` is a failure."""
+def _read_log(_seed, path):
+    from cellbench.db.importers.reader import read_log
+
+    samples = read_log(path).samples
+    assert np.isfinite(samples.time_s).all(), "time is not finite"
+    assert (np.diff(samples.time_s) >= 0).all(), "time falls"
+    assert not np.isinf([samples.voltage_V, samples.current_A]).any(), "infinite reading"
+
+
+def fuzz(seeds, cases, folder, read=_read_log):
+    """Reads each case of a range. Any exception but an `InputError` is a failure."""
     context, tally = multiprocessing.get_context("spawn"), Tally()
     while cases:
         results, sender = context.Pipe(duplex=False)
-        worker = context.Process(target=_read_cases, args=(seeds, cases, folder / "case", sender))
+        job = (read, seeds, cases, folder / "case", sender)
+        worker = context.Process(target=_read_cases, args=job)
         worker.start()
         sender.close()
         try:
@@ -148,17 +158,14 @@ def _await_outcome(results, worker, tally):
     return "ended the process"
 
 
-def _read_cases(seeds, cases, path, results):
-    from cellbench.db.importers.reader import read_log
+def _read_cases(read, seeds, cases, path, results):
     from cellbench.estimation.errors import InputError
 
     for number in cases:
-        path.write_bytes(damaged(seeds, number)[1])
+        seed, content = damaged(seeds, number)
+        path.write_bytes(content)
         try:
-            samples = read_log(path).samples
-            assert np.isfinite(samples.time_s).all(), "time is not finite"
-            assert (np.diff(samples.time_s) >= 0).all(), "time falls"
-            assert not np.isinf([samples.voltage_V, samples.current_A]).any(), "infinite reading"
+            read(seed, path)
             results.send("read")
         except InputError:
             results.send("refused")
