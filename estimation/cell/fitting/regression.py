@@ -42,6 +42,8 @@ _FREEDOM_AT_ENDS = 15.0
 _PINNED = 1e14
 _GASSING_FREEDOM = 100.0
 """Gassing takes the saturating term's place, at a current so small that it needs this scale."""
+_HYSTERESIS_WITH_GASSING = 0.05
+"""Lead-acid has little, and left free it would stand in for the gassing and stay on at rest."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +75,7 @@ class Regression:
         self._units[_SERIES:] = resistance_ohm * np.exp(_ACTIVATION_K * coldness)[:, None]
         if gassing:
             self._units[_SATURATING] *= _GASSING_FREEDOM
+            self._units[_HYSTERESIS] *= _HYSTERESIS_WITH_GASSING
         self._prior, self._prior_mean = _prior(voltage_V, temperature_C)
         if hold_ocv:
             held = np.arange(len(OCV_SOC) + _HYSTERESIS * _MAP_SIZE)

@@ -91,7 +91,8 @@ class RobustEstimator:
         self._seed(soc, spread, _TRUST_AFTER_GAP, rows, row)
 
     def _seed(self, guess: float, spread: float, trust: float, rows: Rows, row: int) -> None:
-        seed(self.bank, guess, spread, trust, rows.current_A[row] / self._cell.capacity_Ah)
+        c_rate = rows.current_A[row] / self._cell.capacity_Ah
+        seed(self.bank, guess, spread, trust, c_rate, self._cell.coulombic_efficiency)
         self._circuit[:] = self._window[:] = self._tally[:] = 0.0
         self._memory[:] = 1.0
         self._tally[[t.SOC, t.VARIANCE, t.RESTED_C_RATE]] = guess, min(spread, GUESS_STD) ** 2, 1.0

@@ -50,7 +50,9 @@ def empty_bank() -> Bank:
     return Bank(np.zeros(_SLOTS), np.zeros((_SLOTS, STATES)), np.zeros((_SLOTS, STATES, STATES)))
 
 
-def seed(bank: Bank, guess: float, spread: float, trust: float, c_rate: float) -> None:
+def seed(
+    bank: Bank, guess: float, spread: float, trust: float, c_rate: float, efficiency: float
+) -> None:
     """Start afresh, with every combination of an SOC, a sensor and a past.
 
     The SOC is near `guess` with probability `trust`, and otherwise within `spread` of it.
@@ -63,6 +65,8 @@ def seed(bank: Bank, guess: float, spread: float, trust: float, c_rate: float) -
     loaded_chance = 0.8 if abs(c_rate) > _LOADED_C_RATE else 0.3
     sensors = (1 - _POOR_CHANCE, _SOUND_SENSOR), (_POOR_CHANCE, POOR_SENSOR)
     pasts = (1 - loaded_chance, _RESTED), (loaded_chance, _LOADED)
+    # What a cell loses on charge varies from one charge to the next by about its own size.
+    charge_gain_std = max(_CHARGE_GAIN_STD, 1.0 - efficiency)
     bank.weights[:] = 0.0
     for number, ((sensor_chance, sensor), (past_chance, past)) in enumerate(
         product(sensors, pasts)
@@ -70,7 +74,7 @@ def seed(bank: Bank, guess: float, spread: float, trust: float, c_rate: float) -
         slots = slice(number * len(starts), (number + 1) * len(starts))
         state, std = np.zeros((len(starts), STATES)), np.ones((len(starts), STATES))
         state[:, SOC], std[:, SOC] = starts, _GRID_STD
-        std[:, [OFFSET, GAIN, CHARGE_GAIN]] = *sensor, _CHARGE_GAIN_STD
+        std[:, [OFFSET, GAIN, CHARGE_GAIN]] = *sensor, charge_gain_std
         state[:, PAST_CURRENT], std[:, PAST_CURRENT], std[:, PAST_HYSTERESIS] = past
         std[:, FAST_RESISTANCE_ERROR] = _RESISTANCE_STD
         state[full, [PAST_CURRENT, PAST_HYSTERESIS]] = 0.0, 1.0

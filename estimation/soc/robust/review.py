@@ -12,7 +12,7 @@ from cellbench.estimation.soc.robust import tally as t
 from cellbench.estimation.soc.robust import window as w
 from cellbench.estimation.soc.robust.assumptions import FAST_RESISTANCE_ERROR, SOC, Assumptions
 from cellbench.estimation.soc.robust.hypotheses import Bank
-from cellbench.estimation.soc.robust.sizes import size_errors
+from cellbench.estimation.soc.robust.sizes import note_resistance, size_errors
 
 
 class Scratch(NamedTuple):
@@ -84,5 +84,6 @@ def review(
         soc = mean + window[w.CIRCUIT + layout.SOC] - window[w.MOVED]
         model_V = w.split_voltage(tables, parameters, soc, temperature_C, window, memory, parts)
         tally[t.RESISTANCE_ERROR] = resistance_error
+        note_resistance(assumed, window, resistance_error, tally)
         model_V += resistance_error * (parts[w.FAST_V] + parts[w.SLOW_V])
         tally[t.BIAS_V] = window[w.VOLTAGE_V] - model_V

@@ -33,11 +33,12 @@ from cellbench.estimation.soc.robust.sizes import (
     BRIEF_V,
     FRACTION,
     LASTING_V,
+    SHARED_ERROR,
     WHITE_VARIANCE,
 )
 
 # The model's errors change as charge moves, and only slowly in a rest.
-_LASTS_FOR_SOC = 0.17
+_LASTS_FOR_SOC = 0.25
 _RESISTANCE_LASTS_FOR_SOC = 1.0
 _LASTS_S = 20_000.0
 # Variances gained for each capacity that passes, and for each second.
@@ -92,8 +93,8 @@ def predict(
         if weights[slot] == 0.0:
             continue
         x, p = states[slot], covariances[slot]
+        highest = max(x[SOC], 1.0) + max(moved, 0.0)
         x[SOC] += moved * (1.0 + x[GAIN]) + charged * x[CHARGE_GAIN] - hours * x[OFFSET]
-        x[SOC] = min(max(x[SOC], -0.03), 1.02)
         # The transition is the identity but for the SOC's row.
         for i in range(STATES):
             p[SOC, i] += moved * p[GAIN, i] + charged * p[CHARGE_GAIN, i] - hours * p[OFFSET, i]
@@ -102,6 +103,17 @@ def predict(
         for i in range(BRIEF_ERROR, STATES):
             x[i] *= decay[i]
         predict_diagonal(p, decay, process)
+        _hold_below(x, p, highest)
+        x[SOC] = min(max(x[SOC], -0.03), 1.02)
+
+
+@kernel
+def _hold_below(x: Floats, p: Floats, highest: float) -> None:
+    """Only measured charge takes a cell past full, so the other states must explain the rest."""
+    excess = (x[SOC] - highest) / p[SOC, SOC]
+    if excess > 0.0:
+        for i in range(STATES):
+            x[i] -= excess * p[i, SOC]
 
 
 @kernel
@@ -153,7 +165,7 @@ def correct(
     slopes[FAST_RESISTANCE_ERROR] = parts[w.FAST_V]
     slow_V = parts[w.SLOW_V] + past_V * x[PAST_CURRENT]
     slopes[SLOW_RESISTANCE_ERROR] = _SLOW_RESISTANCE * sizes[FRACTION] * slow_V
-    innovation_V = window[w.VOLTAGE_V] - middle_V - bend_V
+    innovation_V = window[w.VOLTAGE_V] - middle_V - bend_V - sizes[SHARED_ERROR] * slow_V
     for i in range(SOC + 1, STATES):
         innovation_V -= slopes[i] * x[i]
 
@@ -162,7 +174,9 @@ def correct(
     variance = innovation_variance(p, slopes, noise)
     surprise = innovation_V * innovation_V / variance
     noise += variance * max((surprise - 1.0) / (_DEGREES_OF_FREEDOM + 1.0), 0.0)
+    highest = max(x[SOC], 1.0)
     update_scalar(x, p, slopes, innovation_V, noise, work)
+    _hold_below(x, p, highest)
     if past_variance < math.inf:
         for i in range(STATES):
             slopes[i] = 1.0 if i == PAST_CURRENT else 0.0
