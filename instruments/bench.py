@@ -135,10 +135,12 @@ class Bench:
         self._before_setpoint(current_A)
         self._power.set_current(current_A, voltage_limit_V)
 
-    def set_voltage(self, voltage_V: float, current_limit_A: float) -> None:
+    def set_voltage(
+        self, voltage_V: float, current_limit_A: float, may_charge: bool = True
+    ) -> None:
         """Holds a voltage with the supply or the load, whichever it takes."""
         self._before_setpoint(voltage_V + current_limit_A)
-        self._power.set_voltage(voltage_V, abs(current_limit_A))
+        self._power.set_voltage(voltage_V, abs(current_limit_A), may_charge)
 
     def set_supply_and_load(self, voltage_V: float, current_limit_A: float, load_A: float) -> None:
         """Runs both at once, on a bench whose rules allow it. A current of 0 is off."""

@@ -24,7 +24,7 @@ class PowerStage:
         self._rules = spec.rules
         self._switchgear = switchgear
         self._hold = VoltageHold()
-        self._held: tuple[float, float] | None = None
+        self._held: tuple[float, float, bool] | None = None
         self._steered = False
         self._voltage_V = self._current_A = math.nan
 
@@ -50,10 +50,10 @@ class PowerStage:
         else:
             self._drive(None, Setpoint(-current_A) if current_A else None)
 
-    def set_voltage(self, voltage_V: float, current_limit_A: float) -> None:
-        if self._held != (voltage_V, current_limit_A):
-            self._held = (voltage_V, current_limit_A)
-            if voltage_V >= self._hold.resting_voltage_V() * (1 - _HANDOVER_SHARE):
+    def set_voltage(self, voltage_V: float, current_limit_A: float, may_charge: bool) -> None:
+        if self._held != (voltage_V, current_limit_A, may_charge):
+            self._held = (voltage_V, current_limit_A, may_charge)
+            if may_charge and voltage_V >= self._hold.resting_voltage_V() * (1 - _HANDOVER_SHARE):
                 self._hold_with_supply(voltage_V, current_limit_A)
             else:
                 self._hold_with_load(voltage_V, current_limit_A)
@@ -68,13 +68,13 @@ class PowerStage:
         """One step of a voltage hold, if the last reading has not been used yet."""
         if self._held is None or self._steered:
             return
-        target_V, limit_A = self._held
+        target_V, limit_A, may_charge = self._held
         error = self._voltage_V / target_V - 1
         idle = abs(self._current_A) <= self._rules.current_tolerance_A
         if self.is_on("supply"):
             if idle and error > _HANDOVER_SHARE and "load" in self.groups:
                 self._hold_with_load(target_V, limit_A)
-        elif idle and error < -_HANDOVER_SHARE and "supply" in self.groups:
+        elif may_charge and idle and error < -_HANDOVER_SHARE and "supply" in self.groups:
             self._hold_with_supply(target_V, limit_A)
         else:
             self._hold_with_load(target_V, limit_A)

@@ -210,7 +210,7 @@ class ControlLoop:
         if load_A and hold_V is not None:
             self._bench.set_supply_and_load(hold_V, current_A, load_A)
         elif current_A < 0 and hold_V is not None:
-            self._bench.set_voltage(hold_V, -current_A)
+            self._bench.set_voltage(hold_V, -current_A, may_charge=False)
         else:
             self._bench.set_current(current_A, hold_V or self._envelope.ceiling_V)
         self._applied = setpoint

@@ -219,3 +219,10 @@ def test_a_pack_step_ends_on_its_extreme_cell(step, sign, limit_V):
     past_V = sign * (taps_V - limit_V)
     assert past_V[-1].max() >= 0 > past_V[:-1].max()
     assert past_V[-1].mean() < -0.005
+
+
+@pytest.mark.parametrize("step", ["Discharge at 4.2 V", "Discharge at 1C then hold at 4.2 V"])
+def test_a_discharge_to_a_voltage_above_the_cells_never_charges(step):
+    run = run_flat_out(f"{step} for 10 s")
+    assert run.session.status == "completed"
+    assert run.samples.current_A.max() < 0.05
