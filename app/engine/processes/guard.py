@@ -78,7 +78,8 @@ def _prepare(plan: dict[str, Any]) -> _Duty:
     with suppress(CellbenchError):
         preload(spec)
     # The engine is silent while it waits for a reply.
-    stall_s = max(STALL_S, *(spec.settings(name).timeout_s + 1 for name in spec.instruments))
+    timeouts_s = [dict(spec.settings(name)).get("timeout_s", 0) for name in spec.instruments]
+    stall_s = max(STALL_S, max(timeouts_s) + 1)
     return _Duty(partial(switch_off, spec), spec.resources(), spec.emulated, stall_s)
 
 
