@@ -52,7 +52,7 @@ class _Scan:
         self._configure()
 
     def read(self) -> list[float]:
-        scanner, values = self._scanner, {}
+        scanner, values = self._scanner, dict[str, float]()
         if scanner.configured is not self:
             self._configure()
         for names in self._parts:

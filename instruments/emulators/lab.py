@@ -208,7 +208,8 @@ def _serve(
 
 
 def _emulated_spec(spec: BenchSpec, addresses: Mapping[str, str], cell_path: Path) -> BenchSpec:
-    tables = bench_to_tables(spec) | {"emulated": True}
+    tables = bench_to_tables(spec)
+    tables["emulated"] = True
     for name, table in tables["instruments"].items():
         table["address"] = addresses[spec.place(name)]
         for key in _LINE_SETTINGS:

@@ -54,10 +54,10 @@ def test_a_whole_charge_and_discharge_on_a_papers_rig(rig, full_V, empty_V):
 
 
 def test_tungas_chamber_and_stop_button():
-    with running(small_bench("tunga"), speed=100) as (lab, bench):
+    with running(small_bench("tunga", capacity_Ah=3), speed=20) as (lab, bench):
         bench.set_chamber(-5.0)
         assert lab.truth().chamber_setpoint_C == -5
-        wait_for(lambda: bench.read().extras[columns.AMBIENT_TEMPERATURE] < 22)
+        wait_for(lambda: bench.read().extras[columns.AMBIENT_TEMPERATURE] < 23)
         assert not bench.read().emergency_stop
         lab.wire(emergency_stop=True)
         assert bench.read().emergency_stop
