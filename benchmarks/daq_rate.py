@@ -27,6 +27,7 @@ def collect(read_block, seconds: float) -> tuple[np.ndarray, float]:
 def bare_task(lab, seconds: float) -> tuple[np.ndarray, float]:
     import nidaqmx
     from nidaqmx.constants import AcquisitionType, TerminalConfiguration
+    from nidaqmx.stream_readers import AnalogMultiChannelReader
 
     from cellbench.instruments.addresses import grpc_address
     from cellbench.instruments.drivers.ni_grpc import connect
@@ -42,7 +43,14 @@ def bare_task(lab, seconds: float) -> tuple[np.ndarray, float]:
             RATE_HZ, sample_mode=AcquisitionType.CONTINUOUS, samps_per_chan=30 * RATE_HZ
         )
         task.start()
-        return collect(lambda: np.array(task.read(task.in_stream.avail_samp_per_chan)), seconds)
+        reader = AnalogMultiChannelReader(task.in_stream)
+
+        def read_block() -> np.ndarray:
+            block = np.empty((len(INPUTS), task.in_stream.avail_samp_per_chan))
+            reader.read_many_sample(block, block.shape[1])
+            return block
+
+        return collect(read_block, seconds)
 
 
 def main() -> int:
