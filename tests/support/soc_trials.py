@@ -35,15 +35,15 @@ class Trial:
         return {name: measured(f"{self.folder}/{name}") for name in self.scored}
 
 
-def _at_each_temperature(*kinds):
+def at_each_temperature(*kinds):
     return tuple(f"{kind}_{t}" for kind in kinds for t in _PANASONIC_C)
 
 
 def _panasonic(fitted, scored):
-    return Trial("panasonic_18650pf", ("ocv_c20_25C", *_at_each_temperature(*fitted)), scored)
+    return Trial("panasonic_18650pf", ("ocv_c20_25C", *at_each_temperature(*fitted)), scored)
 
 
-_TUNED_ON = (*_at_each_temperature("us06"), "nn_10C", "nn_m10C", "nn_m20C", "mixed1_10C_warming")
+_TUNED_ON = (*at_each_temperature("us06"), "nn_10C", "nn_m10C", "nn_m20C", "mixed1_10C_warming")
 
 # No trial scores a log that it fits. The constants of the fit and of the default estimator were
 # chosen by their scores on TUNING. Keep HELD_OUT out of any such choice.
@@ -60,9 +60,9 @@ TUNING = {
 HELD_OUT = {
     "Panasonic": [
         _panasonic(["mixed1", "hppc"], ("nn_25C", "nn_0C")),
-        _panasonic(["us06", "hppc"], _at_each_temperature("mixed1")),
+        _panasonic(["us06", "hppc"], at_each_temperature("mixed1")),
     ],
-    "Panasonic, pulse tests": [_panasonic(["mixed1"], _at_each_temperature("hppc"))],
+    "Panasonic, pulse tests": [_panasonic(["mixed1"], at_each_temperature("hppc"))],
     "CALCE": [Trial("a123_calce", ("ocv_c22_20C", "dst_20C"), ("us06_20C",))],
     "Plett": [Trial("a123_plett", (*_PLETT_SLOW, "dynamic_5C", "dynamic_25C"), ("dynamic_45C",))],
 }
