@@ -15,7 +15,7 @@ from cellbench.estimation.faults.advice import make_alarm
 from cellbench.estimation.faults.bank import LEVEL, RATE, Record, fault_size, release
 from cellbench.estimation.faults.book import Report
 from cellbench.estimation.faults.changes import CHANGE_TOPICS, DECISIVE, Change, likeliest_changes
-from cellbench.estimation.faults.frozen import DEAD_C_RATE, only_current_stepped
+from cellbench.estimation.faults.frozen import DEAD_C_RATE, only_current_stepped, shift_voltages
 from cellbench.estimation.faults.onsets import (
     CREDENCE,
     CURRENT_GAIN,
@@ -172,9 +172,11 @@ class Diagnosis:
         release(watch.sudden.bank, change.slot, hypothesis)
         if hypothesis in (CURRENT_OFFSET, CURRENT_GAIN):
             watch.tracking = False
-        elif gone:
-            left_V = total * (watch.point.current_A if hypothesis == RESISTANCE else 1.0)
-            watch.sudden.bank.covariance[LEVEL, LEVEL] += left_V**2
+        else:
+            volts_per_unit = watch.point.current_A if hypothesis == RESISTANCE else 1.0
+            shift_voltages(watch.frozen, (before - watch.correction[hypothesis]) * volts_per_unit)
+            if gone:
+                watch.sudden.bank.covariance[LEVEL, LEVEL] += (total * volts_per_unit) ** 2
         watch.sudden.last.voltage_V = math.nan  # the correction itself is no jump
         watch.sudden.harmless_low[RESISTANCE] = (
             -watch.sudden.harmless_high[RESISTANCE] if watch.correction[RESISTANCE] else -math.inf

@@ -98,6 +98,13 @@ def note_readings(frozen: Record, time_s: float, voltage_V: float, current_A: fl
         frozen.current_stuck = False
 
 
+def shift_voltages(frozen: Record, by_V: float) -> None:
+    """A new correction moves the readings to come, which must not pass for the cell's doing."""
+    frozen.loaded_V += by_V
+    frozen.extreme_V += by_V
+    frozen.peak_V += by_V
+
+
 @kernel
 def check_voltage(frozen: Record, last: Record, point: Record) -> None:
     """Has the voltage stood still while the model says that it must have moved?"""
@@ -171,7 +178,7 @@ def check_current(frozen: Record, last: Record, point: Record) -> None:
         _learn_jitter(frozen, abs(jump_V - move_V), frozen.current_readings == 1 and not dead)
 
     at_zero = dead and frozen.has_model and point.caution < TRUSTED_BELOW
-    if frozen.current_readings == 1 and at_zero and abs(move_V) > large_V:
+    if frozen.current_readings == 1 and at_zero and abs(move_V) > large_V and math.isfinite(jump_V):
         frozen.loaded_V, frozen.due_V, frozen.answer = last.voltage_V, move_V, 0.0
     sags = _sag_V(frozen, point, jump_V, move_V) > large_V
     if _ignored_the_zero(frozen, point) or (at_zero and sags):

@@ -165,3 +165,11 @@ def test_calibration_silences_what_is_vouched_for_and_never_lowers(cell):
 def test_a_mistake_in_the_thresholds_is_named(cell, table, cause):
     with pytest.raises(InputError, match=cause):
         FaultMonitor(replace(cell, calibration={"faults": table}))
+
+
+@pytest.mark.parametrize("offset_V", [0.05, -0.05, 0.2])
+def test_a_voltage_offset_is_one_alarm_wherever_it_falls_among_pulses_and_rests(cell, offset_V):
+    log = pulsed_log(cell)
+    for onset_s in range(361, 421, 3):
+        faulty = with_faults(log, f"voltage_offset={offset_V},at={onset_s},for=200")
+        assert [alarm.kind for alarm in diagnosed(cell, faulty)] == [Kind.VOLTAGE_SENSOR], onset_s
