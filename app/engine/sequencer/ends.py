@@ -85,12 +85,20 @@ def backstops(ends: Sequence[End], directions: Sequence[int], envelope: Envelope
 
 
 def voltage_limit_ends(direction: int, envelope: Envelope) -> list[End]:
-    limit = Amount(1.0, Unit.VOLTAGE_MAX if direction > 0 else Unit.VOLTAGE_MIN)
-    ends = [End(Watched.VOLTAGE, limit, "the voltage limit", direction)]
-    if envelope.bench.taps:
-        extreme = Watched.HIGHEST_CELL if direction > 0 else Watched.LOWEST_CELL
-        ends.append(End(extreme, limit, f"the {extreme}'s voltage limit", direction))
-    return ends
+    whole = End(Watched.VOLTAGE, _voltage_limit(direction), "the voltage limit", direction)
+    return [whole, *first_cell_ends(direction, envelope)]
+
+
+def first_cell_ends(direction: int, envelope: Envelope) -> list[End]:
+    """In an uneven pack, one cell reaches its limit before the pack's voltage does."""
+    if not envelope.bench.taps:
+        return []
+    extreme = Watched.HIGHEST_CELL if direction > 0 else Watched.LOWEST_CELL
+    return [End(extreme, _voltage_limit(direction), f"the {extreme}'s voltage limit", direction)]
+
+
+def _voltage_limit(direction: int) -> Amount:
+    return Amount(1.0, Unit.VOLTAGE_MAX if direction > 0 else Unit.VOLTAGE_MIN)
 
 
 class Settling:

@@ -21,6 +21,7 @@ from cellbench.app.engine.sequencer.ends import (
     Tally,
     Target,
     backstops,
+    first_cell_ends,
     implied_sign,
     target_value,
     watched_value,
@@ -89,6 +90,8 @@ class ActiveStep(Stretch):
                 if hold_V is None or end.watched is not Watched.VOLTAGE
             ),
         ]
+        if hold_V is None and any(end.watched is Watched.VOLTAGE for end in step.ends):
+            ends += [end for each in directions for end in first_cell_ends(each, envelope)]
         super().__init__(ends, tally, envelope, direction, reading, soc)
         if isinstance(step.action, Follow):
             self.duration_s = min(self.duration_s, step.action.profile.duration_s)

@@ -226,3 +226,17 @@ def test_a_discharge_to_a_voltage_above_the_cells_never_charges(step):
     run = run_flat_out(f"{step} for 10 s")
     assert run.session.status == "completed"
     assert run.samples.current_A.max() < 0.05
+
+
+@pytest.mark.parametrize(
+    ("step", "sign", "limit_V"),
+    [
+        ("Charge at 1C until Vmax", +1, LIMITS.voltage_max_V),
+        ("Discharge at 1C until Vmin", -1, LIMITS.voltage_min_V),
+    ],
+)
+def test_an_uneven_pack_ends_at_its_first_cells_limit_instead_of_tripping(step, sign, limit_V):
+    run = completed(step, bench=sim_bench("sim-pack", spread=0.05))
+    past_V = sign * (during(run, 1).cell_voltages_V - limit_V)
+    assert past_V[-1].max() >= 0 > past_V[:-1].max()
+    assert "cell's voltage limit" in run.steps[0].end_reason
