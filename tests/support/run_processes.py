@@ -5,7 +5,7 @@ import contextlib
 import psutil
 
 from cellbench.app.engine.client import start_run
-from cellbench.app.engine.processes.folders import RunFolder
+from cellbench.app.engine.processes.folders import RunFolder, has_threads
 from cellbench.app.engine.request import RunRequest
 from cellbench.estimation.userfiles.locations import user_folder
 from tests.support.runs import wait_for
@@ -23,7 +23,7 @@ def kill(client):
         for process in processes:
             with contextlib.suppress(psutil.NoSuchProcess):
                 act(process)
-    wait_for(lambda: not client.is_alive())
+    wait_for(lambda: not any(map(has_threads, processes)))
 
 
 def until(client, condition):

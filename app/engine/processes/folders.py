@@ -114,3 +114,11 @@ class RunFolder:
             busy = self.is_alive("engine") or self.is_alive("guard")
             if old and not busy and not self.rescue_file.exists():
                 shutil.rmtree(self.path)
+
+
+def has_threads(process: psutil.Process) -> bool:
+    """A killed process holds its ports and locks until its last thread, not its first, has gone."""
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE or process.num_threads() > 1
+    except psutil.Error:
+        return False

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import psutil
 
 from cellbench.app.engine import webhook
-from cellbench.app.engine.processes.folders import RunFolder
+from cellbench.app.engine.processes.folders import RunFolder, has_threads
 from cellbench.app.engine.processes.guard_link import BEAT, DISMISS, RELAX, TAKE_CHARGE
 from cellbench.app.engine.processes.signals import catch_signals
 from cellbench.app.engine.safety.ownership import guarding
@@ -128,7 +128,7 @@ def _end(engine: psutil.Process) -> None:
     with suppress(psutil.Error):
         engine.kill()
         deadline = time.monotonic() + 0.5
-        while engine.status() != psutil.STATUS_ZOMBIE and time.monotonic() < deadline:
+        while has_threads(engine) and time.monotonic() < deadline:
             time.sleep(0.005)
 
 
