@@ -111,7 +111,7 @@ def _keeping(
     settings: MonitorSettings,
 ) -> Iterator[Findings]:
     """The replay's blocks, with the columns for --out put into `kept` as they pass."""
-    beside = (labelled(label, name) for name in settings.estimators[1:] for label in _WRITTEN)
+    beside = (labelled(label, name) for name in settings.beside for label in _WRITTEN)
     labels = [columns.TIME, *_WRITTEN, *beside]
     for findings in replay:
         table = {label: findings.columns[label] for label in labels if label in findings.columns}
@@ -129,6 +129,10 @@ def _describe(log: Log, summary: ReplaySummary) -> str:
     ]
     if summary.soc_rmse is not None:
         lines.append(f"SOC error against the reference: {100 * summary.soc_rmse:.2f} points RMSE")
+    for other in summary.beside:
+        scored = "" if other.soc_rmse is None else f", {100 * other.soc_rmse:.2f} points RMSE"
+        end = f"{100 * other.soc:.1f} ± {200 * other.soc_std:.1f} %"
+        lines.append(f"Beside it, '{other.estimator}': {end} at the end{scored}")
     rows = [
         (f"{alarm.time_s:.0f}", alarm.kind, alarm.severity, alarm.evidence)
         for alarm in summary.alarms

@@ -26,6 +26,11 @@ class MonitorSettings:
         if self.soc0 is not None and not 0 <= self.soc0 <= 1:
             raise InputError(f"The starting SOC {self.soc0:g} is not between 0 and 1.")
 
+    @property
+    def beside(self) -> list[str]:
+        """The estimators after the main one, each once."""
+        return list(dict.fromkeys(self.estimators))[1:]
+
     def to_json(self) -> dict[str, Any]:
         return {"estimators": list(self.estimators), "soc0": self.soc0}
 

@@ -11,7 +11,7 @@ import numpy as np
 from cellbench.app.engine.logs import Log
 from cellbench.app.engine.monitor.pipeline import Monitor
 from cellbench.app.engine.monitor.replay import SETTLING_S, latest_alarms, soc_errors
-from cellbench.app.engine.monitor.settings import MonitorSettings
+from cellbench.app.engine.monitor.settings import MonitorSettings, labelled
 from cellbench.estimation import columns
 from cellbench.estimation.alarms import Alarm
 from cellbench.estimation.arrays import Floats
@@ -22,6 +22,14 @@ from cellbench.estimation.findings import Findings
 from cellbench.estimation.progress import Progress, no_progress
 from cellbench.estimation.samples import Samples
 from cellbench.estimation.soc.registry import DEFAULT_ESTIMATOR
+
+
+@dataclass(frozen=True)
+class EstimatorSummary:
+    estimator: str
+    soc: float
+    soc_std: float
+    soc_rmse: float | None
 
 
 @dataclass(frozen=True)
@@ -40,6 +48,8 @@ class ReplaySummary:
     soc_rmse: float | None
     """Against the log's reference, where it has one."""
     alarms: list[Alarm]
+    beside: list[EstimatorSummary]
+    """The estimators after the first."""
 
 
 def cell_for(log: Log, cell: str | None) -> Cell:
@@ -72,6 +82,7 @@ class Replay:
         self._rows = 0
         self._scored_from_s = math.inf
         self._soc_error = _RootMeanSquare()
+        self._beside_errors = {name: _RootMeanSquare() for name in settings.beside}
         self._voltage_error = _RootMeanSquare()
         self._alarms: list[Alarm] = []
         self._last_row: dict[str, float] = {}
@@ -97,12 +108,23 @@ class Replay:
             voltage_rmse_V=self._voltage_error.value,
             soc_rmse=self._soc_error.value,
             alarms=latest_alarms(self._alarms),
+            beside=[
+                EstimatorSummary(
+                    name,
+                    self._last_row[labelled(columns.SOC, name)],
+                    self._last_row[labelled(columns.SOC_STD, name)],
+                    error.value,
+                )
+                for name, error in self._beside_errors.items()
+            ],
         )
 
     def _tally(self, block: Samples, findings: Findings) -> None:
         table = findings.columns
         self._scored_from_s = min(self._scored_from_s, block.time_s[0] + SETTLING_S)
         self._soc_error.add(soc_errors(table[columns.SOC], block, self._scored_from_s))
+        for name, error in self._beside_errors.items():
+            error.add(soc_errors(table[labelled(columns.SOC, name)], block, self._scored_from_s))
         residual_V = table[columns.PREDICTED_VOLTAGE] - block.voltage_V
         self._voltage_error.add(residual_V[block.time_s >= self._scored_from_s])
         self._alarms.extend(findings.alarms)

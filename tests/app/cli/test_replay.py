@@ -84,3 +84,12 @@ def test_a_replay_is_kept_with_its_session_and_settings(log, tmp_path):
 def test_bad_input_gets_one_message_and_status_2(log, words, cause):
     finished = cellbench("replay", log, *(log if word == "LOG" else word for word in words))
     assert finished.status == 2 and cause in finished.err and not finished.out
+
+
+def test_an_estimator_beside_the_main_one_is_reported_as_it_would_be_alone():
+    words = "replay", log_path("panasonic_18650pf/us06_25C"), "--cell", "nca-18650pf"
+    alone = cellbench_json(*words, "--estimator", "ekf")
+    both = *words, "--estimator", "robust", "--estimator", "ekf", "--estimator", "robust"
+    fields = "estimator", "soc", "soc_std", "soc_rmse"
+    assert cellbench_json(*both)["beside"] == [{name: alone[name] for name in fields}]
+    assert f"'ekf': {100 * alone['soc']:.1f} ±" in cellbench(*both).out
