@@ -171,5 +171,5 @@ def test_a_mistake_in_the_thresholds_is_named(cell, table, cause):
 def test_a_voltage_offset_is_one_alarm_wherever_it_falls_among_pulses_and_rests(cell, offset_V):
     log = pulsed_log(cell)
     for onset_s in range(361, 421, 3):
-        faulty = with_faults(log, f"voltage_offset={offset_V},at={onset_s},for=200")
+        faulty = with_faults(log, f"voltage_offset={offset_V},at={onset_s},for=180")
         assert [alarm.kind for alarm in diagnosed(cell, faulty)] == [Kind.VOLTAGE_SENSOR], onset_s
