@@ -28,6 +28,10 @@ from cellbench.estimation.health.bank.state import (
 )
 from cellbench.estimation.jit import kernel
 
+_FULL_WEIGHT = 60.0
+"""Charging ends at full, so that SOC is as likely as this many other whole per cents."""
+_FULL_STD, _LEAST_STD = 0.002, 0.01
+
 
 @kernel
 def start(
@@ -48,11 +52,12 @@ def start(
         weight = (1.0 + miss_V**2 / (8.0 * variance)) ** -4.5 / math.sqrt(variance)
         if math.isfinite(guess):
             weight *= math.exp(-0.5 * ((soc - guess) / START_SOC_STD) ** 2)
-        weight += 1e-100
+        weight = 1e-100 + weight * (_FULL_WEIGHT if point == 100 else 1.0)
         total += weight
         first += weight * soc
         second += weight * soc * soc
     bank.circuit[SOC] = first / total
+    least_std = _LEAST_STD + (_FULL_STD - _LEAST_STD) * weight / total
     for member in range(len(bank.grid)):
         covariance = bank.covariances[member]
         for index in range(STATES):
@@ -61,7 +66,7 @@ def start(
             bank.states[member, index] *= bank.decay[index]
             bank.sensitivity[index] = 0.0
         # Doubled, because the correction that follows uses the same reading.
-        bank.noise[SOC] = 4.0 * (second / total - bank.circuit[SOC] ** 2) + 1e-4
+        bank.noise[SOC] = 4.0 * (second / total - bank.circuit[SOC] ** 2) + least_std**2
         predict_diagonal(covariance, bank.decay, bank.noise)
         bank.states[member, SOC] = bank.circuit[SOC]
     bank.tally[STARTED] = 1.0
