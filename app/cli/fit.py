@@ -125,7 +125,7 @@ def _fields(result: FitResult, checks: dict[str, LogScore]) -> dict[str, object]
 
 def _text(result: FitResult, checks: dict[str, LogScore], warnings: list[str], out: Path) -> str:
     cell = result.cell
-    rows = [
+    rows: list[tuple[str, str, float, float, float]] = [
         (log.name, log.kind, log.temperature_C, log.start_soc, log.voltage_rmse_V)
         for log in result.logs
     ]

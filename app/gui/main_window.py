@@ -63,10 +63,12 @@ class MainWindow(QMainWindow):
     def show_tab(self, title: str) -> QWidget:
         if title not in self.tabs:
             module, name = TABS[title].split(":")
-            with QApplication.setOverrideCursor(Qt.CursorShape.WaitCursor):
-                tab = getattr(importlib.import_module(f"{__package__}.{module}"), name)(
-                    self.context
-                )
+            QApplication.setOverrideCursor(Qt.CursorShape.WaitCursor)
+            try:
+                make_tab = getattr(importlib.import_module(f"{__package__}.{module}"), name)
+                tab = make_tab(self.context)
+            finally:
+                QApplication.restoreOverrideCursor()
             self.tabs[title] = tab
             self._stack.addWidget(tab)
             for key, splitter in _splitters(title, tab).items():

@@ -90,7 +90,7 @@ class Cell:
     def ocv(self, soc: Floats, temperature_C: float = ...) -> Floats: ...
     def ocv(self, soc: float | Floats, temperature_C: float = ROOM_TEMPERATURE_C) -> float | Floats:
         """The resting voltage, midway between the branches of the hysteresis."""
-        return np.interp(soc, self.tables.soc, self.parameters_at(temperature_C)[layout.OCV_V])
+        return self._over_soc(soc, self.parameters_at(temperature_C)[layout.OCV_V])
 
     @overload
     def soc_at_rest(self, voltage_V: float, temperature_C: float = ...) -> float: ...
@@ -120,7 +120,11 @@ class Cell:
         total = rows[layout.SERIES_OHM] + rows[layout.SATURATING_OHM] * np.arcsinh(drive) / drive
         pairs = rows[layout.FIRST_PAIR :]
         total -= np.sum(pairs[::2] * np.expm1(-after_s / pairs[1::2]), axis=0)
-        return np.interp(soc, self.tables.soc, total)
+        return self._over_soc(soc, total)
+
+    def _over_soc(self, soc: float | Floats, values: Floats) -> float | Floats:
+        found: float | Floats = np.interp(soc, self.tables.soc, values)
+        return found
 
     def parameters_at(self, temperature_C: float) -> Floats:
         """A row for each parameter named in `tables.py`, over `self.tables.soc`."""

@@ -69,7 +69,7 @@ class Ocv(Table):
 
     def _curve(self, soc: Floats) -> Floats:
         terms = combined.basis(soc, self.epsilon, len(self.coefficients_V))
-        return terms @ np.array(self.coefficients_V)
+        return np.asarray(terms @ np.array(self.coefficients_V))
 
     def knots(self) -> Floats:
         """The SOCs between which the voltage may be taken as straight."""

@@ -121,7 +121,7 @@ def _read_soc(fit: CurveFit, voltage_V: Floats) -> Floats:
 
 
 def _tracking_error(cell: Cell, fit: CurveFit) -> float:
-    current_A = -0.1 * cell.capacity_Ah * (np.arange(6840) % 12 >= 6)
+    current_A = np.where(np.arange(6840) % 12 >= 6, -0.1 * cell.capacity_Ah, 0.0)
     samples, soc = _driven(cell, current_A, 10.0, 25.0)
     model = replace(
         cell,

@@ -103,7 +103,10 @@ def _battery(pack: Cell) -> list[Experiment]:
     misread = _distances(pack, inject(log, [Fault("voltage_gain", 1.005)]), soc)
 
     def result(name: str, said: Figure, got: Figure, ok: bool, rule: str, z: Floats) -> Experiment:
-        curves = {"distance": (log.time_s, z), "threshold": (log.time_s[[0, -1]], [threshold] * 2)}
+        curves = {
+            "distance": (log.time_s, z),
+            "threshold": (log.time_s[[0, -1]], np.full(2, threshold)),
+        }
         plot = Plot(name, "Time / s", "Distance", curves, log_y=True)
         return Experiment(Paper.TUNGA, name, said, got, bool(ok), rule, note=_NOTE, plots=(plot,))
 

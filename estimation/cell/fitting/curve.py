@@ -47,7 +47,7 @@ def fit_curve(test: SlowTest, epsilon: float, terms: int) -> CurveFit:
 def mean_rmse_V(tests: Sequence[SlowTest], terms: int) -> Floats:
     """For each of `EPSILONS`, the error of the tests' own fits, averaged over the tests."""
     errors_V = [[fit_curve(test, each, terms).rmse_V for test in tests] for each in EPSILONS]
-    return np.array(errors_V).sum(axis=1) / len(tests)
+    return np.asarray(np.mean(errors_V, axis=1))
 
 
 def best_curve(tests: Sequence[SlowTest], terms: int) -> Ocv:

@@ -59,4 +59,4 @@ def rising(curve_V: Floats) -> Floats:
     """The nearest curve over `OCV_SOC` that rises all the way."""
     ramp_V = _LEAST_SLOPE * np.median(curve_V) * OCV_SOC
     level: Floats = isotonic_regression(curve_V - ramp_V, weights=np.gradient(OCV_SOC)).x
-    return level + ramp_V
+    return np.asarray(level + ramp_V)

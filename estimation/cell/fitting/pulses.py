@@ -61,7 +61,7 @@ def read_pulses(rows: Stretch, soc: Floats, capacity_Ah: float) -> Iterator[Puls
         if r0_ohm > 0 and r1_ohm > 0:
             ocv_V = np.median(rows.voltage_V[known[-max(len(known) // 20, 1) :]])
             found = soc[stop], rows.temperature_C[last], load_A, r0_ohm, r1_ohm, tau_s / r1_ohm
-            yield Pulse(*map(significant, found), significant(ocv_V, 6))
+            yield Pulse(*[*map(significant, found), significant(ocv_V, 6)])
 
 
 def _relaxation(time_s: Floats, voltage_V: Floats) -> tuple[float, float, float]:
@@ -69,7 +69,7 @@ def _relaxation(time_s: Floats, voltage_V: Floats) -> tuple[float, float, float]
 
     def solve(log_tau: float) -> tuple[Floats, float]:
         design = np.column_stack([np.ones(len(time_s)), np.exp(-time_s / np.exp(log_tau))])
-        found = np.linalg.lstsq(design, voltage_V)[0]
+        found = np.asarray(np.linalg.lstsq(design, voltage_V)[0], dtype=np.float64)
         return found, float(np.sum((voltage_V - design @ found) ** 2))
 
     bounds = np.log([max(time_s[0], 0.1), max(time_s[-1], 1.0)])

@@ -57,7 +57,7 @@ def _likeliest_sizes(cell: Cell, tracks: list[Track], start: Floats) -> Floats:
 
     bounds = [(each - 5, each + 5) for each in np.log(start)]
     scales: Floats = np.exp(minimize(cost, np.log(start), bounds=bounds).x)
-    return scales * (_DEGREES_OF_FREEDOM / (_DEGREES_OF_FREEDOM - 2)) ** 0.5
+    return scales * float(np.sqrt(_DEGREES_OF_FREEDOM / (_DEGREES_OF_FREEDOM - 2)))
 
 
 def _errors(cell: Cell, track: Track, picked: Ints, weight: Floats) -> Floats:

@@ -144,7 +144,7 @@ class Aligner:
     def _starts_full(self, sweep: Sweep) -> bool:
         if sweep.start and not self._tapered(sweep.whole.part(0, sweep.start + 1)):
             return False
-        return self._rest_voltage(sweep.rows) >= self._full_V
+        return bool(self._rest_voltage(sweep.rows) >= self._full_V)
 
     def _ends_full(self, rows: Stretch) -> bool:
         last = np.flatnonzero(rows.current_A > 0.5 * REST_C_RATE * self._capacity_Ah)[-5:]
