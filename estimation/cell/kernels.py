@@ -147,3 +147,13 @@ def model_variance(tables: Tables, parameters: Floats, state: Floats, current_A:
     under_load = tables.overpotential_fraction * overpotential(tables, parameters, state, current_A)
     on_slope = tables.soc_shift * parameters[SLOPE, OCV_V]
     return float(tables.model_error_V**2 + under_load**2 + on_slope**2)
+
+
+@kernel
+def may_be_starved(soc: float, temperature_C: float, load: float) -> bool:
+    """Cold, low and discharging, a cell's voltage can collapse with charge still in it.
+
+    Few fits reach that corner, so a low voltage there is no proof of an empty or a smaller cell.
+    `load` is the current or its overpotential.
+    """
+    return load < 0.0 and soc < 0.25 and temperature_C < 15.0

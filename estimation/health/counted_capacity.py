@@ -12,6 +12,7 @@ import numpy as np
 from cellbench.estimation.arrays import Bools, Floats
 from cellbench.estimation.cell.kernels import (
     look_up,
+    may_be_starved,
     model_variance,
     overpotential,
     step,
@@ -178,7 +179,8 @@ def _count(
             if settings.has_model:
                 error = 0.0 if is_test else _RESISTANCE_STD
                 soc, std = _infer(tables, parameters, circuit, volts, amps, celsius, error)
-            _weigh_end(tally, soc, std, drift, is_test)
+            if is_test or not may_be_starved(soc, celsius, amps):
+                _weigh_end(tally, soc, std, drift, is_test)
         _review(tally)
         for index in range(4):
             out[index, row] = tally[_SOH + index]

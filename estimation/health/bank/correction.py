@@ -5,6 +5,7 @@ import math
 from cellbench.estimation.cell.kernels import (
     locate,
     look_up,
+    may_be_starved,
     model_variance,
     overpotential,
 )
@@ -81,6 +82,9 @@ def correct(
     white = tables.voltage_noise_V**2 + model + settings.distrust * doubted
     # A reading far from the bank's prediction is more likely a glitch than news.
     surprise = ((volts - bank.verdict[PREDICTED_V]) / _OUTLIER) ** 2
+    sags = volts < bank.verdict[PREDICTED_V] and surprise > model
+    if sags and may_be_starved(circuit[SOC], celsius, slopes[RESISTANCE]):
+        return
     if surprise > white + model + slopes[FAST_ERROR] ** 2:
         white = surprise
     for member in range(len(bank.grid)):

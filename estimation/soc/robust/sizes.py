@@ -7,6 +7,7 @@ lying where the model is good.
 import math
 
 from cellbench.estimation.arrays import Floats
+from cellbench.estimation.cell.kernels import may_be_starved
 from cellbench.estimation.cell.tables import Tables
 from cellbench.estimation.jit import kernel
 from cellbench.estimation.soc.robust import tally as t
@@ -101,6 +102,8 @@ def size_errors(
     allowed_V = max(tally[t.LOAD_V], abs(load_V)) + half_gap_V
     allowed_V += 4.0 * math.hypot(resting_V, _LASTING_AT_KNEE * knee_V)
     unexplained = side * (window[w.VOLTAGE_V] - edge_V) > allowed_V
+    if side < 0 and may_be_starved(soc, temperature_C, load_V):
+        unexplained = False
     # A peak of the load excuses much, so one such window does not clear the count.
     step_s = min(elapsed_s, 60.0)
     tally[t.LOST_S] = max(tally[t.LOST_S] + (step_s if unexplained else -step_s), 0.0)

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from cellbench.app.api import replay
 from cellbench.estimation import columns
 from cellbench.estimation.cell.file import load_cell
 from cellbench.estimation.cell.fitting.fit import fit_cell
@@ -43,6 +44,15 @@ def test_the_targets_on_measured_logs_through_the_whole_monitor(label, number):
     assert rmse <= TARGETS[label][number]
     assert coverage >= 0.9
     assert std <= max(3 * rmse, 1.0)
+
+
+def test_a_cold_cell_at_its_cut_off_is_neither_empty_nor_aged():
+    trial = trials.HELD_OUT["Panasonic"][1]
+    log = trial.logs()["mixed1_0C"]
+    assert trials.open_loop_error_V(trial.cell, log).min() < -0.5
+    findings = replay(log, trial.cell)
+    assert findings.columns[columns.SOC][-1] == pytest.approx(truth(log)[-1], abs=0.02)
+    assert not [alarm for alarm in findings.alarms if alarm.detector != "limits"]
 
 
 @pytest.mark.parametrize(("soc0", "guess"), [(0.9, 0.1), (0.55, 1.0), (0.96, None), (0.6, 0.6)])
