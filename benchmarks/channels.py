@@ -31,6 +31,8 @@ def measure(count: int, seconds: float) -> tuple[object, ...]:
         ]
         for client in clients:
             until(client, lambda status: status.samples and not status.activity)
+        if ended := [client.status().reason for client in clients if not client.is_alive()]:
+            raise SystemExit(f"Channels ended while the others started: {ended}")
         processes = [process_of(client, role) for client in clients for role in ("engine", "guard")]
         with open_window() as delays_s:
             began_s, cpu_s = time.perf_counter(), -_cpu_s(processes)

@@ -27,8 +27,10 @@ def open_window(busy: bool = False) -> Iterator[list[float]]:
         assert window.stdout is not None
         if not window.stdout.readline():
             raise RuntimeError("The window did not open.")
-        yield delays_s
-        delays_s += json.loads(window.communicate()[0])
+        try:
+            yield delays_s
+        finally:
+            delays_s += json.loads(window.communicate()[0])
 
 
 def _show(busy: bool) -> None:

@@ -1,6 +1,7 @@
 """Connections and transactions, on a SQLite file or a PostgreSQL server."""
 
 import sqlite3
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from itertools import chain
@@ -17,6 +18,7 @@ from cellbench.estimation.errors import InputError
 
 _APPLICATION_ID = b"CELB"
 _LOCK_WAIT_S = 10
+_LOCK_ATTEMPT_MS = 100
 # Older SQLite builds take no more than 999.
 _VALUES_PER_STATEMENT = 900
 
@@ -54,8 +56,7 @@ class Database:
         """One transaction, on disk when the block ends. Keep it short: runs wait for it."""
         with self._explained("written"), self._engine.begin() as connection:
             if self.path:
-                # Taking the lock later would fail at once instead of waiting for it.
-                connection.exec_driver_sql("BEGIN IMMEDIATE")
+                _take_write_lock(connection)
             yield connection
 
     def close(self) -> None:
@@ -83,6 +84,27 @@ class Database:
             )
             connection.exec_driver_sql(claim)
             upgrade(connection)
+
+
+def _take_write_lock(connection: sa.Connection) -> None:
+    """At the start, since taking it later would fail at once instead of waiting.
+
+    SQLite asks ever more rarely the longer it has waited, so among many channels the one that
+    has waited longest would starve. Short attempts give each the same chance.
+    """
+    deadline = time.monotonic() + _LOCK_WAIT_S
+    connection.exec_driver_sql(f"PRAGMA busy_timeout = {_LOCK_ATTEMPT_MS}")
+    try:
+        while True:
+            try:
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+                return
+            except sa.exc.OperationalError as error:
+                busy = getattr(error.orig, "sqlite_errorname", "").startswith("SQLITE_BUSY")
+                if not busy or time.monotonic() > deadline:
+                    raise
+    finally:
+        connection.exec_driver_sql(f"PRAGMA busy_timeout = {1000 * _LOCK_WAIT_S:.0f}")
 
 
 def insert_rows(

@@ -6,9 +6,12 @@ import logging
 import math
 import threading
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from queue import SimpleQueue
 from typing import TYPE_CHECKING
+
+from filelock import FileLock
 
 from cellbench.app.engine.plan import RunPlan
 from cellbench.db.writer import SessionWriter
@@ -16,12 +19,14 @@ from cellbench.estimation import columns
 from cellbench.estimation.alarms import Alarm, Reaction
 from cellbench.estimation.findings import Findings
 from cellbench.estimation.samples import Samples
+from cellbench.estimation.userfiles.locations import user_folder
 
 if TYPE_CHECKING:
     from cellbench.app.engine.dry_run import Problem
     from cellbench.app.engine.monitor.pipeline import Monitor
 
 _DRY_RUN_INTERVALS = 30_000
+_TURN_WAIT_S = 120.0
 
 
 class Watcher:
@@ -67,11 +72,12 @@ class Watcher:
 
     def _work(self, soc0: float, stored: Iterable[Samples], estimated_rows: int) -> None:
         try:
-            from cellbench.app.engine.monitor.pipeline import Monitor
+            with _in_turn():
+                from cellbench.app.engine.monitor.pipeline import Monitor
 
-            self._rehearse(soc0)
-            monitor = Monitor(self._plan.cell, self._plan.monitor_settings)
-            monitor.warm_up(banks=self._plan.bench.banks > 0)
+                self._rehearse(soc0)
+                monitor = Monitor(self._plan.cell, self._plan.monitor_settings)
+                monitor.warm_up(banks=self._plan.bench.banks > 0)
             self._catch_up(monitor, stored, estimated_rows)
             self.activity = ""
             self.ready.set()
@@ -146,6 +152,18 @@ class Watcher:
             self.writer.add_event(alarm.time_s, "warning", describe(alarm))
         if reaction in (Reaction.PAUSE, Reaction.TRIP):
             self.raised.append((alarm, reaction))
+
+
+@contextmanager
+def _in_turn() -> Iterator[None]:
+    """Channels that all warmed up at once would leave the running ones no time to store."""
+    lock = FileLock(user_folder() / "warming-up.lock")
+    with suppress(OSError):  # a timeout too: a stuck channel must not hold up the others
+        lock.acquire(timeout=_TURN_WAIT_S)
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 def describe(alarm: Alarm) -> str:

@@ -5,9 +5,11 @@ import random
 
 import numpy as np
 import pytest
+from filelock import FileLock
 
 from benchmarks.kills import kill_one
 from cellbench.app.engine.client import active_runs, find_run
+from cellbench.estimation.userfiles.locations import user_folder
 from tests.support.cli import cellbench_json
 from tests.support.run_processes import kill, process_of, spawned, until
 from tests.support.runs import Stored, run_flat_out, wait_for
@@ -39,6 +41,15 @@ def test_channels_share_a_store_fail_alone_and_stop_together():
         assert ("emergency stop" if index else "The engine died") in stored.session.reason
         assert np.diff(stored.samples.time_s).max() <= 1 + 1e-6
         assert stored.samples.current_A[1:].mean() == pytest.approx(-0.1 * (index + 1), abs=0.01)
+
+
+def test_a_simulation_is_stored_while_it_waits_for_its_turn_to_warm_up():
+    turn = FileLock(user_folder() / "warming-up.lock")
+    with turn, spawned("Rest for 4 hours", speed=10) as client:
+        waiting = until(client, lambda status: status.samples > 80)
+        assert waiting.activity and np.isnan(waiting.soc)
+        turn.release()
+        until(client, lambda status: status.soc > 0)
 
 
 def test_a_run_killed_with_its_guard_resumes_at_its_counters():
