@@ -16,8 +16,10 @@ def kernel(function: Function) -> Function:
 
     Fast-math stays off: NaN marks a missing reading, and replay must repeat a run bit for bit.
     """
-    # Kernels are never passed as C callbacks, and that wrapper costs compile time.
-    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    # Kernels are never passed as C callbacks, and that wrapper costs compile time. A call that
+    # is not inlined counts references to each of its arrays, which is half of an EKF's time.
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "forceinline": True}
+    compiled = numba.njit(**options)(function)
     if compiled is not function:  # NUMBA_DISABLE_JIT hands the function back
         compiled._cache = _CacheAwareOfCallees(function)
     return cast(Function, compiled)
