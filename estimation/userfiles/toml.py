@@ -1,5 +1,6 @@
 """Versioned TOML files, checked against a model, with mistakes named by file and key."""
 
+import re
 import tomllib
 import typing
 from collections.abc import Iterator, Sequence
@@ -28,16 +29,26 @@ def parse_toml(text: str, source: str, newest_version: int) -> dict[str, Any]:
     except RecursionError:
         raise InputError(f"{source}: is nested too deeply.") from None
     except ValueError as error:
-        raise InputError(f"{source}: is not valid TOML: {error}.") from error
+        raise InputError(f"{source}: is not valid TOML: {error}.{_quote(text, error)}") from error
     version = document.get("version")
     if type(version) is not int or version < 1:
-        raise InputError(f"{source}: version: begin the file with 'version = {newest_version}'.")
+        found = "" if version is None else f", not {version!r:.60}"
+        raise InputError(
+            f"{source}: version: begin the file with 'version = {newest_version}'{found}."
+        )
     if version > newest_version:
         raise InputError(
             f"{source}: version: {version} comes from a newer Cellbench, and this one reads up to "
             f"{newest_version}. Upgrade Cellbench to open it."
         )
     return document
+
+
+def _quote(text: str, error: ValueError) -> str:
+    """The line at fault, with what an editor hides (such as a no-break space) spelt out."""
+    place = re.search(r"at line (\d+)", str(error))
+    lines = text.split("\n")[int(place[1]) - 1 :] if place else []
+    return f" The line reads {lines[0][:100]!r}." if lines else ""
 
 
 def validate(model: type[TableType], table: object, source: str, under: str = "") -> TableType:

@@ -48,8 +48,10 @@ def test_a_misspelt_key_is_named_with_its_file_and_a_suggestion():
         ("version = 2", "newer Cellbench"),
         ("a = " + "[" * 9000, "nested"),
         ("a =", "not valid TOML"),
+        ("version = 1\na =\xa02\n", r"line 2.*reads 'a =\\xa02'"),
+        ('version = "1"', "'version = 1', not '1'"),
     ],
-    ids=["no version", "newer", "deep", "broken"],
+    ids=["no version", "newer", "deep", "broken", "hidden space", "quoted version"],
 )
 def test_unusable_toml_is_refused_with_its_cause(text, cause):
     with pytest.raises(InputError, match=cause):
