@@ -15,7 +15,7 @@ import sqlalchemy as sa
 from cellbench.db import schema
 from cellbench.db.records import Analysis, StoredAlarm
 from cellbench.estimation import columns
-from cellbench.estimation.alarms import Alarm, AlarmKind, Severity
+from cellbench.estimation.alarms import TRIP, Alarm, AlarmKind, Severity
 from cellbench.estimation.arrays import Floats
 from cellbench.estimation.findings import Findings
 from cellbench.estimation.samples import join_columns
@@ -157,9 +157,10 @@ def write_alarms(connection: sa.Connection, analysis: int, alarms: Sequence[Alar
 
 
 def read_alarms(connection: sa.Connection, analysis: int) -> list[StoredAlarm]:
+    """The monitor sees the reading that trips a run too, and that is no second alarm."""
     table = schema.alarms
     query = table.select().where(table.c.analysis_id == analysis)
-    return [
+    stored = [
         StoredAlarm(
             row.id,
             Alarm(
@@ -177,6 +178,12 @@ def read_alarms(connection: sa.Connection, analysis: int) -> list[StoredAlarm]:
             row.acknowledged_at,
         )
         for row in connection.execute(query.order_by(table.c.time_s, table.c.id))
+    ]
+    trips = {(each.alarm.kind, each.alarm.time_s) for each in stored if each.alarm.detector == TRIP}
+    return [
+        each
+        for each in stored
+        if each.alarm.detector == TRIP or (each.alarm.kind, each.alarm.time_s) not in trips
     ]
 
 

@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
+TRIP = "trip"
+"""The detector of an alarm that the engine raises as it trips."""
+
 
 class AlarmKind(StrEnum):
     VOLTAGE_SENSOR = "voltage_sensor"

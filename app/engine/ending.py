@@ -6,7 +6,7 @@ from typing import NamedTuple
 from cellbench.app.engine.orders import Ending
 from cellbench.app.engine.safety.trips import Trip
 from cellbench.app.engine.states import Change, State, changed
-from cellbench.estimation.alarms import Alarm, Severity
+from cellbench.estimation.alarms import TRIP, Alarm, Severity
 from cellbench.estimation.errors import CellbenchError, InputError
 
 
@@ -29,7 +29,7 @@ def verdict(cause: BaseException, has_begun: bool, outputs_unconfirmed: str) -> 
 def trip_alarms(cause: BaseException, reason: str, time_s: float) -> list[Alarm]:
     if not isinstance(cause, Trip) or cause.kind is None:
         return []
-    return [Alarm(cause.kind, "trip", time_s, time_s, Severity.CRITICAL, reason, cell=cause.cell)]
+    return [Alarm(cause.kind, TRIP, time_s, time_s, Severity.CRITICAL, reason, cell=cause.cell)]
 
 
 def _in_words(cause: BaseException) -> str:

@@ -38,6 +38,7 @@ def assert_tripped(run, kind, words):
     assert run.session.status == "tripped"
     assert words in run.session.reason
     assert [alarm.kind for alarm in run.alarms if alarm.detector == "trip"] == [kind]
+    assert [alarm.kind for alarm in run.alarms].count(kind) == 1
     assert run.rig.current_A == 0
 
 
@@ -119,9 +120,9 @@ def test_one_cell_of_a_pack_trips_while_the_pack_is_within_limits(offset_V, kind
     assert 8 * 3.0 < run.samples.voltage_V[-1] < 8 * 4.2
 
 
-def test_the_weakest_cell_stops_a_discharge_to_the_packs_limit():
+def test_the_weakest_cell_trips_a_discharge_that_has_no_voltage_end():
     bench = sim_bench("sim-pack", soc=0.15, spread=0.04)
-    run = run_with("Discharge at 1C until 24 V", bench=bench)
+    run = run_with("Discharge at 1C for 1 hour", bench=bench)
     assert_tripped(run, "under_voltage", f"Cell {np.argmin(run.rig.device.soc) + 1}:")
 
 
