@@ -30,7 +30,8 @@ def main(words: list[str]) -> int:
     if command == "setup":
         return 0
     if command == "test":
-        workers = ["-n", str(min(os.cpu_count() or 1, 4)), "--dist", "loadfile"]
+        # One more than the cores, since many tests wait for an emulator in real time.
+        workers = ["-n", str(min((os.cpu_count() or 1) + 1, 4)), "--dist", "loadfile"]
         return run([PYTHON, "-m", "pytest", *workers, *rest], folder=ROOT)
     return run([PYTHON, "-m", "cellbench.app", command, *rest])
 
