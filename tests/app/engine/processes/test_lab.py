@@ -21,7 +21,7 @@ def test_channels_share_a_store_fail_alone_and_stop_together():
             stack.enter_context(spawned(f"Discharge at {current_mA} mA for 4 hours", speed=10))
             for current_mA in (100, 200, 300)
         ]
-        numbers = [until(client, lambda status: status.samples).session for client in clients]
+        numbers = [until(client, lambda status: status.samples > 5).session for client in clients]
         assert sorted(numbers) == [1, 2, 3]
         assert find_run(numbers[1]).id == clients[1].id
 
