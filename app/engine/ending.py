@@ -1,6 +1,7 @@
 """From whatever ended a run to the state and the words that it is stored with."""
 
 import logging
+from dataclasses import replace
 from typing import NamedTuple
 
 from cellbench.app.engine.orders import Ending
@@ -8,6 +9,7 @@ from cellbench.app.engine.safety.trips import Trip
 from cellbench.app.engine.states import Change, State, changed
 from cellbench.estimation.alarms import TRIP, Alarm, Severity
 from cellbench.estimation.errors import CellbenchError, InputError
+from cellbench.estimation.faults.advice import make_alarm
 
 
 class Verdict(NamedTuple):
@@ -29,7 +31,8 @@ def verdict(cause: BaseException, has_begun: bool, outputs_unconfirmed: str) -> 
 def trip_alarms(cause: BaseException, reason: str, time_s: float) -> list[Alarm]:
     if not isinstance(cause, Trip) or cause.kind is None:
         return []
-    return [Alarm(cause.kind, TRIP, time_s, time_s, Severity.CRITICAL, reason, cell=cause.cell)]
+    alarm = make_alarm([cause.kind], TRIP, time_s, time_s, reason, Severity.CRITICAL)
+    return [replace(alarm, cell=cause.cell)]
 
 
 def _in_words(cause: BaseException) -> str:

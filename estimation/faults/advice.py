@@ -13,6 +13,7 @@ _CHECKS = {
     _Kind.INTERNAL_SHORT: "Treat the cell as unsafe: stop charging it and watch for heat.",
     _Kind.RESISTANCE_RISE: "Check the contacts and cables for a loose or warm joint.",
     _Kind.CAPACITY_LOSS: "Run a capacity test, and compare it with the cell file.",
+    _Kind.IMBALANCE: "Check that cell's tap, and measure the cell with a hand-held meter.",
     _Kind.OVER_VOLTAGE: "Stop charging. Check the supply's setting and the cell count.",
     _Kind.UNDER_VOLTAGE: "Stop discharging. Check the step's end voltage and the cell count.",
     _Kind.OVER_CURRENT: "Check the setpoints, and look for a short in the wiring.",

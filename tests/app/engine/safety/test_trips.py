@@ -38,7 +38,7 @@ def assert_tripped(run, kind, words):
     assert run.session.status == "tripped"
     assert words in run.session.reason
     assert [alarm.kind for alarm in run.alarms if alarm.detector == "trip"] == [kind]
-    assert [alarm.kind for alarm in run.alarms].count(kind) == 1
+    assert [bool(alarm.advice) for alarm in run.alarms if alarm.kind == kind] == [True]
     assert run.rig.current_A == 0
 
 
