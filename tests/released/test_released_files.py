@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from tests.support.cli import cellbench_json
-from tests.support.released import contents
+from tests.support.released import contents, resumed
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/contents.json"))
 
@@ -30,7 +30,7 @@ def assert_holds(found, kept, where="contents"):
         for index, value in enumerate(kept):
             assert_holds(found[index], value, f"{where}[{index}]")
     else:
-        assert found == kept, where
+        assert found == (pytest.approx(kept, 1e-9) if isinstance(kept, float) else kept), where
 
 
 def test_the_first_release_is_there():
@@ -57,9 +57,15 @@ def test_its_interrupted_run_resumes(release):
     store = ("--db", "store.db")
     sessions = cellbench_json("sessions", *store)["sessions"]
     (broken_off,) = (each for each in sessions if each["status"] == "interrupted")
-    resumed = cellbench_json("resume", broken_off["session"], "--speed", "max", *store)
-    assert resumed["status"] == "completed"
-    assert resumed["samples"] > broken_off["samples"]
+    ended = cellbench_json("resume", broken_off["session"], "--speed", "max", *store)
+    assert ended["status"] == "completed"
+    assert ended["samples"] > broken_off["samples"]
+
+
+def test_its_checkpoints_resume_as_they_did_under_it(release):
+    """In nested repeats, with a row held back, a fault still to come, a pack, and switched banks."""
+    kept = json.loads((release / "resumed.json").read_text(encoding="utf-8"))
+    assert_holds(resumed("checkpoints.db"), kept)
 
 
 def test_its_protocol_runs_on_its_bench(release):

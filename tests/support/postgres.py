@@ -9,7 +9,8 @@ from itertools import count
 from pathlib import Path
 
 import psycopg
-import pytest
+
+from tests.support.shared import missing
 
 PASSWORD = "c0rrect-horse"
 
@@ -20,7 +21,7 @@ class Postgres:
             Path("/usr/lib/postgresql").glob("*/bin/initdb"), default=None
         )
         if initdb is None:
-            (pytest.fail if os.environ.get("CI") else pytest.skip)("needs PostgreSQL's server")
+            missing("PostgreSQL's server")
         self._programs = Path(initdb).resolve().parent
         # The server refuses to run as root, and its own user cannot enter pytest's folders.
         self._user = "postgres" if hasattr(os, "geteuid") and os.geteuid() == 0 else None

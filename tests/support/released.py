@@ -10,6 +10,7 @@ from cellbench.db.store import open_store
 from cellbench.estimation.cell.file import cell_to_toml, load_cell
 from cellbench.estimation.cps.scenario import load_scenario
 from cellbench.instruments.bench_file import load_bench
+from tests.support.cli import cellbench
 
 
 def contents(folder):
@@ -27,6 +28,27 @@ def contents(folder):
         for path in sorted(folder.glob(pattern))
     }
     return json.loads(json.dumps(found, default=str))
+
+
+def resumed(path):
+    """Resumes every session of the store, and gives how each went on."""
+    with open_store(path) as store:
+        numbers = sorted(session.number for session in store.sessions())
+    for number in numbers:
+        cellbench("resume", number, "--speed", "max", "--db", path)
+    with open_store(path) as store:
+        return [
+            {
+                "status": store.session(number).status,
+                "steps": [list(vars(step).values()) for step in store.steps(number)],
+                "events": [[event.time_s, event.kind] for event in store.events(number)],
+                "sums": {
+                    label: float(np.nansum(values))
+                    for label, values in store.samples(number).to_columns().items()
+                },
+            }
+            for number in numbers
+        ]
 
 
 def _store(path):

@@ -1,5 +1,6 @@
 """Measured data, which lives beside the checkout and is never committed."""
 
+import os
 from pathlib import Path
 
 import polars as pl
@@ -11,10 +12,15 @@ from cellbench.estimation.samples import Samples
 DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 
 
+def missing(need):
+    """CI has everything, so a skip there would pass for a check that was never made."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {need}")
+
+
 def shared_path(relative):
     path = DATA / relative
     if not path.exists():
-        pytest.skip(f"needs ../shared/data/{relative}, which is not part of the project")
+        missing(f"../shared/data/{relative}, which is not part of the project")
     return path
 
 
