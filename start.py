@@ -95,7 +95,7 @@ def install_project(extras: list[str]) -> None:
         sys.exit("Cellbench could not be installed: see pip's message above.")
     say("Compiling the estimators.")
     # If this fails, they are compiled on first use instead.
-    subprocess.call([PYTHON, "-m", "cellbench.app.engine.monitor.precompile"], stdout=sys.stderr)
+    subprocess.call([PYTHON, "-m", "cellbench.estimation.monitor.precompile"], stdout=sys.stderr)
     record.write_text("\n".join({digest, *installed, *extras}))
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from benchmarks.common import print_table
 from benchmarks.open_window import open_window
-from cellbench.app.engine.client import emergency_stop_all
+from cellbench.app.engine.processes.client import emergency_stop_all
 from tests.support.run_processes import process_of, spawned, until
 from tests.support.runs import Stored
 

@@ -29,7 +29,7 @@ def bare_task(lab, seconds: float) -> tuple[np.ndarray, float]:
     from nidaqmx.constants import AcquisitionType, TerminalConfiguration
     from nidaqmx.stream_readers import AnalogMultiChannelReader
 
-    from cellbench.instruments.addresses import grpc_address
+    from cellbench.instruments.config.addresses import grpc_address
     from cellbench.instruments.drivers.ni_grpc import connect
 
     host, port, device = grpc_address(lab.spec.instruments["daq"].address)

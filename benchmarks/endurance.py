@@ -11,7 +11,7 @@ from itertools import pairwise
 from PySide6.QtWidgets import QApplication
 
 from benchmarks.common import print_table
-from cellbench.app.gui.application import collect_garbage_here
+from cellbench.app.gui.shell.application import collect_garbage_here
 from tests.support.endurance import Endured, endure
 from tests.support.window import opened_window
 

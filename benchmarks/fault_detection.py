@@ -12,17 +12,17 @@ import numpy as np
 
 from benchmarks.common import best_seconds, print_table
 from benchmarks.soc_peers import filterpy_soc
-from cellbench.app.engine.monitor.replay import replay
-from cellbench.estimation import columns
-from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell.fitting.fit import fit_cell
 from cellbench.estimation.cell.model import Cell
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.faults import labels
 from cellbench.estimation.faults.calibration import calibrate_faults
 from cellbench.estimation.faults.detectors import StaticChiSquared
 from cellbench.estimation.faults.injection import Fault, inject
 from cellbench.estimation.faults.monitor import FaultMonitor
-from cellbench.estimation.samples import Samples
+from cellbench.estimation.monitor.replay import replay
 from cellbench.estimation.soc.registry import make_estimator
 from tests.support import fault_trials as faults
 from tests.support.fault_trials import CAMPAIGNS, TARGETS, Target, calibrated_cell

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import print_table
-from cellbench.estimation import columns
+from cellbench.estimation.core import columns
 from tests.support.capacity import (
     PANASONIC_AH,
     fit_nasa,

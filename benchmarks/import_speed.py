@@ -18,7 +18,7 @@ import psutil
 
 from benchmarks.common import print_table
 from cellbench.db.importers.storing import import_log
-from cellbench.db.store import open_store
+from cellbench.db.store.store import open_store
 
 Importer = Callable[[Path, Path], int]
 

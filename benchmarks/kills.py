@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import print_table
-from cellbench.db.store import open_store
+from cellbench.db.store.store import open_store
 from tests.support.run_processes import kill, spawned, until
 from tests.support.runs import plain_sql, wait_for
 

@@ -37,8 +37,8 @@ def _show(busy: bool) -> None:
     from PySide6.QtCore import Qt, QTimer
     from PySide6.QtWidgets import QApplication
 
-    from cellbench.app.gui.application import begin, collect_garbage_here
-    from cellbench.app.gui.main_window import MainWindow
+    from cellbench.app.gui.shell.application import begin, collect_garbage_here
+    from cellbench.app.gui.shell.main_window import MainWindow
 
     application = QApplication(["cellbench"])
     window = MainWindow(None)

@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import best_seconds, print_table
-from cellbench.app.engine.client import start_run
+from cellbench.app.engine.processes.client import start_run
 from cellbench.app.engine.request import RunRequest
-from cellbench.db.store import open_store
-from cellbench.estimation import columns
-from cellbench.estimation.pack import thesis
+from cellbench.app.papers import string_trials as thesis
+from cellbench.db.store.store import open_store
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.locations import named_files
 from cellbench.estimation.pack.dense import DenseEkf
-from cellbench.estimation.userfiles.locations import named_files
 from tests.support.pack_peer import filterpy_socs
 
 ROWS = 1000

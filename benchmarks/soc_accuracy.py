@@ -6,7 +6,7 @@ from collections import defaultdict
 import numpy as np
 
 from benchmarks.common import print_table
-from cellbench.estimation import columns
+from cellbench.estimation.core import columns
 from cellbench.estimation.soc.registry import ESTIMATOR_NAMES
 from tests.support import soc_trials as trials
 

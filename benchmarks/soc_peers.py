@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.cell.tables import (
     FIRST_PAIR,
@@ -19,7 +18,8 @@ from cellbench.estimation.cell.tables import (
     SERIES_OHM,
     SOC,
 )
-from cellbench.estimation.samples import Samples
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.soc.mhe import CURRENT, VOLTAGE, MheEstimator
 from cellbench.estimation.soc.prediction import OFFSET_LASTS_S, starting_covariance
 

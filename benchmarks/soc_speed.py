@@ -16,13 +16,13 @@ from numpy.polynomial import Polynomial
 
 from benchmarks.common import best_seconds, print_table
 from benchmarks.soc_peers import IpoptWindow, filterpy_soc
-from cellbench.estimation import columns
-from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell.circuit import Circuit, RcPair
 from cellbench.estimation.cell.file import load_cell
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.cell.ocv import Ocv
-from cellbench.estimation.samples import Samples
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.soc.mhe import MheEstimator
 from cellbench.estimation.soc.registry import DEFAULT_ESTIMATOR, make_estimator
 

@@ -9,13 +9,13 @@ import tempfile
 
 import numpy as np
 
-from cellbench.estimation.banks.bus import bank_samples
-from cellbench.estimation.banks.circuit import BankCircuit
-from cellbench.estimation.banks.diagnosis import BankDiagnosis
-from cellbench.estimation.banks.trials import run_trial
+from cellbench.app.papers.bank_trials import run_trial
+from cellbench.app.papers.mitchell_banks import PROBING, SETS, SILENT_WATCH
 from cellbench.estimation.cell.file import load_cell
-from cellbench.estimation.papers.mitchell_banks import PROBING, SETS, SILENT_WATCH
-from cellbench.estimation.userfiles.locations import locate
+from cellbench.estimation.core.locations import locate
+from cellbench.estimation.switched_banks.bus import bank_samples
+from cellbench.estimation.switched_banks.diagnosis import BankDiagnosis
+from cellbench.instruments.simulation.bank_circuit import BankCircuit
 from tests.support.runs import run_flat_out, sim_bench
 
 FIRST_SEED = 5000

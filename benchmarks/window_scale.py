@@ -31,9 +31,9 @@ Figures = dict[str, Any]
 def fill_long(path: Path, rows: int) -> None:
     import numpy as np
 
-    from cellbench.db.records import NewSession
-    from cellbench.db.store import open_store
-    from cellbench.estimation.samples import Samples
+    from cellbench.db.store.records import NewSession
+    from cellbench.db.store.store import open_store
+    from cellbench.estimation.core.samples import Samples
 
     time_s = np.arange(rows) / 10
     phase = np.sin(2 * np.pi * time_s / 14_400)
@@ -46,7 +46,7 @@ def fill_long(path: Path, rows: int) -> None:
 
 
 def fill_many(path: Path) -> None:
-    from cellbench.db.store import open_store
+    from cellbench.db.store.store import open_store
     from tests.support.sessions import cycling, store_session
 
     samples = cycling(1, 5)
@@ -187,9 +187,9 @@ def demo(db: str) -> Figures:
     from PySide6.QtCore import QTimer
     from PySide6.QtWidgets import QApplication
 
-    from cellbench.app.gui.application import run_window
-    from cellbench.app.gui.main_window import MainWindow
-    from cellbench.estimation import columns
+    from cellbench.app.gui.shell.application import run_window
+    from cellbench.app.gui.shell.main_window import MainWindow
+    from cellbench.estimation.core import columns
 
     found: Figures = {"stall": 0.0}
     looked_at = None
@@ -223,10 +223,10 @@ def first_replay(db: str) -> Figures:
     from PySide6.QtCore import QTimer
     from PySide6.QtWidgets import QApplication
 
-    from cellbench.app.engine.monitor.settings import MonitorSettings
-    from cellbench.app.gui.application import run_window
-    from cellbench.app.gui.main_window import MainWindow
     from cellbench.app.gui.models.comparison import analyse
+    from cellbench.app.gui.shell.application import run_window
+    from cellbench.app.gui.shell.main_window import MainWindow
+    from cellbench.estimation.monitor.settings import MonitorSettings
 
     ticks: list[float] = []
     timer = QTimer(interval=10)

@@ -3,30 +3,30 @@
 This package and its modules are what later versions keep working. All else is private.
 """
 
-from cellbench.app.engine.cell_fit import fit_logs
-from cellbench.app.engine.client import active_runs, start_run
-from cellbench.app.engine.dry_run import dry_run
-from cellbench.app.engine.logs import load_log
-from cellbench.app.engine.monitor.pipeline import Monitor
-from cellbench.app.engine.monitor.replay import replay
-from cellbench.app.engine.monitor.settings import MonitorSettings
+from cellbench.app.engine.dry_run.rehearsal import dry_run
+from cellbench.app.engine.processes.client import active_runs, start_run
 from cellbench.app.engine.protocol.file import load_protocol
 from cellbench.app.engine.request import RunRequest
 from cellbench.app.reports.session import write_report
+from cellbench.app.services.fitting import fit_logs
+from cellbench.app.services.logs import load_log
 from cellbench.db.exporters.session import export_session
 from cellbench.db.importers.mapping import ColumnMapping, NeedsMappingError
 from cellbench.db.importers.reader import read_log
 from cellbench.db.importers.storing import import_log
-from cellbench.db.store import open_store
+from cellbench.db.store.store import open_store
 from cellbench.estimation.cell.file import load_cell, save_cell
-from cellbench.estimation.errors import CellbenchError, InputError
+from cellbench.estimation.core.errors import CellbenchError, InputError
+from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.faults.calibration import calibrate_faults
 from cellbench.estimation.faults.injection import inject, parse_fault
 from cellbench.estimation.health.analysis import LogAnalysis
 from cellbench.estimation.health.history import cell_history
-from cellbench.estimation.samples import Samples
+from cellbench.estimation.monitor.pipeline import Monitor
+from cellbench.estimation.monitor.replay import replay
+from cellbench.estimation.monitor.settings import MonitorSettings
 from cellbench.estimation.soc.smoothing import smooth_soc
-from cellbench.instruments.bench_file import load_bench
+from cellbench.instruments.config.file import load_bench
 
 __all__ = [
     "CellbenchError",

@@ -1,6 +1,6 @@
 """The public names for bearing-only tracking and sensor placement."""
 
-from cellbench.db.importers.bearings import read_bearings
+from cellbench.db.importers.tables.bearings import read_bearings
 from cellbench.estimation.tracking.bearings.monte_carlo import monte_carlo
 from cellbench.estimation.tracking.bearings.placement import place_sensors
 from cellbench.estimation.tracking.bearings.readings import Bearings

@@ -1,6 +1,6 @@
 """The public names for intrusions into a linear plant."""
 
-from cellbench.db.importers.plant_signals import read_signals
+from cellbench.db.importers.tables.plant_signals import read_signals
 from cellbench.estimation.cps.monitor import watch
 from cellbench.estimation.cps.scenario import load_scenario
 from cellbench.estimation.cps.signals import Signals

@@ -5,7 +5,7 @@ import argparse
 from cellbench.app.cli.options import add_store_option
 from cellbench.app.cli.outcome import Outcome
 from cellbench.app.cli.sessions import session_fields
-from cellbench.db.store import open_store
+from cellbench.db.store.store import open_store
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

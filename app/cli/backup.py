@@ -6,7 +6,7 @@ from pathlib import Path
 from cellbench.app.cli.options import add_store_option
 from cellbench.app.cli.outcome import Outcome
 from cellbench.app.cli.progress import progress_bar
-from cellbench.db.store import open_store
+from cellbench.db.store.store import open_store
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

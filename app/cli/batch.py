@@ -8,14 +8,14 @@ from cellbench.app.cli.options import add_store_option, positive_integer, refuse
 from cellbench.app.cli.outcome import Exit, Outcome, text_table
 from cellbench.app.cli.progress import progress_bar
 from cellbench.app.cli.replay import add_monitor_options
-from cellbench.app.engine.monitor.batch import (
+from cellbench.app.services.batch import (
     BatchRow,
     cluster_workers,
     local_workers,
     replay_batch,
 )
-from cellbench.app.engine.monitor.settings import MonitorSettings
 from cellbench.db.exporters.tables import kind_of, write_records
+from cellbench.estimation.monitor.settings import MonitorSettings
 
 _HEADER = (
     "Log",

@@ -12,9 +12,9 @@ from cellbench.app.cli.options import (
 )
 from cellbench.app.cli.outcome import Outcome, text_table
 from cellbench.app.cli.progress import progress_bar
-from cellbench.estimation.arrays import Floats
-from cellbench.estimation.errors import InputError
-from cellbench.estimation.progress import Progress
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.progress import Progress
 from cellbench.estimation.tracking.bearings.ellipses import semi_axes
 from cellbench.estimation.tracking.bearings.layouts import LAYOUTS
 from cellbench.estimation.tracking.bearings.monte_carlo import monte_carlo
@@ -85,7 +85,7 @@ def run(arguments: argparse.Namespace) -> Outcome:
         elif arguments.runs:
             outcome = _study(scenario, arguments, progress)
         elif table_path:
-            from cellbench.db.importers.bearings import read_bearings
+            from cellbench.db.importers.tables.bearings import read_bearings
 
             outcome = _track(scenario, read_bearings(table_path, scenario), arguments, progress)
         else:

@@ -19,12 +19,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> Outcome:
     from cellbench.app.engine.protocol.file import load_protocol
     from cellbench.app.engine.request import cell_for
-    from cellbench.instruments.bench_file import load_bench
+    from cellbench.instruments.config.file import load_bench
 
     protocol, bench = load_protocol(arguments.protocol), load_bench(arguments.bench)
     cell = cell_for(bench, arguments.cell)
 
-    from cellbench.app.engine.dry_run import dry_run
+    from cellbench.app.engine.dry_run.rehearsal import dry_run
 
     with progress_bar() as progress:
         result = dry_run(protocol, cell, bench, arguments.soc0, progress)

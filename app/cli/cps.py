@@ -14,6 +14,9 @@ from cellbench.app.cli.options import (
 )
 from cellbench.app.cli.outcome import Outcome, text_table
 from cellbench.app.cli.progress import progress_bar
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.locations import locate
+from cellbench.estimation.core.progress import Progress
 from cellbench.estimation.cps.detector_study import study_detectors
 from cellbench.estimation.cps.identification import ESTIMATED, UNSETTLED, identify_plant
 from cellbench.estimation.cps.intrusion_study import study_intrusions
@@ -22,10 +25,7 @@ from cellbench.estimation.cps.scenario import Scenario, load_scenario, save_scen
 from cellbench.estimation.cps.signals import Signals
 from cellbench.estimation.cps.simulation import simulate
 from cellbench.estimation.cps.tables import DETECTOR_TITLES, SHAPES, WATCHES
-from cellbench.estimation.errors import InputError
 from cellbench.estimation.filters.em import UNKNOWNS
-from cellbench.estimation.progress import Progress
-from cellbench.estimation.userfiles.locations import locate
 
 _MOST_EPISODES_SHOWN = 30
 _UNUSED = {
@@ -78,7 +78,7 @@ def run(arguments: argparse.Namespace) -> Outcome:
     )
     signals = None
     if arguments.signals:
-        from cellbench.db.importers.plant_signals import read_signals
+        from cellbench.db.importers.tables.plant_signals import read_signals
 
         signals = read_signals(arguments.signals, scenario)
     with progress_bar() as progress:

@@ -4,8 +4,8 @@ import argparse
 
 from cellbench.app.cli.options import add_store_option
 from cellbench.app.cli.outcome import Outcome
-from cellbench.db.store import open_store
-from cellbench.estimation.errors import InputError
+from cellbench.db.store.store import open_store
+from cellbench.estimation.core.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import NoReturn
 
 from cellbench.app.cli.outcome import Exit, as_json
-from cellbench.estimation.errors import InputError
-from cellbench.estimation.userfiles.text import write_text
-from cellbench.instruments.bench_file import load_bench
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.text import write_text
+from cellbench.instruments.config.file import load_bench
 from cellbench.instruments.emulators.lab import Lab, emulate
 
 

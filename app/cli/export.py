@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> Outcome:
     from cellbench.db.exporters.session import export_session
-    from cellbench.db.store import open_store
+    from cellbench.db.store.store import open_store
 
     with open_store(arguments.db, create=False) as store, progress_bar() as progress:
         rows = export_session(store, arguments.session, arguments.out, progress)

@@ -7,14 +7,14 @@ from pathlib import Path
 from cellbench.app.cli import options
 from cellbench.app.cli.outcome import Outcome, text_table
 from cellbench.app.cli.progress import progress_bar
-from cellbench.app.engine.cell_fit import fit_logs
-from cellbench.app.engine.logs import load_log
+from cellbench.app.services.fitting import fit_logs
+from cellbench.app.services.logs import load_log
 from cellbench.estimation.cell.file import load_cell, save_cell
 from cellbench.estimation.cell.fitting.fit import MODELS, FitResult
 from cellbench.estimation.cell.fitting.validation import LogScore, score_log
-from cellbench.estimation.errors import InputError
-from cellbench.estimation.progress import portion
-from cellbench.estimation.userfiles.text import read_text, write_text
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.progress import portion
+from cellbench.estimation.core.text import read_text, write_text
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -11,11 +11,17 @@ from contextlib import contextmanager
 from cellbench.app.cli.options import positive_number
 from cellbench.app.cli.outcome import Exit, Outcome
 from cellbench.app.cli.progress import progress_bar
-from cellbench.app.engine.client import RunClient, active_runs, find_run, start_run, store_path
+from cellbench.app.engine.processes.client import (
+    RunClient,
+    active_runs,
+    find_run,
+    start_run,
+    store_path,
+)
 from cellbench.app.engine.request import RunRequest
 from cellbench.app.engine.states import State
 from cellbench.app.engine.status import RunStatus, unheld_warning
-from cellbench.estimation.errors import CellbenchError, InputError
+from cellbench.estimation.core.errors import CellbenchError, InputError
 
 _EXITS = {State.COMPLETED: Exit.DONE, State.STOPPED: Exit.DONE, State.TRIPPED: Exit.TRIPPED}
 
@@ -64,7 +70,7 @@ def live_run(session: int | None, db: str | None) -> RunClient:
     if client := find_run(session, db):
         return client
 
-    from cellbench.db.store import open_store
+    from cellbench.db.store.store import open_store
 
     with open_store(db, create=False) as store:
         status = store.session(session).status

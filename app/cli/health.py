@@ -15,11 +15,11 @@ from cellbench.app.cli.options import (
 )
 from cellbench.app.cli.outcome import Outcome, text_table
 from cellbench.app.cli.progress import progress_bar
-from cellbench.app.engine.cell_logs import CellLogs, cell_sessions
+from cellbench.app.services.health import CellLogs, cell_sessions
 from cellbench.db.exporters.tables import kind_of, write_table
 from cellbench.estimation.cell.file import load_cell
 from cellbench.estimation.cell.model import Cell
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.health import labels
 from cellbench.estimation.health.analysis import LogAnalysis, Table, join_tables
 from cellbench.estimation.health.dc_resistance import DEFAULT_DELAYS_S

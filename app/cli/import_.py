@@ -50,7 +50,7 @@ def run(arguments: argparse.Namespace) -> Outcome:
         return _preview(arguments.file, mapping)
 
     from cellbench.db.importers.storing import import_log
-    from cellbench.db.store import open_store
+    from cellbench.db.store.store import open_store
 
     with open_store(arguments.db) as store, progress_bar() as progress:
         result = import_log(

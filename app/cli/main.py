@@ -11,7 +11,7 @@ from typing import NoReturn
 
 from cellbench.app.cli.commands import COMMANDS, module_name
 from cellbench.app.cli.outcome import Exit, Outcome, as_json, text_table
-from cellbench.estimation.errors import CellbenchError, InputError, suggest
+from cellbench.estimation.core.errors import CellbenchError, InputError, suggest
 
 _PASSWORD = re.compile(r"(postgres[\w+]*:/+[^:/@\s]*:)\S+(?=@)|([?&]password=)[^&\s]+")
 

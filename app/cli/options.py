@@ -4,7 +4,7 @@ import argparse
 import math
 from pathlib import Path
 
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.errors import InputError
 
 
 def add_store_option(parser: argparse.ArgumentParser) -> None:

@@ -14,14 +14,14 @@ from cellbench.app.cli.options import (
 )
 from cellbench.app.cli.outcome import Outcome, text_table
 from cellbench.app.cli.progress import progress_bar
-from cellbench.app.engine.logs import open_log
-from cellbench.app.engine.monitor.pack_survey import PackMoment, PackPicture, PackSurvey
-from cellbench.app.engine.monitor.settings import MonitorSettings
-from cellbench.app.engine.monitor.summary import cell_for, settings_for
+from cellbench.app.services.logs import open_log
+from cellbench.app.services.replay import cell_for, settings_for
 from cellbench.db.exporters.tables import write_table
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.progress import portion
+from cellbench.estimation.monitor.pack_survey import PackMoment, PackPicture, PackSurvey
+from cellbench.estimation.monitor.settings import MonitorSettings
 from cellbench.estimation.pack.labels import BLIND_NOTE
-from cellbench.estimation.progress import portion
 
 _MAX_SERIES = 10_000
 
@@ -133,7 +133,7 @@ def _describe(picture: PackPicture, modelled: bool) -> str:
 
 
 def _simulate(arguments: argparse.Namespace) -> Outcome:
-    from cellbench.estimation.pack.thesis import compare_filters, simulate_string
+    from cellbench.app.papers.string_trials import compare_filters, simulate_string
 
     for name in ("cell", "soc0", "out", "capacities", "efficiencies"):
         if getattr(arguments, name) is not None:

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from cellbench.estimation.progress import Progress, no_progress
+from cellbench.estimation.core.progress import Progress, no_progress
 
 
 @contextmanager

@@ -8,19 +8,19 @@ from pathlib import Path
 from cellbench.app.cli.options import add_store_option, fraction, refuse_overwriting
 from cellbench.app.cli.outcome import Outcome, text_table
 from cellbench.app.cli.progress import progress_bar
-from cellbench.app.engine.logs import Log, open_log, session_number
-from cellbench.app.engine.monitor.replay import BLOCK_ROWS
-from cellbench.app.engine.monitor.settings import MonitorSettings, labelled
-from cellbench.app.engine.monitor.summary import Replay, ReplaySummary, cell_for, settings_for
+from cellbench.app.services.logs import Log, open_log, session_number
+from cellbench.app.services.replay import Replay, ReplaySummary, cell_for, settings_for
 from cellbench.db.exporters.tables import kind_of, write_table
-from cellbench.estimation import columns
-from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell.file import cell_to_toml
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.findings import Findings
+from cellbench.estimation.core.progress import portion
+from cellbench.estimation.core.samples import Samples, join_columns
 from cellbench.estimation.faults.injection import inject, parse_fault
-from cellbench.estimation.findings import Findings
-from cellbench.estimation.progress import portion
-from cellbench.estimation.samples import Samples, join_columns
+from cellbench.estimation.monitor.replay import BLOCK_ROWS
+from cellbench.estimation.monitor.settings import MonitorSettings, labelled
 from cellbench.estimation.soc.registry import DEFAULT_ESTIMATOR, ESTIMATOR_NAMES
 
 _WRITTEN = (columns.SOC, columns.SOC_STD, columns.PREDICTED_VOLTAGE, columns.CAPACITY)
@@ -75,7 +75,7 @@ def run(arguments: argparse.Namespace) -> Outcome:
         written: list[dict[str, Floats]] = []
         blocks = _keeping(replay, written, arguments, settings) if arguments.out else iter(replay)
         if arguments.save:
-            from cellbench.db.store import open_store
+            from cellbench.db.store.store import open_store
 
             with open_store(arguments.db) as store:
                 store.add_analysis(

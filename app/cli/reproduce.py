@@ -5,11 +5,11 @@ from pathlib import Path
 
 from cellbench.app.cli.outcome import Outcome
 from cellbench.app.cli.progress import progress_bar
+from cellbench.app.papers.catalogue import AUTHORS, run_experiments, topics
+from cellbench.app.papers.experiment import Experiment
 from cellbench.app.reports.document import is_pdf
 from cellbench.app.reports.experiments import experiments_document, summary_row, verdict
-from cellbench.estimation.papers.catalogue import AUTHORS, run_experiments, topics
-from cellbench.estimation.papers.experiment import Experiment
-from cellbench.estimation.userfiles.locations import user_folder
+from cellbench.estimation.core.locations import user_folder
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

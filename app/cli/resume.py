@@ -12,7 +12,7 @@ from cellbench.app.cli.following import (
 )
 from cellbench.app.cli.options import add_store_option
 from cellbench.app.cli.outcome import Outcome
-from cellbench.app.engine.client import find_run
+from cellbench.app.engine.processes.client import find_run
 from cellbench.app.engine.request import RunRequest
 
 

@@ -6,8 +6,8 @@ from cellbench.app.cli.following import add_run_options, run_to_its_end
 from cellbench.app.cli.options import add_store_option, fraction, positive_number
 from cellbench.app.cli.outcome import Outcome
 from cellbench.app.engine.request import RunRequest
-from cellbench.estimation.alarms import AlarmKind, Reaction
-from cellbench.estimation.errors import suggest
+from cellbench.estimation.core.alarms import AlarmKind, Reaction
+from cellbench.estimation.core.errors import suggest
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

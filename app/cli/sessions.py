@@ -5,8 +5,8 @@ from datetime import timedelta
 
 from cellbench.app.cli.options import add_store_option
 from cellbench.app.cli.outcome import Outcome, text_table
-from cellbench.db.records import Session
-from cellbench.db.store import open_store
+from cellbench.db.store.records import Session
+from cellbench.db.store.store import open_store
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

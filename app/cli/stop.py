@@ -5,9 +5,9 @@ import argparse
 from cellbench.app.cli.following import add_session_argument, live_run, outcome_of
 from cellbench.app.cli.options import add_store_option
 from cellbench.app.cli.outcome import Outcome
-from cellbench.app.engine.client import active_runs, emergency_stop_all
+from cellbench.app.engine.processes.client import active_runs, emergency_stop_all
 from cellbench.app.engine.states import State
-from cellbench.estimation.errors import CellbenchError
+from cellbench.estimation.core.errors import CellbenchError
 
 _ENDS_WITHIN_S = 120
 

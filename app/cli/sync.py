@@ -6,9 +6,9 @@ from contextlib import closing
 from cellbench.app.cli.options import add_store_option
 from cellbench.app.cli.outcome import Outcome, text_table
 from cellbench.app.cli.progress import progress_bar
-from cellbench.db.server import open_server
-from cellbench.db.store import open_database
-from cellbench.db.sync import sync
+from cellbench.db.store.server import open_server
+from cellbench.db.store.store import open_database
+from cellbench.db.store.sync import sync
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -7,9 +7,9 @@ from cellbench.app.cli.options import finite_number, fraction, positive_integer,
 from cellbench.app.cli.outcome import Outcome, text_table
 from cellbench.app.cli.progress import progress_bar
 from cellbench.db.exporters.mot import write_boxes
-from cellbench.db.importers.mot import read_detections, read_labels, read_videos
-from cellbench.estimation.errors import InputError
-from cellbench.estimation.progress import portion
+from cellbench.db.importers.tables.mot import read_detections, read_labels, read_videos
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.progress import portion
 from cellbench.estimation.tracking.boxes.ablation import compare, every_form
 from cellbench.estimation.tracking.boxes.boxes import Video
 from cellbench.estimation.tracking.boxes.metrics import Scores, score_boxes

@@ -8,24 +8,24 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from cellbench.app.engine.monitor.settings import MonitorSettings
 from cellbench.app.engine.protocol.file import load_protocol
 from cellbench.app.engine.protocol.mistakes import ProtocolError
 from cellbench.app.engine.protocol.parser import parse_protocol
 from cellbench.app.engine.protocol.steps import Protocol
+from cellbench.app.engine.recording.webhook import check_url
 from cellbench.app.engine.request import RunRequest, cell_for
 from cellbench.app.engine.safety.suitability import unsuitable
 from cellbench.app.engine.sequencer.envelope import Envelope
 from cellbench.app.engine.status import RunStatus
-from cellbench.app.engine.webhook import check_url
-from cellbench.db.records import Provenance, Status
-from cellbench.estimation.alarms import AlarmKind, Reaction
+from cellbench.db.store.records import Provenance, Status
 from cellbench.estimation.cell.file import cell_to_toml, parse_cell
 from cellbench.estimation.cell.model import Cell
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.alarms import AlarmKind, Reaction
+from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.faults.injection import parse_fault
-from cellbench.instruments.bench_file import bench_to_toml, load_bench, parse_bench
-from cellbench.instruments.spec import BenchSpec
+from cellbench.estimation.monitor.settings import MonitorSettings
+from cellbench.instruments.config.file import bench_to_toml, load_bench, parse_bench
+from cellbench.instruments.config.spec import BenchSpec
 
 MIN_RATE_HZ, MAX_RATE_HZ = 1.0, 100.0
 
@@ -123,7 +123,7 @@ def _from_files(request: RunRequest) -> RunPlan:
 
 
 def _from_session(request: RunRequest) -> RunPlan:
-    from cellbench.db.store import open_store
+    from cellbench.db.store.store import open_store
 
     number = request.resume_session
     assert number is not None

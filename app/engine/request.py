@@ -6,12 +6,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
-from cellbench.estimation.alarms import AlarmKind, Reaction
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.alarms import AlarmKind, Reaction
+from cellbench.estimation.core.errors import InputError
 
 if TYPE_CHECKING:
     from cellbench.estimation.cell.model import Cell
-    from cellbench.instruments.spec import BenchSpec
+    from cellbench.instruments.config.spec import BenchSpec
 
 
 @dataclass(frozen=True, kw_only=True)

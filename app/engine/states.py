@@ -2,7 +2,7 @@
 
 from enum import StrEnum
 
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.errors import InputError
 
 
 class State(StrEnum):

@@ -9,8 +9,8 @@ from itertools import cycle
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cellbench.estimation.arrays import Floats
-from cellbench.estimation.decimation import thin_path
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.decimation import thin_path
 
 WIDTH, HEIGHT = 720, 210
 _LEFT, _RIGHT, _TOP, _BOTTOM = 64, 706, 26, 170

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from html import escape
 from pathlib import Path
 
-from cellbench.estimation.errors import InputError
-from cellbench.estimation.userfiles.text import replacing, write_text
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.text import replacing, write_text
 
 MAX_TABLE_ROWS = 2000
 

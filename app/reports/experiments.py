@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from itertools import groupby
 
+from cellbench.app.papers.experiment import Experiment
 from cellbench.app.reports.chart import line_chart
 from cellbench.app.reports.document import Document, shown
-from cellbench.estimation.papers.experiment import Experiment
 
 HEADER = ("Experiment", "Published", "Ours", "Verdict")
 

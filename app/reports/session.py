@@ -9,15 +9,15 @@ import numpy as np
 
 from cellbench.app.reports.chart import line_chart
 from cellbench.app.reports.document import Document, is_pdf
-from cellbench.db.reader import StoreReader
-from cellbench.db.records import Provenance, Session, StoredAlarm
-from cellbench.estimation import columns
-from cellbench.estimation.arrays import Floats
+from cellbench.db.store.reader import StoreReader
+from cellbench.db.store.records import Provenance, Session, StoredAlarm
 from cellbench.estimation.cell.file import parse_cell
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.progress import Progress, no_progress, portion
+from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.health import labels
 from cellbench.estimation.health.analysis import LogAnalysis
-from cellbench.estimation.progress import Progress, no_progress, portion
-from cellbench.estimation.samples import Samples
 
 _ESTIMATES = (
     columns.SOC,

@@ -3,8 +3,8 @@
 import os
 from pathlib import Path
 
+from cellbench.estimation.core.text import replacing
 from cellbench.estimation.tracking.boxes.boxes import Boxes
-from cellbench.estimation.userfiles.text import replacing
 
 
 def write_boxes(boxes: Boxes, path: str | os.PathLike[str]) -> None:

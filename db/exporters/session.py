@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from cellbench.db.exporters.tables import as_frame, kind_of, write_blocks
-from cellbench.db.importers.bdf import SIMULATED
-from cellbench.db.records import Session
-from cellbench.db.store import Store
-from cellbench.estimation import columns
-from cellbench.estimation.arrays import Floats
-from cellbench.estimation.errors import InputError
-from cellbench.estimation.progress import Progress, no_progress, portion
-from cellbench.estimation.userfiles.text import replacing
+from cellbench.db.importers.columns.bdf import SIMULATED
+from cellbench.db.store.records import Session
+from cellbench.db.store.store import Store
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.progress import Progress, no_progress, portion
+from cellbench.estimation.core.text import replacing
 
 # Blocks of these many values take a fraction of a second, so that cancelling is prompt.
 _BLOCK_VALUES = 500_000

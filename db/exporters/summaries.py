@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from cellbench.db.records import Session
-from cellbench.db.store import Store
-from cellbench.estimation import columns
-from cellbench.estimation.arrays import Floats
+from cellbench.db.store.records import Session
+from cellbench.db.store.store import Store
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.progress import Progress
+from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.health.analysis import LogAnalysis
-from cellbench.estimation.progress import Progress
-from cellbench.estimation.samples import Samples
 
 _STEP_FIELDS = {
     columns.STEP_COUNT: "number",

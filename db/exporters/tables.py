@@ -10,10 +10,10 @@ from typing import Literal
 
 import polars as pl
 
-from cellbench.estimation import columns as labels
-from cellbench.estimation.arrays import Floats
-from cellbench.estimation.errors import InputError
-from cellbench.estimation.userfiles.text import replacing
+from cellbench.estimation.core import columns as labels
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.text import replacing
 
 Kind = Literal["csv", "gzip", "parquet", "xlsx"]
 

@@ -8,16 +8,16 @@ import numpy as np
 import polars as pl
 
 from cellbench.db.importers import limits
-from cellbench.db.importers.cells import CellReader
-from cellbench.db.importers.clocks import Spelling
-from cellbench.db.importers.grid import Grid, place, quoted
-from cellbench.db.importers.layout import Layout
-from cellbench.db.importers.makers import Role
+from cellbench.db.importers.columns.cells import CellReader
+from cellbench.db.importers.columns.layout import Layout
+from cellbench.db.importers.columns.sign import directions
+from cellbench.db.importers.formats.grid import Grid, place, quoted
+from cellbench.db.importers.formats.makers import Role
 from cellbench.db.importers.rows import RowJudge
-from cellbench.db.importers.sign import directions
-from cellbench.estimation.arrays import Floats, Ints
-from cellbench.estimation.errors import InputError
-from cellbench.estimation.progress import Progress
+from cellbench.db.importers.time.clocks import Spelling
+from cellbench.estimation.core.arrays import Floats, Ints
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.progress import Progress
 
 _DATES_PER_BLOCK = 200
 

@@ -1,6 +1,6 @@
 """How large a file may be. Each limit is far above real use and is checked before the work."""
 
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.errors import InputError
 
 MAX_BYTES = 8 * 2**30
 MAX_ARCHIVE_BYTES = 2 * 2**30

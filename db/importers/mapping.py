@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 
-from cellbench.estimation.errors import InputError, suggest
+from cellbench.estimation.core.errors import InputError, suggest
 
 CHOICES = {
     "time_unit": ("s", "ms", "us", "min", "h", "d"),

@@ -4,12 +4,12 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from cellbench.db.importers.labels import SCALES
-from cellbench.db.importers.layout import Layout, find_layouts
-from cellbench.db.importers.makers import Role
+from cellbench.db.importers.columns.labels import SCALES
+from cellbench.db.importers.columns.layout import Layout, find_layouts
+from cellbench.db.importers.columns.roles import MAPPED_ROLES, find_column
+from cellbench.db.importers.formats.makers import Role
+from cellbench.db.importers.formats.opening import naming, open_grids
 from cellbench.db.importers.mapping import ColumnMapping
-from cellbench.db.importers.opening import naming, open_grids
-from cellbench.db.importers.roles import MAPPED_ROLES, find_column
 
 PREVIEW_ROWS = 20
 

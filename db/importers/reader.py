@@ -7,21 +7,21 @@ from pathlib import Path
 
 import numpy as np
 
-from cellbench.db.importers import sign, units
-from cellbench.db.importers.bdf import SIMULATED
-from cellbench.db.importers.channels import convert_channels, plan_channels
-from cellbench.db.importers.elapsed import elapsed_time
+from cellbench.db.importers.columns import sign, units
+from cellbench.db.importers.columns.bdf import SIMULATED
+from cellbench.db.importers.columns.channels import convert_channels, plan_channels
+from cellbench.db.importers.columns.layout import Layout, find_layouts, require_one_log
+from cellbench.db.importers.formats.grid import quoted
+from cellbench.db.importers.formats.makers import Role
+from cellbench.db.importers.formats.opening import naming, open_grids
 from cellbench.db.importers.gathering import Gathered, counted, gather
-from cellbench.db.importers.grid import quoted
-from cellbench.db.importers.layout import Layout, find_layouts, require_one_log
-from cellbench.db.importers.makers import Role
 from cellbench.db.importers.mapping import ColumnMapping, NeedsMappingError
-from cellbench.db.importers.opening import naming, open_grids
-from cellbench.estimation import columns
-from cellbench.estimation.arrays import Floats
-from cellbench.estimation.errors import InputError
-from cellbench.estimation.progress import Progress, no_progress, portion
-from cellbench.estimation.samples import Samples
+from cellbench.db.importers.time.elapsed import elapsed_time
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.progress import Progress, no_progress, portion
+from cellbench.estimation.core.samples import Samples
 
 
 @dataclass(frozen=True)

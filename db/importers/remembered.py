@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from cellbench.db.importers.mapping import ColumnMapping
-from cellbench.estimation.errors import InputError
-from cellbench.estimation.userfiles.locations import user_folder
-from cellbench.estimation.userfiles.text import read_text, write_text
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.locations import user_folder
+from cellbench.estimation.core.text import read_text, write_text
 
 # These answer a question about one file's rows, which the next file may not share.
 _OF_ONE_FILE = ("sheet", "time_order")

@@ -6,13 +6,13 @@ from collections import defaultdict
 import numpy as np
 import polars as pl
 
-from cellbench.db.importers.cells import CellReader, lacks_time
-from cellbench.db.importers.grid import Block, place, quoted
-from cellbench.db.importers.labels import parse_label
-from cellbench.db.importers.layout import Layout
-from cellbench.db.importers.makers import BDF, LABVIEW, PLAIN, Role
-from cellbench.estimation.arrays import Bools, Floats
-from cellbench.estimation.errors import InputError
+from cellbench.db.importers.columns.cells import CellReader, lacks_time
+from cellbench.db.importers.columns.labels import parse_label
+from cellbench.db.importers.columns.layout import Layout
+from cellbench.db.importers.formats.grid import Block, place, quoted
+from cellbench.db.importers.formats.makers import BDF, LABVIEW, PLAIN, Role
+from cellbench.estimation.core.arrays import Bools, Floats
+from cellbench.estimation.core.errors import InputError
 
 _MAX_FOOTER_ROWS = 10
 _HEADERS_CHECKED = 200

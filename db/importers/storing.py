@@ -8,15 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
+from cellbench.db.importers.formats.opening import check_file, naming
 from cellbench.db.importers.mapping import ColumnMapping
-from cellbench.db.importers.opening import check_file, naming
 from cellbench.db.importers.reader import read_with_layout
 from cellbench.db.importers.remembered import remember
-from cellbench.db.records import NewSession, Provenance
-from cellbench.db.store import Store
-from cellbench.estimation.errors import InputError
-from cellbench.estimation.progress import Progress, no_progress, portion
-from cellbench.estimation.samples import Samples
+from cellbench.db.store.records import NewSession, Provenance
+from cellbench.db.store.store import Store
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.progress import Progress, no_progress, portion
+from cellbench.estimation.core.samples import Samples
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
-from cellbench.db import schema
-from cellbench.estimation.errors import InputError
+from cellbench.db.store import schema
+from cellbench.estimation.core.errors import InputError
 
 # Alembic keeps the migration under way in a global.
 _UPGRADING = threading.Lock()

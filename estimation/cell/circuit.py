@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from cellbench.estimation.cell.maps import Map, SocAxis, TemperatureAxis, check_shape, times
-from cellbench.estimation.userfiles.toml import Table
+from cellbench.estimation.core.toml import Table
 
 MAX_RC_PAIRS = 16
 

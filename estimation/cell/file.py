@@ -14,10 +14,10 @@ from cellbench.estimation.cell.limits import Limits
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.cell.noise import Noise
 from cellbench.estimation.cell.ocv import Ocv
-from cellbench.estimation.errors import InputError
-from cellbench.estimation.userfiles.locations import locate
-from cellbench.estimation.userfiles.text import read_text, write_text
-from cellbench.estimation.userfiles.toml import Table, parse_toml, validate
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.locations import locate
+from cellbench.estimation.core.text import read_text, write_text
+from cellbench.estimation.core.toml import Table, parse_toml, validate
 
 VERSION = 1
 CHARGE_ALLOWANCE = 1.2

@@ -8,7 +8,6 @@ For one row of a log: `step` over the interval, `look_up` at the new SOC, `termi
 
 import math
 
-from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell.tables import (
     FIRST_PAIR,
     FIRST_RC,
@@ -24,7 +23,8 @@ from cellbench.estimation.cell.tables import (
     VALUE,
     Tables,
 )
-from cellbench.estimation.jit import kernel
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.jit import kernel
 
 
 @kernel

@@ -2,8 +2,8 @@
 
 from typing import Literal, NamedTuple
 
-from cellbench.estimation.alarms import AlarmKind
 from cellbench.estimation.cell.limits import Limits
+from cellbench.estimation.core.alarms import AlarmKind
 
 Quantity = Literal[
     "voltage",

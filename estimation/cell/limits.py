@@ -6,7 +6,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from cellbench.estimation.userfiles.toml import Table
+from cellbench.estimation.core.toml import Table
 
 _VOLTAGES = ("voltage_min_V", "voltage_max_V", "voltage_margin_V")
 _CURRENTS = ("charge_current_max_A", "discharge_current_max_A", "charge_max_Ah")

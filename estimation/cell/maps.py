@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import AfterValidator, PlainValidator
 
-from cellbench.estimation.arrays import Floats
+from cellbench.estimation.core.arrays import Floats
 
 MAX_SOC_POINTS = 2001
 MAX_TEMPERATURES = 32

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, overload
 
 import numpy as np
 
-from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell import tables as layout
 from cellbench.estimation.cell.circuit import Circuit, generic_circuit
 from cellbench.estimation.cell.limits import Limits
 from cellbench.estimation.cell.noise import Noise, generic_noise
 from cellbench.estimation.cell.ocv import Ocv, generic_ocv
 from cellbench.estimation.cell.tables import ROOM_TEMPERATURE_C, Tables, build_tables
-from cellbench.estimation.samples import Samples
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.samples import Samples
 
 if TYPE_CHECKING:
     from cellbench.estimation.cell.simulation import Simulation

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pydantic import Field
 
-from cellbench.estimation.userfiles.toml import Table
+from cellbench.estimation.core.toml import Table
 
 
 class Noise(Table):

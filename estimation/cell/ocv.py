@@ -7,7 +7,6 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell import combined
 from cellbench.estimation.cell.maps import (
     Map,
@@ -17,7 +16,8 @@ from cellbench.estimation.cell.maps import (
     resample,
     times,
 )
-from cellbench.estimation.userfiles.toml import Table
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.toml import Table
 
 # A curve is tabulated for the kernels, finely where it bends. Its poles are at 0 and 1.
 _NEAR_POLE = np.geomspace(0.001, 0.1, 120)[:-1]

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell.kernels import look_up, step, terminal_voltage
 from cellbench.estimation.cell.tables import HYSTERESIS, SOC, Tables
-from cellbench.estimation.cell.timeline import Timeline
-from cellbench.estimation.jit import kernel
-from cellbench.estimation.samples import Samples
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.jit import kernel
+from cellbench.estimation.core.samples import Samples
+from cellbench.estimation.logs.timeline import Timeline
 
 
 class Simulation(NamedTuple):

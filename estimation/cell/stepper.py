@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell.kernels import look_up, step, terminal_voltage
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.cell.tables import ROOM_TEMPERATURE_C, SOC, Tables
-from cellbench.estimation.jit import kernel
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.jit import kernel
 
 
 class CellStepper:

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell.circuit import Circuit
 from cellbench.estimation.cell.maps import resample
 from cellbench.estimation.cell.noise import Noise
 from cellbench.estimation.cell.ocv import Ocv
+from cellbench.estimation.core.arrays import Floats
 
 ROOM_TEMPERATURE_C = 25.0
 

@@ -10,13 +10,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cellbench.estimation.arrays import Floats
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.progress import Progress, no_progress
 from cellbench.estimation.cps.monitor import distances, make_detectors
 from cellbench.estimation.cps.scenario import MARGINAL, Scenario
 from cellbench.estimation.cps.simulation import operating_point, simulate
 from cellbench.estimation.faults.detectors import Cusum, Detector
 from cellbench.estimation.filters.steady_state import spectral_radius
-from cellbench.estimation.progress import Progress, no_progress
 
 HEALTHY_STEPS = 200_000
 FORGED_STEPS = 40_000

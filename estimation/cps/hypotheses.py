@@ -7,7 +7,7 @@ An interacting bank hands this on, so a hypothesis starts afresh at each step un
 
 import numpy as np
 
-from cellbench.estimation.arrays import Floats
+from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.cps.scenario import Scenario
 from cellbench.estimation.cps.tables import SHAPES
 from cellbench.estimation.filters.bank import FilterBank

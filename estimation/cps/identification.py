@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
+from cellbench.estimation.core.progress import Progress, no_progress
 from cellbench.estimation.cps.monitor import starting_model
 from cellbench.estimation.cps.scenario import Scenario
 from cellbench.estimation.cps.signals import Signals
 from cellbench.estimation.cps.simulation import simulate
 from cellbench.estimation.filters.em import Identified, Unknowns, identify
-from cellbench.estimation.progress import Progress, no_progress
 
 REHEARSAL_STEPS = 5000
 ESTIMATED = {

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cellbench.estimation.arrays import Bools, Floats
+from cellbench.estimation.core.arrays import Bools, Floats
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.progress import Progress, no_progress
 from cellbench.estimation.cps.hypotheses import KEPT_UNDER_BOTH, hypothesis_names, noticeable_sizes
 from cellbench.estimation.cps.monitor import find_episodes, weigh
 from cellbench.estimation.cps.scenario import Scenario
 from cellbench.estimation.cps.simulation import simulate
 from cellbench.estimation.cps.tables import MAX_RUNS, SHAPES, Intrusion, Shape
-from cellbench.estimation.errors import InputError
-from cellbench.estimation.progress import Progress, no_progress
 
 START_STEP, END_STEP, STEPS = 200, 260, 320
 SIZES = (1.0, 2.0, 5.0, 10.0, 25.0)

@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cellbench.estimation.arrays import Floats
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.progress import Progress, no_progress, portion
 from cellbench.estimation.cps.hypotheses import build_bank, hypothesis_names
 from cellbench.estimation.cps.scenario import TIME, Scenario
 from cellbench.estimation.cps.signals import Signals
-from cellbench.estimation.errors import InputError
 from cellbench.estimation.faults.detectors import (
     Cusum,
     Detection,
@@ -19,7 +20,6 @@ from cellbench.estimation.faults.detectors import (
 )
 from cellbench.estimation.filters.linear import kalman_filter
 from cellbench.estimation.filters.model import LinearModel
-from cellbench.estimation.progress import Progress, no_progress, portion
 
 _BLOCK_VALUES = 500_000
 _VAGUENESS = 1e6

@@ -8,10 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from cellbench.estimation.arrays import Floats
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.errors import InputError, suggest
+from cellbench.estimation.core.locations import locate
+from cellbench.estimation.core.text import read_text, write_text
+from cellbench.estimation.core.toml import parse_toml, validate
 from cellbench.estimation.cps import tables
 from cellbench.estimation.cps.tables import PlantTable, ScenarioFile, Shape, Target, Watch
-from cellbench.estimation.errors import InputError, suggest
 from cellbench.estimation.filters.model import LinearModel, as_matrix, shaped
 from cellbench.estimation.filters.steady_state import (
     SteadyState,
@@ -19,9 +22,6 @@ from cellbench.estimation.filters.steady_state import (
     steady_state,
     unobservable_directions,
 )
-from cellbench.estimation.userfiles.locations import locate
-from cellbench.estimation.userfiles.text import read_text, write_text
-from cellbench.estimation.userfiles.toml import parse_toml, validate
 
 TIME = "Time / s"
 _MAX_FILE_BYTES = 2**20

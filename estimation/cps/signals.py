@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from cellbench.estimation.arrays import Floats
+from cellbench.estimation.core.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

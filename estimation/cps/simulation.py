@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from cellbench.estimation.arrays import Floats
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.cps.scenario import MARGINAL, Scenario
 from cellbench.estimation.cps.signals import Simulated
 from cellbench.estimation.cps.tables import SHAPES
-from cellbench.estimation.errors import InputError
 from cellbench.estimation.filters.steady_state import spectral_radius
 from cellbench.estimation.filters.vector_kernels import add_product, cholesky
-from cellbench.estimation.jit import kernel
 
 _ON_SENSOR, _CHANNEL, _DEGREE, _SIZE, _KEEPS, _START, _END, _HELD = range(8)
 _RUNAWAY = 1e60

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
-from cellbench.estimation.userfiles.toml import Table
+from cellbench.estimation.core.toml import Table
 
 VERSION = 1
 MAX_STATES = 30

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from cellbench.estimation.alarms import Alarm, AlarmKind, Severity
+from cellbench.estimation.core.alarms import Alarm, AlarmKind, Severity
 
 _Kind = AlarmKind
 

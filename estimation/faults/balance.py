@@ -8,12 +8,12 @@ import math
 
 import numpy as np
 
-from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell.kernels import look_up
 from cellbench.estimation.cell.tables import OCV_V, VALUE, Tables
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.faults import bank as banks
 from cellbench.estimation.faults.bank import BANK, LEVEL, RATE, SLOTS, STATES, Record
-from cellbench.estimation.jit import kernel
 
 # Their sizes: a C-rate, volts an hour, and a share of the counted charge.
 UNSEEN_CURRENT, VOLTAGE_DRIFT, CAPACITY_CHANGE = range(3)

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.filters.kernels import predict_diagonal, update_scalar
-from cellbench.estimation.jit import kernel
 
 Record = Any
 """One element of a structured array. Kernels change it in place, as Python does."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-from cellbench.estimation.alarms import Alarm
+from cellbench.estimation.core.alarms import Alarm
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,12 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from cellbench.estimation.cell.model import Cell
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.progress import Progress, no_progress
+from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.faults import labels
 from cellbench.estimation.faults.monitor import FaultMonitor
 from cellbench.estimation.faults.thresholds import CALIBRATION_TABLE, thresholds_of
-from cellbench.estimation.progress import Progress, no_progress
-from cellbench.estimation.samples import Samples
 
 _LABELS = {
     "sudden_change": labels.SUDDEN_CHANGE,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from cellbench.estimation.alarms import AlarmKind
+from cellbench.estimation.core.alarms import AlarmKind
 from cellbench.estimation.faults.bank import Record, fault_size
 from cellbench.estimation.faults.onsets import (
     CREDENCE,

@@ -13,9 +13,9 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cellbench.estimation.arrays import Bools, Floats, Ints
-from cellbench.estimation.errors import InputError
-from cellbench.estimation.jit import kernel
+from cellbench.estimation.core.arrays import Bools, Floats, Ints
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.jit import kernel
 
 _CUSUM_LEVELS = 200
 

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cellbench.estimation.alarms import AlarmKind
-from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell.model import Cell
+from cellbench.estimation.core.alarms import AlarmKind
+from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.faults import balance as balances
 from cellbench.estimation.faults.advice import make_alarm
 from cellbench.estimation.faults.bank import LEVEL, RATE, Record, fault_size, release

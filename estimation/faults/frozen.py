@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
+from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.faults.bank import Record
-from cellbench.estimation.jit import kernel
 
 DEAD_C_RATE = 0.005
 """A dead current channel still shows this much of its converter's noise."""

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cellbench.estimation.alarms import AlarmKind
-from cellbench.estimation.arrays import Floats
-from cellbench.estimation.banks.bus import with_bank_changed
-from cellbench.estimation.banks.labels import bank_count
-from cellbench.estimation.errors import InputError, suggest
-from cellbench.estimation.samples import Samples
+from cellbench.estimation.core.alarms import AlarmKind
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.errors import InputError, suggest
+from cellbench.estimation.core.samples import Samples
+from cellbench.estimation.switched_banks.bus import with_bank_changed
+from cellbench.estimation.switched_banks.labels import bank_count
 
 if TYPE_CHECKING:
     from cellbench.estimation.cell.model import Cell

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from cellbench.estimation.alarms import AlarmKind, Severity
-from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell.limit_table import LIMIT_CHECKS
 from cellbench.estimation.cell.limits import Limits
 from cellbench.estimation.cell.model import Cell
+from cellbench.estimation.core.alarms import AlarmKind, Severity
+from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.faults.advice import make_alarm
 from cellbench.estimation.faults.book import Report
 

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from cellbench.estimation.arrays import Bools, Floats
 from cellbench.estimation.cell.model import Cell
-from cellbench.estimation.cell.timeline import Timeline
+from cellbench.estimation.core.arrays import Bools, Floats
+from cellbench.estimation.core.findings import Findings
+from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.faults import labels, scan
 from cellbench.estimation.faults.bank import SLOTS, Record, new_record
 from cellbench.estimation.faults.book import AlarmBook, Report
@@ -17,8 +18,7 @@ from cellbench.estimation.faults.plausibility import Plausibility
 from cellbench.estimation.faults.residual_watch import ResidualWatch
 from cellbench.estimation.faults.sudden import PULSE_S
 from cellbench.estimation.faults.thresholds import Thresholds, thresholds_of
-from cellbench.estimation.findings import Findings
-from cellbench.estimation.samples import Samples
+from cellbench.estimation.logs.timeline import Timeline
 
 
 class FaultMonitor:

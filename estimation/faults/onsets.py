@@ -2,11 +2,11 @@
 
 import math
 
-from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell.tables import FIRST_PAIR, VALUE
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.faults import bank as banks
 from cellbench.estimation.faults.bank import HYPOTHESES, SLOTS, Record
-from cellbench.estimation.jit import kernel
 
 VOLTAGE_OFFSET, RESISTANCE, CURRENT_OFFSET, CURRENT_GAIN = range(HYPOTHESES)
 # A current sensor's fault looks much like the other two, and is rarer. It must fit far better.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cellbench.estimation.arrays import Bools, Floats
+from cellbench.estimation.core.arrays import Bools, Floats
 
 
 class Persistence:

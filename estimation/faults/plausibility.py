@@ -5,14 +5,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cellbench.estimation.alarms import Alarm, AlarmKind, Severity
-from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell.model import Cell
+from cellbench.estimation.core.alarms import Alarm, AlarmKind, Severity
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.jit import kernel
+from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.faults.advice import make_alarm
 from cellbench.estimation.faults.bank import Record, new_record
 from cellbench.estimation.faults.book import Report
-from cellbench.estimation.jit import kernel
-from cellbench.estimation.samples import Samples
 
 DETECTOR = "plausibility"
 

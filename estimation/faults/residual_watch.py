@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cellbench.estimation.alarms import AlarmKind
-from cellbench.estimation.arrays import Bools, Floats
+from cellbench.estimation.core.alarms import AlarmKind
+from cellbench.estimation.core.arrays import Bools, Floats
 from cellbench.estimation.faults import labels
 from cellbench.estimation.faults.advice import make_alarm
 from cellbench.estimation.faults.book import Report

@@ -7,7 +7,6 @@ import math
 
 import numpy as np
 
-from cellbench.estimation.arrays import Bools, Floats
 from cellbench.estimation.cell import kernels as cell
 from cellbench.estimation.cell.tables import (
     FIRST_PAIR,
@@ -21,6 +20,8 @@ from cellbench.estimation.cell.tables import (
     VALUE,
     Tables,
 )
+from cellbench.estimation.core.arrays import Bools, Floats
+from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.faults import balance as balances
 from cellbench.estimation.faults import frozen as frozens
 from cellbench.estimation.faults import onsets
@@ -35,7 +36,6 @@ from cellbench.estimation.faults.onsets import (
     VOLTAGE_OFFSET,
 )
 from cellbench.estimation.faults.sudden import POINT, PULSE_S, SCALE, SERIES, SUDDEN
-from cellbench.estimation.jit import kernel
 
 # The rows of a block's table. The voltage and current go in raw and come out cleaned.
 DT, TEMPERATURE, VOLTAGE, CURRENT = range(4)

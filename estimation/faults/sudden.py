@@ -10,11 +10,11 @@ import math
 
 import numpy as np
 
+from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.faults import bank as banks
 from cellbench.estimation.faults.bank import BANK, LEVEL, RATE, STATES, Record
 from cellbench.estimation.faults.onsets import IDLE_C_RATE, ONSET_FIELDS
 from cellbench.estimation.filters.kernels import innovation_variance
-from cellbench.estimation.jit import kernel
 
 # The states after the level and its rate: errors of the model, as shares of its resistance.
 SCALE, SERIES, _LAG, _FAST, _SLOW, _ONE_WAY, _TRANSIENT = range(2, STATES)

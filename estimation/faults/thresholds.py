@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass, fields
 
 from cellbench.estimation.cell.model import Cell
-from cellbench.estimation.errors import InputError, suggest
+from cellbench.estimation.core.errors import InputError, suggest
 
 CALIBRATION_TABLE = "faults"
 _USEFUL_UP_TO = 4.0

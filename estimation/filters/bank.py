@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cellbench.estimation.arrays import Bools, Floats
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.arrays import Bools, Floats
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.filters.kernels import update_weights
 from cellbench.estimation.filters.linear import checked_fading, fade, predict
 from cellbench.estimation.filters.model import LinearModel, shaped
 from cellbench.estimation.filters.vector_kernels import add_product, new_work, update_vector
-from cellbench.estimation.jit import kernel
 
 
 class FilterBank:

@@ -6,11 +6,11 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cellbench.estimation.arrays import Floats
-from cellbench.estimation.errors import InputError, suggest
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.errors import InputError, suggest
+from cellbench.estimation.core.progress import Progress, no_progress
 from cellbench.estimation.filters.model import LinearModel
 from cellbench.estimation.filters.smoother import Smoothed, rts_smoother
-from cellbench.estimation.progress import Progress, no_progress
 
 Unknowns = Literal["noise-level", "noise", "observation", "transition", "all"]
 """Q and R are always estimated: `noise` is Ahmed's case 1. `observation` adds C (case 2),

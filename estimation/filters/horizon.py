@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellbench.estimation.arrays import Floats
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.filters.kernels import copy_estimate, predict_diagonal, update_scalar
-from cellbench.estimation.jit import kernel
 
 READING = 0
 """The row of `slopes` that belongs to the reading. Those of the bounds follow it."""

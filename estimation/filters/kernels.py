@@ -6,8 +6,8 @@ written a triangle at a time and mirrored, so they stay symmetric to the last bi
 
 import math
 
-from cellbench.estimation.arrays import Floats
-from cellbench.estimation.jit import kernel
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.jit import kernel
 
 _LOG_TWO_PI = math.log(2.0 * math.pi)
 _MAX_PROJECTION_SWEEPS = 200

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cellbench.estimation.arrays import Floats
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.filters.kernels import transform_covariance
 from cellbench.estimation.filters.model import LinearModel
 from cellbench.estimation.filters.vector_kernels import add_product, new_work, update_vector
-from cellbench.estimation.jit import kernel
 
 
 @dataclass(frozen=True, eq=False)

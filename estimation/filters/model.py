@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cellbench.estimation.arrays import Floats
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.errors import InputError
 
 MAX_MAGNITUDE = 1e100
 """Squares and their sums must stay finite."""

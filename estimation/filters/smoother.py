@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cellbench.estimation.arrays import Floats
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.filters.linear import kalman_filter, predict
 from cellbench.estimation.filters.model import LinearModel
 from cellbench.estimation.filters.vector_kernels import cholesky, solve_lower, solve_upper
-from cellbench.estimation.jit import kernel
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,9 +7,9 @@ The points are the scaled set with β = 2 and κ = 0; `alpha` (0..1) draws them 
 
 import math
 
-from cellbench.estimation.arrays import Bools, Floats
+from cellbench.estimation.core.arrays import Bools, Floats
+from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.filters.vector_kernels import cholesky, solve_upper, wrap_angle
-from cellbench.estimation.jit import kernel
 
 
 @kernel

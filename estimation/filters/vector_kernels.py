@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from cellbench.estimation.arrays import Bools, Floats
+from cellbench.estimation.core.arrays import Bools, Floats
+from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.filters.kernels import log_likelihood, update_scalar
-from cellbench.estimation.jit import kernel
 
 _NEGLIGIBLE_PIVOT = 1e-14
 

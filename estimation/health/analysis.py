@@ -5,19 +5,19 @@ from functools import cached_property
 
 import numpy as np
 
-from cellbench.estimation import columns
-from cellbench.estimation.arrays import Floats
-from cellbench.estimation.errors import InputError
-from cellbench.estimation.health.cycles import Cycle, find_cycles
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.health.dc_resistance import (
     DEFAULT_DELAYS_S,
     DcResistances,
     dc_resistances,
 )
 from cellbench.estimation.health.differential import Differential, differentiate
-from cellbench.estimation.health.ledger import Ledger, Totals
-from cellbench.estimation.health.steps import Step, find_steps
-from cellbench.estimation.samples import Samples
+from cellbench.estimation.logs.cycles import Cycle, find_cycles
+from cellbench.estimation.logs.ledger import Ledger, Totals
+from cellbench.estimation.logs.steps import Step, find_steps
 
 Table = dict[str, Floats]
 

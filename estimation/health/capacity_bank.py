@@ -4,17 +4,17 @@ import math
 
 import numpy as np
 
-from cellbench.estimation import columns
-from cellbench.estimation.alarms import Alarm, AlarmKind, Severity
-from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell.model import Cell
-from cellbench.estimation.findings import Findings
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.alarms import Alarm, AlarmKind, Severity
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.findings import Findings
+from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.health import labels
 from cellbench.estimation.health.bank import state as inner
 from cellbench.estimation.health.bank.state import Design
 from cellbench.estimation.health.capacity_filter import CapacityFilter, Estimates
 from cellbench.estimation.health.latch import Latch
-from cellbench.estimation.samples import Samples
 
 _LOWEST, _HIGHEST = labels.SOH_GRID[0], labels.SOH_GRID[-1]
 _SPACING = labels.SOH_GRID[1] - _LOWEST

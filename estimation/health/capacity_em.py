@@ -11,11 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell.model import Cell
-from cellbench.estimation.cell.timeline import Timeline
-from cellbench.estimation.errors import InputError
-from cellbench.estimation.samples import Samples
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.samples import Samples
+from cellbench.estimation.logs.timeline import Timeline
 
 # Rows are averaged into blocks of this much SOC. The model's error lasts many of them.
 _BLOCK_SOC = 0.02

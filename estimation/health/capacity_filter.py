@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellbench.estimation import columns
-from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell.model import Cell
-from cellbench.estimation.cell.timeline import Intervals, Timeline
-from cellbench.estimation.findings import Findings
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.findings import Findings
+from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.health import labels
 from cellbench.estimation.health.bank import state as inner
 from cellbench.estimation.health.bank.loop import run_bank
@@ -17,7 +17,7 @@ from cellbench.estimation.health.bank.state import Design
 from cellbench.estimation.health.counted_capacity import CapacityCounter, Counts
 from cellbench.estimation.health.lasting_errors import Errors, LastingErrors
 from cellbench.estimation.health.resistance_tracker import ResistanceTracker
-from cellbench.estimation.samples import Samples
+from cellbench.estimation.logs.timeline import Intervals, Timeline
 
 UNKNOWN_CAPACITY_STD = 0.15
 

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellbench.estimation.arrays import Bools, Floats
 from cellbench.estimation.cell.kernels import (
     look_up,
     may_be_starved,
@@ -20,10 +19,11 @@ from cellbench.estimation.cell.kernels import (
 )
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.cell.tables import ROOM_TEMPERATURE_C, SOC, Tables
-from cellbench.estimation.cell.timeline import Intervals
+from cellbench.estimation.core.arrays import Bools, Floats
+from cellbench.estimation.core.jit import kernel
+from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.health.lasting_errors import Errors
-from cellbench.estimation.jit import kernel
-from cellbench.estimation.samples import Samples
+from cellbench.estimation.logs.timeline import Intervals
 
 # An end counts if the SOC is beyond these by one σ.
 _FULL_SOC, _EMPTY_SOC = 0.88, 0.15

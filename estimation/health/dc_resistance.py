@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cellbench.estimation.arrays import Floats, Ints
-from cellbench.estimation.errors import InputError
-from cellbench.estimation.health.ledger import Ledger
+from cellbench.estimation.core.arrays import Floats, Ints
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.logs.ledger import Ledger
 
 DEFAULT_DELAYS_S = (1.0, 10.0, 30.0)
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cellbench.estimation.arrays import Floats
-from cellbench.estimation.health.ledger import Ledger
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.logs.ledger import Ledger
 
 _BINS = 300
 # The Gaussian's σ, in bins: about 10 mV on a lithium-ion cell's window.

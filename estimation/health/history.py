@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cellbench.estimation import columns
-from cellbench.estimation.arrays import Bools, Floats
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.arrays import Bools, Floats
 from cellbench.estimation.health import labels
 from cellbench.estimation.health.analysis import (
     LogAnalysis,
@@ -16,9 +16,9 @@ from cellbench.estimation.health.analysis import (
     cycle_statistics,
     resistance_label,
 )
-from cellbench.estimation.health.cycles import Cycle, Discharge
 from cellbench.estimation.health.differential import Differential, differentiate
 from cellbench.estimation.health.life import LifeForecast, forecast_life
+from cellbench.estimation.logs.cycles import Cycle, Discharge
 
 DEFAULT_END_OF_LIFE = 0.8
 

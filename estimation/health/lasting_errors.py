@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellbench.estimation.arrays import Bools, Floats
 from cellbench.estimation.cell.model import Cell
-from cellbench.estimation.cell.timeline import Intervals
-from cellbench.estimation.jit import kernel
+from cellbench.estimation.core.arrays import Bools, Floats
+from cellbench.estimation.core.jit import kernel
+from cellbench.estimation.logs.timeline import Intervals
 
 # In C: the offset that is allowed for, until the sensor has read zero for a whole window.
 _UNCHECKED_OFFSET = 1 / 60

@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from cellbench.estimation.alarms import Alarm
-from cellbench.estimation.arrays import Bools, Floats
+from cellbench.estimation.core.alarms import Alarm
+from cellbench.estimation.core.arrays import Bools, Floats
 
 Describe = Callable[[int, float, float], Alarm]
 """Makes the alarm from the row that raised it, its time and the onset."""

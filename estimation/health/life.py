@@ -7,8 +7,8 @@ from itertools import product
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cellbench.estimation.arrays import Floats
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.errors import InputError
 
 FEWEST_CAPACITIES = 10
 _QUANTILES = (0.05, 0.5, 0.95)

@@ -4,18 +4,18 @@ import math
 
 import numpy as np
 
-from cellbench.estimation import columns
-from cellbench.estimation.alarms import Alarm, AlarmKind, Severity
-from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell.model import Cell
-from cellbench.estimation.findings import Findings
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.alarms import Alarm, AlarmKind, Severity
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.findings import Findings
+from cellbench.estimation.core.jit import kernel
+from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.health import labels
 from cellbench.estimation.health.bank import state as inner
 from cellbench.estimation.health.bank.state import FADE_STD
 from cellbench.estimation.health.capacity_bank import CapacityBank, grid_columns
 from cellbench.estimation.health.latch import Latch
-from cellbench.estimation.jit import kernel
-from cellbench.estimation.samples import Samples
 
 # The alarm is raised below the first SOH, if that is 2σ below the second, where it ends again.
 _LOSS_SOH, _SOUND_SOH = 0.9, 0.95

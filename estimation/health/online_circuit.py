@@ -15,12 +15,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellbench.estimation.arrays import Floats
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.jit import kernel
+from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.filters.kernels import update_scalar
-from cellbench.estimation.health.ledger import Ledger
-from cellbench.estimation.jit import kernel
-from cellbench.estimation.samples import Samples
+from cellbench.estimation.logs.ledger import Ledger
 
 # Intervals further than this share from the step belong to another value of a, and are skipped.
 _STEP_TOLERANCE = 0.2

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from cellbench.estimation.arrays import Bools, Floats
 from cellbench.estimation.cell.model import Cell
-from cellbench.estimation.cell.timeline import Intervals
-from cellbench.estimation.jit import kernel
-from cellbench.estimation.samples import Samples
+from cellbench.estimation.core.arrays import Bools, Floats
+from cellbench.estimation.core.jit import kernel
+from cellbench.estimation.core.samples import Samples
+from cellbench.estimation.logs.timeline import Intervals
 
 _DELAY_S = 10.0
 # In C: the smallest change of current that is used.

@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellbench.estimation import columns
-from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell import kernels as model
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.cell.tables import SOC, Tables
-from cellbench.estimation.cell.timeline import Intervals, Timeline
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.jit import kernel
+from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.filters.kernels import update_scalar
-from cellbench.estimation.jit import kernel
-from cellbench.estimation.samples import Samples
+from cellbench.estimation.logs.timeline import Intervals, Timeline
 
 # A cell's SOC less the average's; how much faster its SOC moves; how much more resistance it has.
 _OFFSET, _PACE, _RESISTANCE = range(3)

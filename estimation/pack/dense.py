@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell.tables import Tables
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.jit import kernel
+from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.filters.kernels import add_input_noise, predict_diagonal, update_scalar
-from cellbench.estimation.jit import kernel
 from cellbench.estimation.pack.cell_string import (
     CellString,
     StringEstimates,
@@ -20,7 +21,6 @@ from cellbench.estimation.pack.cell_string import (
     polarisation_decay,
 )
 from cellbench.estimation.pack.fitness import fitness_factors
-from cellbench.estimation.samples import Samples
 
 WINDOW = 20
 _SOC, _POLARISATION = range(2)

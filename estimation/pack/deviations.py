@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellbench.estimation.arrays import Floats
-from cellbench.estimation.jit import kernel
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.jit import kernel
 
 SETTLING_ROWS = 20
 _STEADY_S = 30.0

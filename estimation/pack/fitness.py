@@ -1,7 +1,7 @@
 """Nuculaj's fitness factors: how far each cell moves when the average cell moves by one."""
 
-from cellbench.estimation.arrays import Floats
-from cellbench.estimation.jit import kernel
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.jit import kernel
 
 
 @kernel

@@ -5,11 +5,12 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell.tables import Tables
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.jit import kernel
+from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.filters.kernels import add_input_noise, predict_diagonal, update_scalar
-from cellbench.estimation.jit import kernel
 from cellbench.estimation.pack.cell_string import (
     CellString,
     StringEstimates,
@@ -19,7 +20,6 @@ from cellbench.estimation.pack.cell_string import (
     advance,
     polarisation_decay,
 )
-from cellbench.estimation.samples import Samples
 
 MAX_CELLS = 2000
 

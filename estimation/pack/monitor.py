@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell.model import Cell
-from cellbench.estimation.findings import Findings
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.findings import Findings
+from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.pack import labels
 from cellbench.estimation.pack.cell_states import CellStateFilters, CellStates
 from cellbench.estimation.pack.deviations import from_middle
 from cellbench.estimation.pack.weak_cells import WeakCell, WeakCellFinder
-from cellbench.estimation.samples import Samples
 
 
 def wired_like(cell: Cell, samples: Samples) -> Cell:

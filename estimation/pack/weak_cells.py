@@ -5,10 +5,10 @@ from enum import StrEnum
 
 import numpy as np
 
-from cellbench.estimation.alarms import Alarm, AlarmKind, Severity
-from cellbench.estimation.arrays import Bools, Floats
+from cellbench.estimation.core.alarms import Alarm, AlarmKind, Severity
+from cellbench.estimation.core.arrays import Bools, Floats
+from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.pack.deviations import DROPPED_AND_HEATING, DeviationTracker, from_middle
-from cellbench.estimation.samples import Samples
 
 _REVIEW_EVERY_S, _REVIEW_EVERY_ROWS = 10.0, 5
 _REVIEWS_IN_A_ROW = 4

@@ -4,12 +4,12 @@ from typing import Protocol
 
 import numpy as np
 
-from cellbench.estimation import columns
-from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell.model import Cell
-from cellbench.estimation.errors import InputError
-from cellbench.estimation.findings import Findings
-from cellbench.estimation.samples import Samples
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.findings import Findings
+from cellbench.estimation.core.samples import Samples
 
 GUESS_STD = 0.3
 """How far off a starting SOC may be: about the spread of an SOC that could be anything."""

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from cellbench.estimation.arrays import Bools, Floats
 from cellbench.estimation.cell.kernels import look_up, step, terminal_voltage
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.cell.tables import SOC, Tables
-from cellbench.estimation.cell.timeline import Timeline
-from cellbench.estimation.findings import Findings
-from cellbench.estimation.jit import kernel
-from cellbench.estimation.samples import Samples
+from cellbench.estimation.core.arrays import Bools, Floats
+from cellbench.estimation.core.findings import Findings
+from cellbench.estimation.core.jit import kernel
+from cellbench.estimation.core.samples import Samples
+from cellbench.estimation.logs.timeline import Timeline
 from cellbench.estimation.soc import base
 from cellbench.estimation.soc.base import GAP_C_RATE, GUESS_STD
 

@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellbench.estimation.arrays import Floats, Ints
 from cellbench.estimation.cell import kernels as model
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.cell.tables import FIRST_PAIR, FIRST_RC, HYSTERESIS, SOC, VALUE, Tables
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.arrays import Floats, Ints
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.jit import kernel
+from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.filters import horizon as window
 from cellbench.estimation.filters.horizon import READING, Problem, Solution
-from cellbench.estimation.jit import kernel
-from cellbench.estimation.samples import Samples
 from cellbench.estimation.soc.ekf import reading_variance
 from cellbench.estimation.soc.prediction import advance
 from cellbench.estimation.soc.row_filter import RowFilter, Rows

@@ -10,19 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell import kernels as model
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.cell.tables import HYSTERESIS, SOC, Tables
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.findings import Findings
+from cellbench.estimation.core.jit import kernel
+from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.filters.kernels import (
     log_likelihood,
     predict_diagonal,
     update_scalar,
     update_weights,
 )
-from cellbench.estimation.findings import Findings
-from cellbench.estimation.jit import kernel
-from cellbench.estimation.samples import Samples
 from cellbench.estimation.soc import base
 from cellbench.estimation.soc.ekf import EkfEstimator, reading_variance
 from cellbench.estimation.soc.prediction import advance

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell import kernels as model
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.cell.tables import FIRST_RC, HYSTERESIS, SOC, Tables
-from cellbench.estimation.jit import kernel
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.soc.base import GAP_C_RATE, GUESS_STD
 
 HYSTERESIS_STD = 0.6

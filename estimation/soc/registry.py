@@ -3,7 +3,7 @@
 from importlib import import_module
 
 from cellbench.estimation.cell.model import Cell
-from cellbench.estimation.errors import InputError, suggest
+from cellbench.estimation.core.errors import InputError, suggest
 from cellbench.estimation.soc.base import SocEstimator
 
 # Imported only when asked for, since each brings its own kernels.

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellbench.estimation.arrays import Bools, Floats
 from cellbench.estimation.cell.kernels import look_up
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.cell.tables import SOC
-from cellbench.estimation.cell.timeline import Timeline
-from cellbench.estimation.findings import Findings
-from cellbench.estimation.samples import Samples
+from cellbench.estimation.core.arrays import Bools, Floats
+from cellbench.estimation.core.findings import Findings
+from cellbench.estimation.core.samples import Samples
+from cellbench.estimation.logs.timeline import Timeline
 from cellbench.estimation.soc import base
 from cellbench.estimation.soc.prediction import starting_covariance
 

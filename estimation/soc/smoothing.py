@@ -8,16 +8,16 @@ import math
 
 import numpy as np
 
-from cellbench.estimation import columns
-from cellbench.estimation.arrays import Bools, Floats
 from cellbench.estimation.cell.kernels import soc_change
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.cell.tables import Tables
-from cellbench.estimation.cell.timeline import Timeline
-from cellbench.estimation.findings import Findings
-from cellbench.estimation.jit import kernel
-from cellbench.estimation.progress import Progress, no_progress
-from cellbench.estimation.samples import Samples
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.arrays import Bools, Floats
+from cellbench.estimation.core.findings import Findings
+from cellbench.estimation.core.jit import kernel
+from cellbench.estimation.core.progress import Progress, no_progress
+from cellbench.estimation.core.samples import Samples
+from cellbench.estimation.logs.timeline import Timeline
 from cellbench.estimation.soc.base import GAP_C_RATE
 from cellbench.estimation.soc.registry import DEFAULT_ESTIMATOR, make_estimator
 

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from cellbench.estimation import columns
-from cellbench.estimation.arrays import Bools, Floats
 from cellbench.estimation.cell.model import Cell
-from cellbench.estimation.cell.timeline import Timeline
-from cellbench.estimation.findings import Findings
-from cellbench.estimation.jit import kernel
-from cellbench.estimation.samples import Samples
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.arrays import Bools, Floats
+from cellbench.estimation.core.findings import Findings
+from cellbench.estimation.core.jit import kernel
+from cellbench.estimation.core.samples import Samples
+from cellbench.estimation.logs.timeline import Timeline
 from cellbench.estimation.soc.base import capacity_by_row
 
 _SOC = np.linspace(0.0, 1.0, 41)

@@ -7,13 +7,13 @@ import math
 
 import numpy as np
 
-from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell import kernels as model
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.cell.tables import SOC, Tables
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.filters.kernels import predict_diagonal, project_onto_box, update_scalar
 from cellbench.estimation.filters.unscented import fit_line, sigma_points
-from cellbench.estimation.jit import kernel
 from cellbench.estimation.soc.ekf import reading_variance
 from cellbench.estimation.soc.prediction import advance, state_bounds
 from cellbench.estimation.soc.row_filter import RowFilter, Rows

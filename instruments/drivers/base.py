@@ -6,8 +6,8 @@ from typing import Any, Generic, TypeVar
 
 from pydantic import Field
 
-from cellbench.estimation.userfiles.toml import Table
-from cellbench.instruments.roles import (
+from cellbench.estimation.core.toml import Table
+from cellbench.instruments.bench.roles import (
     Chamber,
     Input,
     InstrumentError,
@@ -18,7 +18,7 @@ from cellbench.instruments.roles import (
     RoleName,
     Supply,
 )
-from cellbench.instruments.traffic import Direction, TrafficLog
+from cellbench.instruments.drivers.traffic import Direction, TrafficLog
 
 
 class Settings(Table):

@@ -5,10 +5,7 @@ import time
 
 from pydantic import Field
 
-from cellbench.instruments.drivers import replies
-from cellbench.instruments.drivers.base import Driver, Model
-from cellbench.instruments.drivers.link import VISA_MODULES, Framing, Link, LinkSettings
-from cellbench.instruments.roles import (
+from cellbench.instruments.bench.roles import (
     Glitch,
     InstrumentError,
     OutputState,
@@ -16,7 +13,10 @@ from cellbench.instruments.roles import (
     Rating,
     require_within,
 )
-from cellbench.instruments.traffic import TrafficLog, printable
+from cellbench.instruments.drivers import replies
+from cellbench.instruments.drivers.base import Driver, Model
+from cellbench.instruments.drivers.link import VISA_MODULES, Framing, Link, LinkSettings
+from cellbench.instruments.drivers.traffic import TrafficLog, printable
 
 _FRAME_BYTES = 26
 _START = 0xAA

@@ -6,6 +6,16 @@ from functools import partial
 
 from pydantic import Field
 
+from cellbench.instruments.bench.roles import (
+    Glitch,
+    Input,
+    InstrumentError,
+    OutputState,
+    Protection,
+    Rating,
+    RoleName,
+    require_within,
+)
 from cellbench.instruments.drivers import replies
 from cellbench.instruments.drivers.base import Model
 from cellbench.instruments.drivers.description import (
@@ -17,17 +27,7 @@ from cellbench.instruments.drivers.description import (
 )
 from cellbench.instruments.drivers.link import VISA_MODULES, Framing, LinkSettings
 from cellbench.instruments.drivers.scpi import ScpiDriver
-from cellbench.instruments.roles import (
-    Glitch,
-    Input,
-    InstrumentError,
-    OutputState,
-    Protection,
-    Rating,
-    RoleName,
-    require_within,
-)
-from cellbench.instruments.traffic import TrafficLog, printable
+from cellbench.instruments.drivers.traffic import TrafficLog, printable
 
 
 class DescribedSettings(LinkSettings):

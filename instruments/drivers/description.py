@@ -5,8 +5,8 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from cellbench.estimation.errors import suggest
-from cellbench.estimation.userfiles.toml import Table
+from cellbench.estimation.core.errors import suggest
+from cellbench.estimation.core.toml import Table
 
 VERSION = 1
 _PLACEHOLDERS = ("{value}", "{output}", "{rated_current_A}")

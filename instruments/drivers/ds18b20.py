@@ -7,8 +7,8 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
+from cellbench.instruments.bench.roles import Glitch, Input
 from cellbench.instruments.drivers.base import Driver, Model, Settings
-from cellbench.instruments.roles import Glitch, Input
 
 _REPORT = re.compile(r"((?:[0-9a-f]{2} ){9}): crc=\w\w (YES|NO)\s+(?:\w\w ){9}t=(-?\d{1,6})\s*")
 _POWER_ON_MILLIDEGREES = 85000

@@ -7,10 +7,10 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from cellbench.instruments.addresses import serial_port, socket_address
+from cellbench.instruments.bench.roles import Glitch, Input, InstrumentError
+from cellbench.instruments.config.addresses import serial_port, socket_address
 from cellbench.instruments.drivers.base import Driver, Model, Settings
-from cellbench.instruments.roles import Glitch, Input, InstrumentError
-from cellbench.instruments.traffic import TrafficLog
+from cellbench.instruments.drivers.traffic import TrafficLog
 
 # Writing any register but these two can damage the chamber.
 _EVENTS, _SETPOINT = 12, 36

@@ -7,11 +7,7 @@ from typing import ClassVar
 
 from pydantic import Field
 
-from cellbench.instruments.addresses import canonical
-from cellbench.instruments.drivers import replies
-from cellbench.instruments.drivers.base import Driver, Model
-from cellbench.instruments.drivers.link import VISA_MODULES, Framing, Link, LinkSettings
-from cellbench.instruments.roles import (
+from cellbench.instruments.bench.roles import (
     Glitch,
     InstrumentError,
     OutputState,
@@ -20,7 +16,11 @@ from cellbench.instruments.roles import (
     SelfTrip,
     require_within,
 )
-from cellbench.instruments.traffic import TrafficLog, printable
+from cellbench.instruments.config.addresses import canonical
+from cellbench.instruments.drivers import replies
+from cellbench.instruments.drivers.base import Driver, Model
+from cellbench.instruments.drivers.link import VISA_MODULES, Framing, Link, LinkSettings
+from cellbench.instruments.drivers.traffic import TrafficLog, printable
 
 _IDENTITY = re.compile(r"LAMBDA, ?GENH?(\d+(?:\.\d+)?)-(\d+(?:\.\d+)?)")
 _STATUS = re.compile(

@@ -8,11 +8,7 @@ from typing import NamedTuple
 
 from pydantic import Field
 
-from cellbench.instruments.drivers import replies
-from cellbench.instruments.drivers.base import Model
-from cellbench.instruments.drivers.link import VISA_MODULES, LinkSettings
-from cellbench.instruments.drivers.scpi import ScpiDriver
-from cellbench.instruments.roles import (
+from cellbench.instruments.bench.roles import (
     Glitch,
     InstrumentError,
     OutputState,
@@ -20,6 +16,10 @@ from cellbench.instruments.roles import (
     Rating,
     require_within,
 )
+from cellbench.instruments.drivers import replies
+from cellbench.instruments.drivers.base import Model
+from cellbench.instruments.drivers.link import VISA_MODULES, LinkSettings
+from cellbench.instruments.drivers.scpi import ScpiDriver
 
 # It reaches 210 V only at a tenth of this current.
 _RATING = Rating(21, 1.05, 22)

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
+from cellbench.instruments.bench.roles import Glitch, Input
 from cellbench.instruments.drivers import replies
 from cellbench.instruments.drivers.base import Model
 from cellbench.instruments.drivers.link import VISA_MODULES, Framing, LinkSettings
 from cellbench.instruments.drivers.scpi import ScpiDriver
-from cellbench.instruments.roles import Glitch, Input
 
 _CHANNELS = [f"{slot}{number:02}" for slot in (1, 2, 3) for number in range(1, 41)]
 _CHANNEL_S = 0.04

@@ -5,11 +5,11 @@ import re
 
 from pydantic import Field
 
+from cellbench.instruments.bench.roles import OutputState, Protection, Rating, require_within
 from cellbench.instruments.drivers import replies
 from cellbench.instruments.drivers.base import Driver, Model
 from cellbench.instruments.drivers.link import VISA_MODULES, Framing, Link, LinkSettings
-from cellbench.instruments.roles import OutputState, Protection, Rating, require_within
-from cellbench.instruments.traffic import TrafficLog, printable
+from cellbench.instruments.drivers.traffic import TrafficLog, printable
 
 _IDENTITY = re.compile(r"[A-Za-z][ -~]*(?:3005|72-25[45]0)[ -~]*")
 _OUTPUT_BIT = 6

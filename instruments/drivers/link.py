@@ -14,10 +14,10 @@ from typing import Any, Literal, NamedTuple
 
 from pydantic import Field
 
-from cellbench.instruments.addresses import serial_port, visa_resource
+from cellbench.instruments.bench.roles import Glitch, InstrumentError
+from cellbench.instruments.config.addresses import serial_port, visa_resource
 from cellbench.instruments.drivers.base import Settings
-from cellbench.instruments.roles import Glitch, InstrumentError
-from cellbench.instruments.traffic import Direction, printable
+from cellbench.instruments.drivers.traffic import Direction, printable
 
 VISA_MODULES = ("pyvisa", "pyvisa_py")
 _MAX_REPLY_BYTES = 65536

@@ -10,11 +10,11 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
-from cellbench.estimation.arrays import Floats
-from cellbench.instruments.addresses import grpc_address
+from cellbench.estimation.core.arrays import Floats
+from cellbench.instruments.bench.roles import Glitch, Input, InstrumentError
+from cellbench.instruments.config.addresses import grpc_address
 from cellbench.instruments.drivers.base import Driver, Model, Settings
-from cellbench.instruments.roles import Glitch, Input, InstrumentError
-from cellbench.instruments.traffic import TrafficLog
+from cellbench.instruments.drivers.traffic import TrafficLog
 
 _BUFFER_S = 30
 _DEFAULT_RANGE_V = 10.0

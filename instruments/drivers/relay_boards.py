@@ -3,7 +3,7 @@
 from cellbench.instruments.drivers import replies
 from cellbench.instruments.drivers.base import Driver, Model
 from cellbench.instruments.drivers.link import VISA_MODULES, Framing, Link, LinkSettings
-from cellbench.instruments.traffic import TrafficLog, printable
+from cellbench.instruments.drivers.traffic import TrafficLog, printable
 
 _NUMATO_DIGITS = "0123456789ABCDEFGHIJKLMNOPQRSTUV"
 

@@ -4,8 +4,8 @@ import math
 import re
 from collections.abc import Mapping
 
-from cellbench.instruments.roles import Glitch, WrongInstrument
-from cellbench.instruments.traffic import printable
+from cellbench.instruments.bench.roles import Glitch, WrongInstrument
+from cellbench.instruments.drivers.traffic import printable
 
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:E[+-]?\d+)?) ?(?:V|A|W|C|VDC|ADC)?", re.I | re.A)
 _FLAGS = {"1": True, "ON": True, "YES": True, "0": False, "OFF": False, "NO": False}

@@ -4,11 +4,11 @@ import re
 from collections.abc import Sequence
 from typing import TypeVar
 
+from cellbench.instruments.bench.roles import Glitch
 from cellbench.instruments.drivers import replies
 from cellbench.instruments.drivers.base import Driver
 from cellbench.instruments.drivers.link import Framing, Link, LinkSettings
-from cellbench.instruments.roles import Glitch
-from cellbench.instruments.traffic import TrafficLog, printable
+from cellbench.instruments.drivers.traffic import TrafficLog, printable
 
 _ERROR_QUEUE_LENGTH = 32
 

@@ -5,9 +5,9 @@ import time
 from collections import deque
 from typing import Any, NamedTuple
 
+from cellbench.instruments.drivers.traffic import printable
 from cellbench.instruments.emulators.faults import ON_ANY_WIRE, WireFault
 from cellbench.instruments.emulators.wiring import Wiring
-from cellbench.instruments.traffic import printable
 
 _REMEMBERED_COMMANDS = 100_000
 _LONGEST_MESSAGE = 65536

@@ -4,8 +4,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from cellbench.estimation.errors import InputError
-from cellbench.estimation.userfiles.toml import validate
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.toml import validate
+from cellbench.instruments.config.spec import BenchSpec
 from cellbench.instruments.drivers.description import Description
 from cellbench.instruments.emulators import ni_card, relay_boards, scpi_loads, scpi_supplies
 from cellbench.instruments.emulators.base import Emulator
@@ -18,7 +19,6 @@ from cellbench.instruments.emulators.keithley import Keithley2400, Keithley2450
 from cellbench.instruments.emulators.keysight_scanner import Keysight34970a
 from cellbench.instruments.emulators.korad import Ka3005p
 from cellbench.instruments.emulators.wiring import Wiring
-from cellbench.instruments.spec import BenchSpec
 
 Factory = Callable[[Wiring, Any], Emulator]
 

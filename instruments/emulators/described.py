@@ -9,11 +9,11 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from cellbench.instruments.config.spec import OutputRole
 from cellbench.instruments.drivers.description import Description, LoadTable, SupplyTable
 from cellbench.instruments.emulators.faults import IN_READINGS, ON_ANY_WIRE, WireFault
 from cellbench.instruments.emulators.scpi import UNDEFINED_HEADER, ScpiEmulator
 from cellbench.instruments.emulators.wiring import Terminals, Wiring
-from cellbench.instruments.spec import OutputRole
 
 _PORT_FIELDS = {
     "voltage_min_V": "under_voltage_V",

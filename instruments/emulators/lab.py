@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cellbench.estimation.errors import InputError, suggest
-from cellbench.instruments.addresses import serial_port
-from cellbench.instruments.bench_file import bench_from_tables, bench_to_tables, bench_to_toml
+from cellbench.estimation.core.errors import InputError, suggest
+from cellbench.instruments.config.addresses import serial_port
+from cellbench.instruments.config.file import bench_from_tables, bench_to_tables, bench_to_toml
+from cellbench.instruments.config.spec import BenchSpec
 from cellbench.instruments.emulators.base import Emulator, WireEmulator
 from cellbench.instruments.emulators.catalogue import find_emulator
 from cellbench.instruments.emulators.cell_file import simulated_cell_toml
@@ -21,7 +22,6 @@ from cellbench.instruments.emulators.faults import WireFault
 from cellbench.instruments.emulators.ni_card import NiCard
 from cellbench.instruments.emulators.wires import HAS_PSEUDO_TERMINALS, SocketWire, TerminalWire
 from cellbench.instruments.emulators.wiring import Station, Wiring, World
-from cellbench.instruments.spec import BenchSpec
 
 MAX_SPEED = 1000.0
 _TICK_S = 0.05

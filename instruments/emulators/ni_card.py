@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cellbench.estimation.arrays import Floats
+from cellbench.estimation.core.arrays import Floats
 from cellbench.instruments.emulators.base import Emulator
 from cellbench.instruments.emulators.faults import IN_READINGS, WireFault
 from cellbench.instruments.emulators.wiring import Wiring

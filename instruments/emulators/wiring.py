@@ -5,12 +5,12 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
-from cellbench.instruments.clock import RealClock
+from cellbench.instruments.bench.clock import RealClock
+from cellbench.instruments.config.spec import BenchSpec, OutputRole
 from cellbench.instruments.emulators.faults import ActiveFaults, WireFault
 from cellbench.instruments.simulation.port import Port
 from cellbench.instruments.simulation.probes import Probes
 from cellbench.instruments.simulation.rig import Rig
-from cellbench.instruments.spec import BenchSpec, OutputRole
 
 
 class Station:

@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from typing import Any
 
-from cellbench.estimation import columns
-from cellbench.estimation.banks import labels
-from cellbench.estimation.banks.circuit import BankCircuit
-from cellbench.estimation.banks.lead_acid import BatteryState
+from cellbench.estimation.core import columns
 from cellbench.estimation.faults.injection import Fault
+from cellbench.estimation.switched_banks import labels
+from cellbench.instruments.simulation.bank_circuit import BankCircuit
 from cellbench.instruments.simulation.chemistry import PerCell
+from cellbench.instruments.simulation.lead_acid import BatteryState
 from cellbench.instruments.simulation.settings import SimulationSettings
 
 _STATE = [field.name for field in fields(BatteryState)]

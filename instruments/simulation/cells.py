@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cellbench.estimation import columns
+from cellbench.estimation.core import columns
 from cellbench.estimation.faults.injection import Fault
 from cellbench.instruments.simulation.chemistry import CHEMISTRIES, Exp, PerCell
 from cellbench.instruments.simulation.settings import SimulationSettings

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
 from cellbench.estimation.faults.injection import Fault
+from cellbench.instruments.config.spec import BenchSpec
 from cellbench.instruments.simulation.banks import SwitchedBanks
 from cellbench.instruments.simulation.cells import CellString
 from cellbench.instruments.simulation.chemistry import PerCell
-from cellbench.instruments.spec import BenchSpec
 
 
 class Device(Protocol):

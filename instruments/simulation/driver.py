@@ -4,13 +4,13 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from cellbench.estimation.userfiles.toml import Table
-from cellbench.instruments.clock import Clock
+from cellbench.estimation.core.toml import Table
+from cellbench.instruments.bench.clock import Clock
+from cellbench.instruments.bench.roles import Input, OutputState, Protection, Rating
+from cellbench.instruments.config.spec import BenchSpec, OutputRole
 from cellbench.instruments.drivers.base import Driver, Model
-from cellbench.instruments.roles import Input, OutputState, Protection, Rating
 from cellbench.instruments.simulation.probes import Probes
 from cellbench.instruments.simulation.rig import Rig
-from cellbench.instruments.spec import BenchSpec, OutputRole
 
 
 class _Output:

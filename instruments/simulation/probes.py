@@ -7,13 +7,14 @@ from functools import partial
 
 import numpy as np
 
-from cellbench.estimation.arrays import Floats
-from cellbench.estimation.banks import circuit, labels
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.faults.injection import Fault, FaultySensor
+from cellbench.estimation.switched_banks import labels
+from cellbench.instruments.config.spec import EMERGENCY_STOP
+from cellbench.instruments.simulation import bank_circuit as circuit
 from cellbench.instruments.simulation.banks import SwitchedBanks
 from cellbench.instruments.simulation.rig import Rig
-from cellbench.instruments.spec import EMERGENCY_STOP
 
 _VOLTAGE_NOISE_V = 4e-4
 _CURRENT_NOISE_C = 4e-4

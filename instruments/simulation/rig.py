@@ -4,13 +4,13 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from cellbench.estimation.banks.labels import ALTERNATOR
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.faults.injection import Fault
-from cellbench.instruments.clock import Clock
+from cellbench.estimation.switched_banks.labels import ALTERNATOR
+from cellbench.instruments.bench.clock import Clock
+from cellbench.instruments.config.spec import BenchSpec, OutputRole
 from cellbench.instruments.simulation.device import make_device
 from cellbench.instruments.simulation.port import Port
-from cellbench.instruments.spec import BenchSpec, OutputRole
 
 _LOAD_MIN_OHM = 1e-4
 _CHAMBER_S = 120.0

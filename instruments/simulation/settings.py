@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from cellbench.estimation.banks.labels import MAX_BANKS
-from cellbench.estimation.userfiles.toml import Table
+from cellbench.estimation.core.toml import Table
+from cellbench.estimation.switched_banks.labels import MAX_BANKS
 
 
 class SimulationSettings(Table):

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 
-from cellbench.instruments.bench_file import parse_bench
-from cellbench.instruments.catalogue import driver_names, find_model
-from cellbench.instruments.traffic import TrafficLog
+from cellbench.instruments.config.catalogue import driver_names, find_model
+from cellbench.instruments.config.file import parse_bench
+from cellbench.instruments.drivers.traffic import TrafficLog
 from tests.support.benches import bench_of, running
 
 PAGE = (Path(__file__).parents[2] / "docs" / "instruments.md").read_text(encoding="utf-8")

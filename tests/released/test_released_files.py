@@ -63,7 +63,7 @@ def test_its_interrupted_run_resumes(release):
 
 
 def test_its_checkpoints_resume_as_they_did_under_it(release):
-    """In nested repeats, with a row held back, a fault still to come, a pack, and switched banks."""
+    """Nested repeats, a row held back, a fault still to come, a pack, and switched banks."""
     kept = json.loads((release / "resumed.json").read_text(encoding="utf-8"))
     assert_holds(resumed("checkpoints.db"), kept)
 

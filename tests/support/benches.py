@@ -4,10 +4,10 @@ import time
 from contextlib import contextmanager
 
 from cellbench.estimation.cell.file import load_cell
-from cellbench.instruments.bench import open_bench
-from cellbench.instruments.bench_file import bench_from_tables, bench_to_tables, load_bench
-from cellbench.instruments.catalogue import find_model
-from cellbench.instruments.clock import RealClock
+from cellbench.instruments.bench.bench import open_bench
+from cellbench.instruments.bench.clock import RealClock
+from cellbench.instruments.config.catalogue import find_model
+from cellbench.instruments.config.file import bench_from_tables, bench_to_tables, load_bench
 from cellbench.instruments.emulators.lab import emulate
 
 

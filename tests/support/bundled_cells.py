@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from cellbench.estimation.cell.file import save_cell
-from cellbench.estimation.userfiles.locations import RESOURCES
+from cellbench.estimation.core.locations import RESOURCES
 from tests.support.soc_trials import at_each_temperature, fitted_cell
 
 # The folder, the logs and the credit.

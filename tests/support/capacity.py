@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
-from cellbench.estimation import columns
-from cellbench.estimation.samples import Samples
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.samples import Samples
 from tests.support.cli import cellbench_json
 from tests.support.nasa import nasa_table
 from tests.support.shared import log_path, measured

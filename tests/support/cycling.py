@@ -3,7 +3,7 @@
 import numpy as np
 
 from cellbench.estimation.cell.file import parse_cell
-from cellbench.estimation.samples import Samples
+from cellbench.estimation.core.samples import Samples
 
 RESISTANCE_OHM = 0.05
 TOY_CELL = parse_cell(

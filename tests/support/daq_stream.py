@@ -4,10 +4,10 @@ from contextlib import closing, contextmanager
 
 import numpy as np
 
-from cellbench.instruments.connection import make_connection
+from cellbench.instruments.bench.connection import make_connection
+from cellbench.instruments.bench.roles import Input
+from cellbench.instruments.drivers.traffic import TrafficLog
 from cellbench.instruments.emulators.lab import emulate
-from cellbench.instruments.roles import Input
-from cellbench.instruments.traffic import TrafficLog
 from tests.support.benches import bench_of, instrument
 
 RATE_HZ = 1000

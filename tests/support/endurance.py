@@ -8,7 +8,7 @@ import numpy as np
 import psutil
 
 from cellbench.app.engine.request import RunRequest
-from cellbench.db.store import open_store
+from cellbench.db.store.store import open_store
 from cellbench.estimation.faults.injection import FAULT_TYPES
 from tests.support.run_processes import process_of
 from tests.support.runs import plain_sql

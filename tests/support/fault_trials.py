@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cellbench.estimation import columns
-from cellbench.estimation.alarms import Alarm, AlarmKind
 from cellbench.estimation.cell.fitting.fit import fit_cell
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.alarms import Alarm, AlarmKind
+from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.faults.calibration import calibrate_faults
 from cellbench.estimation.faults.injection import Fault, inject
 from cellbench.estimation.faults.monitor import FaultMonitor
-from cellbench.estimation.samples import Samples
 from tests.support.shared import measured
 
 _PANASONIC_C = ("25C", "10C", "0C", "m10C", "m20C")

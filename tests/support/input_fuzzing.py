@@ -11,16 +11,16 @@ from cellbench.app.engine.protocol.parser import parse_protocol
 from cellbench.app.engine.safety.suitability import unsuitable
 from cellbench.app.engine.sequencer.envelope import Envelope
 from cellbench.estimation.cell.file import load_cell
-from cellbench.estimation.errors import InputError
-from cellbench.estimation.userfiles.locations import RESOURCES
-from cellbench.instruments.bench_file import bench_to_toml, load_bench, parse_bench
-from cellbench.instruments.catalogue import driver_names, find_model
-from cellbench.instruments.connection import Connection
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.locations import RESOURCES
+from cellbench.instruments.bench.connection import Connection
+from cellbench.instruments.bench.outputs import Setpoint, Unit
+from cellbench.instruments.bench.roles import Input, InstrumentError, Protection
+from cellbench.instruments.config.catalogue import driver_names, find_model
+from cellbench.instruments.config.file import bench_to_toml, load_bench, parse_bench
 from cellbench.instruments.drivers.link import VISA_MODULES, Link, Timeout
+from cellbench.instruments.drivers.traffic import TrafficLog
 from cellbench.instruments.emulators.lab import emulate
-from cellbench.instruments.outputs import Setpoint, Unit
-from cellbench.instruments.roles import Input, InstrumentError, Protection
-from cellbench.instruments.traffic import TrafficLog
 from tests.support.benches import bench_around
 
 _NEXT_REPLY = b"\x1e\x1f"

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from cellbench.estimation.samples import Samples
+from cellbench.estimation.core.samples import Samples
 
 BDF_HEADER = "Test Time / s,Voltage / V,Current / A"
 

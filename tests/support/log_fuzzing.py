@@ -159,7 +159,7 @@ def _await_outcome(results, worker, tally):
 
 
 def _read_cases(read, seeds, cases, path, results):
-    from cellbench.estimation.errors import InputError
+    from cellbench.estimation.core.errors import InputError
 
     for number in cases:
         seed, content = damaged(seeds, number)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cellbench.estimation.samples import Samples
+from cellbench.estimation.core.samples import Samples
 
 
 def random_log(rows, cells=0, seed=0):

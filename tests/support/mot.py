@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from cellbench.db.exporters.mot import write_boxes
-from cellbench.db.importers.mot import read_videos
+from cellbench.db.importers.tables.mot import read_videos
 from cellbench.estimation.tracking.boxes.boxes import Boxes
 from cellbench.estimation.tracking.boxes.scene import generated_scene
 from tests.support.shared import shared_path

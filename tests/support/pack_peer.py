@@ -3,7 +3,7 @@
 import numpy as np
 from filterpy.kalman import ExtendedKalmanFilter
 
-from cellbench.estimation.pack import thesis
+from cellbench.app.papers import string_trials as thesis
 
 _KNOTS = np.linspace(0, 1, 101)
 _OCV_V = thesis.open_circuit_V(_KNOTS)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cellbench.estimation.samples import Samples
-from cellbench.instruments.bench_file import load_bench
+from cellbench.estimation.core.samples import Samples
+from cellbench.instruments.config.file import load_bench
 from cellbench.instruments.simulation.cells import CellString
 
 

@@ -6,10 +6,10 @@ import tomllib
 import numpy as np
 
 from cellbench.app.engine.protocol.file import load_protocol
-from cellbench.db.store import open_store
+from cellbench.db.store.store import open_store
 from cellbench.estimation.cell.file import cell_to_toml, load_cell
 from cellbench.estimation.cps.scenario import load_scenario
-from cellbench.instruments.bench_file import load_bench
+from cellbench.instruments.config.file import load_bench
 from tests.support.cli import cellbench
 
 

@@ -4,10 +4,10 @@ import contextlib
 
 import psutil
 
-from cellbench.app.engine.client import start_run
+from cellbench.app.engine.processes.client import start_run
 from cellbench.app.engine.processes.folders import RunFolder, has_threads
 from cellbench.app.engine.request import RunRequest
-from cellbench.estimation.userfiles.locations import user_folder
+from cellbench.estimation.core.locations import user_folder
 from tests.support.runs import wait_for
 
 

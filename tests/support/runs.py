@@ -8,16 +8,16 @@ import time
 from dataclasses import replace
 from uuid import uuid4
 
-from cellbench.app.engine.client import store_path
-from cellbench.app.engine.engine import Engine
+from cellbench.app.engine.control.engine import Engine
 from cellbench.app.engine.orders import Inbox
 from cellbench.app.engine.plan import make_plan
+from cellbench.app.engine.processes.client import store_path
 from cellbench.app.engine.request import RunRequest
 from cellbench.app.engine.states import Change
-from cellbench.db.store import open_store
+from cellbench.db.store.store import open_store
 from cellbench.estimation.cell.file import load_cell, save_cell
-from cellbench.estimation.userfiles.locations import user_folder
-from cellbench.instruments.bench_file import bench_to_toml, load_bench
+from cellbench.estimation.core.locations import user_folder
+from cellbench.instruments.config.file import bench_to_toml, load_bench
 
 PATIENCE_S = 200
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cellbench.db.records import NewSession
-from cellbench.estimation.samples import Samples
+from cellbench.db.store.records import NewSession
+from cellbench.estimation.core.samples import Samples
 
 
 def cycling(cycles=3, half_s=1800, current_A=2.0):

@@ -6,8 +6,8 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from cellbench.estimation import columns
-from cellbench.estimation.samples import Samples
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.samples import Samples
 
 DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 

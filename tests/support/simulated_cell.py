@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cellbench.estimation import columns
-from cellbench.estimation.samples import Samples
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.samples import Samples
 from cellbench.instruments.simulation.cells import CellString
 from cellbench.instruments.simulation.settings import SimulationSettings
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellbench.app.engine.cell_fit import fit_logs
-from cellbench.app.engine.monitor.pipeline import Monitor
-from cellbench.app.engine.monitor.settings import MonitorSettings, labelled
-from cellbench.estimation import columns
-from cellbench.estimation.samples import Samples
+from cellbench.app.services.fitting import fit_logs
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.samples import Samples
+from cellbench.estimation.monitor.pipeline import Monitor
+from cellbench.estimation.monitor.settings import MonitorSettings, labelled
 from tests.support.shared import log_path, measured
 
 SCENARIOS = ("full", "offset", "mid")

@@ -19,9 +19,9 @@ from PySide6.QtWidgets import (
 )
 from shiboken6 import isValid
 
-from cellbench.app.engine.client import active_runs
-from cellbench.app.gui.main_window import MainWindow
-from cellbench.estimation.errors import CellbenchError
+from cellbench.app.engine.processes.client import active_runs
+from cellbench.app.gui.shell.main_window import MainWindow
+from cellbench.estimation.core.errors import CellbenchError
 
 PATIENCE_S = 120
 _PATIENCE_AFTER_AN_ERROR_S = 10

@@ -11,7 +11,7 @@ from multiprocessing.connection import Client, Listener
 from typing import Any
 
 from cellbench.app.engine.processes.folders import RunFolder, private_folder
-from cellbench.estimation.errors import CellbenchError, InputError
+from cellbench.estimation.core.errors import CellbenchError, InputError
 
 ANSWER_WITHIN_S = 15.0
 _MAX_ORDER_BYTES = 2**16

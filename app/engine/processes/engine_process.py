@@ -21,10 +21,10 @@ from cellbench.app.engine.processes.guard_link import GuardLink
 from cellbench.app.engine.processes.signals import catch_signals
 from cellbench.app.engine.states import Change, State
 from cellbench.app.engine.status import RunStatus
-from cellbench.estimation.errors import CellbenchError, InputError
+from cellbench.estimation.core.errors import CellbenchError, InputError
 
 if TYPE_CHECKING:
-    from cellbench.app.engine.engine import Engine
+    from cellbench.app.engine.control.engine import Engine
 
 _ENDINGS = {
     "stop": (Change.STOP, "The operator stopped the run."),
@@ -57,7 +57,7 @@ class EngineProcess:
             channel = ChannelServer(self._folder, self._handle)
             guard = GuardLink(self._folder, lambda why: self._inbox.end(Change.TRIP, why))
             # Imported only now, so that a stop is heard from the first moment.
-            from cellbench.app.engine.engine import Engine
+            from cellbench.app.engine.control.engine import Engine
             from cellbench.app.engine.plan import RunPlan
 
             plan = RunPlan.from_json(self._folder.read("plan"))

@@ -18,8 +18,8 @@ from uuid import uuid4
 import psutil
 
 from cellbench.app.engine.status import RunStatus
-from cellbench.estimation.errors import CellbenchError
-from cellbench.estimation.userfiles.locations import user_folder
+from cellbench.estimation.core.errors import CellbenchError
+from cellbench.estimation.core.locations import user_folder
 
 Role = Literal["engine", "guard"]
 

@@ -15,15 +15,15 @@ from typing import Any, NamedTuple
 
 import psutil
 
-from cellbench.app.engine import webhook
 from cellbench.app.engine.processes.folders import RunFolder, has_threads
 from cellbench.app.engine.processes.guard_link import BEAT, DISMISS, RELAX, TAKE_CHARGE
 from cellbench.app.engine.processes.signals import catch_signals
+from cellbench.app.engine.recording import webhook
 from cellbench.app.engine.safety.ownership import guarding
 from cellbench.app.engine.safety.switch_off import keep_trying, may_be_on, try_off
 from cellbench.app.engine.states import State
 from cellbench.app.engine.status import RunStatus
-from cellbench.estimation.errors import CellbenchError
+from cellbench.estimation.core.errors import CellbenchError
 
 STALL_S = 2.0
 # With nothing to protect, a busy PC should not cost a simulation.
@@ -70,8 +70,8 @@ def _nothing() -> None:
 
 def _prepare(plan: dict[str, Any]) -> _Duty:
     """Imports the drivers now, when there is time for it."""
-    from cellbench.instruments.bench_file import parse_bench
-    from cellbench.instruments.guarding import preload, switch_off
+    from cellbench.instruments.bench.guarding import preload, switch_off
+    from cellbench.instruments.config.file import parse_bench
 
     spec = parse_bench(plan["provenance"]["bench_text"], "the run's bench")
     # The engine meets the same missing library, and says so better.
@@ -170,8 +170,8 @@ def _report(folder: RunFolder, plan: dict[str, Any], cause: str, unconfirmed: st
 def _store(status: RunStatus, kind: str, message: str, final: bool = False) -> RunStatus:
     if status.session is None:
         return status
-    from cellbench.db.records import Status
-    from cellbench.db.store import open_store
+    from cellbench.db.store.records import Status
+    from cellbench.db.store.store import open_store
 
     try:
         with open_store(status.db, create=False) as store:

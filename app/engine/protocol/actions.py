@@ -18,7 +18,7 @@ from cellbench.app.engine.protocol.steps import (
     Unit,
     WaitForOperator,
 )
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.errors import InputError
 
 ProfileSource = Callable[[str, ProfileOptions], Profile]
 

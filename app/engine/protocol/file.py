@@ -4,8 +4,8 @@ import os
 
 from cellbench.app.engine.protocol.parser import parse_protocol
 from cellbench.app.engine.protocol.steps import Protocol
-from cellbench.estimation.userfiles.locations import locate
-from cellbench.estimation.userfiles.text import read_text
+from cellbench.estimation.core.locations import locate
+from cellbench.estimation.core.text import read_text
 
 
 def load_protocol(name_or_path: str | os.PathLike[str]) -> Protocol:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.errors import InputError
 
 _MAX_SHOWN = 10
 

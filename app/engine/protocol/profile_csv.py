@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from cellbench.app.engine.protocol.profile import Profile, ProfileOptions
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.errors import InputError
 
 _HEADER_WITHIN_LINES = 100
 _DELIMITERS = ",;\t|"

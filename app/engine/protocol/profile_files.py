@@ -7,8 +7,8 @@ from pathlib import Path
 
 from cellbench.app.engine.protocol.profile import Profile, ProfileOptions
 from cellbench.app.engine.protocol.profile_csv import parse_profile
-from cellbench.estimation.errors import InputError
-from cellbench.estimation.userfiles.text import decode, read_text
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.text import decode, read_text
 
 MAX_PROFILE_BYTES = 32 * 2**20
 """For all of a protocol's profiles together."""

@@ -6,7 +6,7 @@ from functools import cache
 from typing import NoReturn
 
 from cellbench.app.engine.protocol.mistakes import Mistake, ProtocolError
-from cellbench.estimation.errors import suggest
+from cellbench.estimation.core.errors import suggest
 
 QUOTED = r"""["“„]([^"“”]*)["”“]"""
 _BEFORE_COMMENT = re.compile(rf"(?:{QUOTED}|[^#])*")

@@ -10,10 +10,10 @@ from cellbench.app.engine.recording.recorder import Recorder
 from cellbench.app.engine.recording.thinning import Thinner
 from cellbench.app.engine.recording.watcher import Watcher
 from cellbench.app.engine.sequencer.envelope import Envelope
-from cellbench.db.records import Status, StoreError
-from cellbench.db.writer import SessionWriter
-from cellbench.estimation.alarms import Reaction
-from cellbench.estimation.errors import CellbenchError
+from cellbench.db.store.records import Status, StoreError
+from cellbench.db.store.writer import SessionWriter
+from cellbench.estimation.core.alarms import Reaction
+from cellbench.estimation.core.errors import CellbenchError
 
 LAST_TRY_S = 20.0
 """How long a run that has ended waits for the store, before it saves its rows elsewhere."""

@@ -7,8 +7,8 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from cellbench.app.engine.recording.thinning import Row, as_samples
-from cellbench.db.writer import SessionWriter
-from cellbench.estimation.samples import Samples
+from cellbench.db.store.writer import SessionWriter
+from cellbench.estimation.core.samples import Samples
 
 GIVE_UP_AFTER_S = 15.0
 """How long a run goes on without being stored."""

@@ -9,8 +9,8 @@ import numpy as np
 from cellbench.app.engine.protocol.steps import Logging
 from cellbench.app.engine.sequencer.ends import TIME_SLACK_S
 from cellbench.app.engine.sequencer.envelope import Envelope
-from cellbench.estimation.samples import Samples
-from cellbench.instruments.readout import Reading
+from cellbench.estimation.core.samples import Samples
+from cellbench.instruments.bench.readout import Reading
 
 Row = tuple[float, Reading]
 

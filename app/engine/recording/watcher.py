@@ -14,16 +14,16 @@ from typing import TYPE_CHECKING
 from filelock import FileLock
 
 from cellbench.app.engine.plan import RunPlan
-from cellbench.db.writer import SessionWriter
-from cellbench.estimation import columns
-from cellbench.estimation.alarms import Alarm, Reaction
-from cellbench.estimation.findings import Findings
-from cellbench.estimation.samples import Samples
-from cellbench.estimation.userfiles.locations import user_folder
+from cellbench.db.store.writer import SessionWriter
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.alarms import Alarm, Reaction
+from cellbench.estimation.core.findings import Findings
+from cellbench.estimation.core.locations import user_folder
+from cellbench.estimation.core.samples import Samples
 
 if TYPE_CHECKING:
-    from cellbench.app.engine.dry_run import Problem
-    from cellbench.app.engine.monitor.pipeline import Monitor
+    from cellbench.app.engine.dry_run.rehearsal import Problem
+    from cellbench.estimation.monitor.pipeline import Monitor
 
 _DRY_RUN_INTERVALS = 30_000
 _TURN_WAIT_S = 120.0
@@ -73,7 +73,7 @@ class Watcher:
     def _work(self, soc0: float, stored: Iterable[Samples], estimated_rows: int) -> None:
         try:
             with _in_turn():
-                from cellbench.app.engine.monitor.pipeline import Monitor
+                from cellbench.estimation.monitor.pipeline import Monitor
 
                 self._rehearse(soc0)
                 monitor = Monitor(self._plan.cell, self._plan.monitor_settings)
@@ -87,7 +87,7 @@ class Watcher:
             self.activity, self.error = "", f"The monitor failed: {error!r}."
 
     def _rehearse(self, soc0: float) -> None:
-        from cellbench.app.engine.dry_run import dry_run
+        from cellbench.app.engine.dry_run.rehearsal import dry_run
 
         plan = self._plan
         if plan.protocol is None:

@@ -3,7 +3,7 @@
 from collections.abc import Container
 
 from cellbench.app.engine.protocol.steps import Action, Drive, Follow, Hold
-from cellbench.instruments.spec import BenchSpec, OutputRole
+from cellbench.instruments.config.spec import BenchSpec, OutputRole
 
 
 def path_problem(action: Action, bench: BenchSpec, closed: Container[str]) -> str | None:

@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager
 from filelock import FileLock, Timeout
 
 from cellbench.app.engine.processes.folders import Role, private_folder
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.errors import InputError
 
 _HANDOVER_S = 5.0
 

@@ -1,12 +1,12 @@
 """What must hold on the opened bench before anything is switched on."""
 
 from cellbench.app.engine.protocol.steps import Protocol
-from cellbench.app.engine.safety.bank_trips import bank_reading, naming
 from cellbench.app.engine.safety.trips import Trip, TripLimits
 from cellbench.app.engine.sequencer.envelope import Envelope
 from cellbench.app.engine.sequencer.regulation import OFF
-from cellbench.estimation.errors import InputError
-from cellbench.instruments.readout import Reading
+from cellbench.app.engine.switched_banks.trips import bank_reading, naming
+from cellbench.estimation.core.errors import InputError
+from cellbench.instruments.bench.readout import Reading
 
 _ABSENT_SHARE = 0.1
 _TAPS_AGREE_WITHIN = 0.03

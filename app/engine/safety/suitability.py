@@ -21,8 +21,8 @@ from cellbench.app.engine.protocol.steps import (
 from cellbench.app.engine.safety.bank_suitability import path_problem
 from cellbench.app.engine.sequencer.ends import VOLTAGES, target_value
 from cellbench.app.engine.sequencer.envelope import Envelope
-from cellbench.estimation import columns
-from cellbench.estimation.errors import suggest
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.errors import suggest
 
 Objection = tuple[int, str, str]
 """Column, message and suggestion."""

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 
-from cellbench.estimation.errors import CellbenchError
+from cellbench.estimation.core.errors import CellbenchError
 
 _RETRY_EVERY_S = 1.0
 _KEEP_TRYING_S = 7 * 86400.0

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 from cellbench.app.engine.sequencer.envelope import Envelope
 from cellbench.app.engine.sequencer.regulation import Setpoint
-from cellbench.estimation.alarms import AlarmKind
 from cellbench.estimation.cell.limit_table import LIMIT_CHECKS, LimitCheck, Quantity
-from cellbench.estimation.errors import CellbenchError
-from cellbench.instruments.readout import Reading
+from cellbench.estimation.core.alarms import AlarmKind
+from cellbench.estimation.core.errors import CellbenchError
+from cellbench.instruments.bench.readout import Reading
 
 # Longer than a drive cycle's braking, which a full cell may take at the supply's ceiling.
 _AT_CEILING_FOR_S = 30.0

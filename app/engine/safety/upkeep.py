@@ -3,7 +3,7 @@
 import math
 import time
 
-from cellbench.instruments.bench import Bench
+from cellbench.instruments.bench.bench import Bench
 
 _VERIFY_EVERY_S = 1.0
 _HEARTBEAT_EVERY_S = 0.25

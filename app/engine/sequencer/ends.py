@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from cellbench.app.engine.protocol.steps import Amount, End, Unit, Watched
 from cellbench.app.engine.sequencer.envelope import Envelope
-from cellbench.instruments.readout import Reading
+from cellbench.instruments.bench.readout import Reading
 
 TIME_SLACK_S = 1e-6
 VOLTAGES = (Watched.VOLTAGE, Watched.HIGHEST_CELL, Watched.LOWEST_CELL)

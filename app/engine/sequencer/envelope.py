@@ -2,7 +2,7 @@
 
 from cellbench.app.engine.protocol.steps import Step
 from cellbench.estimation.cell.model import Cell
-from cellbench.instruments.spec import BenchSpec
+from cellbench.instruments.config.spec import BenchSpec
 
 
 class Envelope:

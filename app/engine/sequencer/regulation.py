@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from cellbench.app.engine.protocol.steps import Action, Drive, Follow, Hold, Unit
 from cellbench.app.engine.sequencer.envelope import Envelope
-from cellbench.instruments.readout import Reading
+from cellbench.instruments.bench.readout import Reading
 
 # How far from its voltage an idle hold must drift before the other output takes over.
 _HANDOVER = 0.003

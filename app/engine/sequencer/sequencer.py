@@ -17,14 +17,14 @@ from cellbench.app.engine.protocol.steps import (
 )
 from cellbench.app.engine.sequencer.ends import TIME_SLACK_S, Tally
 from cellbench.app.engine.sequencer.envelope import Envelope
-from cellbench.app.engine.sequencer.probe import Probe, Prober
 from cellbench.app.engine.sequencer.regulation import OFF, Setpoint
-from cellbench.app.engine.sequencer.stretches import ActiveRepeat, ActiveStep, Passes
-from cellbench.app.engine.sequencer.switching import RelayChange
-from cellbench.db import records
-from cellbench.estimation.banks.labels import relay as bank_relay
-from cellbench.estimation.errors import CellbenchError
-from cellbench.instruments.readout import Reading
+from cellbench.app.engine.sequencer.underway import ActiveRepeat, ActiveStep, Passes
+from cellbench.app.engine.switched_banks.probe import Probe, Prober
+from cellbench.app.engine.switched_banks.switching import RelayChange
+from cellbench.db.store import records
+from cellbench.estimation.core.errors import CellbenchError
+from cellbench.estimation.switched_banks.labels import relay as bank_relay
+from cellbench.instruments.bench.readout import Reading
 
 SKIPPED = "skipped: already met: "
 # Steps that take no time must not keep the next reading, and so the limits, waiting.

@@ -7,14 +7,14 @@ from PySide6.QtWidgets import QGridLayout, QLineEdit, QWidget
 from shiboken6 import isValid
 
 from cellbench.app.gui.bench.fields import Field
-from cellbench.app.gui.jobs import Jobs
 from cellbench.app.gui.models.wording import MISSING, number
+from cellbench.app.gui.state.jobs import Jobs
 from cellbench.app.gui.widgets.controls import button
 from cellbench.app.gui.widgets.dialogs import Dialog
 from cellbench.app.gui.widgets.labels import Label
-from cellbench.estimation.errors import InputError
-from cellbench.estimation.progress import Progress
-from cellbench.instruments.sensors import Channel
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.progress import Progress
+from cellbench.instruments.config.sensors import Channel
 
 _TRUE_VALUE = Field("true", "True value", float)
 

@@ -6,16 +6,16 @@ from PySide6.QtWidgets import QWidget
 from cellbench.app.engine.request import cell_for
 from cellbench.app.gui.bench.emulation import Emulation
 from cellbench.app.gui.bench.manual_run import ManualRun
-from cellbench.app.gui.context import Context
-from cellbench.app.gui.limits_dialog import LimitsDialog
+from cellbench.app.gui.shell.limits_dialog import LimitsDialog
+from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets import dialogs
 from cellbench.app.gui.widgets.controls import button
 from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.layout import row
 from cellbench.app.gui.widgets.pickers import FilePicker
 from cellbench.estimation.cell.model import Cell
-from cellbench.estimation.errors import InputError
-from cellbench.instruments.spec import BenchSpec
+from cellbench.estimation.core.errors import InputError
+from cellbench.instruments.config.spec import BenchSpec
 
 
 class ConnectBar(QWidget):

@@ -7,10 +7,10 @@ from cellbench.app.engine.status import RunStatus
 from cellbench.app.gui.bench.manual_run import ManualRun
 from cellbench.app.gui.bench.setpoints import Setpoints
 from cellbench.app.gui.bench.traffic_view import TrafficView
-from cellbench.app.gui.context import Context
-from cellbench.app.gui.feed import Feed
 from cellbench.app.gui.models.run_words import notice, state_tone
 from cellbench.app.gui.models.wording import number, words
+from cellbench.app.gui.state.context import Context
+from cellbench.app.gui.state.feed import Feed
 from cellbench.app.gui.widgets.controls import button
 from cellbench.app.gui.widgets.empty_state import EmptyOr, EmptyState
 from cellbench.app.gui.widgets.feed_plots import Curve, FeedPlots
@@ -18,7 +18,7 @@ from cellbench.app.gui.widgets.labels import ElidedLabel, Label, restyle
 from cellbench.app.gui.widgets.layout import Card, panel, row
 from cellbench.app.gui.widgets.readout import Readout
 from cellbench.app.gui.widgets.table import Column, Table
-from cellbench.estimation import columns
+from cellbench.estimation.core import columns
 
 _PLOTTED_S = 120.0
 _ADVICE = (

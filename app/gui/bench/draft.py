@@ -5,11 +5,11 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from cellbench.estimation.errors import InputError
-from cellbench.instruments.bench_file import bench_from_tables, bench_to_tables, load_bench
-from cellbench.instruments.catalogue import find_model
+from cellbench.estimation.core.errors import InputError
+from cellbench.instruments.config.catalogue import find_model
+from cellbench.instruments.config.file import bench_from_tables, bench_to_tables, load_bench
+from cellbench.instruments.config.spec import VERSION, BenchSpec
 from cellbench.instruments.drivers.base import Model
-from cellbench.instruments.spec import VERSION, BenchSpec
 
 Values = dict[str, Any]
 Place = tuple[str | int, ...]

@@ -4,11 +4,11 @@ import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
-from cellbench.app.engine.client import RunClient, active_runs
-from cellbench.app.gui.runs import stop_and_wait
-from cellbench.estimation.errors import InputError
-from cellbench.instruments.bench_file import save_bench
-from cellbench.instruments.spec import BenchSpec
+from cellbench.app.engine.processes.client import RunClient, active_runs
+from cellbench.app.gui.state.runs import stop_and_wait
+from cellbench.estimation.core.errors import InputError
+from cellbench.instruments.config.file import save_bench
+from cellbench.instruments.config.spec import BenchSpec
 
 
 class Emulation:

@@ -7,7 +7,7 @@ from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel
 
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.errors import InputError
 
 _UNITS = {"V": "V", "A": "A", "Ah": "Ah", "C": "°C", "Hz": "Hz", "ohm": "Ω", "s": "s"}
 

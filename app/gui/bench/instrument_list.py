@@ -8,13 +8,14 @@ from PySide6.QtCore import Signal
 from cellbench.app.gui.bench.draft import Place, Values
 from cellbench.app.gui.bench.part_list import PartList
 from cellbench.app.gui.bench.scan_dialog import ScanDialog
-from cellbench.app.gui.context import Context
-from cellbench.app.gui.theme import Tone
+from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.controls import button
 from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.table import Column
-from cellbench.estimation.errors import CellbenchError
-from cellbench.instruments import probing, scanning
+from cellbench.app.gui.widgets.theme import Tone
+from cellbench.estimation.core.errors import CellbenchError
+from cellbench.instruments.discovery import identifying as probing
+from cellbench.instruments.discovery import scanning
 
 
 class _Test(NamedTuple):

@@ -9,19 +9,19 @@ from statistics import fmean
 
 from PySide6.QtCore import QObject, Signal
 
-from cellbench.app.engine.client import RunClient, start_run
+from cellbench.app.engine.processes.client import RunClient, start_run
 from cellbench.app.engine.request import RunRequest
 from cellbench.app.engine.states import State
-from cellbench.app.gui.context import Context
-from cellbench.app.gui.runs import Channel
-from cellbench.estimation import columns
+from cellbench.app.gui.state.context import Context
+from cellbench.app.gui.state.runs import Channel
 from cellbench.estimation.cell.file import parse_cell
 from cellbench.estimation.cell.limits import Limits
-from cellbench.estimation.errors import InputError
-from cellbench.estimation.progress import Progress
-from cellbench.instruments import sensors
-from cellbench.instruments.bench_file import parse_bench, save_bench
-from cellbench.instruments.spec import BenchSpec
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.progress import Progress
+from cellbench.instruments.config import sensors
+from cellbench.instruments.config.file import parse_bench, save_bench
+from cellbench.instruments.config.spec import BenchSpec
 
 _SAMPLES_A_MEAN = 3
 _STATUS_FIELDS = {"voltage": "voltage_V", "current": "current_A", "temperature": "temperature_C"}

@@ -10,12 +10,12 @@ from PySide6.QtWidgets import QComboBox, QGridLayout, QLineEdit, QWidget
 from cellbench.app.gui.bench import parts
 from cellbench.app.gui.bench.draft import Draft, Place, Values
 from cellbench.app.gui.bench.fields import Field, as_text
-from cellbench.app.gui.theme import GAP
 from cellbench.app.gui.widgets.controls import Choice
 from cellbench.app.gui.widgets.dialogs import Dialog
 from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.layout import column
-from cellbench.estimation.errors import InputError
+from cellbench.app.gui.widgets.theme import GAP
+from cellbench.estimation.core.errors import InputError
 
 
 class PartDialog(Dialog):

@@ -14,7 +14,7 @@ from cellbench.app.gui.widgets import dialogs
 from cellbench.app.gui.widgets.controls import button
 from cellbench.app.gui.widgets.layout import column, row
 from cellbench.app.gui.widgets.table import Column, Table
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.errors import InputError
 
 
 class PartList(QWidget):

@@ -9,13 +9,13 @@ from pydantic import BaseModel
 
 from cellbench.app.gui.bench.draft import Draft, Place, Values
 from cellbench.app.gui.bench.fields import Field, as_text, fields_of, title_of
-from cellbench.estimation import columns
-from cellbench.estimation.errors import InputError
-from cellbench.estimation.userfiles.locations import named_files
-from cellbench.estimation.userfiles.toml import validate
-from cellbench.instruments import spec
-from cellbench.instruments.catalogue import available_models
-from cellbench.instruments.sensors import SENSORS, Channel
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.locations import named_files
+from cellbench.estimation.core.toml import validate
+from cellbench.instruments.config import spec
+from cellbench.instruments.config.catalogue import available_models
+from cellbench.instruments.config.sensors import SENSORS, Channel
 from cellbench.instruments.simulation.settings import SimulationSettings
 
 

@@ -8,7 +8,7 @@ from cellbench.app.gui.bench.draft import Values
 from cellbench.app.gui.widgets.dialogs import Dialog
 from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.table import Column, Table
-from cellbench.instruments.scanning import Scan
+from cellbench.instruments.discovery.scanning import Scan
 
 
 class ScanDialog(Dialog):

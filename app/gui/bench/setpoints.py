@@ -7,10 +7,10 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QDoubleSpinBox, QGridLayout, QPushButton, QWidget
 
 from cellbench.app.gui.bench.manual_run import ManualRun
-from cellbench.app.gui.theme import GAP
 from cellbench.app.gui.widgets.controls import Choice, button, number_field
 from cellbench.app.gui.widgets.labels import Label, set_tip
 from cellbench.app.gui.widgets.layout import column, panel, row, scrolling
+from cellbench.app.gui.widgets.theme import GAP
 
 _HOLD = "Hold"
 _RELAYS_A_ROW = 4

@@ -14,17 +14,17 @@ from cellbench.app.gui.bench.draft import Draft, Values
 from cellbench.app.gui.bench.instrument_list import InstrumentList
 from cellbench.app.gui.bench.manual_run import ManualRun
 from cellbench.app.gui.bench.part_list import PartList, RelayList, WiringList
-from cellbench.app.gui.context import Context
-from cellbench.app.gui.theme import Tone
+from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets import dialogs
 from cellbench.app.gui.widgets.controls import button
 from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.layout import Card, page, panel, row, split
 from cellbench.app.gui.widgets.pickers import FilePicker
-from cellbench.estimation.errors import InputError
-from cellbench.estimation.userfiles.locations import user_folder
-from cellbench.instruments.bench_file import save_bench
-from cellbench.instruments.spec import BenchSpec
+from cellbench.app.gui.widgets.theme import Tone
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.locations import user_folder
+from cellbench.instruments.config.file import save_bench
+from cellbench.instruments.config.spec import BenchSpec
 
 _FIRST_BENCH = "sim"
 

@@ -5,7 +5,7 @@ from PySide6.QtGui import QFontDatabase, QShowEvent
 from PySide6.QtWidgets import QCheckBox, QLineEdit, QPlainTextEdit, QWidget
 
 from cellbench.app.gui.bench.manual_run import ManualRun
-from cellbench.app.gui.context import Context
+from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.layout import column, row
 
 _REFRESH_MS = 700

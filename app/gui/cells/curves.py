@@ -11,9 +11,9 @@ from cellbench.app.gui.widgets.controls import Choice
 from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.layout import column, row
 from cellbench.app.gui.widgets.plot import Plot
-from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell import tables
 from cellbench.estimation.cell.model import Cell
+from cellbench.estimation.core.arrays import Floats
 
 _SOC_LABEL = "SOC / %"
 _MOST_TEMPERATURES = 6

@@ -12,8 +12,8 @@ from cellbench.app.gui.widgets.layout import column, row
 from cellbench.estimation.cell.file import CHARGE_ALLOWANCE, cell_to_toml, parse_cell
 from cellbench.estimation.cell.limits import Limits
 from cellbench.estimation.cell.model import Cell
-from cellbench.estimation.errors import InputError
-from cellbench.estimation.userfiles.toml import validate
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.toml import validate
 
 _CAPACITY = "capacity_Ah"
 # Two fields to a row of the form.

@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QGridLayout
 
 from cellbench.app.gui.widgets.layout import Card
 from cellbench.app.gui.widgets.plot import Plot
-from cellbench.estimation.arrays import Floats
+from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.health.analysis import column
 from cellbench.estimation.health.history import CellHistory
 from cellbench.estimation.health.life import LifeForecast

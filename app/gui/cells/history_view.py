@@ -9,25 +9,25 @@ from PySide6.QtCore import QTimer
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QWidget
 
-from cellbench.app.engine.cell_logs import CellLogs, in_measured_order
-from cellbench.app.engine.logs import LogName
 from cellbench.app.gui.cells.history_figures import HistoryFigures
 from cellbench.app.gui.cells.history_plots import HistoryPlots
 from cellbench.app.gui.cells.log_list import session_title
-from cellbench.app.gui.context import Context
 from cellbench.app.gui.models.wording import counted
+from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets import dialogs
 from cellbench.app.gui.widgets.controls import Choice, button, number_field
 from cellbench.app.gui.widgets.empty_state import EmptyOr, EmptyState
 from cellbench.app.gui.widgets.labels import Label, set_tip
 from cellbench.app.gui.widgets.layout import column, panel, row
-from cellbench.db.records import Session
-from cellbench.estimation.errors import InputError
+from cellbench.app.services.health import CellLogs, in_measured_order
+from cellbench.app.services.logs import LogName
+from cellbench.db.store.records import Session
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.progress import Progress
 from cellbench.estimation.health.analysis import LogAnalysis
 from cellbench.estimation.health.history import DEFAULT_END_OF_LIFE, CellHistory, cell_history
 from cellbench.estimation.health.life import LifeForecast
 from cellbench.estimation.health.summary import HealthSummary, summarise
-from cellbench.estimation.progress import Progress
 
 _REFRESH_MS = 60_000
 _EXAMPLE = "Example (simulated)"
@@ -223,8 +223,8 @@ def _read_history(
 ) -> tuple[CellHistory, bool]:
     """The history, and whether any of it is simulated."""
     if not subject.logs:
+        from cellbench.app.services.ageing_example import ageing_log
         from cellbench.estimation.cell.file import load_cell
-        from cellbench.estimation.health.example import ageing_log
 
         return cell_history([LogAnalysis(ageing_log(load_cell("sim")))]), True
     logs = CellLogs(subject.logs, db, progress)

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from PySide6.QtGui import QShowEvent
 
-from cellbench.app.gui.context import Context
 from cellbench.app.gui.models.wording import duration
+from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.table import Column, Table
-from cellbench.db.records import Session, Status
+from cellbench.db.store.records import Session, Status
 
 CHARACTERISE = "characterise"
 

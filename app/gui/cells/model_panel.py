@@ -11,18 +11,18 @@ from cellbench.app.gui.cells.data_sheet import DataSheet
 from cellbench.app.gui.cells.log_list import CHARACTERISE
 from cellbench.app.gui.cells.modelling import LogError, Model, pooled_rmse_V
 from cellbench.app.gui.cells.residuals import Residuals
-from cellbench.app.gui.context import Context
 from cellbench.app.gui.models.wording import number
-from cellbench.app.gui.theme import GAP
+from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets import dialogs
 from cellbench.app.gui.widgets.controls import button
 from cellbench.app.gui.widgets.empty_state import EmptyOr, EmptyState
 from cellbench.app.gui.widgets.labels import ElidedLabel, Label
 from cellbench.app.gui.widgets.layout import Card, column, panel, row, scrolling
+from cellbench.app.gui.widgets.theme import GAP
 from cellbench.estimation.cell.file import save_cell
 from cellbench.estimation.cell.model import Cell
-from cellbench.estimation.errors import InputError
-from cellbench.estimation.userfiles.locations import user_folder
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.locations import user_folder
 
 _CURVES, _RESIDUALS, _LIMITS, _ADVICE = range(4)
 

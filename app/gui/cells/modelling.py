@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from cellbench.app.engine.logs import load_log
-from cellbench.estimation.arrays import Floats
+from cellbench.app.services.logs import load_log
 from cellbench.estimation.cell.file import load_cell
 from cellbench.estimation.cell.model import Cell
-from cellbench.estimation.progress import Progress, portion
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.progress import Progress, portion
 
 if TYPE_CHECKING:
     from cellbench.app.gui.cells.log_list import Source
@@ -63,7 +63,7 @@ def fit_model(
     parallel: int | None,
     progress: Progress,
 ) -> Model:
-    from cellbench.app.engine.cell_fit import fit_logs
+    from cellbench.app.services.fitting import fit_logs
 
     logs = [source.log for source in sources]
     fitted = fit_logs(logs, None, db, progress, series=series, parallel=parallel)

@@ -4,9 +4,9 @@ from PySide6.QtWidgets import QTabWidget, QWidget
 
 from cellbench.app.gui.cells.history_view import HistoryView
 from cellbench.app.gui.cells.model_view import ModelView
-from cellbench.app.gui.context import Context
-from cellbench.app.gui.theme import GAP, MARGIN
+from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.layout import page, panel
+from cellbench.app.gui.widgets.theme import GAP, MARGIN
 
 
 class CellsTab(QWidget):

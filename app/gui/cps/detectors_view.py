@@ -6,16 +6,16 @@ import math
 from operator import attrgetter
 from typing import TYPE_CHECKING
 
-from cellbench.app.gui.context import Context
 from cellbench.app.gui.cps.plant_bar import PlantBar
 from cellbench.app.gui.cps.view import View
 from cellbench.app.gui.models.wording import number
+from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.controls import button
 from cellbench.app.gui.widgets.layout import Card, row, split
 from cellbench.app.gui.widgets.plot import Plot
 from cellbench.app.gui.widgets.table import Column, Table
+from cellbench.estimation.core.progress import Progress
 from cellbench.estimation.cps.tables import DETECTOR_TITLES
-from cellbench.estimation.progress import Progress
 
 if TYPE_CHECKING:
     from cellbench.estimation.cps.detector_study import DetectorStudy

@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cellbench.app.gui.context import Context
 from cellbench.app.gui.cps.plant_bar import PlantBar
 from cellbench.app.gui.cps.view import View
 from cellbench.app.gui.models.wording import counted, number
+from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets import dialogs
 from cellbench.app.gui.widgets.controls import Choice, button, number_field
 from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.layout import Card, row, split
 from cellbench.app.gui.widgets.plot import Plot
 from cellbench.app.gui.widgets.table import Column, Table
-from cellbench.estimation.progress import Progress
-from cellbench.estimation.userfiles.locations import user_folder
+from cellbench.estimation.core.locations import user_folder
+from cellbench.estimation.core.progress import Progress
 
 if TYPE_CHECKING:
     from cellbench.estimation.cps.scenario import Scenario

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QWidget
 
-from cellbench.app.gui.context import Context
+from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets import dialogs
 from cellbench.app.gui.widgets.controls import Choice, button, number_field
 from cellbench.app.gui.widgets.labels import ElidedLabel, Label, set_tip
@@ -43,7 +43,7 @@ class Request:
     def measured(self, scenario: Scenario) -> Signals | None:
         if self.signals_path is None:
             return None
-        from cellbench.db.importers.plant_signals import read_signals
+        from cellbench.db.importers.tables.plant_signals import read_signals
 
         return read_signals(self.signals_path, scenario)
 

@@ -5,17 +5,17 @@ from __future__ import annotations
 from operator import attrgetter
 from typing import TYPE_CHECKING
 
-from cellbench.app.gui.context import Context
 from cellbench.app.gui.cps.plant_bar import PlantBar
 from cellbench.app.gui.cps.view import View
 from cellbench.app.gui.models.wording import counted, number, words
+from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.controls import button, number_field
 from cellbench.app.gui.widgets.labels import ElidedLabel, Label
 from cellbench.app.gui.widgets.layout import Card, panel, row, split
 from cellbench.app.gui.widgets.plot import Plot
 from cellbench.app.gui.widgets.table import Column, Table
+from cellbench.estimation.core.progress import Progress
 from cellbench.estimation.cps.tables import MAX_RUNS
-from cellbench.estimation.progress import Progress
 
 if TYPE_CHECKING:
     from cellbench.estimation.cps.intrusion_study import IntrusionStudy

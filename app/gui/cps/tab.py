@@ -2,12 +2,12 @@
 
 from PySide6.QtWidgets import QTabWidget, QWidget
 
-from cellbench.app.gui.context import Context
 from cellbench.app.gui.cps.detectors_view import DetectorsView
 from cellbench.app.gui.cps.identify_view import IdentifyView
 from cellbench.app.gui.cps.plant_bar import PlantBar
 from cellbench.app.gui.cps.study_view import StudyView
 from cellbench.app.gui.cps.watch_view import WatchView
+from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.layout import page
 
 

@@ -5,13 +5,13 @@ from typing import TypeVar
 
 from PySide6.QtWidgets import QWidget
 
-from cellbench.app.gui.context import Context
 from cellbench.app.gui.cps.plant_bar import PlantBar
-from cellbench.app.gui.theme import GAP
+from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.empty_state import EmptyOr, EmptyState
 from cellbench.app.gui.widgets.layout import Item, column
-from cellbench.estimation.errors import CellbenchError
-from cellbench.estimation.progress import Progress
+from cellbench.app.gui.widgets.theme import GAP
+from cellbench.estimation.core.errors import CellbenchError
+from cellbench.estimation.core.progress import Progress
 
 Result = TypeVar("Result")
 

@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING
 
 from PySide6.QtCore import Qt
 
-from cellbench.app.gui.context import Context
 from cellbench.app.gui.models.alarms import TONES, headline
 from cellbench.app.gui.models.wording import clock, duration, local_time, words
+from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.controls import button
 from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.layout import Card, panel, row, scrolling
 from cellbench.app.gui.widgets.table import Column, Table
-from cellbench.estimation.alarms import Alarm
-from cellbench.estimation.progress import Progress
+from cellbench.estimation.core.alarms import Alarm
+from cellbench.estimation.core.progress import Progress
 
 if TYPE_CHECKING:
-    from cellbench.db.records import StoredAlarm
+    from cellbench.db.store.records import StoredAlarm
 
 
 class AlarmList(Card):

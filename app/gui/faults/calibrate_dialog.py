@@ -2,15 +2,15 @@
 
 from PySide6.QtWidgets import QWidget
 
-from cellbench.app.gui.context import Context
 from cellbench.app.gui.models.wording import duration, words
+from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets import dialogs
 from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.layout import form
 from cellbench.app.gui.widgets.pickers import FilePicker
 from cellbench.app.gui.widgets.table import Column, Table
-from cellbench.db.records import Session
-from cellbench.estimation.progress import Progress
+from cellbench.db.store.records import Session
+from cellbench.estimation.core.progress import Progress
 
 
 class CalibrateDialog(dialogs.Dialog):
@@ -50,7 +50,7 @@ class CalibrateDialog(dialogs.Dialog):
         context, cell = self._context, self.cell.value() or ""
 
         def find(_: Progress) -> list[Session]:
-            from cellbench.app.engine.calibration import healthy_sessions
+            from cellbench.app.services.calibration import healthy_sessions
             from cellbench.estimation.cell.file import load_cell
 
             return healthy_sessions(context.store, load_cell(cell))
@@ -67,7 +67,7 @@ class CalibrateDialog(dialogs.Dialog):
         self.buttons["Calibrate"].setEnabled(bool(self.sessions.selected()))
 
     def _calibrate(self) -> None:
-        from cellbench.app.engine.calibration import Calibration, calibrate_cell_file
+        from cellbench.app.services.calibration import Calibration, calibrate_cell_file
 
         context, parent, cell = self._context, self._parent, self.cell.value() or ""
         numbers = [session.number for session in self.sessions.selected()]

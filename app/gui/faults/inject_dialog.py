@@ -4,18 +4,18 @@ import math
 
 from PySide6.QtWidgets import QWidget
 
-from cellbench.app.gui.context import Context
 from cellbench.app.gui.models.wording import words
+from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.controls import Choice, number_field
 from cellbench.app.gui.widgets.dialogs import Dialog
 from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.layout import form
 from cellbench.app.gui.widgets.pickers import FilePicker
-from cellbench.estimation import columns
-from cellbench.estimation.banks.labels import bank_count
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.progress import Progress
 from cellbench.estimation.faults.injection import FAULT_TYPES, Fault
-from cellbench.estimation.progress import Progress
+from cellbench.estimation.switched_banks.labels import bank_count
 
 _LARGEST_SIZE, _LONGEST_S = 10_000.0, 1e8
 
@@ -92,7 +92,7 @@ class InjectDialog(Dialog):
             return
 
         def copy(progress: Progress) -> int:
-            from cellbench.app.engine.faulty_copy import store_faulty_copy
+            from cellbench.app.services.faulty_copy import store_faulty_copy
 
             assert store is not None and session is not None
             return store_faulty_copy(store, session, [fault], cell, progress)

@@ -1,9 +1,9 @@
 """The evidence over time: readings, residual, detectors and hypotheses."""
 
-from cellbench.app.gui.feed import Feed
+from cellbench.app.gui.state.feed import Feed
 from cellbench.app.gui.widgets.feed_plots import Curve, FeedPlots
-from cellbench.estimation import columns
-from cellbench.estimation.alarms import Alarm
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.alarms import Alarm
 from cellbench.estimation.faults import labels
 
 _SCORES, _PROBABILITIES = 2, 3

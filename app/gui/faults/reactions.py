@@ -2,14 +2,14 @@
 
 from PySide6.QtWidgets import QLineEdit, QWidget
 
-from cellbench.app.engine.webhook import check_url
+from cellbench.app.engine.recording.webhook import check_url
 from cellbench.app.gui.models.wording import words
-from cellbench.app.gui.settings import Settings
+from cellbench.app.gui.state.settings import Settings
 from cellbench.app.gui.widgets.controls import Choice
 from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.layout import column, form, row
-from cellbench.estimation.alarms import AlarmKind, Reaction
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.alarms import AlarmKind, Reaction
+from cellbench.estimation.core.errors import InputError
 
 _LEFT_COLUMN = 7
 

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 
 from cellbench.app.gui.models.alarms import TONES
 from cellbench.app.gui.models.wording import clock
-from cellbench.estimation import columns
-from cellbench.estimation.alarms import AlarmKind
-from cellbench.estimation.banks.labels import bank_count
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.alarms import AlarmKind
+from cellbench.estimation.switched_banks.labels import bank_count
 
 if TYPE_CHECKING:
-    from cellbench.app.gui.theme import Tone
-    from cellbench.db.records import StoredAlarm
+    from cellbench.app.gui.widgets.theme import Tone
+    from cellbench.db.store.records import StoredAlarm
 
 _NO_PROBE = (columns.TEMPERATURE, "No probe")
 # A kind that nothing watches must not be shown as clear.

@@ -2,7 +2,6 @@
 
 from PySide6.QtWidgets import QStackedWidget, QTabBar, QWidget
 
-from cellbench.app.gui.context import Context
 from cellbench.app.gui.faults.alarm_list import AlarmList
 from cellbench.app.gui.faults.banks.view import BanksView
 from cellbench.app.gui.faults.calibrate_dialog import CalibrateDialog
@@ -11,11 +10,12 @@ from cellbench.app.gui.faults.plots import DetectorPlots, EvidencePlots
 from cellbench.app.gui.faults.reactions import ReactionEditor
 from cellbench.app.gui.faults.tiles import Tiles
 from cellbench.app.gui.sessions.analysis_dialog import AnalysisDialog
+from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.controls import button
 from cellbench.app.gui.widgets.empty_state import EmptyOr, EmptyState
 from cellbench.app.gui.widgets.layout import Card, page, row, scrolling, split
-from cellbench.estimation.alarms import Alarm
-from cellbench.estimation.banks.labels import bank_count
+from cellbench.estimation.core.alarms import Alarm
+from cellbench.estimation.switched_banks.labels import bank_count
 
 _TILES_WIDTH = 156
 

@@ -1,9 +1,9 @@
 """State of health, and how the capacity bank came to it."""
 
-from cellbench.app.gui.feed import Feed
+from cellbench.app.gui.state.feed import Feed
 from cellbench.app.gui.widgets.feed_plots import Curve, FeedPlots
 from cellbench.app.gui.widgets.plot import Style
-from cellbench.estimation import columns
+from cellbench.estimation.core import columns
 from cellbench.estimation.health import labels
 
 _STYLES: tuple[Style, ...] = ("dotted", "dashed", "solid")

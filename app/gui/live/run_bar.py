@@ -6,11 +6,11 @@ from PySide6.QtWidgets import QProgressBar
 
 from cellbench.app.engine.states import State
 from cellbench.app.engine.status import RunStatus
-from cellbench.app.gui.context import Context
 from cellbench.app.gui.models.run_words import notice, state_tone, whereabouts
 from cellbench.app.gui.models.wording import clock, duration, words
-from cellbench.app.gui.resuming import RESUMABLE, offer_resume
-from cellbench.app.gui.runs import Channel
+from cellbench.app.gui.shell.resuming import RESUMABLE, offer_resume
+from cellbench.app.gui.state.context import Context
+from cellbench.app.gui.state.runs import Channel
 from cellbench.app.gui.widgets import dialogs
 from cellbench.app.gui.widgets.controls import button
 from cellbench.app.gui.widgets.labels import ElidedLabel, Label, restyle

@@ -3,7 +3,6 @@
 from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QProgressBar, QStackedWidget, QTabBar, QWidget
 
-from cellbench.app.gui.context import Context
 from cellbench.app.gui.live.channels import ChannelTable
 from cellbench.app.gui.live.event_log import EventLog
 from cellbench.app.gui.live.health_plots import HealthPlots
@@ -11,6 +10,7 @@ from cellbench.app.gui.live.readouts import Readouts
 from cellbench.app.gui.live.replay_heading import ReplayHeading
 from cellbench.app.gui.live.run_bar import RunBar
 from cellbench.app.gui.models.wording import clock
+from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.controls import Choice, button
 from cellbench.app.gui.widgets.empty_state import EmptyOr, EmptyState
 from cellbench.app.gui.widgets.labels import ElidedLabel

@@ -7,11 +7,11 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Literal
 
 from cellbench.app.gui.models.wording import words
-from cellbench.estimation.alarms import Alarm, Severity
-from cellbench.estimation.banks.labels import about
+from cellbench.estimation.core.alarms import Alarm, Severity
+from cellbench.estimation.switched_banks.labels import about
 
 if TYPE_CHECKING:
-    from cellbench.db.records import StoredAlarm
+    from cellbench.db.store.records import StoredAlarm
 
 TONES: dict[Severity, Literal["notice", "warning", "critical"]] = {
     Severity.NOTICE: "notice",

@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cellbench.app.engine.monitor.settings import MonitorSettings
 from cellbench.app.gui.models.estimators import soc_labels
 from cellbench.app.gui.models.history import History
-from cellbench.estimation import columns
-from cellbench.estimation.arrays import Floats
-from cellbench.estimation.errors import InputError
-from cellbench.estimation.progress import Progress, no_progress
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.progress import Progress, no_progress
+from cellbench.estimation.monitor.settings import MonitorSettings
 
 if TYPE_CHECKING:
-    from cellbench.db.records import Analysis
-    from cellbench.db.store import Store
-    from cellbench.estimation.samples import Samples
+    from cellbench.db.store.records import Analysis
+    from cellbench.db.store.store import Store
+    from cellbench.estimation.core.samples import Samples
 
 ERROR = "SOC Error / 1"
 _BLOCK_ROWS = 50_000
@@ -45,7 +45,7 @@ class Result:
         return math.sqrt(self._squares / self._scored) if self._scored else math.nan
 
     def add(self, block: Samples, soc: Floats, scored_from_s: float) -> None:
-        from cellbench.app.engine.monitor.replay import soc_errors
+        from cellbench.estimation.monitor.replay import soc_errors
 
         table = {columns.TIME: block.time_s, columns.SOC: soc}
         if (reference := block.extras.get(columns.REFERENCE_SOC)) is not None:
@@ -63,8 +63,8 @@ def compare(store: Store, session: int, progress: Progress = no_progress) -> lis
     analyses = store.analyses(session)
     if not analyses:
         return []
-    from cellbench.app.engine.monitor.replay import SETTLING_S
     from cellbench.estimation.cell.file import parse_cell
+    from cellbench.estimation.monitor.replay import SETTLING_S
 
     results = []
     for analysis in analyses:
@@ -96,8 +96,8 @@ def analyse(
     Without a `cell`, it is the one that the session was run with, or last replayed with.
     """
     progress(0, "Preparing the estimators")
-    from cellbench.app.engine.logs import Log
-    from cellbench.app.engine.monitor.summary import Replay
+    from cellbench.app.services.logs import Log
+    from cellbench.app.services.replay import Replay
     from cellbench.estimation.cell.file import cell_to_toml, load_cell, parse_cell
 
     used = [store.provenance(session).cell_text]

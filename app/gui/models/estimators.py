@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from cellbench.app.engine.monitor.settings import labelled
-from cellbench.estimation import columns
+from cellbench.estimation.core import columns
+from cellbench.estimation.monitor.settings import labelled
 from cellbench.estimation.soc.registry import DEFAULT_ESTIMATOR
 
 if TYPE_CHECKING:
-    from cellbench.db.records import Analysis
+    from cellbench.db.store.records import Analysis
 
 
 def soc_labels(analysis: Analysis | None) -> dict[str, str]:

@@ -5,12 +5,12 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from cellbench.app.gui.models.history import History
-from cellbench.estimation import columns
-from cellbench.estimation.errors import InputError
-from cellbench.estimation.progress import Progress
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.progress import Progress
 
 if TYPE_CHECKING:
-    from cellbench.db.store import Store
+    from cellbench.db.store.store import Store
     from cellbench.estimation.cell.model import Cell
 
 HINDSIGHT_SOC = "Hindsight SOC / 1"

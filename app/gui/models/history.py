@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from cellbench.estimation.arrays import Floats
-from cellbench.estimation.columns import TIME
-from cellbench.estimation.decimation import bucket_extremes, bucket_times
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.columns import TIME
+from cellbench.estimation.core.decimation import bucket_extremes, bucket_times
 
 MOST_ROWS = 200_000
 MOST_VALUES = 8_000_000

@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cellbench.estimation import columns
-from cellbench.estimation.arrays import Floats
-from cellbench.estimation.errors import InputError
-from cellbench.estimation.health.cycles import Cycle, find_cycles
-from cellbench.estimation.health.ledger import Ledger
-from cellbench.estimation.progress import Progress, no_progress
-from cellbench.estimation.samples import Samples
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.progress import Progress, no_progress
+from cellbench.estimation.core.samples import Samples
+from cellbench.estimation.logs.cycles import Cycle, find_cycles
+from cellbench.estimation.logs.ledger import Ledger
 
 if TYPE_CHECKING:
-    from cellbench.db.records import Session
-    from cellbench.db.store import Store
+    from cellbench.db.store.records import Session
+    from cellbench.db.store.store import Store
 
 MOST_TRACES = 16
 MOST_ROWS = 1_000_000

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from cellbench.app.gui.models.wording import words
 
 if TYPE_CHECKING:
-    from cellbench.db.records import Provenance, Session
+    from cellbench.db.store.records import Provenance, Session
 
 _LONGEST_VALUE = 2000
 

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cellbench.estimation.arrays import Floats
-from cellbench.estimation.health.ledger import Ledger
-from cellbench.estimation.progress import Progress, no_progress
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.progress import Progress, no_progress
+from cellbench.estimation.logs.ledger import Ledger
 
 if TYPE_CHECKING:
-    from cellbench.db.store import Store
+    from cellbench.db.store.store import Store
 
 BLOCK_ROWS = 100_000
 

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from cellbench.app.gui.models.wording import number
-from cellbench.estimation.errors import InputError
-from cellbench.estimation.progress import Progress
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.progress import Progress
 
 if TYPE_CHECKING:
-    from cellbench.app.engine.dry_run import DryRun
+    from cellbench.app.engine.dry_run.rehearsal import DryRun
     from cellbench.estimation.cell.limits import Limits
     from cellbench.estimation.cell.model import Cell
 
@@ -40,11 +40,11 @@ class Plan:
 
 
 def plan_run(text: str, folder: Path, bench: str, cell: str | None, progress: Progress) -> Plan:
-    from cellbench.app.engine.dry_run import dry_run
+    from cellbench.app.engine.dry_run.rehearsal import dry_run
     from cellbench.app.engine.protocol.mistakes import ProtocolError
     from cellbench.app.engine.protocol.parser import parse_protocol
     from cellbench.app.engine.request import cell_for
-    from cellbench.instruments.bench_file import load_bench
+    from cellbench.instruments.config.file import load_bench
 
     wired = False
     try:

@@ -11,7 +11,7 @@ from cellbench.app.gui.models.wording import duration, words
 
 if TYPE_CHECKING:
     from cellbench.app.engine.status import RunStatus
-    from cellbench.db.records import Session
+    from cellbench.db.store.records import Session
 
 StateTone = Literal["plain", "muted", "good", "notice", "warning", "critical"]
 

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cellbench.app.gui.models.history import MOST_ROWS
-from cellbench.estimation import columns
-from cellbench.estimation.arrays import Floats
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.arrays import Floats
 
 if TYPE_CHECKING:
-    from cellbench.db.overview import Overview
-    from cellbench.db.records import Analysis, Provenance, Session, StoredAlarm
-    from cellbench.db.store import Store
+    from cellbench.db.store.overview import Overview
+    from cellbench.db.store.records import Analysis, Provenance, Session, StoredAlarm
+    from cellbench.db.store.store import Store
     from cellbench.estimation.cell.model import Cell
-    from cellbench.estimation.samples import Samples
+    from cellbench.estimation.core.samples import Samples
 
 MAIN_LABELS = (columns.VOLTAGE, columns.CURRENT, columns.TEMPERATURE)
 _VALUES_A_READ = 1_000_000

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from PySide6.QtWidgets import QWidget
 
-from cellbench.app.gui.feed import Feed
 from cellbench.app.gui.models.wording import clock, counted, number
 from cellbench.app.gui.pack.cell_plots import CellBars, HeatMap
 from cellbench.app.gui.pack.quantities import DEVIATION, QUANTITIES, SOC, VOLTAGE
+from cellbench.app.gui.state.feed import Feed
 from cellbench.app.gui.widgets.controls import Choice, number_field
 from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.layout import Card, column, panel, row, split
@@ -21,7 +21,7 @@ from cellbench.app.gui.widgets.time_plots import TimePlots
 from cellbench.estimation.pack.labels import BLIND_NOTE
 
 if TYPE_CHECKING:
-    from cellbench.app.engine.monitor.pack_survey import PackMoment, PackPicture
+    from cellbench.estimation.monitor.pack_survey import PackMoment, PackPicture
     from cellbench.estimation.pack.weak_cells import WeakCell
 
 _HISTORY = (VOLTAGE, DEVIATION, SOC)

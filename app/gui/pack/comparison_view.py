@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from PySide6.QtWidgets import QCheckBox, QWidget
 
-from cellbench.app.gui.jobs import Jobs
+from cellbench.app.gui.state.jobs import Jobs
 from cellbench.app.gui.widgets.controls import button, number_field
 from cellbench.app.gui.widgets.empty_state import EmptyOr, EmptyState
 from cellbench.app.gui.widgets.labels import Label
@@ -14,10 +14,10 @@ from cellbench.app.gui.widgets.layout import Card, column, panel, row
 from cellbench.app.gui.widgets.plot import Style
 from cellbench.app.gui.widgets.readout import Readout
 from cellbench.app.gui.widgets.time_plots import TimePlots
-from cellbench.estimation.progress import Progress
+from cellbench.estimation.core.progress import Progress
 
 if TYPE_CHECKING:
-    from cellbench.estimation.pack.thesis import FilterScore, SimulatedString
+    from cellbench.app.papers.string_trials import FilterScore, SimulatedString
 
 _FILTERS = {"dense": "Dense filter", "full": "Full filter"}
 
@@ -56,7 +56,7 @@ class ComparisonView(QWidget):
         setting = (round(self.cells.value()), round(self.seed.value()), self.balancing.isChecked())
 
         def work(progress: Progress) -> tuple[SimulatedString, dict[str, FilterScore]]:
-            from cellbench.estimation.pack.thesis import compare_filters, simulate_string
+            from cellbench.app.papers.string_trials import compare_filters, simulate_string
 
             simulated = simulate_string(*setting)
             return simulated, compare_filters(simulated, progress)

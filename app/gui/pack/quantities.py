@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cellbench.estimation.arrays import Floats
+from cellbench.estimation.core.arrays import Floats
 
 if TYPE_CHECKING:
-    from cellbench.app.engine.monitor.pack_survey import PackMoment
+    from cellbench.estimation.monitor.pack_survey import PackMoment
 
 
 @dataclass(frozen=True)

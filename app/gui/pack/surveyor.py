@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QObject, Signal
 
-from cellbench.app.engine.monitor.settings import MonitorSettings
-from cellbench.app.gui.context import Context
-from cellbench.estimation.errors import CellbenchError
-from cellbench.estimation.progress import Progress
+from cellbench.app.gui.state.context import Context
+from cellbench.estimation.core.errors import CellbenchError
+from cellbench.estimation.core.progress import Progress
+from cellbench.estimation.monitor.settings import MonitorSettings
 
 if TYPE_CHECKING:
-    from cellbench.app.engine.monitor.pack_survey import PackPicture, PackSurvey
-    from cellbench.app.gui.feed import Feed
+    from cellbench.app.gui.state.feed import Feed
+    from cellbench.estimation.monitor.pack_survey import PackPicture, PackSurvey
 
 _BLOCK_ROWS = 2000
 
@@ -90,8 +90,8 @@ class _Reading:
         return survey.picture()
 
     def _begin(self, rows: int) -> PackSurvey:
-        from cellbench.app.engine.monitor.pack_survey import PackSurvey
         from cellbench.estimation.cell.file import load_cell
+        from cellbench.estimation.monitor.pack_survey import PackSurvey
 
         cell = load_cell(self._cell_name) if self._cell_name else self._cell
         if cell and self._series:

@@ -3,10 +3,10 @@
 from PySide6.QtWidgets import QStackedWidget, QTabBar, QWidget
 
 from cellbench.app.engine.request import RunRequest
-from cellbench.app.gui.context import Context
 from cellbench.app.gui.pack.cells_view import CellsView
 from cellbench.app.gui.pack.comparison_view import ComparisonView
 from cellbench.app.gui.pack.surveyor import Surveyor
+from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.controls import button, number_field
 from cellbench.app.gui.widgets.empty_state import EmptyOr, EmptyState
 from cellbench.app.gui.widgets.labels import Label

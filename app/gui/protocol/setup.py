@@ -8,12 +8,12 @@ from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QCompleter, QLineEdit
 
 from cellbench.app.engine.request import RunRequest
-from cellbench.app.gui.context import Context
+from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.controls import Choice
 from cellbench.app.gui.widgets.labels import set_tip
 from cellbench.app.gui.widgets.layout import Card, form, row
 from cellbench.app.gui.widgets.pickers import FilePicker, MonitorFields
-from cellbench.estimation.alarms import AlarmKind, Reaction
+from cellbench.estimation.core.alarms import AlarmKind, Reaction
 
 _SPEEDS = {"Real time": 1.0, "10×": 10.0, "60×": 60.0, "600×": 600.0, "Fastest": math.inf}
 

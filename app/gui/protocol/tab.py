@@ -8,13 +8,13 @@ from PySide6.QtCore import QTimer
 from PySide6.QtGui import QCloseEvent, QKeySequence, QShortcut
 from PySide6.QtWidgets import QWidget
 
-from cellbench.app.gui.context import Context
-from cellbench.app.gui.limits_dialog import LimitsDialog
 from cellbench.app.gui.models.run_plan import Plan, plan_run
 from cellbench.app.gui.models.wording import counted, duration
 from cellbench.app.gui.protocol.editor import ProtocolEditor
 from cellbench.app.gui.protocol.examples import EXAMPLE_STEPS
 from cellbench.app.gui.protocol.setup import RunSetup
+from cellbench.app.gui.shell.limits_dialog import LimitsDialog
+from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets import dialogs
 from cellbench.app.gui.widgets.controls import button, menu_button
 from cellbench.app.gui.widgets.labels import ElidedLabel, Label
@@ -22,10 +22,10 @@ from cellbench.app.gui.widgets.layout import Card, page, panel, row, split
 from cellbench.app.gui.widgets.pickers import FilePicker
 from cellbench.app.gui.widgets.table import Column, Table
 from cellbench.app.gui.widgets.time_plots import TimePlots
-from cellbench.estimation import columns
-from cellbench.estimation.errors import InputError
-from cellbench.estimation.userfiles.locations import RESOURCES, locate, user_folder
-from cellbench.estimation.userfiles.text import read_text, write_text
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.locations import RESOURCES, locate, user_folder
+from cellbench.estimation.core.text import read_text, write_text
 
 _FIRST_PROTOCOL = "capacity-test"
 _TYPING_PAUSE_MS = 400

@@ -6,12 +6,12 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QWidget
 
-from cellbench.app.gui.context import Context
 from cellbench.app.gui.models.wording import counted
 from cellbench.app.gui.sessions.analysis_dialog import AnalysisDialog
+from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets import dialogs
-from cellbench.db.records import Session
-from cellbench.estimation.progress import Progress
+from cellbench.db.store.records import Session
+from cellbench.estimation.core.progress import Progress
 
 EXPORTS = {
     "BDF CSV…": ".csv",

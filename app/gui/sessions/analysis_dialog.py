@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 from PySide6.QtWidgets import QWidget
 
-from cellbench.app.gui.context import Context
 from cellbench.app.gui.models.comparison import analyse
+from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.dialogs import Answers, Dialog
 from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.layout import form
 from cellbench.app.gui.widgets.pickers import FilePicker, MonitorFields
-from cellbench.db.records import Session
+from cellbench.db.store.records import Session
 
 
 class AnalysisDialog(Dialog):

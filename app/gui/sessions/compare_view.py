@@ -1,19 +1,19 @@
 """Estimators side by side on one session, with their error where there is a reference."""
 
-from cellbench.app.gui.context import Context
 from cellbench.app.gui.models.comparison import ERROR, Result, compare
 from cellbench.app.gui.models.estimators import starting_guess
 from cellbench.app.gui.models.wording import local_time, number
 from cellbench.app.gui.sessions.analysis_dialog import AnalysisDialog
 from cellbench.app.gui.sessions.view import SessionView
+from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.controls import button
 from cellbench.app.gui.widgets.empty_state import EmptyOr, EmptyState
 from cellbench.app.gui.widgets.labels import ElidedLabel
 from cellbench.app.gui.widgets.layout import column, panel, row, split
 from cellbench.app.gui.widgets.table import Column, Table
 from cellbench.app.gui.widgets.time_plots import TimePlots
-from cellbench.db.records import Session
-from cellbench.estimation import columns
+from cellbench.db.store.records import Session
+from cellbench.estimation.core import columns
 
 _RUN = "Run estimators…"
 

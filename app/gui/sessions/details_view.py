@@ -6,11 +6,11 @@ from PySide6.QtCore import QTimer
 from PySide6.QtGui import QFontDatabase, QHideEvent
 from PySide6.QtWidgets import QCheckBox, QLineEdit, QPlainTextEdit
 
-from cellbench.app.gui.context import Context
 from cellbench.app.gui.models.provenance import describe
 from cellbench.app.gui.sessions.view import SessionView
+from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.layout import column, form
-from cellbench.db.records import Session
+from cellbench.db.store.records import Session
 
 _TYPING_PAUSE_MS = 700
 

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QWidget
 
-from cellbench.app.gui.context import Context
-from cellbench.app.gui.jobs import Job
 from cellbench.app.gui.models.wording import counted
+from cellbench.app.gui.state.context import Context
+from cellbench.app.gui.state.jobs import Job
 from cellbench.app.gui.widgets import dialogs
-from cellbench.estimation.progress import Progress
+from cellbench.estimation.core.progress import Progress
 
 if TYPE_CHECKING:
     from cellbench.db.importers.mapping import ColumnMapping

@@ -4,18 +4,18 @@ from functools import partial
 
 from PySide6.QtWidgets import QStackedWidget, QTabBar
 
-from cellbench.app.gui.context import Context
 from cellbench.app.gui.models.wording import counted, duration, local_time, words
-from cellbench.app.gui.resuming import RESUMABLE, offer_resume
 from cellbench.app.gui.sessions import actions
 from cellbench.app.gui.sessions.compare_view import CompareView
 from cellbench.app.gui.sessions.details_view import DetailsView
 from cellbench.app.gui.sessions.overlay_view import OverlayView
 from cellbench.app.gui.sessions.plots_view import PlotsView
+from cellbench.app.gui.shell.resuming import RESUMABLE, offer_resume
+from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.controls import button, menu_button
 from cellbench.app.gui.widgets.labels import ElidedLabel
 from cellbench.app.gui.widgets.layout import Card, column, row
-from cellbench.db.records import Session
+from cellbench.db.store.records import Session
 
 
 class Inspector(Card):

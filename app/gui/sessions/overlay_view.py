@@ -2,16 +2,16 @@
 
 from PySide6.QtWidgets import QLineEdit
 
-from cellbench.app.gui.context import Context
 from cellbench.app.gui.models.overlay import Overlay, overlay, parse_ranges
 from cellbench.app.gui.models.wording import counted
 from cellbench.app.gui.sessions.view import SessionView
+from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.controls import Choice
 from cellbench.app.gui.widgets.labels import ElidedLabel, Label
 from cellbench.app.gui.widgets.layout import column, row
 from cellbench.app.gui.widgets.plot import Plot
-from cellbench.db.records import Session
-from cellbench.estimation.errors import InputError
+from cellbench.db.store.records import Session
+from cellbench.estimation.core.errors import InputError
 
 _QUANTITIES = {
     "Voltage / V": "voltage_V",

@@ -1,16 +1,16 @@
 """A session's signals, and the statistics of a selected range."""
 
-from cellbench.app.gui.context import Context
-from cellbench.app.gui.feed import Feed
 from cellbench.app.gui.models.range_statistics import RangeStatistics, Spread, range_statistics
 from cellbench.app.gui.models.wording import clock, counted, duration, number
 from cellbench.app.gui.sessions.view import SessionView
+from cellbench.app.gui.state.context import Context
+from cellbench.app.gui.state.feed import Feed
 from cellbench.app.gui.widgets.controls import button
 from cellbench.app.gui.widgets.labels import ElidedLabel, Label
 from cellbench.app.gui.widgets.layout import column, row
 from cellbench.app.gui.widgets.series import Span
 from cellbench.app.gui.widgets.signal_plots import SignalPlots
-from cellbench.db.records import Session
+from cellbench.db.store.records import Session
 
 _HINT = "Drag to pan, scroll to zoom, double-click to see all. Shift+drag for a range's statistics."
 

@@ -7,19 +7,19 @@ from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QKeySequence, QShortcut, QShowEvent
 from PySide6.QtWidgets import QLineEdit, QWidget
 
-from cellbench.app.gui.context import Context
 from cellbench.app.gui.models.run_words import state_tone
 from cellbench.app.gui.models.wording import counted, duration, local_time, words
 from cellbench.app.gui.sessions import actions
 from cellbench.app.gui.sessions.importing import Importer
 from cellbench.app.gui.sessions.inspector import Inspector
+from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets import dialogs
 from cellbench.app.gui.widgets.controls import button
 from cellbench.app.gui.widgets.empty_state import EmptyOr, EmptyState
 from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.layout import page, panel, row, split
 from cellbench.app.gui.widgets.table import Column, Table
-from cellbench.db.records import Session
+from cellbench.db.store.records import Session
 
 _REFRESH_MS = 4000
 _COLUMNS = (

@@ -3,8 +3,8 @@
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QWidget
 
-from cellbench.app.gui.context import Context
-from cellbench.db.records import Session
+from cellbench.app.gui.state.context import Context
+from cellbench.db.store.records import Session
 
 
 class SessionView(QWidget):

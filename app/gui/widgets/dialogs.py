@@ -9,7 +9,7 @@ from pathlib import Path
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QDialog, QFileDialog, QPushButton, QWidget
 
-from cellbench.app.gui.settings import Settings
+from cellbench.app.gui.state.settings import Settings
 from cellbench.app.gui.widgets.controls import ButtonRole, button
 from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.layout import Item, page, row

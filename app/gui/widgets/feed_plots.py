@@ -7,9 +7,9 @@ import numpy as np
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QKeyEvent
 
-from cellbench.app.gui import theme
-from cellbench.app.gui.feed import Feed
 from cellbench.app.gui.models.alarms import TONES
+from cellbench.app.gui.state.feed import Feed
+from cellbench.app.gui.widgets import theme
 from cellbench.app.gui.widgets.plot import Style
 from cellbench.app.gui.widgets.series import Span
 from cellbench.app.gui.widgets.time_plots import Lane, TimePlots

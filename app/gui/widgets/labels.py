@@ -7,7 +7,7 @@ from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QPainter, QPaintEvent
 from PySide6.QtWidgets import QLabel, QSizePolicy, QWidget
 
-from cellbench.app.gui.theme import SYMBOLS, Tone
+from cellbench.app.gui.widgets.theme import SYMBOLS, Tone
 
 Role = Literal["body", "caption", "heading", "title", "figure", "display"]
 

@@ -13,8 +13,8 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from cellbench.app.gui.theme import GAP, MARGIN
 from cellbench.app.gui.widgets.labels import Label
+from cellbench.app.gui.widgets.theme import GAP, MARGIN
 
 Item = QWidget | QLayout | tuple[QWidget | QLayout, int] | None
 """A widget or layout, one paired with its share of the spare room, or None for a spring."""

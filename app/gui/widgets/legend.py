@@ -6,7 +6,7 @@ from PySide6.QtCore import QPointF, QRect, Qt
 from PySide6.QtGui import QFont, QFontMetrics, QPainter, QPaintEvent, QPen
 from PySide6.QtWidgets import QWidget
 
-from cellbench.app.gui import theme
+from cellbench.app.gui.widgets import theme
 from cellbench.app.gui.widgets.labels import set_tip
 
 _SWATCH, _SPACE, _SHORTEST = 22, 14, 48

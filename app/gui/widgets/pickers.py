@@ -5,13 +5,13 @@ from pathlib import Path
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QMenu, QPushButton
 
-from cellbench.app.engine.monitor.settings import MonitorSettings
-from cellbench.app.gui.context import Context
+from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets import dialogs
 from cellbench.app.gui.widgets.controls import Choice, number_field
 from cellbench.app.gui.widgets.labels import set_tip
+from cellbench.estimation.core.locations import Kind, named_files, suffix
+from cellbench.estimation.monitor.settings import MonitorSettings
 from cellbench.estimation.soc.registry import DEFAULT_ESTIMATOR, ESTIMATOR_NAMES
-from cellbench.estimation.userfiles.locations import Kind, named_files, suffix
 
 _BROWSE = "Another file…"
 _LONGEST_CAPTION = 24

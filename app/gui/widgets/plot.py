@@ -12,14 +12,13 @@ from PySide6.QtCore import QEvent, QPoint, QPointF, Qt
 from PySide6.QtGui import QPainter, QPixmap
 from PySide6.QtWidgets import QApplication, QMenu, QWidget
 
-from cellbench.app.gui import theme
 from cellbench.app.gui.models.wording import number
-from cellbench.app.gui.widgets import dialogs
+from cellbench.app.gui.widgets import dialogs, theme
 from cellbench.app.gui.widgets.layout import column
 from cellbench.app.gui.widgets.legend import Entry, Legend
 from cellbench.app.gui.widgets.series import Band, Bars, Level, Line, Points, Series, Span
-from cellbench.estimation.errors import InputError
-from cellbench.estimation.userfiles.text import replacing
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.text import replacing
 
 Style = Literal["solid", "dashed", "dotted"]
 _STYLES = {

@@ -4,9 +4,9 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QSizePolicy
 
 from cellbench.app.gui.models.wording import MISSING, number
-from cellbench.app.gui.theme import GAP, MARGIN, Tone
 from cellbench.app.gui.widgets.labels import ElidedLabel, Label, restyle
 from cellbench.app.gui.widgets.layout import Card, row
+from cellbench.app.gui.widgets.theme import GAP, MARGIN, Tone
 
 
 class Readout(Card):

@@ -7,9 +7,9 @@ import pyqtgraph as pg
 from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QPainter, QPen
 
-from cellbench.app.gui import theme
-from cellbench.estimation import decimation
-from cellbench.estimation.arrays import Floats
+from cellbench.app.gui.widgets import theme
+from cellbench.estimation.core import decimation
+from cellbench.estimation.core.arrays import Floats
 
 Span = tuple[float, float]
 _SMOOTH_POINTS = 1500

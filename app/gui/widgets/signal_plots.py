@@ -1,10 +1,10 @@
 """A session's voltage, current, temperature and SOC."""
 
-from cellbench.app.gui.feed import Feed
 from cellbench.app.gui.models.estimators import soc_labels
 from cellbench.app.gui.models.hindsight import HINDSIGHT_SOC
+from cellbench.app.gui.state.feed import Feed
 from cellbench.app.gui.widgets.feed_plots import Curve, FeedPlots
-from cellbench.estimation import columns
+from cellbench.estimation.core import columns
 
 _TEMPERATURE_LANE, _SOC_LANE = 2, 3
 _SECOND_COLOURS = ("violet", "current", "cyan", "temperature", "olive", "brown", "voltage")

@@ -16,8 +16,8 @@ from PySide6.QtCore import (
 from PySide6.QtGui import QPainter, QPaintEvent
 from PySide6.QtWidgets import QHeaderView, QTableView
 
-from cellbench.app.gui import theme
 from cellbench.app.gui.models.wording import MISSING
+from cellbench.app.gui.widgets import theme
 from cellbench.app.gui.widgets.labels import as_rich_text
 
 _Index = QModelIndex | QPersistentModelIndex

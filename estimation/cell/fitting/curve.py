@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell.combined import basis
 from cellbench.estimation.cell.ocv import Ocv
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.errors import InputError
 
 EPSILONS = np.array([0.001, 0.002, *np.round(np.arange(0.005, 0.301, 0.005), 3)])
 

@@ -21,9 +21,9 @@ from cellbench.estimation.cell.fitting.survey import Survey, survey, survey_from
 from cellbench.estimation.cell.fitting.tracks import Track
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.cell.tables import ROOM_TEMPERATURE_C
-from cellbench.estimation.errors import InputError, suggest
-from cellbench.estimation.progress import Progress, no_progress, portion
-from cellbench.estimation.samples import Samples
+from cellbench.estimation.core.errors import InputError, suggest
+from cellbench.estimation.core.progress import Progress, no_progress, portion
+from cellbench.estimation.core.samples import Samples
 
 __all__ = ["MODELS", "FitResult", "LogFit", "fit_cell"]
 

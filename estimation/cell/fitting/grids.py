@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import isotonic_regression
 
-from cellbench.estimation.arrays import Floats
+from cellbench.estimation.core.arrays import Floats
 
 OCV_SOC = np.round(
     np.concatenate(

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell.circuit import Circuit
 from cellbench.estimation.cell.fitting.grids import hats
 from cellbench.estimation.cell.fitting.observations import Observations, Sampler
@@ -14,7 +13,8 @@ from cellbench.estimation.cell.fitting.stretches import bulk_resistance_ohm
 from cellbench.estimation.cell.fitting.suggestions import guess_chemistry
 from cellbench.estimation.cell.fitting.tracks import Track
 from cellbench.estimation.cell.ocv import Ocv
-from cellbench.estimation.progress import Progress, portion
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.progress import Progress, portion
 
 _HYSTERESIS_RATES = (50.0, 15.0, 150.0)
 _SATURATION_C_RATES = (0.5, 0.15, 1.5)

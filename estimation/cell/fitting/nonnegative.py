@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from cellbench.estimation.arrays import Bools, Floats
+from cellbench.estimation.core.arrays import Bools, Floats
 
 _MAX_EXCHANGES = 30
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cellbench.estimation.arrays import Floats, Ints
 from cellbench.estimation.cell.circuit import Circuit, RcPair
 from cellbench.estimation.cell.fitting.stretches import Stretch
 from cellbench.estimation.cell.fitting.tracks import Track, kind_of
@@ -12,7 +11,8 @@ from cellbench.estimation.cell.kernels import look_up, step
 from cellbench.estimation.cell.noise import generic_noise
 from cellbench.estimation.cell.ocv import generic_ocv
 from cellbench.estimation.cell.tables import FIRST_RC, HYSTERESIS, Tables, build_tables
-from cellbench.estimation.jit import kernel
+from cellbench.estimation.core.arrays import Floats, Ints
+from cellbench.estimation.core.jit import kernel
 
 TIME_CONSTANTS_S = (2.0, 10.0, 60.0, 400.0)
 _MAX_ROWS = 48_000

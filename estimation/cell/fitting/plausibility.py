@@ -6,7 +6,7 @@ from cellbench.estimation.cell.fitting.stretches import Stretch
 from cellbench.estimation.cell.fitting.suggestions import guess_chemistry
 from cellbench.estimation.cell.fitting.sweeps import Sweep, covers_the_cell
 from cellbench.estimation.cell.fitting.tracks import rough_ocv
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.errors import InputError
 
 _HIGHEST_V = 1500.0
 _HOTTEST_C = 150.0

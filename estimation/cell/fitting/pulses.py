@@ -6,13 +6,13 @@ from dataclasses import astuple, dataclass
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell.circuit import Circuit, RcPair
 from cellbench.estimation.cell.fitting.regression import significant
 from cellbench.estimation.cell.fitting.stretches import Stretch
 from cellbench.estimation.cell.fitting.tracks import REST_C_RATE
 from cellbench.estimation.cell.ocv import Ocv
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.errors import InputError
 
 _LEAST_C_RATE = 0.1
 _LEAST_REST_S = 30.0

@@ -10,13 +10,13 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import block_diag
 
-from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell.circuit import Circuit, RcPair
 from cellbench.estimation.cell.fitting.grids import CIRCUIT_SOC, OCV_SOC, hats, rising
 from cellbench.estimation.cell.fitting.nonnegative import solve_nonnegative
 from cellbench.estimation.cell.fitting.observations import TIME_CONSTANTS_S, Observations
 from cellbench.estimation.cell.maps import MapValues
 from cellbench.estimation.cell.ocv import Ocv
+from cellbench.estimation.core.arrays import Floats
 
 _TEMPERATURES_C = np.array([-20.0, -10.0, 0.0, 10.0, 17.5, 25.0, 35.0, 45.0, 60.0])
 _ACTIVATION_K = 2800.0

@@ -3,13 +3,13 @@
 import numpy as np
 from scipy.optimize import minimize
 
-from cellbench.estimation.arrays import Floats, Ints
 from cellbench.estimation.cell.fitting.grids import OCV_SOC
 from cellbench.estimation.cell.fitting.observations import Sampler
 from cellbench.estimation.cell.fitting.regression import significant
 from cellbench.estimation.cell.fitting.tracks import REST_C_RATE, Track
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.cell.noise import Noise
+from cellbench.estimation.core.arrays import Floats, Ints
 
 # The least model_V (as a share of the voltage), overpotential_fraction and soc_shift. A model
 # follows its own logs better than any others, and far better if they hold only steady currents.

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell.fitting.pulses import Pulse
 from cellbench.estimation.cell.fitting.tracks import LogKind, Track, kind_of
 from cellbench.estimation.cell.model import Cell
-from cellbench.estimation.samples import Samples
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.samples import Samples
 
 
 @dataclass(frozen=True, eq=False)

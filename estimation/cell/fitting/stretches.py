@@ -9,10 +9,10 @@ from itertools import pairwise
 import numpy as np
 from scipy.ndimage import median_filter
 
-from cellbench.estimation.arrays import Bools, Floats, Ints
-from cellbench.estimation.cell.timeline import Timeline
-from cellbench.estimation.errors import InputError
-from cellbench.estimation.samples import Samples
+from cellbench.estimation.core.arrays import Bools, Floats, Ints
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.samples import Samples
+from cellbench.estimation.logs.timeline import Timeline
 
 MIN_ROWS = 20
 _LONGEST_DROPOUT_S = 30.0

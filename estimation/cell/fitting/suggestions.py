@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell.file import CHARGE_ALLOWANCE
 from cellbench.estimation.cell.fitting.grids import OCV_SOC
 from cellbench.estimation.cell.fitting.regression import significant
 from cellbench.estimation.cell.fitting.stretches import Stretch
 from cellbench.estimation.cell.limits import Limits
+from cellbench.estimation.core.arrays import Floats
 
 _LEAD_ACID_CELL_COUNTS = (1, 3, 6, 12, 24)
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell.fitting.plausibility import check_one_chemistry
 from cellbench.estimation.cell.fitting.stretches import Stretch
 from cellbench.estimation.cell.fitting.suggestions import guess_chemistry
@@ -18,7 +17,8 @@ from cellbench.estimation.cell.fitting.sweeps import (
     find_sweeps,
 )
 from cellbench.estimation.cell.fitting.tracks import Aligner, Track, rough_ocv
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,10 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell.fitting.stretches import Stretch, step_resistance_ohm
 from cellbench.estimation.cell.tables import ROOM_TEMPERATURE_C
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.errors import InputError
 
 _TURN = 0.15
 """A reversal counts as a turn once it has moved this share of the largest swing in charge."""

@@ -9,7 +9,6 @@ import numpy as np
 from scipy.optimize import nnls
 from scipy.signal import lfilter
 
-from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell.fitting.grids import OCV_SOC, hats, rising
 from cellbench.estimation.cell.fitting.stretches import (
     MIN_ROWS,
@@ -20,6 +19,7 @@ from cellbench.estimation.cell.fitting.stretches import (
 from cellbench.estimation.cell.fitting.sweeps import Sweep
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.cell.simulation import Simulation
+from cellbench.estimation.core.arrays import Floats
 
 REST_C_RATE = 0.01
 SLOW_C_RATE = 0.12

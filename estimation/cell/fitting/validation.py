@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell.fitting.stretches import Stretch, cut_into_stretches
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.cell.simulation import Simulation
-from cellbench.estimation.samples import Samples
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.samples import Samples
 
 _STARTS = np.linspace(0.0, 1.0, 21)
 

@@ -17,6 +17,7 @@ from cellbench.estimation.cell.tables import (
     VALUE,
     Tables,
 )
+from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.filters.kernels import update_scalar
 from cellbench.estimation.health.bank.start import doubt_V
 from cellbench.estimation.health.bank.state import (
@@ -42,7 +43,6 @@ from cellbench.estimation.health.bank.state import (
     Bank,
     Settings,
 )
-from cellbench.estimation.jit import kernel
 
 # This far outside the fitted temperatures, the variance of the model's error doubles.
 _UNFITTED_DOUBLES_C = 7.0

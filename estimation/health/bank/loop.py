@@ -2,7 +2,6 @@
 
 import math
 
-from cellbench.estimation.arrays import Bools, Floats
 from cellbench.estimation.cell.kernels import (
     look_up,
     overpotential,
@@ -16,6 +15,8 @@ from cellbench.estimation.cell.tables import (
     VALUE,
     Tables,
 )
+from cellbench.estimation.core.arrays import Bools, Floats
+from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.health.bank.correction import conclude, correct, weigh_count
 from cellbench.estimation.health.bank.prediction import predict
 from cellbench.estimation.health.bank.start import start
@@ -37,7 +38,6 @@ from cellbench.estimation.health.bank.state import (
     Bank,
     Settings,
 )
-from cellbench.estimation.jit import kernel
 
 
 @kernel

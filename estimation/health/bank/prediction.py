@@ -6,6 +6,7 @@ from cellbench.estimation.cell.tables import (
     SOC,
     Tables,
 )
+from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.filters.kernels import predict_diagonal
 from cellbench.estimation.health.bank.state import (
     BLIND_S,
@@ -24,7 +25,6 @@ from cellbench.estimation.health.bank.state import (
     Bank,
     Settings,
 )
-from cellbench.estimation.jit import kernel
 
 # Per capacity's worth of charge passed: the error of counting, and the resistances' drift.
 _COUNTING_STD = 0.004

@@ -16,6 +16,7 @@ from cellbench.estimation.cell.tables import (
     VALUE,
     Tables,
 )
+from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.filters.kernels import predict_diagonal
 from cellbench.estimation.health.bank.state import (
     FASTER,
@@ -26,7 +27,6 @@ from cellbench.estimation.health.bank.state import (
     Bank,
     Settings,
 )
-from cellbench.estimation.jit import kernel
 
 _FULL_WEIGHT = 60.0
 """Charging ends at full, so that SOC is as likely as this many other whole per cents."""

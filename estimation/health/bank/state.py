@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell.kernels import (
     look_up,
 )
@@ -20,6 +19,7 @@ from cellbench.estimation.cell.tables import (
     ROOM_TEMPERATURE_C,
     SOC,
 )
+from cellbench.estimation.core.arrays import Floats
 
 # A filter's state after SOC: how much faster its SOC moves than its grid value says, how much
 # larger the resistances are than the model's, and two errors of the model, of unit variance.

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellbench.estimation.arrays import Floats
-from cellbench.estimation.jit import kernel
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.soc.robust.assumptions import (
     CHARGE_GAIN,
     FAST_RESISTANCE_ERROR,

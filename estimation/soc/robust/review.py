@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
-from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell import tables as layout
 from cellbench.estimation.cell.tables import Tables
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.filters.kernels import update_weights
-from cellbench.estimation.jit import kernel
 from cellbench.estimation.soc.robust import hypotheses, sensor, update
 from cellbench.estimation.soc.robust import tally as t
 from cellbench.estimation.soc.robust import window as w

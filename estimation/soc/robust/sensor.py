@@ -2,9 +2,9 @@
 
 import math
 
-from cellbench.estimation.arrays import Floats
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.filters.kernels import update_scalar
-from cellbench.estimation.jit import kernel
 from cellbench.estimation.soc.robust import tally as t
 from cellbench.estimation.soc.robust import window as w
 from cellbench.estimation.soc.robust.assumptions import GAIN, OFFSET, STATES, Assumptions

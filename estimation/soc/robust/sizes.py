@@ -6,10 +6,10 @@ lying where the model is good.
 
 import math
 
-from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell.kernels import may_be_starved
 from cellbench.estimation.cell.tables import Tables
-from cellbench.estimation.jit import kernel
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.soc.robust import tally as t
 from cellbench.estimation.soc.robust import window as w
 from cellbench.estimation.soc.robust.assumptions import Assumptions

@@ -2,15 +2,15 @@
 
 import math
 
-from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell import tables as circuit
 from cellbench.estimation.cell.tables import Tables
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.filters.kernels import (
     innovation_variance,
     predict_diagonal,
     update_scalar,
 )
-from cellbench.estimation.jit import kernel
 from cellbench.estimation.soc.robust import tally as t
 from cellbench.estimation.soc.robust import window as w
 from cellbench.estimation.soc.robust.assumptions import (

@@ -4,7 +4,6 @@ The voltage is linear in these means, so nothing is lost that the model could ha
 while errors of timing between the voltage and the current average out.
 """
 
-from cellbench.estimation.arrays import Floats
 from cellbench.estimation.cell.kernels import look_up
 from cellbench.estimation.cell.tables import (
     FIRST_PAIR,
@@ -18,7 +17,8 @@ from cellbench.estimation.cell.tables import (
     VALUE,
     Tables,
 )
-from cellbench.estimation.jit import kernel
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.jit import kernel
 
 WINDOW_S = 10.0
 _FAST_S = 60.0

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from cellbench.estimation.arrays import Floats
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.filters.kernels import update_scalar
-from cellbench.estimation.jit import kernel
 from cellbench.estimation.tracking.bearings.kernels import predict_covariance
 from cellbench.estimation.tracking.bearings.scenario import Scenario
 from cellbench.estimation.tracking.bearings.simulation import starting_spread

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cellbench.estimation.arrays import Floats
+from cellbench.estimation.core.arrays import Floats
 
 _CHI_SQUARED_95 = -2 * math.log(0.05)
 

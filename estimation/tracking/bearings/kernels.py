@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from cellbench.estimation.arrays import Bools, Floats
+from cellbench.estimation.core.arrays import Bools, Floats
+from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.filters.kernels import copy_estimate, transform_covariance
 from cellbench.estimation.filters.unscented import fit_line, sigma_points
 from cellbench.estimation.filters.vector_kernels import new_work, update_vector, wrap_angle
-from cellbench.estimation.jit import kernel
 
 OUTLIER_SIGMAS = 5.0
 _MAX_PASSES = 30

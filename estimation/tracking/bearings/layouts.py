@@ -4,7 +4,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from cellbench.estimation.arrays import Floats
+from cellbench.estimation.core.arrays import Floats
 
 Layout = Literal["line", "semicircle", "wedge", "column"]
 LAYOUTS: tuple[Layout, ...] = get_args(Layout)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtri
 
-from cellbench.estimation.arrays import Floats
-from cellbench.estimation.errors import InputError
-from cellbench.estimation.progress import Progress, no_progress
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.progress import Progress, no_progress
 from cellbench.estimation.tracking.bearings.bound import information, least_covariances
 from cellbench.estimation.tracking.bearings.scenario import MAX_RUNS, Scenario
 from cellbench.estimation.tracking.bearings.simulation import simulate_states

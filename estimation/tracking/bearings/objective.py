@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cellbench.estimation.arrays import Floats
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.tracking.bearings.bound import information, least_covariances
 from cellbench.estimation.tracking.bearings.scenario import Scenario
 from cellbench.estimation.tracking.bearings.simulation import straight_path

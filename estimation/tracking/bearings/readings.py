@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cellbench.estimation.arrays import Floats
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.tracking.bearings.scenario import (
     MAX_COORDINATE_M,
     MAX_READINGS,

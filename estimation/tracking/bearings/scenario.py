@@ -7,10 +7,10 @@ from typing import Annotated, Literal, Self, get_args
 import numpy as np
 from pydantic import Field, model_validator
 
-from cellbench.estimation.arrays import Floats
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.text import read_text, write_text
+from cellbench.estimation.core.toml import Table, parse_toml, validate
 from cellbench.estimation.tracking.bearings.layouts import Layout, fixed_layout
-from cellbench.estimation.userfiles.text import read_text, write_text
-from cellbench.estimation.userfiles.toml import Table, parse_toml, validate
 
 VERSION = 1
 MAX_SENSORS = 64

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from cellbench.estimation.arrays import Floats
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.tracking.bearings.readings import Bearings, bearings_to
 from cellbench.estimation.tracking.bearings.scenario import Scenario
 

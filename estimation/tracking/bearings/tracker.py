@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cellbench.estimation.arrays import Floats
-from cellbench.estimation.progress import Progress, no_progress
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.progress import Progress, no_progress
 from cellbench.estimation.tracking.bearings.kernels import OUTLIER_SIGMAS, run_filter
 from cellbench.estimation.tracking.bearings.readings import Bearings
 from cellbench.estimation.tracking.bearings.scenario import Scenario

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
 from typing import NamedTuple, TypeVar
 
-from cellbench.estimation.errors import InputError
-from cellbench.estimation.progress import Progress, no_progress
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.progress import Progress, no_progress
 from cellbench.estimation.tracking.boxes.boxes import Video
 from cellbench.estimation.tracking.boxes.metrics import Scores, score_boxes
 from cellbench.estimation.tracking.boxes.settings import (

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cellbench.estimation.arrays import Floats, Ints
-from cellbench.estimation.jit import kernel
+from cellbench.estimation.core.arrays import Floats, Ints
+from cellbench.estimation.core.jit import kernel
 
 
 @kernel

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from cellbench.estimation.arrays import Floats, Ints
-from cellbench.estimation.jit import kernel
+from cellbench.estimation.core.arrays import Floats, Ints
+from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.tracking.boxes.assignment import assign
 from cellbench.estimation.tracking.boxes.motion import coordinate, expected_box
 from cellbench.estimation.tracking.boxes.overlap import overlap, padded, rectangle, shared_length

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cellbench.estimation.arrays import Bools, Floats, Ints
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.arrays import Bools, Floats, Ints
+from cellbench.estimation.core.errors import InputError
 
 MAX_FRAMES = 2_000_000
 MAX_BOXES_A_FRAME = 2_000

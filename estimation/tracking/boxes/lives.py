@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cellbench.estimation.arrays import Floats
-from cellbench.estimation.jit import kernel
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.tracking.boxes.motion import expected_box, start_motion
 from cellbench.estimation.tracking.boxes.overlap import overlap, rectangle
 from cellbench.estimation.tracking.boxes.records import Records

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from cellbench.estimation.arrays import Bools, Floats, Ints
-from cellbench.estimation.errors import InputError
-from cellbench.estimation.progress import Progress, no_progress, portion
+from cellbench.estimation.core.arrays import Bools, Floats, Ints
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.progress import Progress, no_progress, portion
 from cellbench.estimation.tracking.boxes.boxes import PEDESTRIAN, Boxes
 from cellbench.estimation.tracking.boxes.overlap import overlaps
 

@@ -8,10 +8,10 @@ a frame, and its one-step form after it, so the two differ only in how a track b
 
 import numpy as np
 
-from cellbench.estimation.arrays import Floats
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.filters.kernels import predict_diagonal, update_scalar
 from cellbench.estimation.filters.linear import predict
-from cellbench.estimation.jit import kernel
 from cellbench.estimation.tracking.boxes.overlap import SMALLEST_PIXELS, Rectangle, rectangle
 from cellbench.estimation.tracking.boxes.records import FULL, ONE_STEP, STEADY_STATE, Records
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cellbench.estimation.arrays import Floats
-from cellbench.estimation.jit import kernel
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.jit import kernel
 
 SMALLEST_PIXELS = 1e-6
 Rectangle = tuple[float, float, float, float]

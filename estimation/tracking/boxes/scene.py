@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cellbench.estimation.arrays import Floats
+from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.tracking.boxes.boxes import Boxes, Video
 
 SIZE = (1280, 720)

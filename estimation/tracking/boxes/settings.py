@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cellbench.estimation.errors import InputError, suggest
+from cellbench.estimation.core.errors import InputError, suggest
 
 MODELS = ("constant", "damped")
 FILTERS = ("full", "one-step", "two-step", "steady-state")

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cellbench.estimation.arrays import Bools, Floats, Ints
-from cellbench.estimation.errors import InputError
-from cellbench.estimation.progress import Progress, no_progress
+from cellbench.estimation.core.arrays import Bools, Floats, Ints
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.progress import Progress, no_progress
 from cellbench.estimation.tracking.boxes.association import associate
 from cellbench.estimation.tracking.boxes.boxes import (
     MAX_BOXES_A_FRAME,

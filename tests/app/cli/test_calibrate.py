@@ -1,7 +1,7 @@
 import pytest
 
-from cellbench.db.records import Provenance
-from cellbench.db.store import open_store
+from cellbench.db.store.records import Provenance
+from cellbench.db.store.store import open_store
 from cellbench.estimation.cell.file import cell_to_toml, load_cell
 from cellbench.estimation.faults.injection import Fault, inject
 from tests.support.cli import cellbench, cellbench_json

@@ -2,7 +2,7 @@ import json
 import subprocess
 import sys
 
-from cellbench.estimation.userfiles.locations import RESOURCES
+from cellbench.estimation.core.locations import RESOURCES
 from tests.support.cli import cellbench
 
 COMMAND = [

@@ -2,8 +2,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from cellbench.estimation import columns
 from cellbench.estimation.cell.file import cell_to_toml, load_cell
+from cellbench.estimation.core import columns
 from tests.support.cli import cellbench, cellbench_json
 from tests.support.shared import log_path, measured
 from tests.support.simulated_cell import simulated_log

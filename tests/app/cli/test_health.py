@@ -3,7 +3,7 @@ from datetime import UTC, datetime
 import polars as pl
 import pytest
 
-from cellbench.db.store import open_store
+from cellbench.db.store.store import open_store
 from cellbench.estimation.cell.file import save_cell
 from tests.support.capacity import write_log
 from tests.support.cli import cellbench, cellbench_json

@@ -4,8 +4,8 @@ import sys
 import pytest
 
 from cellbench.app.cli.commands import COMMANDS
-from cellbench.db.records import NewSession
-from cellbench.db.store import open_store
+from cellbench.db.store.records import NewSession
+from cellbench.db.store.store import open_store
 from tests.support.cli import cellbench, cellbench_json
 from tests.support.logs import random_log
 

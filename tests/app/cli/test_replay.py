@@ -3,9 +3,9 @@ import polars as pl
 import pytest
 
 from cellbench.db.exporters.tables import write_table
-from cellbench.db.store import open_store
-from cellbench.estimation import columns
+from cellbench.db.store.store import open_store
 from cellbench.estimation.cell.file import load_cell
+from cellbench.estimation.core import columns
 from tests.support.cli import cellbench, cellbench_json
 from tests.support.logs import assert_same_columns, pulsed_log
 from tests.support.shared import log_path, measured

@@ -2,7 +2,7 @@
 
 import pytest
 
-from cellbench.app.engine.client import start_run
+from cellbench.app.engine.processes.client import start_run
 from cellbench.app.engine.request import RunRequest
 from tests.support.cli import cellbench, cellbench_json
 from tests.support.runs import plain_sql, scratch_file, wait_for

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cellbench.db.importers.mot import read_detections, read_labels
+from cellbench.db.importers.tables.mot import read_detections, read_labels
 from tests.support.cli import cellbench, cellbench_json
 from tests.support.mot import write_sequence
 

@@ -6,8 +6,8 @@ import pytest
 
 from cellbench.app.engine.plan import RunPlan, make_plan
 from cellbench.app.engine.request import RunRequest
-from cellbench.estimation.alarms import AlarmKind, Reaction
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.alarms import AlarmKind, Reaction
+from cellbench.estimation.core.errors import InputError
 from tests.support.runs import cell_with, scratch_file
 
 # Planning opens nothing, and nothing listens at this address.

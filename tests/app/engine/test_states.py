@@ -1,7 +1,7 @@
 import pytest
 
 from cellbench.app.engine.states import Change, State, changed
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.errors import InputError
 
 LIVE = ("starting", "running", "waiting", "paused")
 ALLOWED = {

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from pypdf import PdfReader
 
-from cellbench.app.engine.monitor.replay import replay
 from cellbench.app.reports.chart import line_chart
-from cellbench.db.records import NewSession, Provenance, Status
-from cellbench.db.store import open_store
+from cellbench.db.store.records import NewSession, Provenance, Status
+from cellbench.db.store.store import open_store
 from cellbench.estimation.cell.file import cell_to_toml, load_cell
 from cellbench.estimation.faults.injection import inject, parse_fault
+from cellbench.estimation.monitor.replay import replay
 from tests.support.cli import cellbench, cellbench_json
 from tests.support.logs import pulsed_log
 

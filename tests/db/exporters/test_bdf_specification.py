@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 from cellbench.db.exporters.session import export_session
-from cellbench.db.importers.bdf import bdf_label
+from cellbench.db.importers.columns.bdf import bdf_label
 from cellbench.db.importers.storing import import_log
-from cellbench.db.store import open_store
+from cellbench.db.store.store import open_store
 from tests.support.shared import shared_path
 
 

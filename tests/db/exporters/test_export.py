@@ -13,13 +13,13 @@ from cellbench.db.exporters import workbook
 from cellbench.db.exporters.session import export_session
 from cellbench.db.exporters.tables import write_records, write_table
 from cellbench.db.importers.reader import read_log
-from cellbench.db.records import NewSession, Status, Step
-from cellbench.db.store import open_store
-from cellbench.estimation import columns
-from cellbench.estimation.alarms import Alarm, AlarmKind, Severity
-from cellbench.estimation.errors import CancelledError, InputError
-from cellbench.estimation.findings import Findings
-from cellbench.estimation.samples import Samples
+from cellbench.db.store.records import NewSession, Status, Step
+from cellbench.db.store.store import open_store
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.alarms import Alarm, AlarmKind, Severity
+from cellbench.estimation.core.errors import CancelledError, InputError
+from cellbench.estimation.core.findings import Findings
+from cellbench.estimation.core.samples import Samples
 from tests.support.log_files import assert_identical, assert_same_readings, cycle
 
 FORMULA = '=HYPERLINK("x")'

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from cellbench.db.importers import text_grid
+from cellbench.db.importers.formats import text_grid
 from cellbench.db.importers.mapping import ColumnMapping, NeedsMappingError
 from cellbench.db.importers.reader import read_log
 from tests.support.log_files import assert_same_readings, write, write_workbook

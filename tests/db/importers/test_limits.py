@@ -7,7 +7,7 @@ import pytest
 
 from cellbench.db.importers import limits
 from cellbench.db.importers.reader import read_log
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.errors import InputError
 from tests.support.log_files import BDF_HEADER, bdf_text, cycle, write, write_workbook
 
 

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cellbench.db.importers.reader import read_log
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.errors import InputError
 from tests.support.log_files import assert_same_readings, cycle, rows_of, write
 
 UNITS = (

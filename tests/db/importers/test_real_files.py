@@ -8,7 +8,7 @@ import pytest
 
 from cellbench.db.importers.mapping import ColumnMapping, NeedsMappingError
 from cellbench.db.importers.reader import read_log
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.errors import InputError
 from tests.support.log_files import assert_identical
 from tests.support.shared import DATA, log_path, measured, shared_path
 

@@ -7,9 +7,9 @@ from cellbench.db.importers.mapping import ColumnMapping, NeedsMappingError
 from cellbench.db.importers.preview import preview_log
 from cellbench.db.importers.reader import read_log
 from cellbench.db.importers.storing import import_log
-from cellbench.db.records import NewSession, Status
-from cellbench.db.store import open_store
-from cellbench.estimation.errors import CancelledError, InputError
+from cellbench.db.store.records import NewSession, Status
+from cellbench.db.store.store import open_store
+from cellbench.estimation.core.errors import CancelledError, InputError
 from tests.support.log_files import assert_identical, bdf_text, cycle, rows_of, write
 
 MAPPING = ColumnMapping(time="tick", voltage="ai0", current="3", time_unit="min", current_unit="mA")

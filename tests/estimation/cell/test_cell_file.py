@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cellbench.estimation.cell.file import cell_to_toml, load_cell, parse_cell, save_cell
-from cellbench.estimation.errors import InputError
-from cellbench.estimation.userfiles.locations import RESOURCES
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.locations import RESOURCES
 
 BUNDLED = sorted(path.stem for path in (RESOURCES / "cells").glob("*.toml"))
 TEXT = """version = 1

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from cellbench.estimation import columns
 from cellbench.estimation.cell.fitting.fit import fit_cell
 from cellbench.estimation.cell.fitting.plausibility import check_stretches
 from cellbench.estimation.cell.fitting.stretches import cut_into_stretches
 from cellbench.estimation.cell.fitting.validation import score_log
-from cellbench.estimation.errors import InputError
-from cellbench.estimation.samples import Samples
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.samples import Samples
 from tests.support.nasa import nasa_table
 from tests.support.shared import measured
 from tests.support.simulated_cell import driving_A, simulated_log

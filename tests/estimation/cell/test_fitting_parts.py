@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from scipy.optimize import lsq_linear
 
+from cellbench.app.papers import ahmed_ocv, tunga_pulses
 from cellbench.estimation.cell.fitting.curve import SlowTest, best_curve, fit_curve
 from cellbench.estimation.cell.fitting.fit import fit_cell
 from cellbench.estimation.cell.fitting.nonnegative import solve_nonnegative
-from cellbench.estimation.errors import InputError
-from cellbench.estimation.papers import ahmed_ocv, tunga_pulses
-from cellbench.estimation.samples import Samples
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.samples import Samples
 from tests.support.shared import measured
 
 

@@ -10,8 +10,8 @@ from cellbench.estimation.cell.circuit import Circuit, RcPair
 from cellbench.estimation.cell.file import load_cell
 from cellbench.estimation.cell.ocv import Ocv
 from cellbench.estimation.cell.stepper import CellStepper
-from cellbench.estimation.cell.timeline import Timeline
-from cellbench.estimation.samples import Samples
+from cellbench.estimation.core.samples import Samples
+from cellbench.estimation.logs.timeline import Timeline
 
 OHM, TAU_S = np.array([0.01, 0.02, 0.015]), np.array([2.0, 40.0, 900.0])
 

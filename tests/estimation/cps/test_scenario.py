@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.cps.scenario import load_scenario, parse_scenario, save_scenario
-from cellbench.estimation.errors import InputError
 
 PLANT = {
     "interval_s": "0.1",

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.cps import monitor
 from cellbench.estimation.cps.detector_study import study_detectors
 from cellbench.estimation.cps.identification import identify_plant
@@ -12,7 +13,6 @@ from cellbench.estimation.cps.monitor import watch
 from cellbench.estimation.cps.scenario import load_scenario, parse_scenario
 from cellbench.estimation.cps.signals import Signals
 from cellbench.estimation.cps.simulation import simulate
-from cellbench.estimation.errors import InputError
 
 
 @pytest.fixture(scope="module")

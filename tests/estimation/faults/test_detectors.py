@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.faults.detectors import (
     Cusum,
     StaticChiSquared,

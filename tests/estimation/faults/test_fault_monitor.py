@@ -5,16 +5,16 @@ from dataclasses import asdict, replace
 import numpy as np
 import pytest
 
-from cellbench.estimation.alarms import AlarmKind as Kind
 from cellbench.estimation.cell.file import load_cell
 from cellbench.estimation.cell.model import Cell
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.alarms import AlarmKind as Kind
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.faults import labels
 from cellbench.estimation.faults.calibration import calibrate_faults
 from cellbench.estimation.faults.injection import inject, parse_fault
 from cellbench.estimation.faults.monitor import FaultMonitor
 from cellbench.estimation.faults.thresholds import Thresholds, thresholds_of
-from cellbench.estimation.samples import Samples
 from tests.support.fault_trials import diagnosed, raised
 from tests.support.logs import assert_same_samples, pulsed_log
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from cellbench.estimation.cell.file import load_cell
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.faults.injection import FAULT_TYPES, Fault, inject, parse_fault
-from cellbench.estimation.samples import Samples
 from tests.support.logs import assert_same_samples, pulsed_log
 
 

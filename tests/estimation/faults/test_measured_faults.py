@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 
-from cellbench.app.engine.monitor.replay import replay
-from cellbench.estimation import columns
-from cellbench.estimation.alarms import AlarmKind as Kind
 from cellbench.estimation.cell.fitting.fit import fit_cell
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.alarms import AlarmKind as Kind
 from cellbench.estimation.faults import labels
 from cellbench.estimation.faults.calibration import calibrate_faults
 from cellbench.estimation.faults.injection import Fault, inject, parse_fault
 from cellbench.estimation.faults.monitor import FaultMonitor
+from cellbench.estimation.monitor.replay import replay
 from tests.support import fault_trials as faults
 from tests.support.fault_trials import CAMPAIGNS, TARGETS, calibrated_cell, diagnosed
 from tests.support.shared import measured

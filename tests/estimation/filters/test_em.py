@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import optimize, signal
 
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.filters.em import UNKNOWNS, identify, white_noise_acceleration
 from cellbench.estimation.filters.linear import kalman_filter
 from cellbench.estimation.filters.model import LinearModel

@@ -5,7 +5,7 @@ import pytest
 from filterpy.kalman import IMMEstimator, KalmanFilter
 from scipy import linalg, special, stats
 
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.filters.bank import FilterBank
 from cellbench.estimation.filters.linear import kalman_filter
 from cellbench.estimation.filters.model import LinearModel

@@ -7,14 +7,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cellbench.estimation import columns
 from cellbench.estimation.cell.file import load_cell
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.filters.bank import FilterBank
 from cellbench.estimation.filters.em import UNKNOWNS, identify
 from cellbench.estimation.filters.linear import kalman_filter
 from cellbench.estimation.filters.model import LinearModel
 from cellbench.estimation.filters.smoother import rts_smoother
-from cellbench.estimation.samples import Samples
 from cellbench.estimation.soc.registry import make_estimator
 from cellbench.estimation.soc.smoothing import HINDSIGHT_SOC, HINDSIGHT_SOC_STD, smooth_soc
 

@@ -4,12 +4,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import trapezoid
 
-from cellbench.estimation import columns
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.health.analysis import LogAnalysis
 from cellbench.estimation.health.differential import differentiate
 from cellbench.estimation.health.history import cell_history
-from cellbench.estimation.samples import Samples
 from tests.support.cycling import RESISTANCE_OHM, full_cycle, toy_log
 from tests.support.shared import measured
 

@@ -7,15 +7,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cellbench.estimation import columns
-from cellbench.estimation.alarms import AlarmKind
 from cellbench.estimation.cell.file import load_cell
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.alarms import AlarmKind
+from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.health import labels
 from cellbench.estimation.health.capacity_bank import CapacityBank
 from cellbench.estimation.health.dual_ekf import DualEkf
 from cellbench.estimation.health.joint_ekf import JointEkf
 from cellbench.estimation.health.monitor import HealthMonitor
-from cellbench.estimation.samples import Samples
 from tests.support.cycling import TOY_CELL, fading_log, toy_log
 
 FILTERS = [CapacityBank, JointEkf, DualEkf]

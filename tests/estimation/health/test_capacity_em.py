@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
 
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.health.capacity_em import em_capacity, maximise
 from tests.support.cycling import TOY_CELL, toy_log
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.health.analysis import LogAnalysis
 from cellbench.estimation.health.history import cell_history
 from cellbench.estimation.health.life import forecast_life

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from cellbench.estimation import columns
-from cellbench.estimation.alarms import AlarmKind
 from cellbench.estimation.cell.file import load_cell
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.alarms import AlarmKind
 from cellbench.estimation.health.capacity_em import em_capacity
 from cellbench.estimation.health.monitor import HealthMonitor
 from tests.support.capacity import (

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy.signal import lsim
 
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.health.analysis import LogAnalysis
 from cellbench.estimation.health.online_circuit import LmsCircuit, RlsCircuit
-from cellbench.estimation.samples import Samples
 from tests.support.shared import measured
 
 R0, R1, C1, OCV = 0.02, 0.012, 700.0, 3.7

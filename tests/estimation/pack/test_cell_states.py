@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from cellbench.app.engine.monitor.pipeline import Monitor
 from cellbench.estimation.cell.file import load_cell
+from cellbench.estimation.core.samples import join_columns
+from cellbench.estimation.monitor.pipeline import Monitor
 from cellbench.estimation.pack import labels
-from cellbench.estimation.samples import join_columns
 from tests.support.logs import assert_same_columns
 from tests.support.packs import cycled_pack
 

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from cellbench.estimation.errors import InputError
-from cellbench.estimation.pack import thesis
+from cellbench.app.papers import string_trials as thesis
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.pack.cell_string import CellString, StringNoise
 from cellbench.estimation.pack.dense import DenseEkf
 from cellbench.estimation.pack.fitness import fitness_factors
 from cellbench.estimation.pack.full import FullEkf
-from cellbench.estimation.samples import Samples
 from tests.support.pack_peer import filterpy_socs
 
 BOTH = pytest.mark.parametrize("kind", [DenseEkf, FullEkf])

@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from cellbench.estimation.alarms import AlarmKind
+from cellbench.estimation.core.alarms import AlarmKind
+from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.pack.weak_cells import Sign, WeakCellFinder
-from cellbench.estimation.samples import Samples
 from tests.support.shared import measured
 
 CAR4_DROP_S = 7_307_269

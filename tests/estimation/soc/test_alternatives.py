@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from cellbench.estimation import columns
 from cellbench.estimation.cell import kernels
 from cellbench.estimation.cell.file import load_cell
-from cellbench.estimation.errors import InputError
-from cellbench.estimation.samples import Samples
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.soc.mhe import CURRENT, TEMPERATURE, VOLTAGE, MheEstimator
 from cellbench.estimation.soc.mmae import MmaeEkfEstimator
 from cellbench.estimation.soc.registry import make_estimator

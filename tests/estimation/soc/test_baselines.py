@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from filterpy.kalman import ExtendedKalmanFilter
 
-from cellbench.estimation import columns
 from cellbench.estimation.cell.circuit import Circuit
 from cellbench.estimation.cell.file import load_cell
 from cellbench.estimation.cell.noise import Noise
 from cellbench.estimation.cell.ocv import Ocv
-from cellbench.estimation.errors import InputError
-from cellbench.estimation.samples import Samples
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.soc.registry import make_estimator
 from tests.support.shared import measured
 

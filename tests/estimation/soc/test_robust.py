@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cellbench.app.api import replay
-from cellbench.estimation import columns
 from cellbench.estimation.cell.file import load_cell
 from cellbench.estimation.cell.fitting.fit import fit_cell
-from cellbench.estimation.samples import Samples
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.soc.registry import DEFAULT_ESTIMATOR, make_estimator
 from tests.support import soc_trials as trials
 from tests.support.simulated_cell import driving_A, simulated_log

@@ -4,14 +4,14 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from cellbench.estimation import columns
 from cellbench.estimation.cell.file import load_cell
-from cellbench.estimation.errors import CancelledError
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.errors import CancelledError
+from cellbench.estimation.core.findings import Findings
+from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.filters.linear import kalman_filter
 from cellbench.estimation.filters.model import LinearModel
 from cellbench.estimation.filters.smoother import rts_smoother
-from cellbench.estimation.findings import Findings
-from cellbench.estimation.samples import Samples
 from cellbench.estimation.soc import smoothing
 from cellbench.estimation.soc.registry import DEFAULT_ESTIMATOR, make_estimator
 from cellbench.estimation.soc.smoothing import HINDSIGHT_SOC, HINDSIGHT_SOC_STD, smooth_soc

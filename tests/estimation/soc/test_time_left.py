@@ -3,7 +3,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from cellbench.estimation import columns
+from cellbench.estimation.core import columns
 from cellbench.estimation.soc.time_left import TimeLeft
 from tests.support.cycling import TOY_CELL, toy_log
 

@@ -8,16 +8,16 @@ from unittest.mock import Mock
 
 import pytest
 
-from cellbench.instruments import guarding
-from cellbench.instruments.bench import open_bench
-from cellbench.instruments.catalogue import driver_names, find_model
-from cellbench.instruments.clock import RealClock
-from cellbench.instruments.connection import make_connection
+from cellbench.instruments.bench import guarding
+from cellbench.instruments.bench.bench import open_bench
+from cellbench.instruments.bench.clock import RealClock
+from cellbench.instruments.bench.connection import make_connection
+from cellbench.instruments.bench.roles import InstrumentError, NotConfirmedOff, SelfTrip
+from cellbench.instruments.config.catalogue import driver_names, find_model
+from cellbench.instruments.drivers.traffic import TrafficLog
 from cellbench.instruments.emulators.catalogue import EMULATORS
 from cellbench.instruments.emulators.faults import WireFault
 from cellbench.instruments.emulators.lab import emulate
-from cellbench.instruments.roles import InstrumentError, NotConfirmedOff, SelfTrip
-from cellbench.instruments.traffic import TrafficLog
 from tests.support.benches import bench_around, limits_of, running, small_bench, wait_for
 
 DRIVERS = sorted(EMULATORS)

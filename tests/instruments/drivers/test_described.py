@@ -4,12 +4,12 @@ import sys
 
 import pytest
 
-from cellbench.estimation.errors import InputError
-from cellbench.estimation.userfiles.locations import RESOURCES
-from cellbench.instruments.bench import open_bench
-from cellbench.instruments.bench_file import bench_to_toml, load_bench, parse_bench
-from cellbench.instruments.catalogue import available_models, find_model, settings_of
-from cellbench.instruments.clock import RealClock
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.locations import RESOURCES
+from cellbench.instruments.bench.bench import open_bench
+from cellbench.instruments.bench.clock import RealClock
+from cellbench.instruments.config.catalogue import available_models, find_model, settings_of
+from cellbench.instruments.config.file import bench_to_toml, load_bench, parse_bench
 from tests.support.benches import running
 
 SUPPLY = """

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from cellbench.instruments.bench.roles import Glitch, checked_reading
 from cellbench.instruments.drivers import replies
 from cellbench.instruments.drivers.ds18b20 import parse_report
-from cellbench.instruments.roles import Glitch, checked_reading
 
 near_numbers = st.text("0123456789+-.eE, _xVAN٣\0\n", max_size=12) | st.text(max_size=30)
 

@@ -6,10 +6,10 @@ from contextlib import contextmanager
 
 import pytest
 
-from cellbench.instruments.catalogue import find_model
+from cellbench.instruments.bench.roles import Glitch
+from cellbench.instruments.config.catalogue import find_model
+from cellbench.instruments.drivers.traffic import TrafficLog
 from cellbench.instruments.emulators.lab import emulate
-from cellbench.instruments.roles import Glitch
-from cellbench.instruments.traffic import TrafficLog
 from tests.support.benches import bench_around
 
 

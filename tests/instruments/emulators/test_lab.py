@@ -7,15 +7,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cellbench.estimation.cell.file import load_cell
-from cellbench.estimation.errors import InputError
-from cellbench.instruments.addresses import could_be_emulator, socket_address
-from cellbench.instruments.bench_file import load_bench, parse_bench
-from cellbench.instruments.connection import make_connection
+from cellbench.estimation.core.errors import InputError
+from cellbench.instruments.bench.connection import make_connection
+from cellbench.instruments.bench.roles import Input, InstrumentError
+from cellbench.instruments.config.addresses import could_be_emulator, socket_address
+from cellbench.instruments.config.file import load_bench, parse_bench
+from cellbench.instruments.drivers.traffic import TrafficLog
 from cellbench.instruments.emulators.catalogue import EMULATORS
 from cellbench.instruments.emulators.faults import WireFault
 from cellbench.instruments.emulators.lab import emulate
-from cellbench.instruments.roles import Input, InstrumentError
-from cellbench.instruments.traffic import TrafficLog
 from tests.instruments.drivers.test_worked_frames import emulated
 from tests.support.benches import bench_around, wait_for
 

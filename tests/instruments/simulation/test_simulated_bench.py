@@ -3,14 +3,14 @@ import json
 import numpy as np
 import pytest
 
-from cellbench.estimation import columns
 from cellbench.estimation.cell.limits import Limits
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.faults.injection import parse_fault
-from cellbench.instruments.bench import open_bench
-from cellbench.instruments.bench_file import bench_from_tables, bench_to_tables, load_bench
-from cellbench.instruments.clock import SimulatedClock
-from cellbench.instruments.roles import InstrumentError
+from cellbench.instruments.bench.bench import open_bench
+from cellbench.instruments.bench.clock import SimulatedClock
+from cellbench.instruments.bench.roles import InstrumentError
+from cellbench.instruments.config.file import bench_from_tables, bench_to_tables, load_bench
 
 LIMITS = Limits(
     voltage_min_V=2.5,

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 
 from cellbench.app.gui.models.alarms import TONES
 from cellbench.app.gui.models.wording import words
-from cellbench.estimation import columns
-from cellbench.estimation.alarms import Alarm
-from cellbench.estimation.banks import labels
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.alarms import Alarm
+from cellbench.estimation.switched_banks import labels
 
 if TYPE_CHECKING:
-    from cellbench.app.gui.theme import Tone
+    from cellbench.app.gui.widgets.theme import Tone
 
 _FLOWING_A = 0.3
 _RELAY_WORDS = {1.0: "closed", 0.0: "open"}

@@ -6,8 +6,8 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QPainter, QPaintEvent, QPen
 from PySide6.QtWidgets import QWidget
 
-from cellbench.app.gui import theme
 from cellbench.app.gui.faults.banks.branches import Branch
+from cellbench.app.gui.widgets import theme
 
 _BUS_Y, _CONTACT_Y, _HINGE_Y, _ARROW_Y, _BOX_Y = 5, 17, 37, 52, 66
 _BOX_WIDTH = 150

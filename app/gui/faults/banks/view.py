@@ -5,11 +5,11 @@ from PySide6.QtWidgets import QWidget
 from cellbench.app.gui.faults.banks.branches import branches
 from cellbench.app.gui.faults.banks.schematic import Schematic
 from cellbench.app.gui.faults.plots import EvidencePlots
-from cellbench.app.gui.feed import Feed
 from cellbench.app.gui.models.alarms import open_at
+from cellbench.app.gui.state.feed import Feed
 from cellbench.app.gui.widgets.feed_plots import Curve
 from cellbench.app.gui.widgets.layout import column
-from cellbench.estimation.banks import labels
+from cellbench.estimation.switched_banks import labels
 
 _SCORES = 2
 # A failed bank scores tens, which would flatten the threshold onto the axis.

@@ -5,7 +5,7 @@ from pathlib import Path
 from PySide6.QtCore import QSignalBlocker
 from PySide6.QtWidgets import QWidget
 
-from cellbench.app.gui.context import Context
+from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.tracking.bearings.draft import Draft
 from cellbench.app.gui.widgets import dialogs
 from cellbench.app.gui.widgets.controls import Choice, button, menu_button, number_field

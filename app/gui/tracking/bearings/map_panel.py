@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QSignalBlocker
 
-from cellbench.app.gui.context import Context
 from cellbench.app.gui.models.wording import counted, number
+from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.tracking.bearings.bar import named
 from cellbench.app.gui.tracking.bearings.draft import Draft
 from cellbench.app.gui.tracking.bearings.exporting import export

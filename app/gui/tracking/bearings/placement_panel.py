@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 from PySide6.QtCore import QSignalBlocker
 from PySide6.QtWidgets import QWidget
 
-from cellbench.app.gui.context import Context
 from cellbench.app.gui.models.wording import number, words
+from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.tracking.bearings.bar import named
 from cellbench.app.gui.tracking.bearings.draft import Draft
 from cellbench.app.gui.tracking.bearings.plots import LogPlot
@@ -17,9 +17,9 @@ from cellbench.app.gui.widgets.controls import Choice, button
 from cellbench.app.gui.widgets.labels import Label, set_tip
 from cellbench.app.gui.widgets.layout import page, row
 from cellbench.app.gui.widgets.table import Column, Table
-from cellbench.estimation.arrays import Floats
-from cellbench.estimation.errors import CellbenchError
-from cellbench.estimation.progress import Progress
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.errors import CellbenchError
+from cellbench.estimation.core.progress import Progress
 from cellbench.estimation.tracking.bearings.layouts import LAYOUTS
 from cellbench.estimation.tracking.bearings.scenario import OBJECTIVES
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from cellbench.app.gui import theme
+from cellbench.app.gui.widgets import theme
 from cellbench.app.gui.widgets.plot import Plot, Style
-from cellbench.estimation.arrays import Floats
+from cellbench.estimation.core.arrays import Floats
 
 
 class LogPlot(Plot):

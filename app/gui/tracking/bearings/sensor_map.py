@@ -9,9 +9,9 @@ import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import Qt, Signal
 
-from cellbench.app.gui import theme
+from cellbench.app.gui.widgets import theme
 from cellbench.app.gui.widgets.plot import Plot
-from cellbench.estimation.arrays import Floats
+from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.tracking.bearings.ellipses import outline
 from cellbench.estimation.tracking.bearings.scenario import Scenario
 

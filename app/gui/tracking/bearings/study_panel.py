@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from PySide6.QtWidgets import QWidget
 
-from cellbench.app.gui.context import Context
+from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.tracking.bearings.bar import named
 from cellbench.app.gui.tracking.bearings.draft import Draft
 from cellbench.app.gui.tracking.bearings.exporting import export
@@ -16,7 +16,7 @@ from cellbench.app.gui.widgets.empty_state import EmptyOr, EmptyState
 from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.layout import page, panel, row
 from cellbench.app.gui.widgets.plot import Plot
-from cellbench.estimation.progress import Progress
+from cellbench.estimation.core.progress import Progress
 from cellbench.estimation.tracking.bearings.scenario import MAX_RUNS
 
 if TYPE_CHECKING:

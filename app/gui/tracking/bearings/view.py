@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING
 
 from PySide6.QtWidgets import QTabWidget, QWidget
 
-from cellbench.app.gui.context import Context
-from cellbench.app.gui.theme import GAP
+from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.tracking.bearings.bar import Bar
 from cellbench.app.gui.tracking.bearings.draft import Draft
 from cellbench.app.gui.tracking.bearings.map_panel import MapPanel
@@ -16,8 +15,9 @@ from cellbench.app.gui.tracking.bearings.settings_form import SettingsForm
 from cellbench.app.gui.tracking.bearings.study_panel import StudyPanel
 from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.layout import column, scrolling, split
-from cellbench.estimation.errors import CellbenchError
-from cellbench.estimation.progress import Progress
+from cellbench.app.gui.widgets.theme import GAP
+from cellbench.estimation.core.errors import CellbenchError
+from cellbench.estimation.core.progress import Progress
 
 if TYPE_CHECKING:
     from cellbench.estimation.tracking.bearings.tracker import Track
@@ -61,7 +61,7 @@ class BearingsView(QWidget):
 
             if table is None:
                 return track(scenario, simulate(scenario, seed), progress)
-            from cellbench.db.importers.bearings import read_bearings
+            from cellbench.db.importers.tables.bearings import read_bearings
 
             return track(scenario, read_bearings(table, scenario), progress)
 

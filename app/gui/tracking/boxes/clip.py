@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cellbench.estimation.progress import Progress, portion
+from cellbench.estimation.core.progress import Progress, portion
 from cellbench.estimation.tracking.boxes import scene
 from cellbench.estimation.tracking.boxes.boxes import Video
 from cellbench.estimation.tracking.boxes.settings import TrackerSettings
@@ -43,7 +43,7 @@ class Clip:
 
 
 def make_clip(files: Files, tracker: str, settings: TrackerSettings, progress: Progress) -> Clip:
-    from cellbench.db.importers import mot
+    from cellbench.db.importers.tables import mot
     from cellbench.estimation.tracking.boxes.metrics import score_boxes
     from cellbench.estimation.tracking.boxes.tracker import track_boxes
 

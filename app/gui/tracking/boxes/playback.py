@@ -6,7 +6,7 @@ from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QHideEvent, QImage
 from PySide6.QtWidgets import QCheckBox, QSlider, QWidget
 
-from cellbench.app.gui.context import Context
+from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.tracking.boxes.canvas import Canvas
 from cellbench.app.gui.tracking.boxes.clip import Clip
 from cellbench.app.gui.widgets.controls import button

@@ -10,7 +10,7 @@ from cellbench.app.engine.processes.channel import ChannelServer, Unreachable, a
 from cellbench.app.engine.processes.folders import RunFolder
 from cellbench.app.engine.states import State
 from cellbench.app.engine.status import RunStatus
-from cellbench.estimation.errors import CellbenchError, InputError
+from cellbench.estimation.core.errors import CellbenchError, InputError
 
 
 @pytest.fixture

@@ -8,13 +8,13 @@ import sys
 
 import pytest
 
-from cellbench.app.engine.client import active_runs
 from cellbench.app.engine.processes import guard
+from cellbench.app.engine.processes.client import active_runs
 from cellbench.app.engine.processes.folders import RunFolder
 from cellbench.app.engine.safety import ownership
 from cellbench.app.engine.states import State
 from cellbench.app.engine.status import RunStatus
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.errors import InputError
 from cellbench.instruments.emulators.faults import WireFault
 from tests.support.cli import cellbench
 from tests.support.emulated_runs import DISCHARGE, is_safe, lab_for
@@ -27,7 +27,7 @@ WINDOW = """
 import sys, time
 from PySide6.QtWidgets import QApplication
 from cellbench.app.engine.request import RunRequest
-from cellbench.app.gui.main_window import MainWindow
+from cellbench.app.gui.shell.main_window import MainWindow
 
 application = QApplication([])
 window = MainWindow(None)

@@ -8,8 +8,8 @@ import pytest
 from filelock import FileLock
 
 from benchmarks.kills import kill_one
-from cellbench.app.engine.client import active_runs, find_run
-from cellbench.estimation.userfiles.locations import user_folder
+from cellbench.app.engine.processes.client import active_runs, find_run
+from cellbench.estimation.core.locations import user_folder
 from tests.support.cli import cellbench_json
 from tests.support.run_processes import kill, process_of, spawned, until
 from tests.support.runs import Stored, run_flat_out, wait_for

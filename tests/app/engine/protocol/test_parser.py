@@ -16,7 +16,7 @@ from cellbench.app.engine.protocol.steps import (
     SetRelays,
     WaitForOperator,
 )
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.errors import InputError
 
 
 def only_step(text):

@@ -1,10 +1,10 @@
 import numpy as np
 from pytest import approx
 
-from cellbench.app.engine.monitor.replay import replay
-from cellbench.app.engine.monitor.settings import MonitorSettings
-from cellbench.estimation import columns
 from cellbench.estimation.cell.file import parse_cell
+from cellbench.estimation.core import columns
+from cellbench.estimation.monitor.replay import replay
+from cellbench.estimation.monitor.settings import MonitorSettings
 from tests.support.runs import run_flat_out, scratch_file
 
 

@@ -9,13 +9,13 @@ import numpy as np
 import pytest
 import sqlalchemy as sa
 
-from cellbench.app.engine.client import store_path
-from cellbench.app.engine.monitor.pipeline import Monitor
+from cellbench.app.engine.processes.client import store_path
 from cellbench.app.engine.recording import journal, recorder
 from cellbench.app.engine.sequencer.sequencer import Sequencer
 from cellbench.app.engine.states import Change
-from cellbench.db import database, writer
 from cellbench.db.importers.reader import read_log
+from cellbench.db.store import database, writer
+from cellbench.estimation.monitor.pipeline import Monitor
 from cellbench.instruments.emulators.faults import WireFault
 from tests.support.emulated_runs import assert_tripped_safely, is_safe, lab_for, under_way
 from tests.support.runs import ThreadedRun, wait_for

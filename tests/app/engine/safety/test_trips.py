@@ -7,8 +7,8 @@ from cellbench.app.engine.safety.trips import OneWayCharge, Trip, TripLimits
 from cellbench.app.engine.sequencer.envelope import Envelope
 from cellbench.app.engine.sequencer.regulation import OFF
 from cellbench.estimation.cell.file import load_cell
-from cellbench.instruments.bench_file import load_bench
-from cellbench.instruments.readout import Reading
+from cellbench.instruments.bench.readout import Reading
+from cellbench.instruments.config.file import load_bench
 from tests.support.runs import ThreadedRun, cell_with, run_flat_out, sim_bench
 
 LIMITS = {

@@ -6,10 +6,10 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cellbench.app.engine.dry_run import dry_run
+from cellbench.app.engine.dry_run.rehearsal import dry_run
 from cellbench.app.engine.protocol.parser import parse_protocol
 from cellbench.estimation.cell.file import load_cell
-from cellbench.instruments.bench_file import load_bench
+from cellbench.instruments.config.file import load_bench
 from tests.support.runs import run_flat_out
 
 CELL, BENCH = load_cell("sim"), load_bench("sim")

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from cellbench.estimation import columns
 from cellbench.estimation.cell.file import load_cell
+from cellbench.estimation.core import columns
 from tests.support.runs import ThreadedRun, run_flat_out, scratch_file, sim_bench
 
 LIMITS = load_cell("sim").limits
@@ -201,7 +201,7 @@ def test_a_repeat_that_takes_no_time_ends_the_run_instead_of_spinning():
 
 
 def test_flat_out_a_step_that_can_never_end_is_stopped(monkeypatch):
-    monkeypatch.setattr("cellbench.app.engine.loop._ENDLESS_AFTER_S", 100)
+    monkeypatch.setattr("cellbench.app.engine.control.loop._ENDLESS_AFTER_S", 100)
     run = run_flat_out("Log every 1 hour\nRest until 4.1 V")
     assert run.session.status == "stopped"
     assert run.session.reason.startswith("Line 2: The step can never end")

@@ -1,7 +1,8 @@
 import pytest
 
-from cellbench.instruments import probing, scanning
-from cellbench.instruments.addresses import could_be_emulator
+from cellbench.instruments.config.addresses import could_be_emulator
+from cellbench.instruments.discovery import identifying as probing
+from cellbench.instruments.discovery import scanning
 
 
 @pytest.fixture(autouse=True)

@@ -3,9 +3,9 @@ import pytest
 from cellbench.app.gui.bench import parts
 from cellbench.app.gui.bench.draft import Draft
 from cellbench.app.gui.bench.fields import as_text
-from cellbench.estimation.userfiles.locations import named_files
-from cellbench.instruments.bench_file import load_bench
-from cellbench.instruments.catalogue import driver_names
+from cellbench.estimation.core.locations import named_files
+from cellbench.instruments.config.catalogue import driver_names
+from cellbench.instruments.config.file import load_bench
 from tests.support.bench_tab import add, choose_part, fill, open_bench_file
 from tests.support.window import (
     choose_file,

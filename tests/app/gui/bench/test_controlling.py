@@ -2,11 +2,11 @@
 
 import pytest
 
-from cellbench.app.engine.client import active_runs
+from cellbench.app.engine.processes.client import active_runs
 from cellbench.app.gui.bench.calibration_dialog import CalibrationDialog
-from cellbench.app.gui.limits_dialog import LimitsDialog
-from cellbench.db.store import open_store
-from cellbench.instruments.bench_file import load_bench
+from cellbench.app.gui.shell.limits_dialog import LimitsDialog
+from cellbench.db.store.store import open_store
+from cellbench.instruments.config.file import load_bench
 from cellbench.instruments.emulators import lab as labs
 from tests.support.bench_tab import add, choose_part, fill, open_bench_file
 from tests.support.window import (

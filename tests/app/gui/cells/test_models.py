@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from cellbench.db.records import NewSession, Provenance, Status
+from cellbench.db.store.records import NewSession, Provenance, Status
 from cellbench.estimation.cell.file import cell_to_toml, load_cell
 from cellbench.estimation.cell.model import Cell
-from cellbench.estimation.samples import Samples
+from cellbench.estimation.core.samples import Samples
 from tests.support.capacity import write_log
 from tests.support.cli import cellbench_json
 from tests.support.cycling import TOY_CELL, full_cycle, toy_log

@@ -1,6 +1,6 @@
 from cellbench.app.engine.request import RunRequest
 from cellbench.app.gui.faults.banks.branches import branches
-from cellbench.estimation.alarms import AlarmKind
+from cellbench.estimation.core.alarms import AlarmKind
 from tests.support.runs import run_flat_out, sim_bench
 from tests.support.window import (
     click,

@@ -5,10 +5,10 @@ from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 
 from cellbench.app.gui.models import demo
-from cellbench.db.records import Provenance
-from cellbench.estimation.alarms import AlarmKind as Kind
-from cellbench.estimation.alarms import Reaction
+from cellbench.db.store.records import Provenance
 from cellbench.estimation.cell.file import cell_to_toml, load_cell
+from cellbench.estimation.core.alarms import AlarmKind as Kind
+from cellbench.estimation.core.alarms import Reaction
 from cellbench.estimation.faults.injection import inject, parse_fault
 from tests.support.logs import assert_same_samples, pulsed_log
 from tests.support.sessions import store_session

@@ -4,11 +4,11 @@ import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 
-from cellbench.app.engine.client import active_runs
+from cellbench.app.engine.processes.client import active_runs
 from cellbench.app.engine.processes.folders import RunFolder
-from cellbench.app.gui.application import begin
-from cellbench.db.store import open_store
-from cellbench.estimation import columns
+from cellbench.app.gui.shell.application import begin
+from cellbench.db.store.store import open_store
+from cellbench.estimation.core import columns
 from tests.support.window import (
     click,
     click_row,

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from cellbench.app.engine import client
+from cellbench.app.engine.processes import client
 from cellbench.app.engine.states import State
 from cellbench.app.engine.status import RunStatus
 from tests.support.window import click, open_tab, settle, texts, wait_until

@@ -3,8 +3,8 @@ import pytest
 
 from cellbench.app.gui.models import overlay as overlaying
 from cellbench.app.gui.models import range_statistics as statistics
-from cellbench.db.store import open_store
-from cellbench.estimation.errors import InputError
+from cellbench.db.store.store import open_store
+from cellbench.estimation.core.errors import InputError
 from tests.support.sessions import cycling, store_session
 
 

@@ -2,7 +2,7 @@ import pytest
 from PySide6.QtTest import QTest
 
 from cellbench.app.gui.protocol.examples import EXAMPLE_STEPS
-from cellbench.estimation.userfiles.locations import RESOURCES
+from cellbench.estimation.core.locations import RESOURCES
 from tests.support.window import (
     choose_file,
     click,
@@ -68,8 +68,8 @@ def test_edits_are_not_discarded_unasked_and_a_saved_protocol_is_listed(window, 
 def test_the_draft_the_choices_the_theme_and_the_layout_outlast_the_window(qapp):
     from PySide6.QtWidgets import QSplitter
 
-    from cellbench.app.gui import theme
-    from cellbench.app.gui.application import begin
+    from cellbench.app.gui.shell.application import begin
+    from cellbench.app.gui.widgets import theme
 
     with opened_window() as first:
         tab = write_protocol(first, "Rest for 5 s")

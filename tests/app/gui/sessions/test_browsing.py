@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QApplication
 
 from cellbench.app.gui.sessions.actions import EXPORTS
 from cellbench.db.importers.reader import read_log
-from cellbench.db.store import open_store
+from cellbench.db.store.store import open_store
 from tests.support.sessions import cycling, store_session
 from tests.support.window import (
     choose_file,

@@ -4,9 +4,9 @@ from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 
 from cellbench.app.gui.sessions.analysis_dialog import AnalysisDialog
-from cellbench.estimation import columns
 from cellbench.estimation.cell.file import save_cell
 from cellbench.estimation.cell.fitting.fit import fit_cell
+from cellbench.estimation.core import columns
 from cellbench.estimation.soc.registry import DEFAULT_ESTIMATOR
 from tests.support.sessions import cycling, store_session
 from tests.support.shared import log_path, measured

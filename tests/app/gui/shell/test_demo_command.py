@@ -1,9 +1,9 @@
 import subprocess
 import sys
 
-from cellbench.app.engine.client import active_runs
-from cellbench.app.gui.errors import log_path
-from cellbench.db.store import open_store
+from cellbench.app.engine.processes.client import active_runs
+from cellbench.app.gui.shell.errors import log_path
+from cellbench.db.store.store import open_store
 from tests.support.window import wait_until
 
 

@@ -2,9 +2,9 @@ import sys
 
 import pytest
 
-from cellbench.app.gui import display
-from cellbench.estimation.errors import CellbenchError
-from cellbench.estimation.userfiles.locations import RESOURCES
+from cellbench.app.gui.shell import display
+from cellbench.estimation.core.errors import CellbenchError
+from cellbench.estimation.core.locations import RESOURCES
 from tests.support.cli import cellbench
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux is checked")

@@ -4,7 +4,7 @@ from PySide6.QtCore import QPoint, QPointF, Qt
 from PySide6.QtTest import QTest
 
 from cellbench.app.api.bearings import load_scenario
-from cellbench.app.gui.job_bar import JobBar
+from cellbench.app.gui.shell.job_bar import JobBar
 from cellbench.estimation.tracking.bearings import placement
 from tests.support.window import (
     choose_file,

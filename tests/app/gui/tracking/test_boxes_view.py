@@ -3,7 +3,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QImage
 from PySide6.QtTest import QTest
 
-from cellbench.app.gui import theme
+from cellbench.app.gui.widgets import theme
 from tests.support.cli import cellbench_json
 from tests.support.mot import write_sequence
 from tests.support.window import (

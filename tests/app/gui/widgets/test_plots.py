@@ -5,7 +5,7 @@ from PySide6.QtGui import QImage, QWheelEvent
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
-from cellbench.app.gui import theme
+from cellbench.app.gui.widgets import theme
 from cellbench.app.gui.widgets.plot import Plot
 from cellbench.app.gui.widgets.time_plots import TimePlots
 from tests.support.window import choose_file, settle, wait_until

@@ -4,7 +4,7 @@ import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QTextDocumentFragment
 
-from cellbench.app.gui import theme
+from cellbench.app.gui.widgets import theme
 from cellbench.app.gui.widgets.labels import ElidedLabel
 from cellbench.app.gui.widgets.table import Column, Table
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cellbench.app.api.bearings import load_scenario, monte_carlo, place_sensors
-from cellbench.estimation.errors import CancelledError, InputError
+from cellbench.estimation.core.errors import CancelledError, InputError
 from cellbench.estimation.tracking.bearings.layouts import LAYOUTS
 from cellbench.estimation.tracking.bearings.objective import Costing
 from cellbench.estimation.tracking.bearings.scenario import OBJECTIVES, save_scenario

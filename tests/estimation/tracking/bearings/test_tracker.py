@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cellbench.app.api.bearings import Bearings, load_scenario, monte_carlo, simulate, track
-from cellbench.estimation.errors import InputError
+from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.tracking.bearings import tracker
 from cellbench.estimation.tracking.bearings.ellipses import outline, semi_axes
 from cellbench.estimation.tracking.bearings.scenario import FILTERS

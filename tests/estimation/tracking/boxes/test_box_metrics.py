@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from cellbench.db.exporters.mot import write_boxes
-from cellbench.db.importers.mot import read_detections, read_labels
-from cellbench.estimation.errors import InputError
+from cellbench.db.importers.tables.mot import read_detections, read_labels
+from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.tracking.boxes.boxes import Boxes
 from cellbench.estimation.tracking.boxes.metrics import Scores, score_boxes
 from cellbench.estimation.tracking.boxes.scene import generated_scene

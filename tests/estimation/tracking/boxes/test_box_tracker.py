@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.optimize import linear_sum_assignment
 
-from cellbench.estimation.errors import InputError
-from cellbench.estimation.papers import su_boxes
+from cellbench.app.papers import su_boxes
+from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.tracking.boxes import tracker as tracker_module
 from cellbench.estimation.tracking.boxes.ablation import compare, every_form
 from cellbench.estimation.tracking.boxes.assignment import assign

@@ -1,0 +1,44 @@
+"""From whatever ended a run to the state and the words that it is stored with."""
+
+import logging
+from dataclasses import replace
+from typing import NamedTuple
+
+from cellbench.app.engine.orders import Ending
+from cellbench.app.engine.safety.trips import Trip
+from cellbench.app.engine.states import Change, State, changed
+from cellbench.estimation.core.alarms import TRIP, Alarm, Severity
+from cellbench.estimation.core.errors import CellbenchError, InputError
+from cellbench.estimation.faults.advice import make_alarm
+
+
+class Verdict(NamedTuple):
+    state: State
+    reason: str
+    refusal: str = ""
+
+
+def verdict(cause: BaseException, has_begun: bool, outputs_unconfirmed: str) -> Verdict:
+    change = cause.change if isinstance(cause, Ending) else Change.TRIP
+    reason = f"{_in_words(cause)} {outputs_unconfirmed}".strip()
+    if not has_begun and not isinstance(cause, Ending):
+        refusal = "input" if isinstance(cause, InputError) else "failure"
+        refusal = "safety" if isinstance(cause, Trip) else refusal
+        return Verdict(changed(State.STARTING, Change.REFUSE), reason, refusal)
+    return Verdict(changed(State.RUNNING, Change.TRIP if outputs_unconfirmed else change), reason)
+
+
+def trip_alarms(cause: BaseException, reason: str, time_s: float) -> list[Alarm]:
+    if not isinstance(cause, Trip) or cause.kind is None:
+        return []
+    alarm = make_alarm([cause.kind], TRIP, time_s, time_s, reason, Severity.CRITICAL)
+    return [replace(alarm, cell=cause.cell)]
+
+
+def _in_words(cause: BaseException) -> str:
+    if isinstance(cause, Ending):
+        return cause.reason
+    if isinstance(cause, CellbenchError):
+        return f"{str(cause).rstrip('.')}."
+    logging.error("The engine failed", exc_info=cause)
+    return f"The engine failed: {cause!r}."

@@ -1,0 +1,328 @@
+"""The control loop: wait, read, check the limits, move on, set the outputs."""
+
+import math
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from cellbench.app.engine.control import manual
+from cellbench.app.engine.control.pacing import SLICE_S, Pacer
+from cellbench.app.engine.orders import Ending, Inbox, Order
+from cellbench.app.engine.plan import RunPlan
+from cellbench.app.engine.recording.journal import Journal
+from cellbench.app.engine.recording.watcher import describe
+from cellbench.app.engine.safety.start_checks import reads_absent
+from cellbench.app.engine.safety.trips import Trip
+from cellbench.app.engine.safety.upkeep import Upkeep
+from cellbench.app.engine.sequencer.envelope import Envelope
+from cellbench.app.engine.sequencer.regulation import OFF, Setpoint
+from cellbench.app.engine.sequencer.sequencer import Sequencer
+from cellbench.app.engine.sequencer.underway import ActiveRepeat
+from cellbench.app.engine.states import Change, State, changed
+from cellbench.app.engine.status import RunStatus
+from cellbench.app.engine.switched_banks.trips import trip_limits
+from cellbench.db.store import records
+from cellbench.estimation.core.alarms import Reaction
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.faults.injection import parse_fault
+from cellbench.instruments.bench.bench import Bench
+from cellbench.instruments.bench.readout import Reading
+
+_PUBLISH_EVERY_S = 0.1
+_ENDLESS_AFTER_S = 86400.0
+
+
+class ControlLoop:
+    """Runs on one thread, the only one that talks to the bench. It is the sequencer's stage."""
+
+    def __init__(
+        self,
+        plan: RunPlan,
+        bench: Bench,
+        journal: Journal,
+        pacer: Pacer,
+        inbox: Inbox,
+        beat: Callable[[], None],
+        publish: Callable[[], None],
+        soc0: float,
+    ) -> None:
+        self._plan, self._bench, self._journal = plan, bench, journal
+        self._pacer, self._clock, self._inbox = pacer, pacer.clock, inbox
+        self._beat, self._publish = beat, publish
+        self._envelope = Envelope(plan.cell, plan.bench, plan.request.sample_rate_Hz)
+        self._upkeep = Upkeep(bench)
+        self._trips = trip_limits(self._envelope)
+        self._sequencer = Sequencer(
+            plan.protocol or manual.IDLING, self._envelope, self, soc0, probes=True
+        )
+        self._wired = not plan.bench.in_process
+        self._faults = list(plan.request.inject)
+        self._applied = OFF
+        self._was_on = False
+        self._state = State.STARTING
+        self._reason = self._prompt = ""
+        self._offset_s = self._planned_s = self._read_s = 0.0
+        self._published = -math.inf
+        self._reading: Reading
+        self.time_s = 0.0
+
+    def begin(self, reading: Reading, saved: Mapping[str, Any] | None) -> None:
+        """Takes a reading at rest, and the checkpoint of a session that is resumed."""
+        self._reading = reading
+        self._planned_s = self._read_s = self._clock.now()
+        if saved is not None:
+            # A real cell has rested meanwhile. A simulated one carries on from its snapshot.
+            away_s = max(time.time() - saved["unix_time_s"], 0.0) if self._wired else 0.0
+            self.time_s = round(saved["time_s"] + away_s, 6)
+            self._trips.restore(saved["one_way_Ah"])
+            # The operator resumes having dealt with the cause, as with a real fault.
+            self._faults = [
+                text for text in saved["faults"] if parse_fault(text).start_s > self.time_s
+            ]
+            self._journal.thinner.restore(saved["held_row"])
+        self._offset_s = self.time_s - self._read_s
+        self._change(Change.START)
+        for text in self._faults:
+            self._bench.inject(parse_fault(text), self.time_s)
+            self.note("injected", f"A fault was injected: {text}.")
+        self._journal.thinner.add(self.time_s, reading, 0.0)
+        if saved is not None:
+            self._sequencer.restore(saved["sequencer"], reading)
+            if self._plan.request.skip_step:
+                self._go_on(Change.SKIP_STEP)
+        if self._sequencer.active is None:
+            self._sequencer.move_on(self.time_s, reading, 0.0)
+
+    def run(self) -> None:
+        """Ends only by raising: an `Ending`, a `Trip` or an error."""
+        while True:
+            self._heed_trip()
+            running = self._state is State.RUNNING
+            if running and self._sequencer.finished:
+                raise Ending(Change.COMPLETE)
+            interval_s = self._sequencer.interval_s() if running else self._envelope.period_s
+            self._apply(self._sequencer.setpoint(self._reading, interval_s) if running else OFF)
+            self._tend()
+            due_s = round(self._planned_s + interval_s, 9)
+            idle = not running or self._plan.protocol is None
+            on_time = self._pacer.wait_until(due_s, idle, self._tend)
+            ending = self._inbox.ending
+            self._heed_trip()
+            self._sample(due_s if on_time else None, interval_s)
+            if ending:
+                raise ending
+            self._react()
+            for order in self._inbox.take():
+                self._obey(order)
+
+    def close(self, reason: str) -> None:
+        """Records where the run stands, once the outputs are off."""
+        if self._state is not State.STARTING:
+            self._journal.thinner.flush()
+            self._sequencer.record_step(self.time_s, reason)
+            self._hand_over()
+
+    def describe(self, status: RunStatus) -> RunStatus:
+        if self._state is State.STARTING:
+            return status
+        sequencer, reading = self._sequencer, self._reading
+        step = sequencer.active.step if sequencer.active else None
+        step_text = step.text if step else ""
+        expected_s = self._journal.watcher.expected_s
+        return replace(
+            status,
+            state=self._state,
+            reason=self._reason,
+            prompt=self._prompt,
+            step_text=f"Probing bank {sequencer.probe.bank}" if sequencer.probe else step_text,
+            step_line=step.line if step else 0,
+            step_number=sequencer.step_number,
+            cycle=sequencer.cycle,
+            time_s=self.time_s,
+            progress=min(sequencer.elapsed_s / expected_s, 0.99) if expected_s else None,
+            time_left_s=max(expected_s - sequencer.elapsed_s, 0.0) if expected_s else None,
+            voltage_V=reading.voltage_V,
+            current_A=reading.current_A,
+            temperature_C=reading.temperature_C,
+            cell_voltages_V=tuple(reading.cell_voltages_V.tolist()),
+            extras=reading.extras,
+        )
+
+    def record_step(self, step: records.Step) -> None:
+        self._journal.writer.set_step(step)
+        self._journal.thinner.begin(self._sequencer.logging, self.time_s)
+
+    def note(self, kind: str, message: str) -> None:
+        self._journal.writer.add_event(self.time_s, kind, message)
+
+    def set_relays(self, closed: Mapping[str, bool]) -> None:
+        # A hold that has tapered to nothing still has its output on.
+        if abs(self._applied.current_A) > self._plan.bench.rules.switch_current_max_A:
+            self._apply(OFF)
+        self._bench.set_relays(closed)
+
+    def set_chamber(self, temperature_C: float) -> None:
+        self._bench.set_chamber(temperature_C)
+
+    def ask_operator(self, prompt: str) -> None:
+        self._change(Change.ASK, prompt)
+
+    def pass_finished(self, repeat: ActiveRepeat) -> None:
+        pass
+
+    def _heed_trip(self) -> None:
+        """Other endings wait for a last sample. After a trip, nothing more is read or set."""
+        if (ending := self._inbox.ending) and ending.change is Change.TRIP:
+            raise ending
+
+    def _sample(self, due_s: float | None, interval_s: float) -> None:
+        now_s = self._clock.now()
+        if now_s <= self._read_s:
+            return
+        reading = self._reading = self._bench.read()
+        self._was_on = self._applied != OFF
+        # A sample that is a whole interval late moves the schedule, rather than causing a burst.
+        planned_s = now_s if due_s is None or now_s - due_s > interval_s else due_s
+        planned_dt_s, dt_s = planned_s - self._planned_s, now_s - self._read_s
+        self._planned_s, self._read_s = planned_s, now_s
+        self.time_s = round(now_s + self._offset_s, 6)
+        self._journal.thinner.add(self.time_s, reading, dt_s)
+        running = self._state is State.RUNNING
+        self._sequencer.count(reading, planned_dt_s if running else 0.0, dt_s)
+        if self._plan.protocol or self._limits_apply_by_hand(reading):
+            self._trips.check(reading, self._applied, dt_s)
+        if running:
+            self._sequencer.move_on(self.time_s, reading, planned_dt_s)
+
+    def _limits_apply_by_hand(self, reading: Reading) -> bool:
+        """Live readings and relays are wanted while the bench is wired up, with no cell yet."""
+        if self._applied != OFF or reading.emergency_stop:
+            return True
+        return self._bench.acts_on_cell and not reads_absent(reading, self._envelope)
+
+    def _apply(self, setpoint: Setpoint) -> None:
+        current_A, hold_V, load_A = setpoint
+        if current_A > 0:
+            self._trips.check_before_charging(self._reading)
+        if setpoint == self._applied:
+            return
+        if load_A and hold_V is not None:
+            self._bench.set_supply_and_load(hold_V, current_A, load_A)
+        elif current_A < 0 and hold_V is not None:
+            self._bench.set_voltage(hold_V, -current_A, may_charge=False)
+        else:
+            self._bench.set_current(current_A, hold_V or self._envelope.ceiling_V)
+        self._applied = setpoint
+
+    def _tend(self) -> None:
+        """Everything that is due between samples."""
+        self._beat()
+        if self._wired:
+            for notice in self._upkeep.tend(self._clock.now(), self._read_s):
+                self.note("glitch", notice)
+        journal = self._journal
+        if journal.is_due():
+            self._hand_over()
+        if (now := time.monotonic()) - self._published > _PUBLISH_EVERY_S:
+            self._published = now
+            self._publish()
+            if problem := journal.problem():
+                raise Trip(problem)
+            self._stop_if_endless()
+        # Simulated time can wait for the store and the monitor. Real time cannot.
+        while not (self._wired or self._inbox.is_waiting) and journal.is_behind():
+            self._beat()
+            time.sleep(SLICE_S / 10)
+
+    def _stop_if_endless(self) -> None:
+        """Flat out, a step that never ends would fill the disk before anyone saw it."""
+        active = self._sequencer.active
+        if self._pacer.speed == math.inf and active and active.tally.elapsed_s > _ENDLESS_AFTER_S:
+            for problem in self._journal.watcher.foreseen:
+                if problem.endless and problem.line == active.step.line:
+                    raise Ending(Change.STOP, f"Line {problem.line}: {problem.message}")
+
+    def _hand_over(self) -> None:
+        self._journal.hand_over(
+            {
+                "time_s": self.time_s,
+                "unix_time_s": time.time() - (self._clock.now() - self._read_s) * self._wired,
+                "sequencer": self._sequencer.checkpoint(),
+                "one_way_Ah": self._trips.checkpoint(),
+                "held_row": self._journal.thinner.checkpoint(),
+                "faults": list(self._faults),
+                "bench": self._bench.snapshot(),
+            }
+        )
+
+    def _react(self) -> None:
+        raised = self._journal.watcher.raised
+        while raised:
+            alarm, reaction = raised.popleft()
+            if reaction is Reaction.TRIP:
+                raise Trip(describe(alarm))
+            if self._state is State.RUNNING:
+                self._change(Change.PAUSE, describe(alarm))
+
+    def _change(self, change: Change, reason: str = "") -> None:
+        self._state = state = changed(self._state, change)
+        self._prompt = reason if state is State.WAITING else ""
+        self._reason = reason if state is State.PAUSED else ""
+        if state is not State.RUNNING:
+            self._apply(OFF)
+        stored = records.Status.RUNNING if state is State.RUNNING else records.Status.PAUSED
+        self._journal.writer.set_status(stored, reason)
+        self._journal.thinner.begin(self._sequencer.logging, self.time_s)
+        if change is not Change.START:
+            self.note(change.name.lower(), reason or f"The operator chose to {change}.")
+
+    def _obey(self, order: Order) -> None:
+        try:
+            self._carry_out(order.name, *order.arguments)
+        except InputError as error:
+            order.done.set_exception(error)
+        except BaseException as error:
+            order.done.set_exception(error)
+            raise
+        else:
+            self._hand_over()
+            self._publish()
+            order.done.set_result(None)
+
+    def _carry_out(self, name: str, *arguments: Any) -> None:
+        if name == "pause":
+            self._change(Change.PAUSE, "The operator paused the run.")
+        elif name in ("resume", "confirm", "skip_step"):
+            self._go_on(Change[name.upper()])
+        elif name == "inject":
+            fault = parse_fault(str(arguments[0]))
+            fault = replace(fault, start_s=max(fault.start_s, self.time_s))
+            self._bench.inject(fault, self.time_s)
+            self._faults.append(str(fault))
+            self.note("injected", f"A fault was injected: {fault}.")
+        elif self._plan.protocol is not None:
+            raise InputError("The run follows a protocol, and takes no setpoints by hand.")
+        else:
+            self._by_hand(name, *arguments)
+
+    def _go_on(self, change: Change) -> None:
+        if change is Change.RESUME and self._state is State.WAITING:
+            change = Change.CONFIRM
+        if change is Change.SKIP_STEP and self._plan.protocol is None:
+            raise InputError("Control by hand has no steps to skip.")
+        self._change(change, self._reason if change is Change.SKIP_STEP else "")
+        if change is not Change.RESUME:
+            why = (
+                "skipped by the operator" if change is Change.SKIP_STEP else "the operator went on"
+            )
+            self._sequencer.end_step(self.time_s, why)
+        if self._state is State.RUNNING and self._sequencer.active is None:
+            self._sequencer.move_on(self.time_s, self._reading, 0.0)
+
+    def _by_hand(self, name: str, *arguments: Any) -> None:
+        at_rest = self._applied == OFF and not self._was_on
+        steps = manual.obey(name, arguments, self._bench, self._envelope, self._reading, at_rest)
+        if steps:
+            self._sequencer.replace_steps(steps, self.time_s, self._reading)
+        self.note("manual", f"By hand: {name.replace('_', ' ')} {', '.join(map(str, arguments))}")

@@ -1,0 +1,1 @@
+"""A protocol rehearsed on the cell's model."""

@@ -1,0 +1,208 @@
+"""Starting runs, finding them, and telling them what to do, from any process of this user."""
+
+import os
+import subprocess
+import threading
+import time
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from cellbench.app.engine.processes.channel import ANSWER_WITHIN_S, Unreachable, ask
+from cellbench.app.engine.processes.folders import RunFolder
+from cellbench.app.engine.processes.spawning import spawn
+from cellbench.app.engine.request import RunRequest
+from cellbench.app.engine.states import State
+from cellbench.app.engine.status import RunStatus
+from cellbench.estimation.core.errors import CellbenchError, InputError
+from cellbench.estimation.core.locations import user_folder
+
+_POLL_S = 0.02
+
+
+class RunClient:
+    """A handle on one run. An order that the run's state does not allow raises `InputError`."""
+
+    def __init__(self, folder: RunFolder) -> None:
+        self.id = folder.id
+        self._folder = folder
+        self._status = RunStatus()
+
+    def status(self) -> RunStatus:
+        """The latest status, without waiting on the engine. It outlasts the run."""
+        status = self._folder.read_status() or self._status
+        if (not status.state.ended or status.activity) and not self.is_alive():
+            status = replace(self._folder.read_status() or status, activity="")
+            if not status.state.ended:
+                status = _abandoned(status, self._folder.log_file)
+        self._status = status
+        return status
+
+    def is_alive(self) -> bool:
+        """Whether its engine or its guard is still at work."""
+        return self._folder.is_alive("engine") or self._folder.is_alive("guard")
+
+    def wait(self, timeout_s: float | None = None) -> RunStatus:
+        """Returns the status once the run has ended and is stored, or when the time is up."""
+        deadline = time.monotonic() + (float("inf") if timeout_s is None else timeout_s)
+        while not (status := self.status()).settled and time.monotonic() < deadline:
+            time.sleep(_POLL_S)
+        return status
+
+    def pause(self) -> None:
+        self._ask("pause")
+
+    def resume(self) -> None:
+        self._ask("resume")
+
+    def confirm(self) -> None:
+        """Answers the prompt of a run that is waiting for the operator."""
+        self._ask("confirm")
+
+    def skip_step(self) -> None:
+        self._ask("skip_step")
+
+    def stop(self) -> None:
+        self._end("stop")
+
+    def give_up(self) -> None:
+        """The cell is disconnected, so the attempts to switch an output off may end."""
+        if not self.status().outputs_unconfirmed:
+            raise InputError("The run has no output that it cannot confirm off.")
+        self._folder.write("give_up", {"by": os.getpid()})
+        with suppress(CellbenchError):
+            ask(self._folder.read("channel"), "give_up")
+
+    def emergency_stop(self) -> None:
+        """Switches off before anything else, and leaves the session tripped."""
+        try:
+            self._end("emergency_stop")
+        except CellbenchError:
+            # An engine that cannot be told is ended, and its guard switches off.
+            engine = self._folder.process("engine")
+            if engine is None or not self._folder.is_alive("guard"):
+                raise
+            with suppress(psutil.NoSuchProcess):
+                engine.kill()
+
+    def interrupt(self) -> None:
+        """Ends the run so that it can be resumed, as before shutting the PC down."""
+        self._end("interrupt")
+
+    def inject(self, fault: str) -> None:
+        self._ask("inject", str(fault))
+
+    def set_current(self, current_A: float) -> None:
+        """By hand. Positive charges. The output goes off at the cell's voltage limit."""
+        self._ask("set_current", float(current_A))
+
+    def set_voltage(self, voltage_V: float, current_limit_A: float) -> None:
+        self._ask("set_voltage", float(voltage_V), float(current_limit_A))
+
+    def outputs_off(self) -> None:
+        self._ask("outputs_off")
+
+    def set_relays(self, closed: Mapping[str, bool]) -> None:
+        self._ask("set_relays", dict(closed))
+
+    def set_chamber(self, temperature_C: float) -> None:
+        self._ask("set_chamber", float(temperature_C))
+
+    def traffic(self) -> list[str]:
+        """The latest messages to and from the instruments, oldest first."""
+        return list(self._ask("traffic"))
+
+    def _end(self, order: str) -> None:
+        try:
+            self._ask(order)
+        except InputError:
+            if not self.status().state.ended:
+                raise
+
+    def _ask(self, order: str, *arguments: Any) -> Any:
+        deadline = time.monotonic() + ANSWER_WITHIN_S
+        while True:
+            try:
+                return ask(self._folder.read("channel"), order, *arguments)
+            except Unreachable:
+                state = self.status().state
+                if state.ended:
+                    raise InputError(f"The run is {state}.") from None
+                # An engine opens its channel a moment after it is spawned.
+                if state is not State.STARTING or time.monotonic() > deadline:
+                    raise
+            time.sleep(_POLL_S)
+
+
+def start_run(request: RunRequest, attached: bool = False) -> RunClient:
+    """Checks the request, spawns its engine and returns at once.
+
+    An `attached` run ends safely when the calling process does. Any other carries on.
+    """
+    from cellbench.app.engine.plan import make_plan
+
+    plan = make_plan(replace(request, db=store_path(request.db)))
+    for old in RunFolder.all():
+        old.remove_if_stale()
+    fields = {**plan.to_json(), "wired": not plan.bench.in_process}
+    folder = RunFolder.create(fields, plan.starting_status())
+    if attached:
+        process = spawn("engine", folder, "--attached", stdin=subprocess.PIPE)
+    else:
+        process = spawn("engine", folder)
+    # Holds the pipe open for as long as this process lives, and collects the engine's exit.
+    threading.Thread(target=_outlive, args=[process], name="engine", daemon=True).start()
+    return RunClient(folder)
+
+
+def active_runs() -> list[RunClient]:
+    """This user's runs that have not ended, or that still have an output to switch off."""
+    runs = []
+    for folder in RunFolder.all():
+        status = folder.read_status()
+        unfinished = status and (not status.state.ended or status.outputs_unconfirmed)
+        if unfinished and (client := RunClient(folder)).is_alive():
+            runs.append(client)
+    return runs
+
+
+def find_run(session: int, db: str | None = None) -> RunClient | None:
+    wanted = (session, store_path(db))
+    return next(
+        (run for run in active_runs() if (run.status().session, run.status().db) == wanted), None
+    )
+
+
+def emergency_stop_all() -> int:
+    """Returns how many runs were told. One that does not answer delays none of the others."""
+    runs = active_runs()
+    with ThreadPoolExecutor(max(len(runs), 1)) as pool:
+        told = [pool.submit(run.emergency_stop) for run in runs]
+    if failures := [str(error) for each in told if (error := each.exception())]:
+        raise CellbenchError(f"{len(failures)} of {len(runs)} runs were not told. {failures[0]}")
+    return len(runs)
+
+
+def store_path(db: str | os.PathLike[str] | None) -> str:
+    """The store's one name, from whichever folder it is given."""
+    if db is not None and "://" in os.fspath(db):
+        raise InputError("A run is stored in a local file. Copy it to a server with 'sync'.")
+    return os.path.realpath(user_folder() / "cellbench.db" if db is None else db)
+
+
+def _outlive(process: subprocess.Popen[bytes]) -> None:
+    process.wait()
+    if process.stdin is not None:
+        process.stdin.close()
+
+
+def _abandoned(status: RunStatus, log_file: Path) -> RunStatus:
+    reason = f"The engine ended without a word; its log is {log_file}."
+    if status.session is not None and not status.simulated:
+        reason += " Its guard is gone too, so check that every output is off."
+    return replace(status, state=State.INTERRUPTED, reason=reason)

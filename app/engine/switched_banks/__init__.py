@@ -1,0 +1,1 @@
+"""All that a run does differently when relays switch banks onto one bus."""

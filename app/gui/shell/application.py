@@ -1,0 +1,61 @@
+"""Opening the window and running it until it closes."""
+
+import gc
+import signal
+import sys
+
+from PySide6.QtCore import QTimer
+from PySide6.QtGui import QFontInfo
+from PySide6.QtWidgets import QApplication
+
+from cellbench.app.gui.shell.main_window import MainWindow
+from cellbench.app.gui.shell.tabs import TABS
+from cellbench.estimation.core.errors import CellbenchError
+
+_COLLECT_MS = 250
+_COLLECTIONS_A_SWEEP = 2400
+
+
+def run_window(db: str | None, demo: bool = False) -> None:
+    application = QApplication.instance() or QApplication(["cellbench"])
+    if not QFontInfo(QApplication.font()).family():
+        raise CellbenchError(
+            "The window needs a font, and none is installed. On Debian or Ubuntu:\n"
+            "    sudo apt-get install fonts-dejavu-core"
+        )
+    # With the usual 5 ms, a busy job makes each of the GUI thread's many short calls wait.
+    sys.setswitchinterval(0.0005)
+    window = MainWindow(db)
+    window.errors.catch_unhandled()
+    collect_garbage_here(window)
+    signal.signal(signal.SIGINT, lambda *_: QTimer.singleShot(0, window.close))
+    window.show()
+    application.processEvents()
+    QTimer.singleShot(0, lambda: begin(window, demo))
+    application.exec()
+
+
+def begin(window: MainWindow, demo: bool = False) -> None:
+    """Fills a window that is already on the screen."""
+    context = window.context
+    context.runs.attach()
+    if demo:
+        context.start_demo()
+    remembered = context.settings.get("tab", "Live")
+    window.show_tab("Live" if demo or context.runs.active or remembered not in TABS else remembered)
+    context.jobs.start("Opening the store", lambda _: context.store, quiet=True)
+
+
+def collect_garbage_here(window: MainWindow) -> None:
+    """Python collects on whichever thread allocates, and Qt objects must die on their own."""
+    ticks = 0
+
+    def collect() -> None:
+        nonlocal ticks
+        ticks += 1
+        gc.collect(2 if ticks % _COLLECTIONS_A_SWEEP == 0 else 1 if ticks % 10 == 0 else 0)
+
+    gc.disable()
+    timer = QTimer(window, interval=_COLLECT_MS)
+    timer.timeout.connect(collect)
+    timer.start()

@@ -1,0 +1,35 @@
+"""Taking up a session that ended early."""
+
+from PySide6.QtWidgets import QWidget
+
+from cellbench.app.engine.request import RunRequest
+from cellbench.app.gui.state.context import Context
+from cellbench.app.gui.widgets import dialogs
+from cellbench.db.store.records import Session, Status
+
+RESUMABLE = (Status.INTERRUPTED, Status.TRIPPED)
+
+
+def offer_resume(parent: QWidget, context: Context, session: Session, db: str | None) -> None:
+    def resume(skip_step: bool) -> None:
+        context.start_run(
+            RunRequest(
+                resume_session=session.number,
+                db=db,
+                skip_step=skip_step,
+                review=True,
+                webhook=context.settings.get("webhook", "") or None,
+            )
+        )
+
+    dialogs.ask(
+        parent,
+        f"Resume {session.name}?",
+        f"It was {session.status}. {session.reason}\n\nMake sure that the cause is gone and the "
+        "same cell is connected. After the start checks, the run goes on from its last step.",
+        {
+            "Cancel": None,
+            "Resume at the next step": lambda: resume(True),
+            "Resume": lambda: resume(False),
+        },
+    ).buttons["Cancel"].setDefault(True)

@@ -1,0 +1,1 @@
+"""What the tabs share: the store, jobs, runs, the watched session and the settings."""

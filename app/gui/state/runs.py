@@ -1,0 +1,195 @@
+"""Every run of this user's, watched from the window. Each is a process of its own."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import QObject, QTimer, Signal
+
+from cellbench.app.gui.models.alarms import open_at
+from cellbench.app.gui.state.jobs import Jobs
+from cellbench.estimation.core.errors import CancelledError, CellbenchError
+from cellbench.estimation.core.progress import Progress
+
+if TYPE_CHECKING:
+    from cellbench.app.engine.processes.client import RunClient
+    from cellbench.app.engine.request import RunRequest
+    from cellbench.app.engine.status import RunStatus
+    from cellbench.db.store.records import Session, StoredAlarm
+    from cellbench.db.store.store import Store
+
+_POLL_MS = 200
+_POLLS_A_SURVEY = 4
+_STOP_PATIENCE_S = 30.0
+
+
+@dataclass(eq=False)
+class Channel:
+    client: RunClient
+    status: RunStatus
+    session: Session | None = None
+    alarms: list[StoredAlarm] = field(default_factory=list)
+    """The open ones, worst first."""
+
+    @property
+    def is_active(self) -> bool:
+        return not self.status.state.ended
+
+    @property
+    def may_go(self) -> bool:
+        """Whether it can leave the list without hiding an output that may be on."""
+        return not (self.is_active or self.status.outputs_unconfirmed)
+
+
+class Runs(QObject):
+    """A run that has ended stays listed, so that its end is seen, until it is dismissed."""
+
+    changed = Signal()
+    found = Signal(object)
+    """A `Channel` that was not listed before."""
+    state_changed = Signal(object)
+
+    def __init__(self, jobs: Jobs, store_at: Callable[[str], Store], parent: QObject) -> None:
+        super().__init__(parent)
+        self.channels: list[Channel] = []
+        self._jobs, self._store_at = jobs, store_at
+        self._polls = self._emergencies = 0
+        self._starting: list[RunRequest] = []
+        self._timer = QTimer(self, interval=_POLL_MS)
+        self._timer.timeout.connect(self.poll)
+
+    @property
+    def active(self) -> list[Channel]:
+        return [channel for channel in self.channels if channel.is_active]
+
+    def channel_of(self, client: RunClient | None) -> Channel | None:
+        return next((c for c in self.channels if client and c.client.id == client.id), None)
+
+    def attach(self) -> None:
+        """Finds the runs under way, now and whenever another one starts."""
+        self._timer.start()
+        self.poll()
+
+    def start(self, request: RunRequest, on_started: Callable[[Channel], object]) -> None:
+        from cellbench.app.engine.processes.client import start_run
+
+        # A double click must not start two runs.
+        if request not in self._starting:
+            self._starting.append(request)
+            self.launch(
+                lambda: start_run(request), on_started, lambda: self._starting.remove(request)
+            )
+
+    def launch(
+        self,
+        start: Callable[[], RunClient],
+        on_started: Callable[[Channel], object],
+        on_end: Callable[[], object],
+    ) -> None:
+        """Calls `start` in a job. An emergency stop or a cancel meanwhile ends the new run."""
+        emergencies = self._emergencies
+
+        def work(progress: Progress) -> RunClient:
+            client = start()
+            if self._emergencies != emergencies:
+                client.emergency_stop()
+            try:
+                progress(1, "")
+            except CancelledError:
+                client.stop()
+                raise
+            return client
+
+        self._jobs.start(
+            "Starting the run", work, lambda client: on_started(self.adopt(client)), on_end=on_end
+        )
+
+    def adopt(self, client: RunClient) -> Channel:
+        if (channel := self.channel_of(client)) is None:
+            channel = Channel(client, client.status())
+            name = channel.status.channel
+            self.channels = [c for c in self.channels if not c.may_go or c.status.channel != name]
+            self.channels.append(channel)
+            self._timer.start()
+            self.found.emit(channel)
+            self.changed.emit()
+        return channel
+
+    def dismiss(self, channel: Channel) -> None:
+        self.channels = [each for each in self.channels if each is not channel or not each.may_go]
+        self.changed.emit()
+
+    def command(self, title: str, send: Callable[[], object]) -> None:
+        """Sends a command, such as `client.pause`, without waiting for the engine here."""
+        self._jobs.start(title, lambda _: send(), lambda _: self.poll(), quiet=True)
+
+    def stop_all(self, on_done: Callable[[], object]) -> None:
+        """Stops the listed runs in the ordinary way. `on_done` means that all outputs are off."""
+        clients = [channel.client for channel in self.active]
+        self._jobs.start("Stopping", lambda _: stop_and_wait(clients), lambda _: on_done())
+
+    def emergency_stop(self, on_done: Callable[[int], object]) -> None:
+        """Stops every run, whether or not it has been found yet."""
+        from cellbench.app.engine.processes.client import emergency_stop_all
+
+        self._emergencies += 1
+        self._jobs.start("Emergency stop", lambda _: emergency_stop_all(), on_done, quiet=True)
+
+    def poll(self) -> None:
+        from cellbench.app.engine.processes.client import active_runs
+
+        watched = [c for c in self.channels if not (c.may_go and c.status.settled)]
+        for channel in watched:
+            before, channel.status = channel.status, channel.client.status()
+            if _stage(before) != _stage(channel.status):
+                self.state_changed.emit(channel)
+        if self._polls % _POLLS_A_SURVEY == 0:
+            for client in active_runs():
+                if self.channel_of(client) is None and not Channel(client, client.status()).may_go:
+                    self.adopt(client)
+            if self.channels and not self._jobs.is_running(self):
+                channels = list(self.channels)
+                self._jobs.start(
+                    "Reading alarms",
+                    lambda _: self._survey(channels),
+                    lambda _: self.changed.emit(),
+                    key=self,
+                    quiet=True,
+                )
+        self._polls += 1
+        if watched:
+            self.changed.emit()
+
+    def _survey(self, channels: list[Channel]) -> None:
+        for channel in channels:
+            if (number := channel.status.session) is not None:
+                try:
+                    store = self._store_at(channel.status.db)
+                    channel.session = store.session(number)
+                    channel.alarms = open_at(store.alarms(number))
+                except CellbenchError:
+                    # The engine reports a failing store itself, and the last alarms stay shown.
+                    continue
+
+
+def _stage(status: RunStatus) -> tuple[object, ...]:
+    return status.state, status.session, status.settled
+
+
+def stop_and_wait(clients: list[RunClient]) -> None:
+    for client in clients:
+        # One that refuses or has just ended is judged below, by its state.
+        with suppress(CellbenchError):
+            client.stop()
+    for client in clients:
+        deadline = time.monotonic() + _STOP_PATIENCE_S
+        # Estimates that are still being finished need no window.
+        while not (status := client.wait(0.05)).state.ended and time.monotonic() < deadline:
+            pass
+        if status.outputs_unconfirmed or not status.state.ended:
+            why = status.outputs_unconfirmed or "It does not answer."
+            raise CellbenchError(f"The run on {status.channel} has not stopped. {why}")

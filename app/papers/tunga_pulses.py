@@ -1,0 +1,61 @@
+"""Tunga, section 5.2: a one-RC model's parameters, read off the pulses of his mRPT."""
+
+import numpy as np
+
+from cellbench.app.papers.experiment import Experiment, Paper, Plot
+from cellbench.estimation.cell.file import load_cell
+from cellbench.estimation.cell.fitting.fit import fit_cell
+from cellbench.estimation.cell.model import Cell
+from cellbench.estimation.core.progress import Progress, no_progress
+from cellbench.estimation.core.samples import Samples
+
+# Table 5.1 at 90, 80, 70 and 60 %, where the first four pulses end: field, unit, tolerance, values.
+_TABLE = {
+    "R0": ("r0_ohm", "Ω", 0.05, (0.0204, 0.0233, 0.0236, 0.0239)),
+    "R1": ("r1_ohm", "Ω", 0.05, (0.0145, 0.0120, 0.0108, 0.0105)),
+    "C1": ("c1_F", "F", 0.05, (583.029, 723.552, 789.348, 843.271)),
+    "OCV": ("ocv_V", "V", 0.001, (12.220, 11.931, 11.755, 11.589)),
+}
+_NOTE = (
+    "His log is not published. Ours is his test simulated from Table 5.1 with 2 mV of noise, so "
+    "this shows that the procedure recovers a table, not that the table is right."
+)
+
+
+def run(progress: Progress = no_progress) -> list[Experiment]:
+    pack = load_cell("tunga-3s")
+    log = _mrpt(pack)
+    result = fit_cell(
+        {"mRPT": log}, progress=progress, model="pulse-table", capacity_Ah=pack.capacity_Ah
+    )
+    fitted_V = log.voltage_V - result.logs[0].residual_V
+    curves = {"test": (log.time_s, log.voltage_V), "fitted table": (log.time_s, fitted_V)}
+    plots = (Plot("The mRPT", "Time / s", "Voltage / V", curves),)
+    experiments = []
+    for name, (field, unit, tolerance, published) in _TABLE.items():
+        measured = [getattr(pulse, field) for pulse in result.pulses[: len(published)]]
+        experiments.append(
+            Experiment(
+                Paper.TUNGA,
+                f"{name} from pulses, at 90 to 60 % SOC",
+                published,
+                measured,
+                len(measured) == len(published)
+                and bool(np.allclose(measured, published, rtol=tolerance, atol=0)),
+                f"each within {100 * tolerance:g} %",
+                unit,
+                _NOTE,
+                plots if name == "OCV" else (),
+            )
+        )
+    return experiments
+
+
+def _mrpt(pack: Cell) -> Samples:
+    """Five pulses of 10C, each a tenth of the capacity and followed by half an hour's rest."""
+    pulse = np.repeat([-10.0, 0.0], [36, 1800])
+    current_A = pack.capacity_Ah * np.concatenate([np.zeros(60), np.tile(pulse, 5)])
+    time_s = np.arange(float(len(current_A)))
+    voltage_V = pack.simulate(Samples(time_s, np.zeros(len(time_s)), current_A), 1.0).voltage_V
+    noise_V = np.random.default_rng(0).normal(0, 0.002, len(time_s))
+    return Samples(time_s, voltage_V + noise_V, current_A)

@@ -1,0 +1,102 @@
+"""Calibrating a cell file's fault detectors on logs that the operator vouches for."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from cellbench.app.services.logs import LogName, StoreName, load_log
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.locations import RESOURCES, locate, user_folder
+from cellbench.estimation.core.progress import Progress, no_progress, portion
+from cellbench.estimation.faults.thresholds import threshold_warnings, thresholds_of
+
+if TYPE_CHECKING:
+    from cellbench.db.store.records import Session
+    from cellbench.db.store.store import Store
+    from cellbench.estimation.cell.model import Cell
+
+
+@dataclass(frozen=True)
+class Calibration:
+    out: Path
+    logs: list[str]
+    duration_s: float
+    thresholds_before: dict[str, float]
+    thresholds: dict[str, float]
+    warnings: list[str]
+
+
+def recorded_cell_text(store: Store, session: int) -> str:
+    """The cell file that a session was run with, or else last replayed with, or else ''."""
+    replayed = (analysis.cell_text for analysis in reversed(store.analyses(session)))
+    return store.provenance(session).cell_text or next(filter(None, replayed), "")
+
+
+def healthy_sessions(store: Store, cell: Cell) -> list[Session]:
+    """Those marked healthy, less those that were run or replayed with another cell."""
+    from cellbench.estimation.cell.file import parse_cell
+
+    def suits(session: Session) -> bool:
+        text = recorded_cell_text(store, session.number)
+        return not text or parse_cell(text, f"session {session.number}").name == cell.name
+
+    return [each for each in store.sessions() if each.healthy and each.sample_count and suits(each)]
+
+
+def calibrate_cell_file(
+    cell: str,
+    logs: Sequence[LogName] = (),
+    out: Path | None = None,
+    db: StoreName = None,
+    progress: Progress = no_progress,
+) -> Calibration:
+    """Raise the cell's thresholds above everything in `logs`, by default its healthy sessions.
+
+    Without `out` the file itself is updated, and a bundled one is copied to the user's folder.
+    """
+    from cellbench.estimation.cell.file import load_cell, save_cell
+    from cellbench.estimation.faults.calibration import calibrate_faults
+
+    calibrated = before = load_cell(cell)
+    logs = logs or _healthy_numbers(before, db)
+    duration_s = 0.0
+    for index, name in enumerate(logs):
+        part = portion(progress, index / len(logs), (index + 1) / len(logs))
+        samples = load_log(name, db, portion(part, 0, 0.5))
+        calibrated = calibrate_faults(calibrated, [samples], portion(part, 0.5, 1))
+        duration_s += float(samples.time_s[-1] - samples.time_s[0])
+    out = out or _own_file(cell)
+    save_cell(calibrated, out)
+    thresholds = thresholds_of(calibrated)
+    return Calibration(
+        out,
+        [str(name) for name in logs],
+        duration_s,
+        asdict(thresholds_of(before)),
+        asdict(thresholds),
+        threshold_warnings(thresholds),
+    )
+
+
+def _healthy_numbers(cell: Cell, db: StoreName) -> list[int]:
+    from cellbench.db.store.store import open_store
+
+    with open_store(db, create=False) as store:
+        if numbers := [session.number for session in healthy_sessions(store, cell)]:
+            return numbers
+    raise InputError(
+        f"No session of the cell '{cell.name}' is marked healthy. "
+        "Mark one with 'cellbench annotate SESSION --healthy', or name the logs."
+    )
+
+
+def _own_file(cell: str) -> Path:
+    path = locate("cells", cell)
+    if not path.resolve().is_relative_to(RESOURCES.resolve()):
+        return path
+    folder = user_folder() / "cells"
+    folder.mkdir(exist_ok=True)
+    return folder / path.name

@@ -1,0 +1,91 @@
+"""From files and sessions to a cell that is ready to monitor with, for the window and `fit`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cellbench.app.services.logs import LogName, StoreName, open_log
+from cellbench.estimation.cell.file import parse_cell
+from cellbench.estimation.cell.fitting.fit import FitResult, fit_cell
+from cellbench.estimation.cell.model import Cell
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.progress import Progress, no_progress, portion
+from cellbench.estimation.core.samples import Samples
+from cellbench.estimation.faults.calibration import calibrate_faults
+from cellbench.estimation.faults.thresholds import threshold_warnings, thresholds_of
+
+
+@dataclass(frozen=True, eq=False)
+class FittedLogs:
+    result: FitResult
+    """Its logs are in the order given."""
+    simulated: bool
+
+
+def fit_logs(
+    names: Sequence[LogName],
+    name: str | None = None,
+    db: StoreName = None,
+    progress: Progress = no_progress,
+    *,
+    series: int | None = None,
+    parallel: int | None = None,
+    model: str = "tables",
+    capacity_Ah: float | None = None,
+) -> FittedLogs:
+    """Fit a cell, and set the fault detectors' thresholds on the same logs.
+
+    Runs that all used one cell file hand on its limits, which came from a data sheet, and
+    whatever of `name`, `series` and `parallel` is not given.
+    """
+    logs, known, simulated = _read(names, db, portion(progress, 0, 0.2))
+    result = fit_cell(
+        logs,
+        name or (known.name if known else "cell"),
+        portion(progress, 0.2, 0.8),
+        series=series or (known.series if known else None),
+        parallel=parallel or (known.parallel if known else 1),
+        model=model,
+        capacity_Ah=capacity_Ah,
+    )
+    cell = result.cell
+    if known and (known.series, known.parallel) == (cell.series, cell.parallel):
+        cell = replace(cell, limits=known.limits, chemistry=known.chemistry or cell.chemistry)
+    if simulated:
+        cell = replace(cell, notes="Fitted to simulated data.")
+    healthy = _fitted_parts(logs, result)
+    pack = calibrate_faults(cell.as_pack(), healthy, portion(progress, 0.8, 1))
+    cell = replace(cell, calibration=pack.calibration)
+    warnings = (*result.warnings, *threshold_warnings(thresholds_of(cell)))
+    return FittedLogs(replace(result, cell=cell, warnings=warnings), simulated)
+
+
+def _fitted_parts(logs: dict[str, Samples], result: FitResult) -> list[Samples]:
+    """What the fit left out, such as an aged cell's later cycles, is no sample of health."""
+    return [
+        logs[log.name][: np.flatnonzero(np.isfinite(log.soc))[-1] + 1]
+        for log in result.logs
+        if log.kind != "unused"
+    ]
+
+
+def _read(
+    names: Sequence[LogName], db: StoreName, progress: Progress
+) -> tuple[dict[str, Samples], Cell | None, bool]:
+    """The logs by name, the cell that their runs agree on, and whether any is simulated."""
+    logs: dict[str, Samples] = {}
+    cells: list[Cell] = []
+    simulated = False
+    for index, name in enumerate(names):
+        part = portion(progress, index / len(names), (index + 1) / len(names))
+        with open_log(name, db, part, block_rows=1_000_000) as log:
+            if log.name in logs:
+                raise InputError(f"The log {log.name} is given twice.")
+            part(1, f"Reading {log.name}")
+            logs[log.name] = Samples.concatenate(list(log.blocks))
+            simulated |= log.simulated
+            if log.cell_text:
+                cells.append(parse_cell(log.cell_text, f"The cell of {log.name}"))
+    agreed = len({(cell.limits, cell.series, cell.parallel) for cell in cells}) == 1
+    return logs, cells[-1] if agreed else None, simulated

@@ -1,0 +1,111 @@
+"""The columns that a log keeps beside time, voltage and current."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from cellbench.db.importers.columns import units
+from cellbench.db.importers.columns.bdf import bdf_label
+from cellbench.db.importers.columns.labels import Label, known_unit
+from cellbench.db.importers.columns.layout import Layout
+from cellbench.db.importers.columns.roles import tap_number
+from cellbench.db.importers.formats.grid import looks_like_value
+from cellbench.db.importers.formats.makers import BDF, LABVIEW, PLAIN, Role
+from cellbench.db.importers.time.clocks import spelling_of
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.arrays import Floats
+
+_BY_ROLE = {
+    Role.TEMPERATURE: columns.TEMPERATURE,
+    Role.AMBIENT: columns.AMBIENT_TEMPERATURE,
+    Role.CYCLE: columns.CYCLE_COUNT,
+    Role.STEP: "Step ID",
+}
+_FIRST_PROBE = "Temperature T1 / degC"
+_CORE = (columns.TIME, columns.VOLTAGE, columns.CURRENT)
+
+
+def plan_channels(layout: Layout) -> dict[int, str]:
+    """The label under which each further column is kept.
+
+    Of a maker's dozens of counters only the temperatures, cycle and step are. A table of the
+    user's own keeps every column of numbers.
+    """
+    plan = {layout.roles[role]: label for role, label in _BY_ROLE.items() if role in layout.roles}
+    if Role.TEMPERATURE in layout.roles and not _is_temperature(layout):
+        del plan[layout.roles[Role.TEMPERATURE]]
+    if layout.maker is BDF:
+        # Its columns keep their labels, so that an exported session comes back as it was.
+        plan = {
+            column: label for column, label in plan.items() if _is_the_temperature(layout, column)
+        }
+    if layout.maker not in (BDF, PLAIN, LABVIEW):
+        return plan
+    assert layout.time_role is not None
+    used = {layout.roles[role] for role in (layout.time_role, Role.VOLTAGE, Role.CURRENT)}
+    for column, label in enumerate(layout.labels):
+        if column in used or column in plan or not label.text or label.key == "xvalue":
+            continue
+        cells = layout.sample(column)
+        is_numeric = spelling_of(cells) == "number" and any(map(looks_like_value, cells))
+        if is_numeric or (not cells and layout.maker is BDF):
+            name = _label_of(label, layout.maker is BDF)
+            plan[column] = f"{name} ({column + 1})" if name in (*plan.values(), *_CORE) else name
+    return plan
+
+
+def _is_the_temperature(layout: Layout, column: int) -> bool:
+    is_named = layout.labels[column].key in ("temperature", "surfacetemperature")
+    return column == layout.roles.get(Role.TEMPERATURE) and (
+        is_named or bool(layout.mapping.temperature)
+    )
+
+
+def _is_temperature(layout: Layout) -> bool:
+    column = layout.roles[Role.TEMPERATURE]
+    if layout.mapping.temperature or not layout.labels[column].key.startswith("aux1"):
+        return True
+    # Maccor's auxiliary channels can be anything, and have their unit in the next column.
+    return any(known_unit(cell) == "degC" for cell in layout.sample(column + 1)[:1])
+
+
+def _label_of(label: Label, is_bdf: bool) -> str:
+    if known := bdf_label(label.text):
+        return known
+    if is_bdf:
+        return label.text.removeprefix("'")
+    if number := tap_number(label):
+        return columns.cell_voltage(number)
+    return f"{label.name} / {label.unit}" if label.unit else label.text
+
+
+def convert_channels(
+    layout: Layout, plan: Mapping[int, str], values: Mapping[int, Floats], notes: list[str]
+) -> dict[str, Floats]:
+    channels = {}
+    for column, name in sorted(plan.items()):
+        label, converted = layout.labels[column], values[column]
+        unit = layout.mapping.temperature_unit if name == columns.TEMPERATURE else None
+        if name in (columns.TEMPERATURE, columns.AMBIENT_TEMPERATURE):
+            if layout.maker is BDF and not unit and label.unit == "degC":
+                channels[name] = converted
+            elif (celsius := units.temperature_C(label, unit, converted, notes)) is not None:
+                channels[name] = celsius
+        elif columns.cell_number(name):
+            is_millivolts = not label.unit and np.nanmax(converted, initial=0) > 1000
+            channels[name] = units.in_base_unit(
+                converted, "mV" if is_millivolts else label.unit or "V"
+            )
+        elif (
+            name == columns.CYCLE_COUNT
+            and layout.maker is not BDF
+            and (np.diff(converted) < 0).any()
+        ):
+            notes.append("The cycle number falls: counted on from the cycle before.")
+            steps = np.nan_to_num(np.diff(converted))
+            channels[name] = converted + np.append(0, np.cumsum(np.where(steps < 0, 1 - steps, 0)))
+        elif layout.maker is BDF or not np.isnan(converted).all():
+            channels[name] = converted
+    if columns.TEMPERATURE not in channels and _FIRST_PROBE in channels:
+        channels[columns.TEMPERATURE] = channels[_FIRST_PROBE].copy()
+    return channels

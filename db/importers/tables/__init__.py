@@ -1,0 +1,1 @@
+"""Tables that are no battery log: profiles, detections, bearings and signals."""

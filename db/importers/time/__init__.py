@@ -1,0 +1,1 @@
+"""From clocks and dates to a test time that runs forward."""

@@ -1,0 +1,157 @@
+"""Reading sessions, from a bench's own store or from a shared copy."""
+
+import dataclasses
+from collections.abc import Collection, Iterator
+from typing import Any
+
+import sqlalchemy as sa
+
+from cellbench.db.store import analyses, schema, session_rows
+from cellbench.db.store.database import Database
+from cellbench.db.store.locks import WriterLock
+from cellbench.db.store.overview import Overview, read_envelope
+from cellbench.db.store.records import (
+    Analysis,
+    Event,
+    Provenance,
+    Session,
+    Status,
+    Step,
+    StoredAlarm,
+)
+from cellbench.db.store.sample_rows import read_labels, read_rows
+from cellbench.db.store.session_rows import VISIBLE_SESSIONS
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.samples import Samples
+
+INTERRUPTED_REASON = "The program ended without closing the session."
+_LARGEST_NUMBER = 2**31 - 1
+
+
+class StoreReader:
+    """Any thread may read, also while other processes write."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    @property
+    def name(self) -> str:
+        """The file's path, or the server's URL without its password."""
+        return self._database.name
+
+    def sessions(self, cell_under_test: str | None = None) -> list[Session]:
+        """The sessions, oldest first: all of them, or those of one physical cell."""
+        if cell_under_test is None:
+            return self._sessions_where()
+        return self._sessions_where(schema.cells_under_test.c.name == cell_under_test)
+
+    def session(self, session: int) -> Session:
+        with self._database.reading() as connection:
+            row = self._row(connection, session)
+        return self._noticing_interruption(session_rows.to_session(row))
+
+    def imported_from(self, source_digest: str) -> Session | None:
+        """The session that came from the file with this digest, if there is one."""
+        found = self._sessions_where(schema.sessions.c.source_digest == source_digest)
+        return found[0] if found else None
+
+    def cells_under_test(self) -> list[str]:
+        table = schema.cells_under_test
+        query = sa.select(table.c.name).join(schema.sessions).distinct().order_by(table.c.name)
+        with self._database.reading() as connection:
+            return list(connection.scalars(query))
+
+    def provenance(self, session: int) -> Provenance:
+        table = schema.provenances
+        with self._database.reading() as connection:
+            self._row(connection, session)
+            row = connection.execute(table.select().where(table.c.session_id == session)).one()
+        return Provenance(row.protocol_text, row.bench_text, row.cell_text, row.details)
+
+    def checkpoint(self, session: int) -> dict[str, Any] | None:
+        table = schema.checkpoints
+        query = sa.select(table.c.state).where(table.c.session_id == session)
+        with self._database.reading() as connection:
+            state: dict[str, Any] | None = connection.scalar(query)
+        return state
+
+    def samples(
+        self, session: int, start: int = 0, stop: int | None = None, *, extras: bool = True
+    ) -> Samples:
+        """A session's rows, or a slice of them. Leaving out taps and `extras` is quicker."""
+        with self._database.reading() as connection:
+            start, stop, _ = slice(start, stop).indices(self._row(connection, session).sample_count)
+            labels = read_labels(connection, session) if extras else []
+            return read_rows(connection, session, start, stop, labels)
+
+    def sample_blocks(self, session: int, rows: int = 50_000) -> Iterator[Samples]:
+        """The rows that a session has now, in bounded memory."""
+        count = self.session(session).sample_count
+        for start in range(0, count, rows):
+            yield self.samples(session, start, min(start + rows, count))
+
+    def overview(self, session: int) -> Overview:
+        with self._database.reading() as connection:
+            count = self._row(connection, session).sample_count
+            buckets = read_envelope(connection, session)
+        return Overview(buckets, count, lambda a, b: self.samples(session, a, b, extras=False))
+
+    def steps(self, session: int) -> list[Step]:
+        with self._database.reading() as connection:
+            return session_rows.read_steps(connection, session)
+
+    def events(self, session: int) -> list[Event]:
+        with self._database.reading() as connection:
+            return session_rows.read_events(connection, session)
+
+    def analyses(self, session: int) -> list[Analysis]:
+        with self._database.reading() as connection:
+            return analyses.read_analyses(connection, session)
+
+    def estimates(
+        self,
+        session: int,
+        start: int = 0,
+        stop: int | None = None,
+        *,
+        labels: Collection[str] | None = None,
+        analysis: int | None = None,
+    ) -> dict[str, Floats]:
+        """Estimates by label, row for row with the samples; during a run they may lag a little.
+
+        They are what the run showed live, or else the newest replay, unless `analysis` names one.
+        """
+        with self._database.reading() as connection:
+            chosen = analysis or analyses.default_analysis(connection, session)
+            return (
+                analyses.read_estimates(connection, chosen, start, stop, labels) if chosen else {}
+            )
+
+    def alarms(self, session: int, *, analysis: int | None = None) -> list[StoredAlarm]:
+        with self._database.reading() as connection:
+            chosen = analysis or analyses.default_analysis(connection, session)
+            return analyses.read_alarms(connection, chosen) if chosen else []
+
+    def _row(self, connection: sa.Connection, session: int) -> sa.Row[Any]:
+        query = VISIBLE_SESSIONS.where(schema.sessions.c.id == session)
+        row = connection.execute(query).first() if 0 < session <= _LARGEST_NUMBER else None
+        if row is None:
+            raise InputError(f"There is no session {session} in {self.name}.")
+        return row
+
+    def _sessions_where(self, *conditions: sa.ColumnElement[bool]) -> list[Session]:
+        with self._database.reading() as connection:
+            rows = connection.execute(VISIBLE_SESSIONS.where(*conditions)).all()
+        return [self._noticing_interruption(session_rows.to_session(row)) for row in rows]
+
+    def _noticing_interruption(self, session: Session) -> Session:
+        path = self._database.path
+        if not session.status.is_live or not path or WriterLock(path, session.uid).is_held():
+            return session
+        # Its writer may have finished properly since the row was read.
+        with self._database.reading() as connection:
+            session = session_rows.to_session(self._row(connection, session.number))
+        if not session.status.is_live:
+            return session
+        return dataclasses.replace(session, status=Status.INTERRUPTED, reason=INTERRUPTED_REASON)

@@ -1,0 +1,123 @@
+"""What the store holds about a session, apart from its arrays."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from enum import StrEnum
+from typing import Any
+
+from cellbench.estimation.core.alarms import Alarm
+from cellbench.estimation.core.errors import CellbenchError
+
+
+class StoreError(CellbenchError):
+    """The store could not be read or written: locked, full, damaged or out of reach."""
+
+
+class Status(StrEnum):
+    RUNNING = "running"
+    PAUSED = "paused"
+    COMPLETED = "completed"
+    STOPPED = "stopped"
+    TRIPPED = "tripped"
+    INTERRUPTED = "interrupted"
+    IMPORTED = "imported"
+    PARTIAL = "partial"
+    """Half imported or half deleted, and so hidden."""
+
+    @property
+    def is_live(self) -> bool:
+        return self in (Status.RUNNING, Status.PAUSED)
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """What a session needs in order to explain itself years later."""
+
+    protocol_text: str = ""
+    bench_text: str = ""
+    cell_text: str = ""
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """Anything else that fits in JSON: instrument identities, profiles, an import's repairs."""
+
+
+@dataclass(frozen=True)
+class NewSession:
+    name: str
+    simulated: bool = False
+    cell_under_test: str | None = None
+    """The operator's name for the physical cell, which ties its sessions together."""
+    bench: str = ""
+    started_at: datetime | None = None
+    source_digest: str | None = None
+    """An imported file's SHA-256, by which a second import is noticed."""
+    provenance: Provenance = field(default_factory=Provenance)
+
+
+@dataclass(frozen=True)
+class Session:
+    number: int
+    uid: str
+    """The same in every store that holds a copy."""
+    name: str
+    status: Status
+    reason: str
+    simulated: bool
+    cell_under_test: str | None
+    bench: str
+    started_at: datetime
+    ended_at: datetime | None
+    program_version: str
+    sample_count: int
+    duration_s: float
+    tags: tuple[str, ...]
+    notes: str
+    healthy: bool
+    """The operator vouches for it, so detectors may be calibrated on it."""
+
+    def mentions(self, text: str) -> bool:
+        """Whether `text` is in anything that the operator wrote about it, in any letter case."""
+        written = (self.name, self.cell_under_test or "", self.bench, self.notes, *self.tags)
+        return any(text.casefold() in each.casefold() for each in written)
+
+
+@dataclass(frozen=True)
+class Step:
+    number: int
+    """Counts from 1 through the whole session, repeats included."""
+    text: str
+    start_s: float
+    line: int = 0
+    cycle: int = 0
+    end_s: float | None = None
+    end_reason: str = ""
+    charge_Ah: float = 0.0
+    energy_Wh: float = 0.0
+
+
+@dataclass(frozen=True)
+class Event:
+    time_s: float
+    at: datetime
+    kind: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """One pass of the monitor over a session, and the settings that made it."""
+
+    number: int
+    live: bool
+    settings: Mapping[str, Any]
+    cell_text: str
+    created_at: datetime
+    program_version: str
+    row_count: int
+
+
+@dataclass(frozen=True)
+class StoredAlarm:
+    number: int
+    alarm: Alarm
+    acknowledged_at: datetime | None

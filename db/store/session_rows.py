@@ -1,0 +1,115 @@
+"""Sessions to and from the rows of their tables."""
+
+import dataclasses
+from datetime import UTC, datetime
+from importlib.metadata import version
+from typing import Any
+
+import sqlalchemy as sa
+
+from cellbench.db.store import schema
+from cellbench.db.store.records import Event, NewSession, Session, Status, Step
+
+_sessions = schema.sessions
+_cells = schema.cells_under_test
+
+VISIBLE_SESSIONS = (
+    sa.select(_sessions, _cells.c.name.label("cell_under_test"))
+    .select_from(_sessions.outerjoin(_cells))
+    .where(_sessions.c.status != Status.PARTIAL.value)
+    .order_by(_sessions.c.id)
+)
+
+
+def storable(text: str) -> str:
+    """Without what a database cannot hold: NUL, and the stray bytes of an odd file name."""
+    return text.encode(errors="replace").decode().replace("\0", "")
+
+
+def to_session(row: sa.Row[Any]) -> Session:
+    return Session(
+        number=row.id,
+        uid=row.uid,
+        name=row.name,
+        status=Status(row.status),
+        reason=row.reason,
+        simulated=row.simulated,
+        cell_under_test=row.cell_under_test,
+        bench=row.bench,
+        started_at=row.started_at,
+        ended_at=row.ended_at,
+        program_version=row.program_version,
+        sample_count=row.sample_count,
+        duration_s=row.duration_s,
+        tags=tuple(row.tags),
+        notes=row.notes,
+        healthy=row.healthy,
+    )
+
+
+def insert_session(connection: sa.Connection, new: NewSession, uid: str, status: Status) -> int:
+    insert = _sessions.insert().values(
+        uid=uid,
+        revision=0,
+        name=storable(new.name),
+        status=status.value,
+        reason="",
+        simulated=new.simulated,
+        cell_under_test_id=cell_under_test_id(connection, new.cell_under_test),
+        bench=storable(new.bench),
+        started_at=new.started_at or datetime.now(UTC),
+        program_version=version("cellbench"),
+        source_digest=new.source_digest,
+        sample_count=0,
+        duration_s=0.0,
+        tags=[],
+        notes="",
+        healthy=False,
+    )
+    number = int(connection.execute(insert.returning(_sessions.c.id)).scalar_one())
+    provenance = {**vars(new.provenance), "details": dict(new.provenance.details)}
+    connection.execute(schema.provenances.insert().values(session_id=number, **provenance))
+    return number
+
+
+def update_session(connection: sa.Connection, number: int, **values: object) -> None:
+    """Change a session's row, and count the change even if it lies in another table."""
+    update = _sessions.update().where(_sessions.c.id == number)
+    connection.execute(update.values(revision=_sessions.c.revision + 1, **values))
+
+
+def cell_under_test_id(connection: sa.Connection, name: str | None) -> int | None:
+    name = storable(name or "").strip()
+    if not name:
+        return None
+    # Two PCs may add the same cell to a shared store at once.
+    add = sa.text("INSERT INTO cells_under_test (name) VALUES (:name) ON CONFLICT DO NOTHING")
+    connection.execute(add, {"name": name})
+    return int(connection.scalars(sa.select(_cells.c.id).where(_cells.c.name == name)).one())
+
+
+def write_step(connection: sa.Connection, session: int, step: Step) -> None:
+    table = schema.steps
+    values = {name.lower(): value for name, value in dataclasses.asdict(step).items()}
+    same = (table.c.session_id == session) & (table.c.number == step.number)
+    connection.execute(table.delete().where(same))
+    connection.execute(table.insert(), {"session_id": session, **values})
+
+
+def read_steps(connection: sa.Connection, session: int) -> list[Step]:
+    table = schema.steps
+    wanted = (table.c[field.name.lower()] for field in dataclasses.fields(Step))
+    query = sa.select(*wanted).where(table.c.session_id == session).order_by(table.c.number)
+    return [Step(*row) for row in connection.execute(query)]
+
+
+def write_event(connection: sa.Connection, session: int, event: Event) -> None:
+    values = {**dataclasses.asdict(event), "message": storable(event.message)}
+    connection.execute(schema.events.insert(), {"session_id": session, **values})
+
+
+def read_events(connection: sa.Connection, session: int) -> list[Event]:
+    table = schema.events
+    query = sa.select(table.c.time_s, table.c.at, table.c.kind, table.c.message)
+    query = query.where(table.c.session_id == session).order_by(table.c.id)
+    return [Event(*row) for row in connection.execute(query)]

@@ -1,1 +1,0 @@
-"""Battery banks that relays switch onto one bus: their observers, probing, and a simulation."""

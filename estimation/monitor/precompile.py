@@ -1,0 +1,44 @@
+"""Compiles the default monitor after an install, so that the first run does not wait for it."""
+
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import numpy as np
+
+from cellbench.estimation.cell.file import load_cell
+from cellbench.estimation.cell.model import Cell
+from cellbench.estimation.core.samples import Samples
+from cellbench.estimation.faults.monitor import FaultMonitor
+from cellbench.estimation.health.monitor import HealthMonitor
+from cellbench.estimation.monitor.pipeline import Monitor
+from cellbench.estimation.soc.registry import DEFAULT_ESTIMATOR, make_estimator
+
+
+def _faults(cell: Cell, samples: Samples) -> None:
+    FaultMonitor(cell, None).update(samples)
+
+
+def _health(cell: Cell, samples: Samples) -> None:
+    HealthMonitor(cell, None).update(samples)
+
+
+def _soc(cell: Cell, samples: Samples) -> None:
+    make_estimator(DEFAULT_ESTIMATOR, cell).update(samples)
+
+
+def _at_rest(stage: Callable[[Cell, Samples], None]) -> None:
+    cell = load_cell("sim")
+    stage(cell, Samples(np.arange(2), np.full(2, cell.ocv(0.5)), np.zeros(2)))
+
+
+def precompile() -> None:
+    # Numba compiles one kernel at a time in a process, so each large stage gets its own.
+    stages = (_faults, _health, _soc)
+    with ProcessPoolExecutor(len(stages), get_context("spawn")) as pool:
+        list(pool.map(_at_rest, stages))
+    Monitor(load_cell("sim")).warm_up()
+
+
+if __name__ == "__main__":
+    precompile()

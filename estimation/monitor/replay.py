@@ -1,0 +1,61 @@
+"""Running the monitor over a whole log."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from cellbench.estimation.cell.model import Cell
+from cellbench.estimation.core import columns
+from cellbench.estimation.core.alarms import Alarm
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.findings import Findings
+from cellbench.estimation.core.progress import Progress, no_progress
+from cellbench.estimation.core.samples import Samples, join_columns
+from cellbench.estimation.monitor.pipeline import Monitor
+from cellbench.estimation.monitor.settings import MonitorSettings
+
+BLOCK_ROWS = 10_000
+SETTLING_S = 300.0
+"""An estimator's first minutes, spent recovering from its guess, are not scored."""
+
+
+def replay(
+    samples: Samples,
+    cell: Cell,
+    settings: MonitorSettings | None = None,
+    progress: Progress = no_progress,
+) -> Findings:
+    """Every estimate for every row, and each alarm once, as it stood at the end."""
+    blocks: list[Findings] = []
+    progress(0, "Replaying")
+    for findings in replay_blocks(samples.blocks(BLOCK_ROWS), cell, settings):
+        blocks.append(findings)
+        progress(min(len(blocks) * BLOCK_ROWS / len(samples), 1), "Replaying")
+    alarms = latest_alarms(alarm for findings in blocks for alarm in findings.alarms)
+    return Findings(join_columns([findings.columns for findings in blocks]), alarms)
+
+
+def replay_blocks(
+    blocks: Iterable[Samples], cell: Cell, settings: MonitorSettings | None = None
+) -> Iterator[Findings]:
+    """The same a block at a time, in bounded memory."""
+    return map(Monitor(cell, settings).update, blocks)
+
+
+def latest_alarms(updates: Iterable[Alarm]) -> list[Alarm]:
+    by_key = {alarm.key: alarm for alarm in updates}
+    return sorted(by_key.values(), key=lambda alarm: (alarm.time_s, alarm.kind, alarm.cell or 0))
+
+
+def soc_errors(soc: Floats, samples: Samples, scored_from_s: float) -> Floats:
+    """The estimate less the log's reference SOC, in the rows that have one and are scored."""
+    if columns.REFERENCE_SOC not in samples.extras:
+        return np.empty(0)
+    errors = soc - samples.extras[columns.REFERENCE_SOC]
+    return errors[(samples.time_s >= scored_from_s) & np.isfinite(errors)]
+
+
+def soc_rmse(soc: Floats, samples: Samples) -> float | None:
+    """The error against the log's reference once settled, or None if it has no reference."""
+    errors = soc_errors(soc, samples, samples.time_s[0] + SETTLING_S) if len(samples) else ()
+    return float(np.sqrt(np.mean(np.square(errors)))) if len(errors) else None

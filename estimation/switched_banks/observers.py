@@ -1,0 +1,185 @@
+"""Mitchell's diagnostic observers: v = OCV(SOC) + R0·i + Vp, with Vp held within a bound.
+
+Vp is given so much process noise that it explains any voltage up to the bound. What is left of a
+reading once it has been used is therefore noise, until a bank sags or rises further than that.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cellbench.estimation.cell import kernels as model
+from cellbench.estimation.cell.model import Cell
+from cellbench.estimation.cell.tables import (
+    FIRST_PAIR,
+    OCV_V,
+    SATURATING_OHM,
+    SERIES_OHM,
+    SLOPE,
+    VALUE,
+    Tables,
+)
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.jit import kernel
+from cellbench.estimation.filters import horizon as window
+from cellbench.estimation.filters.kernels import clip_to_box, predict_diagonal, update_scalar
+
+# The thesis's OCV is level beyond these.
+LOWEST_SOC, HIGHEST_SOC = 0.01, 0.99
+HORIZON = 10
+_SOC, _POLARISATION = range(2)
+_BOUND = window.READING + 1
+# More doubt about the SOC would let it absorb a fault, as an unbounded Vp does.
+_SOC_VARIANCE = 0.01**2
+
+
+class BankRows(NamedTuple):
+    dt_s: Floats
+    temperature_C: Floats
+    current_A: Floats
+    """Zero where it is unknown."""
+    voltage_V: Floats
+    """NaN where it cannot be used."""
+    anchor_soc: Floats
+    """The SOC to start again from, and NaN at rows that go on counting."""
+
+
+class Observed(NamedTuple):
+    soc: Floats
+    polarisation_V: Floats
+    residual_V: Floats
+    """The reading less the model's voltage, once that reading has been used."""
+
+
+class Tuning(NamedTuple):
+    capacity_Ah: float
+    polarisation_max_V: float
+    wander_V: float
+    """How far Vp may stray from its model in a second."""
+    noise_V: float
+
+
+class EkfObserver:
+    """The states are SOC and Vp. Each is clipped to its bounds after the update."""
+
+    def __init__(self, cell: Cell, tuning: Tuning) -> None:
+        self._tables, self._tuning = cell.tables, tuning
+        self._state = np.array([0.5, 0.0])
+        self._covariance = np.diag([_SOC_VARIANCE, tuning.wander_V**2])
+
+    def update(self, rows: BankRows) -> Observed:
+        found = np.empty((3, len(rows.dt_s)))
+        most_V, parameters = self._tuning.polarisation_max_V, self._tables.new_parameters()
+        bounds = np.array([[LOWEST_SOC, -most_V], [HIGHEST_SOC, most_V]])
+        memory = self._state, self._covariance, bounds, parameters, np.zeros((4, 2)), np.zeros(4)
+        _filter(self._tables, self._tuning, rows, *memory, found)
+        return Observed(*found)
+
+
+class MheObserver:
+    """The likeliest path of Vp through the last rows, within its bound at each of them.
+
+    The thesis constrains the SOC to follow the counted charge, which leaves a quadratic program.
+    """
+
+    def __init__(self, cell: Cell, tuning: Tuning, horizon: int = HORIZON) -> None:
+        self._tables, self._tuning = cell.tables, tuning
+        self._state, self._filled = np.array([0.5, 0.0]), np.zeros(1)
+        self._problem, self._solution = window.new_problem(horizon, size=1, bounds=1)
+        self._problem.slopes[:] = 1.0
+        self._problem.prior_covariance[:] = tuning.wander_V**2
+        self._problem.noise[:] = tuning.noise_V**2
+        self._problem.lower[_BOUND] = -tuning.polarisation_max_V
+        self._problem.upper[_BOUND] = tuning.polarisation_max_V
+
+    def update(self, rows: BankRows) -> Observed:
+        found = np.empty((3, len(rows.dt_s)))
+        memory = self._state, self._filled, self._tables.new_parameters()
+        _optimise(self._tables, self._tuning, rows, self._problem, self._solution, *memory, found)
+        return Observed(*found)
+
+
+@kernel
+def _advance(
+    tables: Tables, capacity_Ah: float, rows: BankRows, row: int, state: Floats, parameters: Floats
+) -> tuple[float, float, float]:
+    """Moves the SOC on. Returns Vp's decay and push, and the voltage that Vp has to explain."""
+    dt_s, current_A, soc = rows.dt_s[row], rows.current_A[row], rows.anchor_soc[row]
+    if math.isnan(soc):
+        soc = state[_SOC] + model.soc_change(tables, current_A, dt_s, capacity_Ah)
+    state[_SOC] = min(max(soc, LOWEST_SOC), HIGHEST_SOC)
+    model.look_up(tables, state[_SOC], rows.temperature_C[row], parameters)
+    # Several RC pairs act as one, with their mean time constant.
+    ohm = ohm_s = 0.0
+    for pair in range(tables.rc_pairs):
+        pair_ohm = parameters[VALUE, FIRST_PAIR + 2 * pair]
+        ohm += pair_ohm
+        ohm_s += pair_ohm * parameters[VALUE, FIRST_PAIR + 2 * pair + 1]
+    decay = math.exp(-dt_s * ohm / ohm_s) if ohm_s > 0 else 0.0
+    instant_V = parameters[VALUE, OCV_V] + parameters[VALUE, SERIES_OHM] * current_A
+    instant_V += parameters[VALUE, SATURATING_OHM] * model.saturated_current(tables, current_A)
+    return decay, (1.0 - decay) * ohm * current_A, rows.voltage_V[row] - instant_V
+
+
+@kernel
+def _filter(
+    tables: Tables,
+    tuning: Tuning,
+    rows: BankRows,
+    state: Floats,
+    covariance: Floats,
+    bounds: Floats,
+    parameters: Floats,
+    scratch: Floats,
+    work: Floats,
+    found: Floats,
+) -> None:
+    decay, process, slopes = scratch[0], scratch[1], scratch[2]
+    decay[_SOC] = slopes[_POLARISATION] = 1.0
+    for row in range(len(rows.dt_s)):
+        kept, push_V, excess_V = _advance(tables, tuning.capacity_Ah, rows, row, state, parameters)
+        state[_POLARISATION] = kept * state[_POLARISATION] + push_V
+        decay[_POLARISATION] = kept
+        process[_POLARISATION] = tuning.wander_V**2 * rows.dt_s[row]
+        predict_diagonal(covariance, decay, process)
+        counted_soc = state[_SOC]
+        slopes[_SOC] = parameters[SLOPE, OCV_V]
+        if not math.isnan(excess_V):
+            innovation_V = excess_V - state[_POLARISATION]
+            update_scalar(state, covariance, slopes, innovation_V, tuning.noise_V**2, work)
+        # A reading that Vp cannot explain says nothing about the SOC.
+        if abs(state[_POLARISATION]) > tuning.polarisation_max_V:
+            state[_SOC] = counted_soc
+        clip_to_box(state, bounds[0], bounds[1])
+        found[0, row], found[1, row] = state[_SOC], state[_POLARISATION]
+        found[2, row] = excess_V - state[_POLARISATION] - slopes[_SOC] * (state[_SOC] - counted_soc)
+
+
+@kernel
+def _optimise(
+    tables: Tables,
+    tuning: Tuning,
+    rows: BankRows,
+    problem: window.Problem,
+    solution: window.Solution,
+    state: Floats,
+    filled: Floats,
+    parameters: Floats,
+    found: Floats,
+) -> None:
+    for row in range(len(rows.dt_s)):
+        stages = int(filled[0])
+        if stages == len(problem.reading):
+            window.solve(problem, solution, min(stages, 1))  # A literal 1 would compile twice.
+            window.drop_oldest(problem, solution.states[0], solution.covariance)
+        else:
+            stages += 1
+        filled[0], last = stages, stages - 1
+        kept, push_V, excess_V = _advance(tables, tuning.capacity_Ah, rows, row, state, parameters)
+        problem.decay[last, 0], problem.push[last, 0] = kept, push_V
+        problem.process[last, 0] = tuning.wander_V**2 * rows.dt_s[row]
+        problem.reading[last] = excess_V
+        window.solve(problem, solution, stages)
+        found[0, row], found[1, row] = state[_SOC], solution.states[last, 0]
+        found[2, row] = excess_V - solution.states[last, 0]

@@ -1,0 +1,1 @@
+"""An opened bench: its roles, power, readout, relays and checks."""

@@ -1,0 +1,1 @@
+"""Bench files: their tables, their checks, and the drivers that they may name."""

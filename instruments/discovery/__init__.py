@@ -1,0 +1,1 @@
+"""Finding instruments and trying them out, while a bench is being built."""
