@@ -18,11 +18,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> Outcome:
     from cellbench.app.engine.protocol.file import load_protocol
-    from cellbench.app.engine.request import cell_for
+    from cellbench.app.engine.request import cell_on_bench
     from cellbench.instruments.config.file import load_bench
 
     protocol, bench = load_protocol(arguments.protocol), load_bench(arguments.bench)
-    cell = cell_for(bench, arguments.cell)
+    cell = cell_on_bench(bench, arguments.cell)
 
     from cellbench.app.engine.dry_run.rehearsal import dry_run
 

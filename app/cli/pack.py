@@ -15,7 +15,7 @@ from cellbench.app.cli.options import (
 from cellbench.app.cli.outcome import Outcome, text_table
 from cellbench.app.cli.progress import progress_bar
 from cellbench.app.services.logs import open_log
-from cellbench.app.services.replay import cell_for, settings_for
+from cellbench.app.services.replay import cell_of_log, settings_for
 from cellbench.db.exporters.tables import write_table
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.progress import portion
@@ -61,7 +61,7 @@ def run(arguments: argparse.Namespace) -> Outcome:
         return _simulate(arguments)
     refuse_overwriting(arguments.out, arguments.log)
     with progress_bar() as bar, open_log(arguments.log, arguments.db, portion(bar, 0, 0.4)) as log:
-        cell = cell_for(log, arguments.cell) if arguments.cell or log.cell_text else None
+        cell = cell_of_log(log, arguments.cell) if arguments.cell or log.cell_text else None
         if cell and arguments.series:
             cell = dataclasses.replace(cell, series=arguments.series)
         if arguments.out and cell is None:

@@ -9,7 +9,7 @@ from cellbench.app.cli.options import add_store_option, fraction, refuse_overwri
 from cellbench.app.cli.outcome import Outcome, text_table
 from cellbench.app.cli.progress import progress_bar
 from cellbench.app.services.logs import Log, open_log, session_number
-from cellbench.app.services.replay import Replay, ReplaySummary, cell_for, settings_for
+from cellbench.app.services.replay import Replay, ReplaySummary, cell_of_log, settings_for
 from cellbench.db.exporters.tables import kind_of, write_table
 from cellbench.estimation.cell.file import cell_to_toml
 from cellbench.estimation.core import columns
@@ -65,7 +65,7 @@ def run(arguments: argparse.Namespace) -> Outcome:
     _refuse_contradictions(arguments)
     faults = [parse_fault(text) for text in arguments.inject]
     with progress_bar() as bar, open_log(arguments.log, arguments.db, portion(bar, 0, 0.2)) as log:
-        cell = cell_for(log, arguments.cell)
+        cell = cell_of_log(log, arguments.cell)
         settings = settings_for(log, MonitorSettings(tuple(arguments.estimator), arguments.soc0))
         if faults or arguments.smooth:
             samples = inject(Samples.concatenate(list(log.blocks)), faults, cell)

@@ -13,7 +13,7 @@ from cellbench.app.engine.protocol.mistakes import ProtocolError
 from cellbench.app.engine.protocol.parser import parse_protocol
 from cellbench.app.engine.protocol.steps import Protocol
 from cellbench.app.engine.recording.webhook import check_url
-from cellbench.app.engine.request import RunRequest, cell_for
+from cellbench.app.engine.request import RunRequest, cell_on_bench
 from cellbench.app.engine.safety.suitability import unsuitable
 from cellbench.app.engine.sequencer.envelope import Envelope
 from cellbench.app.engine.status import RunStatus
@@ -116,7 +116,7 @@ def _from_files(request: RunRequest) -> RunPlan:
     elif not request.manual:
         protocol = load_protocol(request.protocol)
     bench = load_bench(request.bench)
-    cell = cell_for(bench, request.cell)
+    cell = cell_on_bench(bench, request.cell)
     if request.limits_confirmed:
         cell = replace(cell, limits=cell.limits.model_copy(update={"confirmed": True}))
     return RunPlan(request, bench, cell, protocol)

@@ -47,7 +47,7 @@ class RunRequest:
     """Wait for `confirm` before the start if there are limits that only the PC holds."""
 
 
-def cell_for(bench: BenchSpec, cell: str | None = None) -> Cell:
+def cell_on_bench(bench: BenchSpec, cell: str | None = None) -> Cell:
     """The named cell or the bench's own, with the pack's counts from whichever file gives them."""
     from cellbench.estimation.cell.file import load_cell
 

@@ -12,7 +12,7 @@ from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExe
 from contextlib import contextmanager
 
 from cellbench.app.services.logs import Log, LogName, StoreName, open_log
-from cellbench.app.services.replay import Replay, ReplaySummary, cell_for, settings_for
+from cellbench.app.services.replay import Replay, ReplaySummary, cell_of_log, settings_for
 from cellbench.estimation.cell.file import cell_to_toml, load_cell
 from cellbench.estimation.core.errors import CellbenchError, InputError
 from cellbench.estimation.core.progress import Progress, no_progress
@@ -111,7 +111,7 @@ def _submit(
 
 
 def _replay(name: str, log: Log, blocks: list[Samples], chosen: MonitorSettings) -> list[BatchRow]:
-    cell, settings = cell_for(log, None), settings_for(log, chosen)
+    cell, settings = cell_of_log(log, None), settings_for(log, chosen)
     alone = [MonitorSettings((each,), settings.soc0) for each in settings.estimators] or [settings]
     return [
         BatchRow(name, Replay(dataclasses.replace(log, blocks=iter(blocks)), cell, each).summary())

@@ -52,7 +52,7 @@ class ReplaySummary:
     """The estimators after the first."""
 
 
-def cell_for(log: Log, cell: str | None) -> Cell:
+def cell_of_log(log: Log, cell: str | None) -> Cell:
     """The cell named, or else the one that the log was run with."""
     if cell is not None:
         return load_cell(cell)

@@ -16,7 +16,7 @@ from cellbench.db.store.records import (
     Provenance,
     Session,
     Status,
-    Step,
+    StepRecord,
     StoredAlarm,
 )
 from cellbench.db.store.sample_rows import read_labels, read_rows
@@ -97,7 +97,7 @@ class StoreReader:
             buckets = read_envelope(connection, session)
         return Overview(buckets, count, lambda a, b: self.samples(session, a, b, extras=False))
 
-    def steps(self, session: int) -> list[Step]:
+    def steps(self, session: int) -> list[StepRecord]:
         with self._database.reading() as connection:
             return session_rows.read_steps(connection, session)
 

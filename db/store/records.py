@@ -82,7 +82,7 @@ class Session:
 
 
 @dataclass(frozen=True)
-class Step:
+class StepRecord:
     number: int
     """Counts from 1 through the whole session, repeats included."""
     text: str

@@ -8,7 +8,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from cellbench.db.store import schema
-from cellbench.db.store.records import Event, NewSession, Session, Status, Step
+from cellbench.db.store.records import Event, NewSession, Session, Status, StepRecord
 
 _sessions = schema.sessions
 _cells = schema.cells_under_test
@@ -88,7 +88,7 @@ def cell_under_test_id(connection: sa.Connection, name: str | None) -> int | Non
     return int(connection.scalars(sa.select(_cells.c.id).where(_cells.c.name == name)).one())
 
 
-def write_step(connection: sa.Connection, session: int, step: Step) -> None:
+def write_step(connection: sa.Connection, session: int, step: StepRecord) -> None:
     table = schema.steps
     values = {name.lower(): value for name, value in dataclasses.asdict(step).items()}
     same = (table.c.session_id == session) & (table.c.number == step.number)
@@ -96,11 +96,11 @@ def write_step(connection: sa.Connection, session: int, step: Step) -> None:
     connection.execute(table.insert(), {"session_id": session, **values})
 
 
-def read_steps(connection: sa.Connection, session: int) -> list[Step]:
+def read_steps(connection: sa.Connection, session: int) -> list[StepRecord]:
     table = schema.steps
-    wanted = (table.c[field.name.lower()] for field in dataclasses.fields(Step))
+    wanted = (table.c[field.name.lower()] for field in dataclasses.fields(StepRecord))
     query = sa.select(*wanted).where(table.c.session_id == session).order_by(table.c.number)
-    return [Step(*row) for row in connection.execute(query)]
+    return [StepRecord(*row) for row in connection.execute(query)]
 
 
 def write_event(connection: sa.Connection, session: int, event: Event) -> None:

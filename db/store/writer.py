@@ -13,7 +13,7 @@ from cellbench.db.store.analyses import EncodedFindings
 from cellbench.db.store.appender import SessionEnd
 from cellbench.db.store.database import Database
 from cellbench.db.store.locks import WriterLock
-from cellbench.db.store.records import Event, Status, Step
+from cellbench.db.store.records import Event, Status, StepRecord
 from cellbench.db.store.session_rows import storable, update_session, write_event, write_step
 from cellbench.estimation.core.findings import Findings
 from cellbench.estimation.core.samples import Samples
@@ -24,7 +24,7 @@ class _Pending:
     samples: list[Samples] = field(default_factory=list)
     findings: list[Findings] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
-    steps: dict[int, Step] = field(default_factory=dict)
+    steps: dict[int, StepRecord] = field(default_factory=dict)
     session_fields: dict[str, object] = field(default_factory=dict)
     checkpoint: Mapping[str, Any] | None = None
 
@@ -77,7 +77,7 @@ class SessionWriter:
         with self._queueing:
             self._pending.events.append(Event(time_s, datetime.now(UTC), kind, message))
 
-    def set_step(self, step: Step) -> None:
+    def set_step(self, step: StepRecord) -> None:
         """Record a step when it begins, and again under the same number when it ends."""
         with self._queueing:
             self._pending.steps[step.number] = step

@@ -17,7 +17,7 @@ from cellbench.estimation.health.dc_resistance import (
 from cellbench.estimation.health.differential import Differential, differentiate
 from cellbench.estimation.logs.cycles import Cycle, find_cycles
 from cellbench.estimation.logs.ledger import Ledger, Totals
-from cellbench.estimation.logs.steps import Step, find_steps
+from cellbench.estimation.logs.steps import LoggedStep, find_steps
 
 Table = dict[str, Floats]
 
@@ -30,7 +30,7 @@ class LogAnalysis:
         self._delays_s = delays_s
 
     @cached_property
-    def steps(self) -> list[Step]:
+    def steps(self) -> list[LoggedStep]:
         return find_steps(self.ledger)
 
     @cached_property

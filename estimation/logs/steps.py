@@ -24,13 +24,13 @@ class StepKind(StrEnum):
 
 
 @dataclass(frozen=True)
-class Step:
+class LoggedStep:
     kind: StepKind
     totals: Totals
     end_voltage_V: float
 
 
-def find_steps(ledger: Ledger) -> list[Step]:
+def find_steps(ledger: Ledger) -> list[LoggedStep]:
     """Every row belongs to exactly one step."""
     rows = len(ledger.samples)
     if not rows:
@@ -68,7 +68,7 @@ def _changes_of_direction(ledger: Ledger) -> Bools:
     return starts
 
 
-def _step(ledger: Ledger, rows: slice) -> Step:
+def _step(ledger: Ledger, rows: slice) -> LoggedStep:
     totals = ledger.totals(rows)
     direction, interval_s = ledger.direction[rows], ledger.interval_s[rows]
     weights = interval_s if interval_s.any() else np.ones(len(interval_s))
@@ -79,4 +79,4 @@ def _step(ledger: Ledger, rows: slice) -> Step:
         kind = StepKind.REST
     else:
         kind = StepKind.CHARGE if charging > discharging else StepKind.DISCHARGE
-    return Step(kind, totals, float(ledger.samples.voltage_V[rows.stop - 1]))
+    return LoggedStep(kind, totals, float(ledger.samples.voltage_V[rows.stop - 1]))

@@ -16,9 +16,9 @@ from cellbench.instruments.bench.clock import Clock
 from cellbench.instruments.bench.connection import make_connection
 from cellbench.instruments.bench.guarding import make_safe
 from cellbench.instruments.bench.locks import claim
-from cellbench.instruments.bench.outputs import OutputGroup, Setpoint
+from cellbench.instruments.bench.outputs import OutputGroup, OutputLevels
 from cellbench.instruments.bench.power import PowerStage
-from cellbench.instruments.bench.reading_checks import Plausibility
+from cellbench.instruments.bench.reading_checks import ReadingChecks
 from cellbench.instruments.bench.readout import Reading, Readout
 from cellbench.instruments.bench.roles import InstrumentError, NotConfirmedOff
 from cellbench.instruments.bench.shutdown import Job, RelayDelay, run_apart
@@ -125,7 +125,7 @@ class Bench:
         reading = self._last = self._readout.read()
         self._power.observe(reading.voltage_V, reading.current_A)
         if self._wired:
-            self._plausibility.check(reading, self._clock.now())
+            self._checks.check(reading, self._clock.now())
         for name in self._switched:
             reading.extras[columns.relay_state(name)] = float(self._switchgear.closed[name])
         return reading
@@ -145,7 +145,7 @@ class Bench:
     def set_supply_and_load(self, voltage_V: float, current_limit_A: float, load_A: float) -> None:
         """Runs both at once, on a bench whose rules allow it. A current of 0 is off."""
         self._before_setpoint(voltage_V + current_limit_A + load_A)
-        self._power.set_both(Setpoint(current_limit_A, voltage_V), load_A)
+        self._power.set_both(OutputLevels(current_limit_A, voltage_V), load_A)
 
     def off(self, everything: bool = False) -> None:
         """Switches the outputs off and opens their contactors, or raises `NotConfirmedOff`.
@@ -179,10 +179,10 @@ class Bench:
             for unit in group.units:
                 unit.verify()
         self._switchgear.verify()
-        if self._wired and self._last and self._plausibility.compare_voltages(self._last.voltage_V):
+        if self._wired and self._last and self._checks.compare_voltages(self._last.voltage_V):
             # The last reading may be from before the setpoint changed.
             fresh_V = self._readout.read().voltage_V
-            if problem := self._plausibility.compare_voltages(fresh_V):
+            if problem := self._checks.compare_voltages(fresh_V):
                 raise InstrumentError(problem)
 
     def set_relays(self, wanted: Mapping[str, bool]) -> None:
@@ -274,7 +274,7 @@ class Bench:
         self._power = PowerStage(spec, self._groups, self._switchgear)
         self.off(everything=True)
         self._readout = Readout(spec, connections, self._groups, self._switchgear.closed)
-        self._plausibility = Plausibility(spec, self._power, self._readout.voltage_source)
+        self._checks = ReadingChecks(spec, self._power, self._readout.voltage_source)
         beat = spec.heartbeat
         self._heartbeat = Line(connections[beat.instrument], beat) if beat else None
         if spec.chamber and spec.chamber.owns_setpoint:

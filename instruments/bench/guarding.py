@@ -6,7 +6,7 @@ from functools import partial
 from importlib import import_module
 
 from cellbench.instruments.bench.connection import Blind, Connection, make_connection
-from cellbench.instruments.bench.outputs import Unit
+from cellbench.instruments.bench.outputs import OutputUnit
 from cellbench.instruments.bench.roles import InstrumentError, NotConfirmedOff
 from cellbench.instruments.bench.shutdown import Job, RelayDelay, run_apart
 from cellbench.instruments.bench.switchgear import Line
@@ -73,7 +73,7 @@ def _opened(connection: Connection, blind: Blind = None) -> Connection:
 
 def _switch_output_off(connection: Connection, role: OutputRole, output: int) -> None:
     _opened(connection, lambda: getattr(connection.driver, role)(output).switch(False))
-    Unit(connection, role, output).switch_off()
+    OutputUnit(connection, role, output).switch_off()
 
 
 def _open_relay(connection: Connection, relay: RelaySpec, delay: RelayDelay) -> None:

@@ -17,12 +17,12 @@ from cellbench.instruments.bench.roles import (
 from cellbench.instruments.config.spec import OutputRole, OutputSpec, combined_rating
 
 
-class Setpoint(NamedTuple):
+class OutputLevels(NamedTuple):
     current_A: float
     voltage_V: float = math.nan
 
 
-class Unit:
+class OutputUnit:
     """One instrument's output."""
 
     def __init__(self, connection: Connection, role: OutputRole, output: int) -> None:
@@ -31,7 +31,7 @@ class Unit:
         # A Supply or a Load: they differ only in the arguments of `program`.
         self.output: Any = connection.call(getattr(connection.driver, role), output)
         self.on = False
-        self._setpoint: Setpoint | None = None
+        self._setpoint: OutputLevels | None = None
         self._protection: Protection | None = None
         self._protected_at_recovery = -1
 
@@ -40,7 +40,7 @@ class Unit:
         held: frozenset[str] = self.connection.call(self.output.protect, protection)
         return held
 
-    def program(self, setpoint: Setpoint) -> None:
+    def program(self, setpoint: OutputLevels) -> None:
         if not self.on:
             self._prepare()
         if setpoint != self._setpoint:
@@ -71,7 +71,7 @@ class Unit:
         else:
             self.verify()
 
-    def _program(self, setpoint: Setpoint) -> None:
+    def _program(self, setpoint: OutputLevels) -> None:
         if self._role == "supply":
             self.output.program(setpoint.voltage_V, setpoint.current_A)
         else:
@@ -112,7 +112,7 @@ class Unit:
         if state.on and not self.on:
             raise InstrumentError("it is on although it was switched off")
 
-    def _difference(self, state: OutputState, setpoint: Setpoint) -> str:
+    def _difference(self, state: OutputState, setpoint: OutputLevels) -> str:
         step = self.output.resolution
         if not abs(state.current_A - setpoint.current_A) <= step.current_A + 1e-9:
             return f"{state.current_A:g} A instead of {setpoint.current_A:g} A"
@@ -128,12 +128,12 @@ class OutputGroup:
     def __init__(self, role: OutputRole, spec: OutputSpec, connections: Sequence[Connection]):
         self.role = role
         self._margin_V = spec.protection_margin_V
-        self.units = [Unit(connection, role, spec.output) for connection in connections]
+        self.units = [OutputUnit(connection, role, spec.output) for connection in connections]
         self.rating = combined_rating([unit.output.rating for unit in self.units], spec)
         self.measure_s: float = sum(
             unit.output.measure_s + unit.connection.turn_s for unit in self.units
         )
-        self.setpoint = Setpoint(0.0)
+        self.setpoint = OutputLevels(0.0)
         self.on = False
 
     def protect(self, protection: Protection) -> frozenset[str]:
@@ -146,7 +146,7 @@ class OutputGroup:
         )
         return frozenset.intersection(*(unit.protect(each) for unit in self.units))
 
-    def require_rated(self, setpoint: Setpoint, voltage_V: float) -> None:
+    def require_rated(self, setpoint: OutputLevels, voltage_V: float) -> None:
         power_W = setpoint.current_A * voltage_V
         wanted = (setpoint.voltage_V if self.role == "supply" else voltage_V), setpoint.current_A
         for value, most, unit in zip((*wanted, power_W), self.rating, "VAW", strict=True):
@@ -155,9 +155,11 @@ class OutputGroup:
                     f"{value:g} {unit} is more than the {self.role} can do ({most:g} {unit})"
                 )
 
-    def program(self, setpoint: Setpoint) -> None:
+    def program(self, setpoint: OutputLevels) -> None:
         count = len(self.units)
-        share = setpoint if count == 1 else Setpoint(setpoint.current_A, setpoint.voltage_V / count)
+        share = (
+            setpoint if count == 1 else OutputLevels(setpoint.current_A, setpoint.voltage_V / count)
+        )
         for unit in self.units:
             unit.program(share)
         self.setpoint = setpoint

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 
 from cellbench.estimation.cell.limits import Limits
-from cellbench.instruments.bench.outputs import OutputGroup, Setpoint
+from cellbench.instruments.bench.outputs import OutputGroup, OutputLevels
 from cellbench.instruments.bench.roles import InstrumentError, Protection
 from cellbench.instruments.bench.switchgear import Switchgear
 from cellbench.instruments.bench.voltage_hold import VoltageHold
@@ -46,9 +46,9 @@ class PowerStage:
     def set_current(self, current_A: float, voltage_limit_V: float) -> None:
         self._held = None
         if current_A > 0:
-            self._drive(Setpoint(current_A, voltage_limit_V), None)
+            self._drive(OutputLevels(current_A, voltage_limit_V), None)
         else:
-            self._drive(None, Setpoint(-current_A) if current_A else None)
+            self._drive(None, OutputLevels(-current_A) if current_A else None)
 
     def set_voltage(self, voltage_V: float, current_limit_A: float, may_charge: bool) -> None:
         if self._held != (voltage_V, current_limit_A, may_charge):
@@ -58,11 +58,11 @@ class PowerStage:
             else:
                 self._hold_with_load(voltage_V, current_limit_A)
 
-    def set_both(self, supply: Setpoint, load_A: float) -> None:
+    def set_both(self, supply: OutputLevels, load_A: float) -> None:
         if not self._rules.supply_with_load:
             raise InstrumentError("this bench's rules do not let supply and load be on together")
         self._held = None
-        self._drive(supply if supply.current_A else None, Setpoint(load_A) if load_A else None)
+        self._drive(supply if supply.current_A else None, OutputLevels(load_A) if load_A else None)
 
     def steer(self) -> None:
         """One step of a voltage hold, if the last reading has not been used yet."""
@@ -88,7 +88,7 @@ class PowerStage:
 
     def _hold_with_supply(self, voltage_V: float, limit_A: float) -> None:
         most_A = self._limits().charge_current_max_A
-        self._drive(Setpoint(min(limit_A, most_A), voltage_V), None)
+        self._drive(OutputLevels(min(limit_A, most_A), voltage_V), None)
 
     def _hold_with_load(self, voltage_V: float, limit_A: float) -> None:
         trip = self._limits()
@@ -98,10 +98,10 @@ class PowerStage:
         limit_A = min(limit_A, trip.discharge_current_max_A)
         wanted_A = self._hold.next_current_A(voltage_V, present_A, limit_A)
         self._steered = True
-        self._drive(None, Setpoint(max(-wanted_A, 0.0)))
+        self._drive(None, OutputLevels(max(-wanted_A, 0.0)))
 
-    def _drive(self, supply: Setpoint | None, load: Setpoint | None) -> None:
-        wanted: dict[OutputRole, Setpoint | None] = {"supply": supply, "load": load}
+    def _drive(self, supply: OutputLevels | None, load: OutputLevels | None) -> None:
+        wanted: dict[OutputRole, OutputLevels | None] = {"supply": supply, "load": load}
         for role, setpoint in wanted.items():
             if setpoint is not None:
                 self._require_allowed(role, setpoint)
@@ -126,7 +126,7 @@ class PowerStage:
             raise InstrumentError("nothing is switched on before the cell's limits are known")
         return self.trip
 
-    def _require_allowed(self, role: OutputRole, setpoint: Setpoint) -> None:
+    def _require_allowed(self, role: OutputRole, setpoint: OutputLevels) -> None:
         trip = self._limits()
         if role not in self.groups:
             raise InstrumentError(f"this bench has no {role}")

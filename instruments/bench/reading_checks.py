@@ -58,7 +58,7 @@ class FrozenVoltage:
         self._repeats, self._moved_Ah = 0, 0.0
 
 
-class Plausibility:
+class ReadingChecks:
     """Compares readings with what the outputs were told to do."""
 
     def __init__(self, spec: BenchSpec, power: PowerStage, voltage_source: OutputRole | None):

@@ -30,7 +30,7 @@ _STATE = (
 )
 
 
-class CellString:
+class SimulatedCells:
     """Cells in series, each standing for its parallel group.
 
     One cell is held in floats and a pack in arrays, since NumPy is slow on single numbers.

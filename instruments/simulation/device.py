@@ -6,7 +6,7 @@ from typing import Any, Protocol
 from cellbench.estimation.faults.injection import Fault
 from cellbench.instruments.config.spec import BenchSpec
 from cellbench.instruments.simulation.banks import SwitchedBanks
-from cellbench.instruments.simulation.cells import CellString
+from cellbench.instruments.simulation.cells import SimulatedCells
 from cellbench.instruments.simulation.chemistry import PerCell
 
 
@@ -44,4 +44,4 @@ class Device(Protocol):
 def make_device(spec: BenchSpec) -> Device:
     if spec.banks:
         return SwitchedBanks(spec.simulation, spec.banks)
-    return CellString(spec.simulation, spec.series, spec.parallel)
+    return SimulatedCells(spec.simulation, spec.series, spec.parallel)

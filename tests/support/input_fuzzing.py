@@ -14,7 +14,7 @@ from cellbench.estimation.cell.file import load_cell
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.locations import RESOURCES
 from cellbench.instruments.bench.connection import Connection
-from cellbench.instruments.bench.outputs import Setpoint, Unit
+from cellbench.instruments.bench.outputs import OutputLevels, OutputUnit
 from cellbench.instruments.bench.roles import Input, InstrumentError, Protection
 from cellbench.instruments.config.catalogue import driver_names, find_model
 from cellbench.instruments.config.file import bench_to_toml, load_bench, parse_bench
@@ -88,9 +88,9 @@ def _converse(driver, answer):
         try:
             connection.open()
             for role in model.ratings:
-                unit = Unit(connection, role, 1)
+                unit = OutputUnit(connection, role, 1)
                 unit.protect(Protection(2.5, 4.3, 1.0, 10.0))
-                unit.program(Setpoint(0.5, 4.2))
+                unit.program(OutputLevels(0.5, 4.2))
                 unit.switch_on()
                 assert all(map(math.isfinite, unit.measure())), "a reading is not finite"
                 unit.switch_off()

@@ -4,13 +4,13 @@ import numpy as np
 
 from cellbench.estimation.core.samples import Samples
 from cellbench.instruments.config.file import load_bench
-from cellbench.instruments.simulation.cells import CellString
+from cellbench.instruments.simulation.cells import SimulatedCells
 
 
 def cycled_pack(series=8, spread=0.02, seed=1, minutes=150):
     """A pulsed discharge and recharge at 1 Hz, and the simulated string as it is left."""
     changes = {"spread": spread, "seed": seed, "soc": 0.85, "balancing_A": 0.0}
-    string = CellString(load_bench("sim-pack").simulation.model_copy(update=changes), series)
+    string = SimulatedCells(load_bench("sim-pack").simulation.model_copy(update=changes), series)
     time_s = np.arange(60.0 * minutes)
     current_A = np.where(time_s % 120 < 80, np.where(time_s < 5400, -2.0, 2.0), 0.0)
     taps_V = np.empty((len(time_s), series))

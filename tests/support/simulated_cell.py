@@ -4,14 +4,14 @@ import numpy as np
 
 from cellbench.estimation.core import columns
 from cellbench.estimation.core.samples import Samples
-from cellbench.instruments.simulation.cells import CellString
+from cellbench.instruments.simulation.cells import SimulatedCells
 from cellbench.instruments.simulation.settings import SimulationSettings
 
 
 def simulated_log(current_A, interval_s=1.0, **settings):
     """One row for each current, with the true SOC as the reference."""
     settings = SimulationSettings(**settings)
-    cell, rows = CellString(settings), []
+    cell, rows = SimulatedCells(settings), []
     for row, amps in enumerate(np.asarray(current_A, float).tolist()):
         if row:
             cell.step(amps, interval_s, settings.ambient_C)

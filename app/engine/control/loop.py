@@ -149,7 +149,7 @@ class ControlLoop:
             extras=reading.extras,
         )
 
-    def record_step(self, step: records.Step) -> None:
+    def record_step(self, step: records.StepRecord) -> None:
         self._journal.writer.set_step(step)
         self._journal.thinner.begin(self._sequencer.logging, self.time_s)
 

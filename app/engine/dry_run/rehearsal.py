@@ -120,7 +120,7 @@ class _Rehearsal:
         preview = Samples(time_s, voltage_V, current_A, extras={columns.SOC: soc})
         return DryRun(self._time_s + self._skipped_s, tuple(problems), preview, self._whole)
 
-    def record_step(self, step: records.Step) -> None:
+    def record_step(self, step: records.StepRecord) -> None:
         self._stride_s, self._gaps, self._still_s = 0.0, [], 0.0
         if step.end_reason.startswith(SKIPPED):
             end = step.end_reason.removeprefix(SKIPPED)
@@ -246,8 +246,8 @@ class _Rehearsal:
         limit_V = self._envelope.voltage_limit_V(direction)
         if setpoint.hold_V is not None or direction * (self._reading.voltage_V - limit_V) <= 0:
             return
-        stretches = (active, *self._sequencer.repeats)
-        if not any(each.met(self._reading, self._sequencer.soc) for each in stretches):
+        underway = (active, *self._sequencer.repeats)
+        if not any(each.met(self._reading, self._sequencer.soc) for each in underway):
             message = f"The voltage passes the cell's limit. {self._end_at_limit(setpoint)}"
             self._report(active.step.line, "limit", message, whole=True)
 

@@ -41,7 +41,7 @@ class EndlessRepeat(CellbenchError):
 class Stage(typing.Protocol):
     """What the sequencer acts on, apart from the setpoint."""
 
-    def record_step(self, step: records.Step) -> None: ...
+    def record_step(self, step: records.StepRecord) -> None: ...
 
     def note(self, kind: str, message: str) -> None: ...
 
@@ -131,11 +131,11 @@ class Sequencer:
         if self.probe:
             return
         self.elapsed_s += planned_s
-        for stretch in (*self.repeats, self.active):
-            if stretch is not None:
-                stretch.tally.elapsed_s += planned_s
-                stretch.tally.charge_Ah += charge_Ah
-                stretch.tally.energy_Wh += charge_Ah * reading.voltage_V
+        for each in (*self.repeats, self.active):
+            if each is not None:
+                each.tally.elapsed_s += planned_s
+                each.tally.charge_Ah += charge_Ah
+                each.tally.energy_Wh += charge_Ah * reading.voltage_V
 
     def move_on(self, time_s: float, reading: Reading, dt_s: float) -> None:
         """Ends whatever this reading ends, and begins what follows."""
@@ -177,7 +177,7 @@ class Sequencer:
         if self.active is not None:
             step, tally = self.active.step, self.active.tally
             self._stage.record_step(
-                records.Step(
+                records.StepRecord(
                     *(self.step_number, step.text, tally.start_s, step.line, self.cycle),
                     *(end_s, reason, tally.charge_Ah, tally.energy_Wh),
                 )

@@ -36,7 +36,7 @@ _RAMP_S = 3.0
 _AT_HOLD = 0.01
 
 
-class Stretch:
+class Underway:
     def __init__(
         self,
         ends: Sequence[End],
@@ -72,7 +72,7 @@ class Stretch:
         return ""
 
 
-class ActiveStep(Stretch):
+class ActiveStep(Underway):
     def __init__(
         self, step: Step, tally: Tally, envelope: Envelope, reading: Reading, soc: float
     ) -> None:
@@ -164,7 +164,7 @@ class Passes:
     best_swing_Ah: float = 0.0
 
 
-class ActiveRepeat(Stretch):
+class ActiveRepeat(Underway):
     def __init__(
         self,
         repeat: Repeat,

@@ -3,7 +3,7 @@
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QWidget
 
-from cellbench.app.engine.request import cell_for
+from cellbench.app.engine.request import cell_on_bench
 from cellbench.app.gui.bench.emulation import Emulation
 from cellbench.app.gui.bench.manual_run import ManualRun
 from cellbench.app.gui.shell.limits_dialog import LimitsDialog
@@ -112,7 +112,7 @@ class ConnectBar(QWidget):
                 emulation.require_same(source)
             if not (cell or spec.cell):
                 raise InputError("Choose a cell model first: its limits guard the outputs.")
-            return cell_for(spec, cell)
+            return cell_on_bench(spec, cell)
 
         def start() -> None:
             self._set_busy(True)

@@ -43,7 +43,7 @@ def plan_run(text: str, folder: Path, bench: str, cell: str | None, progress: Pr
     from cellbench.app.engine.dry_run.rehearsal import dry_run
     from cellbench.app.engine.protocol.mistakes import ProtocolError
     from cellbench.app.engine.protocol.parser import parse_protocol
-    from cellbench.app.engine.request import cell_for
+    from cellbench.app.engine.request import cell_on_bench
     from cellbench.instruments.config.file import load_bench
 
     wired = False
@@ -51,7 +51,7 @@ def plan_run(text: str, folder: Path, bench: str, cell: str | None, progress: Pr
         spec = load_bench(bench)
         wired = not spec.in_process
         protocol = parse_protocol(text, base_folder=folder)
-        model = cell_for(spec, cell)
+        model = cell_on_bench(spec, cell)
         outcome = dry_run(protocol, model, spec, progress=progress)
     except ProtocolError as error:
         mistakes = (

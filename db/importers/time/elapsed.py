@@ -17,7 +17,7 @@ from cellbench.db.importers.gathering import Gathered, counted
 from cellbench.db.importers.mapping import NeedsMappingError
 from cellbench.db.importers.time import wall_clock
 from cellbench.db.importers.time.clocks import DAY_S, parse_dates, spelling_of
-from cellbench.db.importers.time.ordering import Timeline, TimeRules, chain_steps, repair_time
+from cellbench.db.importers.time.ordering import OrderedTime, TimeRules, chain_steps, repair_time
 from cellbench.db.importers.time.wall_clock import HOUR_S, NoSuchDateError, WallClock, resolve_dates
 from cellbench.estimation.core.arrays import Floats, Ints
 from cellbench.estimation.core.errors import InputError
@@ -104,11 +104,11 @@ def _from_clock(layout: Layout, gathered: Gathered, clock: WallClock, notes: lis
             )
         seconds = seconds + np.cumsum(shifts)
     rules = TimeRules(layout.mapping.time_order, may_restart=False)
-    timeline = _repaired(layout, gathered, seconds, rules, notes)
-    first_row = 0 if timeline.rows is None else int(timeline.rows[0])
+    ordered = _repaired(layout, gathered, seconds, rules, notes)
+    first_row = 0 if ordered.rows is None else int(ordered.rows[0])
     # Seconds since 1970 carry a rounding error of 0.2 µs.
-    time_s = np.round(timeline.time - timeline.time[0], 6)
-    return Elapsed(time_s, timeline.rows, clock.moment(first_row, zone))
+    time_s = np.round(ordered.time - ordered.time[0], 6)
+    return Elapsed(time_s, ordered.rows, clock.moment(first_row, zone))
 
 
 def _from_count(layout: Layout, gathered: Gathered, notes: list[str]) -> Elapsed:
@@ -120,20 +120,20 @@ def _from_count(layout: Layout, gathered: Gathered, notes: list[str]) -> Elapsed
             notes.append("The time restarts at each step: joined the steps end to end.")
     periods = (HOUR_S, DAY_S / 2, DAY_S) if gathered.spelling == "clock" else ()
     rules = TimeRules(layout.mapping.time_order, True, layout.maker.repeats_stale_rows, periods)
-    timeline = _repaired(layout, gathered, time, rules, notes)
-    dated_time, clock = _dated_rows(layout, gathered, timeline)
+    ordered = _repaired(layout, gathered, time, rules, notes)
+    dated_time, clock = _dated_rows(layout, gathered, ordered)
     unit = "s" if gathered.spelling == "clock" else _unit(layout, time, dated_time, clock, notes)
-    time_s = in_base_unit(timeline.time, unit)
+    time_s = in_base_unit(ordered.time, unit)
     if clock and (moment := clock.moment(0, layout.mapping.time_zone)):
         with suppress(OverflowError, ValueError):
             since_first_s = float(in_base_unit(dated_time[:1], unit)[0] - time_s[0])
-            return Elapsed(time_s, timeline.rows, moment - timedelta(seconds=since_first_s))
-    return Elapsed(time_s, timeline.rows, _stated_start(layout))
+            return Elapsed(time_s, ordered.rows, moment - timedelta(seconds=since_first_s))
+    return Elapsed(time_s, ordered.rows, _stated_start(layout))
 
 
 def _repaired(
     layout: Layout, gathered: Gathered, time: Floats, rules: TimeRules, notes: list[str]
-) -> Timeline:
+) -> OrderedTime:
     starts = [row for row in gathered.sheets if 0 < row < len(time)]
     if rules.order is None and any(time[row] < time[row - 1] for row in starts):
         names = ", ".join(quoted(grid.name) for grid in list(gathered.sheets.values())[:10])
@@ -142,20 +142,20 @@ def _repaired(
     if starts:
         notes.append(f"Joined {len(starts) + 1} sheets end to end.")
     voltage = gathered.columns[layout.roles[Role.VOLTAGE]]
-    timeline = repair_time(time, voltage, rules, gathered.where)
-    for what, rows in timeline.repairs.items():
+    ordered = repair_time(time, voltage, rules, gathered.where)
+    for what, rows in ordered.repairs.items():
         notes.append(counted(what, len(rows), gathered.where(rows[0])))
-    return timeline
+    return ordered
 
 
 def _dated_rows(
-    layout: Layout, gathered: Gathered, timeline: Timeline
+    layout: Layout, gathered: Gathered, ordered: OrderedTime
 ) -> tuple[Floats, WallClock | None]:
     """The time and the date of the rows whose date was gathered."""
-    time = timeline.time
-    if timeline.rows is not None:
+    time = ordered.time
+    if ordered.rows is not None:
         time = np.full(len(gathered.time), np.nan)
-        time[timeline.rows] = timeline.time
+        time[ordered.rows] = ordered.time
     time, cells = time[gathered.dated_rows], gathered.dates
     if spelling_of(cells.drop_nulls().head(50).to_list()) == "date":
         dates = parse_dates(cells)

@@ -24,7 +24,7 @@ class TimeRules:
 
 
 @dataclass(frozen=True)
-class Timeline:
+class OrderedTime:
     time: Floats
     rows: Ints | None
     """The rows that remain, in order; None if all do."""
@@ -48,24 +48,24 @@ def chain_steps(step_time: Floats, step: Floats | None) -> Floats | None:
 
 def repair_time(
     time: Floats, voltage: Floats, rules: TimeRules, where: Callable[[int], str]
-) -> Timeline:
+) -> OrderedTime:
     """Time that never falls, in the unit it came in. `voltage` tells repeated rows from new."""
     steps = np.diff(time)
     falls = np.flatnonzero(steps < 0) + 1
     if not len(falls):
-        return Timeline(time, None, {})
+        return OrderedTime(time, None, {})
     if rules.order == "sort":
         rows = np.argsort(time, kind="stable")
-        return Timeline(time[rows], rows, {"Sorted the rows by time": [int(falls[0])]})
+        return OrderedTime(time[rows], rows, {"Sorted the rows by time": [int(falls[0])]})
     if not (steps > 0).any() and len(falls) > 1:
         rows = np.arange(len(time))[::-1]
-        return Timeline(time[rows], rows, {"Reversed the rows, which ran newest first": [0]})
+        return OrderedTime(time[rows], rows, {"Reversed the rows, which ran newest first": [0]})
     if len(falls) > _MAX_FALLS or (len(falls) > max(5, len(time) / 4) and rules.order is None):
         cause = f"time goes back {len(falls):,} times, first at {where(int(falls[0]))}."
         if rules.order is None:
             raise NeedsMappingError(cause, ["time_order"])
         joined = time[0] + np.append(0, np.cumsum(np.maximum(steps, 0)))
-        return Timeline(joined, None, {_JOINED: falls.tolist()})
+        return OrderedTime(joined, None, {_JOINED: falls.tolist()})
     return _Mender(time.copy(), voltage, rules, where).mend(falls)
 
 
@@ -85,7 +85,7 @@ class _Mender:
         self._repairs: dict[str, list[int]] = defaultdict(list)
         self._run_start = 0
 
-    def mend(self, falls: Ints) -> Timeline:
+    def mend(self, falls: Ints) -> OrderedTime:
         has_restarts = any(self._starts_over(row) and not self._rows_behind(row) for row in falls)
         for row in falls.tolist():
             if self._time[row] < self._time[row - 1]:
@@ -93,7 +93,7 @@ class _Mender:
         # Adding an offset can round a repeated time to just below its twin.
         time = np.maximum.accumulate(self._time + np.cumsum(self._offsets))
         rows = None if self._kept.all() else np.flatnonzero(self._kept)
-        return Timeline(time if rows is None else time[rows], rows, self._repairs)
+        return OrderedTime(time if rows is None else time[rows], rows, self._repairs)
 
     def _mend_fall(self, row: int, has_restarts: bool) -> None:
         time = self._time

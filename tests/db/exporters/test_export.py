@@ -13,7 +13,7 @@ from cellbench.db.exporters import workbook
 from cellbench.db.exporters.session import export_session
 from cellbench.db.exporters.tables import write_records, write_table
 from cellbench.db.importers.reader import read_log
-from cellbench.db.store.records import NewSession, Status, Step
+from cellbench.db.store.records import NewSession, Status, StepRecord
 from cellbench.db.store.store import open_store
 from cellbench.estimation.core import columns
 from cellbench.estimation.core.alarms import Alarm, AlarmKind, Severity
@@ -81,7 +81,7 @@ def test_workbook_has_summaries_and_no_formulas_and_spills_over(store, tmp_path,
     alarm = Alarm(AlarmKind.UNKNOWN, "cusum", 3, 2, Severity.WARNING, "<r><t>x</r>")
     with store.begin_run(NewSession(FORMULA, simulated=True), {}) as writer:
         writer.append(pack_log())
-        writer.set_step(Step(1, "=1+1", 5.0))
+        writer.set_step(StepRecord(1, "=1+1", 5.0))
         writer.add_event(6, "note", "@SUM(A1)")
         writer.add_findings(Findings(alarms=[alarm]))
         writer.finish(Status.COMPLETED)

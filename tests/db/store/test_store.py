@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cellbench.db.store import database, schema
-from cellbench.db.store.records import NewSession, Provenance, Status, Step, StoreError
+from cellbench.db.store.records import NewSession, Provenance, Status, StepRecord, StoreError
 from cellbench.db.store.store import open_store
 from cellbench.estimation.core import columns
 from cellbench.estimation.core.alarms import Alarm, AlarmKind, Severity
@@ -91,9 +91,9 @@ def test_a_session_explains_itself(store):
     provenance = Provenance("Rest for 1 s", "bench", "cell", {"identities": {"load": "8514"}})
     name = "x'); DROP TABLE samples; --"
     writer = store.begin_run(NewSession(name, True, "A1", provenance=provenance), {"soc0": 0.5})
-    writer.set_step(Step(1, "Rest for 1 s", 0.0))
+    writer.set_step(StepRecord(1, "Rest for 1 s", 0.0))
     writer.commit()
-    ended = Step(1, "Rest for 1 s", 0.0, 3, 1, 1.0, "time", -0.5, -1.8)
+    ended = StepRecord(1, "Rest for 1 s", 0.0, 3, 1, 1.0, "time", -0.5, -1.8)
     writer.set_step(ended)
     writer.add_event(1.0, "trip", "Too hot.")
     writer.finish(Status.TRIPPED, "Too hot.")

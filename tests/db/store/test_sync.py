@@ -7,7 +7,7 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 from cellbench.db.store import schema
-from cellbench.db.store.records import NewSession, Provenance, Status, Step, StoreError
+from cellbench.db.store.records import NewSession, Provenance, Status, StepRecord, StoreError
 from cellbench.db.store.store import open_database, open_store
 from cellbench.db.store.sync import sync
 from cellbench.estimation.core import columns
@@ -83,7 +83,7 @@ def test_a_run_is_followed_and_only_new_rows_are_sent(store, url):
     record(writer, log[:100])
     assert [each.samples for each in copy(store, url)] == [100]
     assert copy(store, url) == []
-    writer.set_step(Step(1, "Rest", 0.0))
+    writer.set_step(StepRecord(1, "Rest", 0.0))
     writer.add_findings(Findings(alarms=[ALARM]))
     record(writer, log[100:])
     assert [each.samples for each in copy(store, url)] == [400]
