@@ -2,7 +2,7 @@
 
 Run `python -m benchmarks.same_results FILE` before the change, which writes FILE, and again after
 it, which compares. The last bits differ between machines and libraries, so no FILE is committed.
-It uses the command line and the API alone, so that it runs on any version.
+It imports the command line and the API alone, so that it runs on any version.
 """
 
 import argparse
@@ -12,7 +12,6 @@ import io
 import json
 import os
 import re
-import sqlite3
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping
@@ -132,13 +131,11 @@ def runs() -> Results:
                 "samples": digests(store.samples(session).to_columns()),
                 "estimates": digests(store.estimates(session)),
                 "steps": [vars(step) for step in store.steps(session)],
+                "events": sorted((e.time_s, e.kind, e.message) for e in store.events(session)),
+                "alarms": [vars(each.alarm) for each in store.alarms(session)],
             }
         yield f"session {session}", stored
         yield command(f"export {session} log.csv")[0], digest(Path("log.csv").read_bytes())
-    with contextlib.closing(sqlite3.connect("cellbench.db")) as plain:
-        for table, columns in (("events", "kind, message"), ("alarms", "kind, detector, evidence")):
-            rows = plain.execute(f"SELECT session_id, time_s, {columns} FROM {table}").fetchall()
-            yield table, sorted(rows)
     yield command("pack 3 --out cells.csv")
 
 
