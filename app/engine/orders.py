@@ -1,56 +1,81 @@
-"""Orders on their way to the control loop, from the operator, a signal or the guard."""
+"""What a run can be told. `control/inbox.py` has the table of what each order does."""
 
-import threading
-from collections.abc import Iterator, Sequence
-from concurrent.futures import Future
-from dataclasses import dataclass, field
-from queue import Empty, SimpleQueue
-from typing import Any
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
 
-from cellbench.app.engine.states import Change
+from cellbench.app.engine.versioned import Versioned
 
 
 @dataclass(frozen=True)
 class Order:
-    name: str
-    arguments: Sequence[Any] = ()
-    done: Future[None] = field(default_factory=Future)
+    """It travels as its name and its fields in order, so neither may ever change."""
+
+    @classmethod
+    def name(cls) -> str:
+        return re.sub("(?<=.)(?=[A-Z])", "_", cls.__name__).lower()
 
 
-class Ending(Exception):
-    """Leaves the control loop for the one clean-up that every ending shares."""
+@dataclass(frozen=True)
+class OrderMessage(Versioned):
+    key: str
+    order: str
+    arguments: tuple[object, ...]
+    deadline_s: float | None = None
+    """On the PC's monotonic clock, so that it passes while an engine is frozen too."""
 
-    def __init__(self, change: Change, reason: str = "") -> None:
-        super().__init__(reason)
-        self.change = change
-        self.reason = reason
+
+class Stop(Order): ...
 
 
-class Inbox:
-    def __init__(self) -> None:
-        self._orders: SimpleQueue[Order] = SimpleQueue()
-        self.ending: Ending | None = None
-        """An ending needs no turn in the queue."""
-        self.give_up = threading.Event()
-        """The operator has made the bench safe by hand."""
+class Interrupt(Order): ...
 
-    def send(self, name: str, *arguments: Any) -> Future[None]:
-        order = Order(name, arguments)
-        self._orders.put(order)
-        return order.done
 
-    def end(self, change: Change, reason: str) -> None:
-        """Safe in a signal handler. The first ending stands, unless a trip follows."""
-        if self.ending is None or change is Change.TRIP:
-            self.ending = Ending(change, reason)
+class EmergencyStop(Order): ...
 
-    @property
-    def is_waiting(self) -> bool:
-        return self.ending is not None or not self._orders.empty()
 
-    def take(self) -> Iterator[Order]:
-        while True:
-            try:
-                yield self._orders.get_nowait()
-            except Empty:
-                return
+class GiveUp(Order): ...
+
+
+class Traffic(Order): ...
+
+
+class Pause(Order): ...
+
+
+class Resume(Order): ...
+
+
+class Confirm(Order): ...
+
+
+class SkipStep(Order): ...
+
+
+class OutputsOff(Order): ...
+
+
+@dataclass(frozen=True)
+class Inject(Order):
+    fault: str
+
+
+@dataclass(frozen=True)
+class SetCurrent(Order):
+    current_A: float
+
+
+@dataclass(frozen=True)
+class SetVoltage(Order):
+    voltage_V: float
+    current_limit_A: float
+
+
+@dataclass(frozen=True)
+class SetRelays(Order):
+    closed: Mapping[str, bool]
+
+
+@dataclass(frozen=True)
+class SetChamber(Order):
+    temperature_C: float

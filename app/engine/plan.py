@@ -3,24 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import Any
 
+from cellbench.app.engine.checkpoint import Checkpoint
 from cellbench.app.engine.protocol.file import load_protocol
 from cellbench.app.engine.protocol.mistakes import ProtocolError
 from cellbench.app.engine.protocol.parser import parse_protocol
 from cellbench.app.engine.protocol.steps import Protocol
 from cellbench.app.engine.recording.webhook import check_url
-from cellbench.app.engine.request import RunRequest, cell_on_bench
+from cellbench.app.engine.request import PlanFile, RunRequest, RunSettings, cell_on_bench
 from cellbench.app.engine.safety.suitability import unsuitable
 from cellbench.app.engine.sequencer.envelope import Envelope
 from cellbench.app.engine.status import RunStatus
 from cellbench.db.store.records import Provenance, Status
 from cellbench.estimation.cell.file import cell_to_toml, parse_cell
 from cellbench.estimation.cell.model import Cell
-from cellbench.estimation.core.alarms import AlarmKind, Reaction
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.faults.injection import parse_fault
 from cellbench.estimation.monitor.settings import MonitorSettings
@@ -58,18 +56,10 @@ class RunPlan:
         )
 
     def provenance(self) -> Provenance:
-        """What a resume needs. The webhook is left out, since its address is often a secret."""
-        request = self.request
-        settings = {
-            "protocol": request.protocol,
-            "manual": request.manual,
-            "speed": "max" if request.speed == math.inf else request.speed,
-            "sample_rate_Hz": request.sample_rate_Hz,
-            "estimators": list(request.estimators),
-            "soc0": request.soc0,
-            "reactions": dict(request.reactions),
-            "inject": list(request.inject),
-        }
+        """What a resume needs."""
+        kept = {each.name: getattr(self.request, each.name) for each in fields(RunSettings)}
+        kept["speed"] = "max" if self.request.speed == math.inf else self.request.speed
+        settings = RunSettings(**kept).to_json()
         return Provenance(
             self.protocol.text if self.protocol else "",
             bench_to_toml(self.bench),
@@ -77,16 +67,9 @@ class RunPlan:
             {"run": settings, "profiles": dict(self.protocol.files) if self.protocol else {}},
         )
 
-    def to_json(self) -> dict[str, Any]:
-        passing = ("db", "name", "cell_label", "webhook", "resume_session", "skip_step", "review")
-        return {
-            "provenance": vars(self.provenance()),
-            "request": {name: getattr(self.request, name) for name in passing},
-        }
-
-    @staticmethod
-    def from_json(fields: Mapping[str, Any]) -> RunPlan:
-        return _from_provenance(Provenance(**fields["provenance"]), RunRequest(**fields["request"]))
+    def to_file(self) -> PlanFile:
+        request = replace(self.request, protocol_text=None, bench="", cell=None)
+        return PlanFile(self.provenance(), request, wired=not self.bench.in_process)
 
 
 def make_plan(request: RunRequest) -> RunPlan:
@@ -129,29 +112,23 @@ def _from_session(request: RunRequest) -> RunPlan:
     assert number is not None
     with open_store(request.db, create=False) as store:
         status, provenance = store.session(number).status, store.provenance(number)
+        # One that cannot be read is refused before the session is touched.
+        if saved := store.checkpoint(number):
+            Checkpoint.from_json(saved)
     if status not in (Status.TRIPPED, Status.INTERRUPTED):
         raise InputError(
             f"Session {number} is {status}. Only a tripped or interrupted one resumes."
         )
     if provenance.details.get("run", {"manual": True})["manual"]:
         raise InputError(f"Session {number} ran no protocol, so there is nothing to resume.")
-    return _from_provenance(provenance, request)
+    return plan_from_provenance(provenance, request)
 
 
-def _from_provenance(provenance: Provenance, request: RunRequest) -> RunPlan:
-    settings = provenance.details["run"]
-    speed = math.inf if settings["speed"] == "max" else settings["speed"]
-    request = replace(
-        request,
-        protocol=settings["protocol"],
-        manual=settings["manual"],
-        speed=speed if request.speed is None else request.speed,
-        sample_rate_Hz=settings["sample_rate_Hz"],
-        estimators=tuple(settings["estimators"]),
-        soc0=settings["soc0"],
-        reactions={AlarmKind(kind): Reaction(what) for kind, what in settings["reactions"].items()},
-        inject=tuple(settings["inject"]),
-    )
+def plan_from_provenance(provenance: Provenance, request: RunRequest) -> RunPlan:
+    kept = vars(RunSettings.from_json(provenance.details["run"])).copy()
+    speed = math.inf if kept["speed"] == "max" else kept["speed"]
+    kept["speed"] = speed if request.speed is None else request.speed
+    request = replace(request, **kept)
     protocol = None
     if not request.manual:
         files = provenance.details["profiles"]

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
+from cellbench.app.engine.versioned import Versioned
+from cellbench.db.store.records import Provenance
 from cellbench.estimation.core.alarms import AlarmKind, Reaction
 from cellbench.estimation.core.errors import InputError
 
@@ -45,6 +47,30 @@ class RunRequest:
     """Control by hand, with no protocol."""
     review: bool = False
     """Wait for `confirm` before the start if there are limits that only the PC holds."""
+
+
+@dataclass(frozen=True)
+class RunSettings(Versioned):
+    """The fields of a request that its session keeps. A webhook's address is often a secret."""
+
+    protocol: str
+    manual: bool
+    speed: float | str | None
+    """JSON has no infinity, so that is "max"."""
+    sample_rate_Hz: float | None
+    estimators: tuple[str, ...]
+    soc0: float | None
+    reactions: Mapping[AlarmKind, Reaction]
+    inject: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class PlanFile(Versioned):
+    """A plan as its engine and its guard are handed it, with its files as text."""
+
+    provenance: Provenance
+    request: RunRequest
+    wired: bool
 
 
 def cell_on_bench(bench: BenchSpec, cell: str | None = None) -> Cell:

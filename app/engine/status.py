@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-import json
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Literal
 
 from cellbench.app.engine.states import State
+from cellbench.app.engine.versioned import Versioned
+
+Refusal = Literal["", "input", "safety", "failure"]
 
 
 @dataclass(frozen=True)
-class RunStatus:
+class RunStatus(Versioned):
     state: State = State.STARTING
     session: int | None = None
     """None until the start checks have passed."""
@@ -26,8 +28,7 @@ class RunStatus:
     """Work that is under way beside the steps, such as compiling the estimators."""
     reason: str = ""
     """Why the run is paused or has ended."""
-    refusal: str = ""
-    """What refused it: "input", "safety" or "failure"."""
+    refusal: Refusal = ""
     prompt: str = ""
     step_text: str = ""
     step_line: int = 0
@@ -55,21 +56,6 @@ class RunStatus:
     def settled(self) -> bool:
         """Whether the run has ended, and its session is stored and free."""
         return self.state.ended and not self.activity
-
-    def encode(self) -> bytes:
-        return json.dumps(vars(self)).encode()
-
-    @staticmethod
-    def decode(content: bytes) -> RunStatus:
-        # A run may have been started before an upgrade, or after one.
-        known = {each.name for each in fields(RunStatus)}
-        values: dict[str, Any] = {
-            name: tuple(value) if isinstance(value, list) else value
-            for name, value in json.loads(content).items()
-            if name in known
-        }
-        values["state"] = State(values["state"])
-        return RunStatus(**values)
 
 
 def unheld_warning(unheld: tuple[str, ...]) -> str:

@@ -6,9 +6,15 @@ import psutil
 
 from cellbench.app.engine.processes.client import start_run
 from cellbench.app.engine.processes.folders import RunFolder, has_threads
-from cellbench.app.engine.request import RunRequest
+from cellbench.app.engine.request import PlanFile, RunRequest
+from cellbench.db.store.records import Provenance
 from cellbench.estimation.core.locations import user_folder
 from tests.support.runs import wait_for
+
+
+def idle_folder(status):
+    """The folder of a run that has no process."""
+    return RunFolder.create(PlanFile(Provenance(), RunRequest(), wired=False), status)
 
 
 def process_of(client, role):

@@ -9,7 +9,7 @@ from dataclasses import replace
 from uuid import uuid4
 
 from cellbench.app.engine.control.engine import Engine
-from cellbench.app.engine.orders import Inbox
+from cellbench.app.engine.control.inbox import Inbox
 from cellbench.app.engine.plan import make_plan
 from cellbench.app.engine.processes.client import store_path
 from cellbench.app.engine.request import RunRequest
@@ -111,8 +111,8 @@ class ThreadedRun:
         """The truth behind a simulated bench."""
         return self.engine.bench.rig
 
-    def order(self, name, *arguments):
-        self.inbox.send(name, *arguments).result(PATIENCE_S)
+    def order(self, order):
+        self.inbox.send(order).result(PATIENCE_S)
 
     def until(self, condition):
         """Waits for a status that meets the condition, and fails if the run ends before."""

@@ -4,9 +4,10 @@ import logging
 from dataclasses import replace
 from typing import NamedTuple
 
-from cellbench.app.engine.orders import Ending
+from cellbench.app.engine.control.inbox import Ending
 from cellbench.app.engine.safety.trips import Trip
 from cellbench.app.engine.states import Change, State, changed
+from cellbench.app.engine.status import Refusal
 from cellbench.estimation.core.alarms import TRIP, Alarm, Severity
 from cellbench.estimation.core.errors import CellbenchError, InputError
 from cellbench.estimation.faults.advice import make_alarm
@@ -15,14 +16,14 @@ from cellbench.estimation.faults.advice import make_alarm
 class Verdict(NamedTuple):
     state: State
     reason: str
-    refusal: str = ""
+    refusal: Refusal = ""
 
 
 def verdict(cause: BaseException, has_begun: bool, outputs_unconfirmed: str) -> Verdict:
     change = cause.change if isinstance(cause, Ending) else Change.TRIP
     reason = f"{_in_words(cause)} {outputs_unconfirmed}".strip()
     if not has_begun and not isinstance(cause, Ending):
-        refusal = "input" if isinstance(cause, InputError) else "failure"
+        refusal: Refusal = "input" if isinstance(cause, InputError) else "failure"
         refusal = "safety" if isinstance(cause, Trip) else refusal
         return Verdict(changed(State.STARTING, Change.REFUSE), reason, refusal)
     return Verdict(changed(State.RUNNING, Change.TRIP if outputs_unconfirmed else change), reason)

@@ -3,7 +3,7 @@
 import logging
 import time
 import typing
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
 from datetime import datetime
@@ -11,10 +11,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from cellbench.app.engine.checkpoint import Checkpoint
 from cellbench.app.engine.control.ending import trip_alarms, verdict
+from cellbench.app.engine.control.inbox import Inbox
 from cellbench.app.engine.control.loop import ControlLoop
 from cellbench.app.engine.control.pacing import SLICE_S, Pacer
-from cellbench.app.engine.orders import Inbox
+from cellbench.app.engine.orders import Confirm, Resume
 from cellbench.app.engine.plan import RunPlan
 from cellbench.app.engine.recording import webhook
 from cellbench.app.engine.recording.journal import Journal, acts_on_alarms
@@ -62,6 +64,7 @@ class Engine:
         self.bench: Bench | None = None
         self._plan, self._inbox, self._guard = plan, inbox, guard
         self._rescue_file = rescue_file
+        inbox.traffic = self.traffic
         self._envelope = Envelope(plan.cell, plan.bench, plan.request.sample_rate_Hz)
         self._watcher = Watcher(plan)
         self._unwatched = unwatched_limits(self._envelope)
@@ -94,7 +97,8 @@ class Engine:
         writer = saved = None
         if request.resume_session is not None:
             writer = resources.enter_context(self._store.continue_run(request.resume_session))
-            saved = self._store.checkpoint(writer.number)
+            if kept := self._store.checkpoint(writer.number):
+                saved = Checkpoint.from_json(kept)
         pacer = Pacer.for_bench(plan.bench, request.speed, self._inbox)
         reading = self._open_bench(resources, pacer, saved)
         assert self.bench is not None
@@ -120,11 +124,9 @@ class Engine:
         self._note_start(loop, awake)
         return loop
 
-    def _open_bench(
-        self, resources: ExitStack, pacer: Pacer, saved: Mapping[str, Any] | None
-    ) -> Reading:
+    def _open_bench(self, resources: ExitStack, pacer: Pacer, saved: Checkpoint | None) -> Reading:
         self.status = replace(self.status, activity="Connecting to the instruments")
-        state = saved["bench"] if saved else None
+        state = saved.bench if saved else None
         self.bench = bench = resources.enter_context(
             open_bench(self._plan.bench, pacer.clock, self._on_traffic, state)
         )
@@ -146,7 +148,7 @@ class Engine:
         return reading
 
     def _start_watcher(
-        self, soc0: float, writer: SessionWriter | None, saved: Mapping[str, Any] | None
+        self, soc0: float, writer: SessionWriter | None, saved: Checkpoint | None
     ) -> None:
         if writer is None:
             self._watcher.start(soc0)
@@ -155,7 +157,7 @@ class Engine:
         self._watcher.writer = writer
         rows = 50_000
         stored = (store.samples(number, at, min(at + rows, count)) for at in range(0, count, rows))
-        first_soc = saved["sequencer"]["soc0"] if saved else soc0
+        first_soc = saved.sequencer.soc0 if saved else soc0
         self._watcher.start(first_soc, stored, store.analyses(number)[0].row_count)
 
     def _wait_for(self, is_over: Callable[[], bool]) -> None:
@@ -165,12 +167,12 @@ class Engine:
                 raise self._inbox.ending
             if self._watcher.error:
                 raise CellbenchError(self._watcher.error)
-            for order in self._inbox.take():
-                if self.status.prompt and order.name in ("confirm", "resume"):
+            for order, _, done in self._inbox.take():
+                if self.status.prompt and isinstance(order, Confirm | Resume):
                     self.status = replace(self.status, state=State.STARTING, prompt="")
-                    order.done.set_result(None)
+                    done.set_result(None)
                 else:
-                    order.done.set_exception(InputError("The run has not started yet."))
+                    done.set_exception(InputError("The run has not started yet."))
             time.sleep(SLICE_S)
 
     def _review(self) -> None:

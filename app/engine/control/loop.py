@@ -4,11 +4,12 @@ import math
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
 
+from cellbench.app.engine.checkpoint import Checkpoint
 from cellbench.app.engine.control import manual
+from cellbench.app.engine.control.inbox import Ending, Inbox, Queued
 from cellbench.app.engine.control.pacing import SLICE_S, Pacer
-from cellbench.app.engine.orders import Ending, Inbox, Order
+from cellbench.app.engine.orders import Order
 from cellbench.app.engine.plan import RunPlan
 from cellbench.app.engine.recording.journal import Journal
 from cellbench.app.engine.recording.watcher import describe
@@ -28,6 +29,7 @@ from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.faults.injection import parse_fault
 from cellbench.instruments.bench.bench import Bench
 from cellbench.instruments.bench.readout import Reading
+from cellbench.instruments.bench.roles import InstrumentError
 
 _PUBLISH_EVERY_S = 0.1
 _ENDLESS_AFTER_S = 86400.0
@@ -67,30 +69,30 @@ class ControlLoop:
         self._reading: Reading
         self.time_s = 0.0
 
-    def begin(self, reading: Reading, saved: Mapping[str, Any] | None) -> None:
+    def begin(self, reading: Reading, saved: Checkpoint | None) -> None:
         """Takes a reading at rest, and the checkpoint of a session that is resumed."""
         self._reading = reading
         self._planned_s = self._read_s = self._clock.now()
         if saved is not None:
             # A real cell has rested meanwhile. A simulated one carries on from its snapshot.
-            away_s = max(time.time() - saved["unix_time_s"], 0.0) if self._wired else 0.0
-            self.time_s = round(saved["time_s"] + away_s, 6)
-            self._trips.restore(saved["one_way_Ah"])
+            away_s = max(time.time() - saved.unix_time_s, 0.0) if self._wired else 0.0
+            self.time_s = round(saved.time_s + away_s, 6)
+            self._trips.restore(saved.one_way_Ah)
             # The operator resumes having dealt with the cause, as with a real fault.
             self._faults = [
-                text for text in saved["faults"] if parse_fault(text).start_s > self.time_s
+                text for text in saved.faults if parse_fault(text).start_s > self.time_s
             ]
-            self._journal.thinner.restore(saved["held_row"])
+            self._journal.thinner.restore(saved.held_row)
         self._offset_s = self.time_s - self._read_s
-        self._change(Change.START)
+        self.change(Change.START)
         for text in self._faults:
             self._bench.inject(parse_fault(text), self.time_s)
             self.note("injected", f"A fault was injected: {text}.")
         self._journal.thinner.add(self.time_s, reading, 0.0)
         if saved is not None:
-            self._sequencer.restore(saved["sequencer"], reading)
+            self._sequencer.restore(saved.sequencer, reading)
             if self._plan.request.skip_step:
-                self._go_on(Change.SKIP_STEP)
+                self.go_on(Change.SKIP_STEP)
         if self._sequencer.active is None:
             self._sequencer.move_on(self.time_s, reading, 0.0)
 
@@ -113,8 +115,8 @@ class ControlLoop:
             if ending:
                 raise ending
             self._react()
-            for order in self._inbox.take():
-                self._obey(order)
+            for queued in self._inbox.take():
+                self._obey(queued)
 
     def close(self, reason: str) -> None:
         """Records where the run stands, once the outputs are off."""
@@ -166,7 +168,7 @@ class ControlLoop:
         self._bench.set_chamber(temperature_C)
 
     def ask_operator(self, prompt: str) -> None:
-        self._change(Change.ASK, prompt)
+        self.change(Change.ASK, prompt)
 
     def pass_finished(self, repeat: ActiveRepeat) -> None:
         pass
@@ -245,15 +247,15 @@ class ControlLoop:
 
     def _hand_over(self) -> None:
         self._journal.hand_over(
-            {
-                "time_s": self.time_s,
-                "unix_time_s": time.time() - (self._clock.now() - self._read_s) * self._wired,
-                "sequencer": self._sequencer.checkpoint(),
-                "one_way_Ah": self._trips.checkpoint(),
-                "held_row": self._journal.thinner.checkpoint(),
-                "faults": list(self._faults),
-                "bench": self._bench.snapshot(),
-            }
+            Checkpoint(
+                time_s=self.time_s,
+                unix_time_s=time.time() - (self._clock.now() - self._read_s) * self._wired,
+                sequencer=self._sequencer.checkpoint(),
+                one_way_Ah=self._trips.checkpoint(),
+                held_row=self._journal.thinner.checkpoint(),
+                faults=tuple(self._faults),
+                bench=self._bench.snapshot(),
+            )
         )
 
     def _react(self) -> None:
@@ -263,9 +265,9 @@ class ControlLoop:
             if reaction is Reaction.TRIP:
                 raise Trip(describe(alarm))
             if self._state is State.RUNNING:
-                self._change(Change.PAUSE, describe(alarm))
+                self.change(Change.PAUSE, describe(alarm))
 
-    def _change(self, change: Change, reason: str = "") -> None:
+    def change(self, change: Change, reason: str = "") -> None:
         self._state = state = changed(self._state, change)
         self._prompt = reason if state is State.WAITING else ""
         self._reason = reason if state is State.PAUSED else ""
@@ -277,41 +279,32 @@ class ControlLoop:
         if change is not Change.START:
             self.note(change.name.lower(), reason or f"The operator chose to {change}.")
 
-    def _obey(self, order: Order) -> None:
+    def _obey(self, queued: Queued) -> None:
         try:
-            self._carry_out(order.name, *order.arguments)
+            queued.carry_out(self)
         except InputError as error:
-            order.done.set_exception(error)
+            queued.done.set_exception(error)
         except BaseException as error:
-            order.done.set_exception(error)
+            queued.done.set_exception(error)
             raise
         else:
             self._hand_over()
             self._publish()
-            order.done.set_result(None)
+            queued.done.set_result(None)
 
-    def _carry_out(self, name: str, *arguments: Any) -> None:
-        if name == "pause":
-            self._change(Change.PAUSE, "The operator paused the run.")
-        elif name in ("resume", "confirm", "skip_step"):
-            self._go_on(Change[name.upper()])
-        elif name == "inject":
-            fault = parse_fault(str(arguments[0]))
-            fault = replace(fault, start_s=max(fault.start_s, self.time_s))
-            self._bench.inject(fault, self.time_s)
-            self._faults.append(str(fault))
-            self.note("injected", f"A fault was injected: {fault}.")
-        elif self._plan.protocol is not None:
-            raise InputError("The run follows a protocol, and takes no setpoints by hand.")
-        else:
-            self._by_hand(name, *arguments)
+    def inject(self, text: str) -> None:
+        fault = parse_fault(str(text))
+        fault = replace(fault, start_s=max(fault.start_s, self.time_s))
+        self._bench.inject(fault, self.time_s)
+        self._faults.append(str(fault))
+        self.note("injected", f"A fault was injected: {fault}.")
 
-    def _go_on(self, change: Change) -> None:
+    def go_on(self, change: Change) -> None:
         if change is Change.RESUME and self._state is State.WAITING:
             change = Change.CONFIRM
         if change is Change.SKIP_STEP and self._plan.protocol is None:
             raise InputError("Control by hand has no steps to skip.")
-        self._change(change, self._reason if change is Change.SKIP_STEP else "")
+        self.change(change, self._reason if change is Change.SKIP_STEP else "")
         if change is not Change.RESUME:
             why = (
                 "skipped by the operator" if change is Change.SKIP_STEP else "the operator went on"
@@ -320,9 +313,16 @@ class ControlLoop:
         if self._state is State.RUNNING and self._sequencer.active is None:
             self._sequencer.move_on(self.time_s, self._reading, 0.0)
 
-    def _by_hand(self, name: str, *arguments: Any) -> None:
+    def by_hand(self, order: Order, act: Callable[[manual.ByHand], manual.Steps]) -> None:
+        if self._plan.protocol is not None:
+            raise InputError("The run follows a protocol, and takes no setpoints by hand.")
         at_rest = self._applied == OFF and not self._was_on
-        steps = manual.obey(name, arguments, self._bench, self._envelope, self._reading, at_rest)
+        try:
+            steps = act(manual.ByHand(self._bench, self._envelope, self._reading, at_rest))
+        except (Trip, InstrumentError) as error:
+            # If the bench is at fault and not the order, its next check ends the run.
+            raise InputError(f"Refused: {str(error).rstrip('.')}.") from error
         if steps:
             self._sequencer.replace_steps(steps, self.time_s, self._reading)
-        self.note("manual", f"By hand: {name.replace('_', ' ')} {', '.join(map(str, arguments))}")
+        values = ", ".join(map(str, vars(order).values()))
+        self.note("manual", f"By hand: {order.name().replace('_', ' ')} {values}")

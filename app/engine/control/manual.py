@@ -1,8 +1,7 @@
 """Control by hand: each order becomes a one-step protocol, so the same checks apply to it."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 from cellbench.app.engine.protocol.steps import (
     Action,
@@ -20,92 +19,68 @@ from cellbench.app.engine.protocol.steps import (
 from cellbench.app.engine.safety.bank_suitability import path_problem
 from cellbench.app.engine.safety.start_checks import check_at_rest
 from cellbench.app.engine.safety.suitability import objections_to
-from cellbench.app.engine.safety.trips import Trip
 from cellbench.app.engine.sequencer.ends import voltage_limit_ends
 from cellbench.app.engine.sequencer.envelope import Envelope
 from cellbench.estimation.core.errors import InputError
 from cellbench.instruments.bench.bench import Bench
 from cellbench.instruments.bench.readout import Reading
-from cellbench.instruments.bench.roles import InstrumentError
 
+Steps = tuple[Step, ...]
 _IDLE = Step(0, 1, "Outputs off", Rest())
 IDLING = Protocol("", "manual", (_IDLE,))
 
 
-def obey(
-    order: str,
-    arguments: Sequence[Any],
-    bench: Bench,
-    envelope: Envelope,
-    reading: Reading,
-    at_rest: bool,
-) -> tuple[Step, ...]:
-    """Sets relays or the chamber, or returns the steps that take the place of the present one."""
-    try:
-        if order == "set_chamber":
-            bench.set_chamber(_checked_chamber_C(arguments[0], envelope))
-            return ()
-        if order == "set_relays":
-            bench.set_relays(_checked_relays(arguments[0], bench.relays, envelope))
-            return ()
-        steps = _steps_for(order, arguments, envelope, reading)
-        closed = {name for name, is_closed in bench.relays.items() if is_closed}
-        if problem := path_problem(steps[0].action, envelope.bench, closed):
-            raise InputError(f"Refused: {problem}.")
-        if steps != (_IDLE,) and at_rest:
-            check_at_rest(reading, envelope)
-    except (Trip, InstrumentError) as error:
-        # If the bench is at fault and not the order, its next check ends the run.
-        raise InputError(f"Refused: {str(error).rstrip('.')}.") from error
-    return steps
+class ByHand:
+    """Each method gives the steps that take the place of the present one, if any do."""
 
+    def __init__(self, bench: Bench, envelope: Envelope, reading: Reading, at_rest: bool) -> None:
+        self._bench, self._envelope = bench, envelope
+        self._reading, self._at_rest = reading, at_rest
 
-def _steps_for(
-    order: str, arguments: Sequence[Any], envelope: Envelope, reading: Reading
-) -> tuple[Step, ...]:
-    """The step that an order stands for, and the rest that follows once a limit ends it."""
-    numbers = [_number(each) for each in arguments]
-    if order == "outputs_off" or (order == "set_current" and not numbers[0]):
-        return (_IDLE,)
-    action: Action
-    ends: list[End]
-    if order == "set_current":
-        direction = +1 if numbers[0] > 0 else -1
-        action = Drive(direction, Amount(abs(numbers[0]), Unit.AMPERE))
-        text, ends = f"{numbers[0]:g} A", voltage_limit_ends(direction, envelope)
-    else:
-        voltage_V, current_A = numbers[0], abs(numbers[1])
-        source_V = reading.voltage_V - reading.current_A * envelope.resistance_ohm
+    def set_current(self, current_A: float) -> Steps:
+        if not _number(current_A):
+            return (_IDLE,)
+        direction = +1 if current_A > 0 else -1
+        drive = Drive(direction, Amount(abs(current_A), Unit.AMPERE))
+        return self._drive(f"{current_A:g} A", drive, voltage_limit_ends(direction, self._envelope))
+
+    def set_voltage(self, voltage_V: float, current_limit_A: float) -> Steps:
+        voltage, most_A = Amount(_number(voltage_V), Unit.VOLT), abs(_number(current_limit_A))
+        source_V = self._reading.voltage_V - self._reading.current_A * self._envelope.resistance_ohm
         direction = +1 if voltage_V >= source_V else -1
-        _require_suitable(Hold(Amount(voltage_V, Unit.VOLT), direction), envelope)
-        action = Drive(direction, Amount(current_A, Unit.AMPERE), Amount(voltage_V, Unit.VOLT))
-        text = f"{voltage_V:g} V at up to {current_A:g} A"
-        ends = voltage_limit_ends(direction, envelope)[1:]
-    _require_suitable(action, envelope)
-    return Step(0, 1, f"By hand: {text}", action, tuple(ends)), _IDLE
+        self._require_suitable(Hold(voltage, direction))
+        drive = Drive(direction, Amount(most_A, Unit.AMPERE), voltage)
+        ends = voltage_limit_ends(direction, self._envelope)[1:]
+        return self._drive(f"{voltage_V:g} V at up to {most_A:g} A", drive, ends)
+
+    def set_chamber(self, temperature_C: float) -> Steps:
+        self._require_suitable(SetChamber(Amount(_number(temperature_C), Unit.CELSIUS)))
+        self._bench.set_chamber(temperature_C)
+        return ()
+
+    def set_relays(self, closed: Mapping[str, bool]) -> Steps:
+        if not (isinstance(closed, dict) and all(isinstance(on, bool) for on in closed.values())):
+            raise InputError("Give each relay's name with true (closed) or false (open).")
+        self._require_suitable(SetRelays(closed))
+        self._bench.set_relays(closed)
+        return ()
+
+    def _drive(self, text: str, drive: Drive, ends: Sequence[End]) -> Steps:
+        """The step, and the rest that follows once a limit ends it."""
+        self._require_suitable(drive)
+        closed = {name for name, is_closed in self._bench.relays.items() if is_closed}
+        if problem := path_problem(drive, self._envelope.bench, closed):
+            raise InputError(f"Refused: {problem}.")
+        if self._at_rest:
+            check_at_rest(self._reading, self._envelope)
+        return Step(0, 1, f"By hand: {text}", drive, tuple(ends)), _IDLE
+
+    def _require_suitable(self, action: Action) -> None:
+        for _, message, suggestion in objections_to(Step(0, 1, "", action), self._envelope):
+            raise InputError(f"{message} {suggestion}".strip())
 
 
-def _checked_chamber_C(value: Any, envelope: Envelope) -> float:
-    _require_suitable(SetChamber(Amount(_number(value), Unit.CELSIUS)), envelope)
-    return float(value)
-
-
-def _checked_relays(closed: Any, now: dict[str, bool], envelope: Envelope) -> dict[str, bool]:
-    if not (isinstance(closed, dict) and all(isinstance(each, bool) for each in closed.values())):
-        raise InputError("Give each relay's name with true (closed) or false (open).")
-    _require_suitable(SetRelays(closed), envelope)
-    after = {name for name in envelope.bench.switched_relays if (now | closed).get(name)}
-    if problem := envelope.bench.relay_problem(after):
-        raise InputError(f"Refused: {problem}.")
-    return closed
-
-
-def _number(value: Any) -> float:
+def _number(value: object) -> float:
     if not (isinstance(value, int | float) and math.isfinite(value)):
         raise InputError(f"{value!r} is not a setpoint.")
     return float(value)
-
-
-def _require_suitable(action: Action, envelope: Envelope) -> None:
-    for _, message, suggestion in objections_to(Step(0, 1, "", action), envelope):
-        raise InputError(f"{message} {suggestion}".strip())

@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable
 
-from cellbench.app.engine.orders import Inbox
+from cellbench.app.engine.control.inbox import Inbox
 from cellbench.instruments.bench.clock import Clock, RealClock, SimulatedClock
 from cellbench.instruments.config.spec import BenchSpec
 

@@ -5,18 +5,24 @@ import json
 import secrets
 import sys
 import threading
-from collections.abc import Callable, Mapping, Sequence
+import time
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from multiprocessing.connection import Client, Listener
 from typing import Any
 
+from cellbench.app.engine.control.inbox import read_order
+from cellbench.app.engine.orders import Order, OrderMessage
 from cellbench.app.engine.processes.folders import RunFolder, private_folder
 from cellbench.estimation.core.errors import CellbenchError, InputError
 
 ANSWER_WITHIN_S = 15.0
+# Shorter, so that no order is begun after its caller has stopped waiting.
+_BEGIN_WITHIN_S = ANSWER_WITHIN_S - 1
 _MAX_ORDER_BYTES = 2**16
 
-Handler = Callable[[str, Sequence[Any]], Any]
+Handler = Callable[[Order, float], object]
+"""Takes an order and its deadline."""
 
 
 class Unreachable(CellbenchError):
@@ -60,26 +66,32 @@ class ChannelServer:
                 answer = self._answer(connection.recv_bytes(_MAX_ORDER_BYTES))
                 connection.send_bytes(json.dumps(answer).encode())
 
-    def _answer(self, message: bytes) -> dict[str, Any]:
+    def _answer(self, content: bytes) -> dict[str, Any]:
         try:
-            fields = json.loads(message)
-            if not hmac.compare_digest(fields["key"].encode(), self._key.encode()):
+            fields = json.loads(content)
+            message = OrderMessage.from_json(fields, any_version=True)
+            if not hmac.compare_digest(message.key.encode(), self._key.encode()):
                 return {"failed": "The key is not this run's."}
-            return {"result": self._handler(fields["order"], list(fields["arguments"]))}
+            order = read_order(message, fields.get("version", 1))
+            return {"result": self._handler(order, message.deadline_s or _deadline_s())}
         except InputError as error:
             return {"refused": str(error)}
         except Exception as error:
             return {"failed": str(error) if isinstance(error, CellbenchError) else repr(error)}
 
 
-def ask(channel: Mapping[str, Any], order: str, *arguments: Any) -> Any:
+def _deadline_s() -> float:
+    return time.monotonic() + _BEGIN_WITHIN_S
+
+
+def ask(channel: Mapping[str, Any], order: Order) -> Any:
     """`channel` is what the server wrote to the run's folder."""
     if not channel:
         raise Unreachable("The run's engine cannot be reached.")
-    message = json.dumps({"key": channel["key"], "order": order, "arguments": arguments})
+    message = OrderMessage(channel["key"], order.name(), (*vars(order).values(),), _deadline_s())
     try:
         with Client(channel["address"]) as connection:
-            connection.send_bytes(message.encode())
+            connection.send_bytes(json.dumps(message.to_json()).encode())
             if not connection.poll(ANSWER_WITHIN_S):
                 raise CellbenchError("The run's engine does not answer.")
             answer = json.loads(connection.recv_bytes())

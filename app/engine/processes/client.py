@@ -13,6 +13,7 @@ from typing import Any
 
 import psutil
 
+from cellbench.app.engine import orders
 from cellbench.app.engine.processes.channel import ANSWER_WITHIN_S, Unreachable, ask
 from cellbench.app.engine.processes.folders import RunFolder
 from cellbench.app.engine.processes.spawning import spawn
@@ -55,20 +56,20 @@ class RunClient:
         return status
 
     def pause(self) -> None:
-        self._ask("pause")
+        self._ask(orders.Pause())
 
     def resume(self) -> None:
-        self._ask("resume")
+        self._ask(orders.Resume())
 
     def confirm(self) -> None:
         """Answers the prompt of a run that is waiting for the operator."""
-        self._ask("confirm")
+        self._ask(orders.Confirm())
 
     def skip_step(self) -> None:
-        self._ask("skip_step")
+        self._ask(orders.SkipStep())
 
     def stop(self) -> None:
-        self._end("stop")
+        self._end(orders.Stop())
 
     def give_up(self) -> None:
         """The cell is disconnected, so the attempts to switch an output off may end."""
@@ -76,12 +77,12 @@ class RunClient:
             raise InputError("The run has no output that it cannot confirm off.")
         self._folder.write("give_up", {"by": os.getpid()})
         with suppress(CellbenchError):
-            ask(self._folder.read("channel"), "give_up")
+            ask(self._folder.read("channel"), orders.GiveUp())
 
     def emergency_stop(self) -> None:
         """Switches off before anything else, and leaves the session tripped."""
         try:
-            self._end("emergency_stop")
+            self._end(orders.EmergencyStop())
         except CellbenchError:
             # An engine that cannot be told is ended, and its guard switches off.
             engine = self._folder.process("engine")
@@ -92,43 +93,43 @@ class RunClient:
 
     def interrupt(self) -> None:
         """Ends the run so that it can be resumed, as before shutting the PC down."""
-        self._end("interrupt")
+        self._end(orders.Interrupt())
 
     def inject(self, fault: str) -> None:
-        self._ask("inject", str(fault))
+        self._ask(orders.Inject(str(fault)))
 
     def set_current(self, current_A: float) -> None:
         """By hand. Positive charges. The output goes off at the cell's voltage limit."""
-        self._ask("set_current", float(current_A))
+        self._ask(orders.SetCurrent(float(current_A)))
 
     def set_voltage(self, voltage_V: float, current_limit_A: float) -> None:
-        self._ask("set_voltage", float(voltage_V), float(current_limit_A))
+        self._ask(orders.SetVoltage(float(voltage_V), float(current_limit_A)))
 
     def outputs_off(self) -> None:
-        self._ask("outputs_off")
+        self._ask(orders.OutputsOff())
 
     def set_relays(self, closed: Mapping[str, bool]) -> None:
-        self._ask("set_relays", dict(closed))
+        self._ask(orders.SetRelays(dict(closed)))
 
     def set_chamber(self, temperature_C: float) -> None:
-        self._ask("set_chamber", float(temperature_C))
+        self._ask(orders.SetChamber(float(temperature_C)))
 
     def traffic(self) -> list[str]:
         """The latest messages to and from the instruments, oldest first."""
-        return list(self._ask("traffic"))
+        return list(self._ask(orders.Traffic()))
 
-    def _end(self, order: str) -> None:
+    def _end(self, order: orders.Order) -> None:
         try:
             self._ask(order)
         except InputError:
             if not self.status().state.ended:
                 raise
 
-    def _ask(self, order: str, *arguments: Any) -> Any:
+    def _ask(self, order: orders.Order) -> Any:
         deadline = time.monotonic() + ANSWER_WITHIN_S
         while True:
             try:
-                return ask(self._folder.read("channel"), order, *arguments)
+                return ask(self._folder.read("channel"), order)
             except Unreachable:
                 state = self.status().state
                 if state.ended:
@@ -149,8 +150,7 @@ def start_run(request: RunRequest, attached: bool = False) -> RunClient:
     plan = make_plan(replace(request, db=store_path(request.db)))
     for old in RunFolder.all():
         old.remove_if_stale()
-    fields = {**plan.to_json(), "wired": not plan.bench.in_process}
-    folder = RunFolder.create(fields, plan.starting_status())
+    folder = RunFolder.create(plan.to_file(), plan.starting_status())
     if attached:
         process = spawn("engine", folder, "--attached", stdin=subprocess.PIPE)
     else:

@@ -8,14 +8,15 @@ import os
 import sys
 import threading
 import time
-from collections.abc import Sequence
+from concurrent.futures import wait
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from cellbench.app.engine.orders import Inbox
-from cellbench.app.engine.processes.channel import ANSWER_WITHIN_S, ChannelServer
+from cellbench.app.engine.control.inbox import LAPSED, Inbox
+from cellbench.app.engine.orders import Order
+from cellbench.app.engine.processes.channel import ChannelServer
 from cellbench.app.engine.processes.folders import RunFolder
 from cellbench.app.engine.processes.guard_link import GuardLink
 from cellbench.app.engine.processes.signals import catch_signals
@@ -26,16 +27,6 @@ from cellbench.estimation.core.errors import CellbenchError, InputError
 if TYPE_CHECKING:
     from cellbench.app.engine.control.engine import Engine
 
-_ENDINGS = {
-    "stop": (Change.STOP, "The operator stopped the run."),
-    "interrupt": (Change.INTERRUPT, "The command that started the run was told to end."),
-    "emergency_stop": (Change.TRIP, "The operator pressed the emergency stop."),
-}
-_ARGUMENT_COUNTS = {
-    **dict.fromkeys(("pause", "resume", "confirm", "skip_step", "outputs_off"), 0),
-    **dict.fromkeys(("inject", "set_current", "set_relays", "set_chamber"), 1),
-    "set_voltage": 2,
-}
 _POLL_S = 0.05
 
 
@@ -58,9 +49,10 @@ class EngineProcess:
             guard = GuardLink(self._folder, lambda why: self._inbox.end(Change.TRIP, why))
             # Imported only now, so that a stop is heard from the first moment.
             from cellbench.app.engine.control.engine import Engine
-            from cellbench.app.engine.plan import RunPlan
+            from cellbench.app.engine.plan import plan_from_provenance
 
-            plan = RunPlan.from_json(self._folder.read("plan"))
+            file = self._folder.read_plan()
+            plan = plan_from_provenance(file.provenance, file.request)
             self._engine = Engine(plan, self._inbox, guard, self._folder.rescue_file)
         except Exception as error:
             logging.exception("The engine could not start")
@@ -100,27 +92,20 @@ class EngineProcess:
                 self._folder.write_status(status)
                 self._written = status
 
-    def _handle(self, order: str, arguments: Sequence[Any]) -> Any:
-        engine = self._engine
-        if order in _ENDINGS:
-            return self._inbox.end(*_ENDINGS[order])
-        if order == "give_up":
-            return self._inbox.give_up.set()
-        if order == "traffic":
-            return engine.traffic() if engine else []
-        if _ARGUMENT_COUNTS.get(order) != len(arguments):
-            raise InputError(f"The engine knows no order {order!r} like that.")
-        if engine is None:
-            raise InputError("The run has not started yet.")
-        done = self._inbox.send(order, *arguments)
-        deadline = time.monotonic() + ANSWER_WITHIN_S
-        while time.monotonic() < deadline:
-            if engine.status.state.ended and not done.done():
+    def _handle(self, order: Order, deadline_s: float) -> object:
+        """An order that is refused has been withdrawn. One that was begun is waited for."""
+        done = self._inbox.send(order, deadline_s)
+        while not done.done():
+            engine = self._engine
+            if engine is None and done.cancel():
+                raise InputError("The run has not started yet.")
+            if engine and engine.status.state.ended and done.cancel():
                 raise InputError(f"The run is {engine.status.state}.")
-            with suppress(TimeoutError):
-                done.result(_POLL_S)
-                return self._publish()
-        raise CellbenchError("The run's engine does not answer.")
+            if time.monotonic() > deadline_s and done.cancel():
+                raise CellbenchError(LAPSED)
+            wait([done], _POLL_S)
+        self._publish()
+        return done.result()
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ from uuid import uuid4
 
 import psutil
 
+from cellbench.app.engine.request import PlanFile
 from cellbench.app.engine.status import RunStatus
 from cellbench.estimation.core.errors import CellbenchError
 from cellbench.estimation.core.locations import user_folder
@@ -52,11 +53,11 @@ class RunFolder:
         self._status_file = path / "status"
 
     @staticmethod
-    def create(plan: Mapping[str, Any], status: RunStatus) -> "RunFolder":
+    def create(plan: PlanFile, status: RunStatus) -> "RunFolder":
         folder = RunFolder(user_folder() / "runs" / uuid4().hex[:16])
         try:
             folder.path.mkdir(mode=0o700, parents=True)
-            folder.write("plan", plan)
+            folder.write("plan", plan.to_json())
             # Its room is taken now and it is rewritten in place, so a full disk cannot silence it.
             folder._status_file.write_bytes(bytes(_STATUS_BYTES))
             folder.write_status(status)
@@ -80,19 +81,26 @@ class RunFolder:
         except (OSError, ValueError):
             return {}
 
+    def read_plan(self) -> PlanFile:
+        return PlanFile.from_json(self.read("plan"))
+
     def write_status(self, status: RunStatus) -> None:
-        content = status.encode()
+        content = json.dumps(status.to_json()).encode()
         with self._status_file.open("r+b") as file:
             file.write(_HEADER.pack(len(content), zlib.crc32(content)) + content)
 
     def read_status(self) -> RunStatus | None:
         """None if it is gone, or was caught half written several times over."""
         for _ in range(5):
-            with suppress(OSError, ValueError, struct.error), self._status_file.open("rb") as file:
+            with (
+                suppress(OSError, CellbenchError, struct.error),
+                self._status_file.open("rb") as file,
+            ):
                 size, checksum = _HEADER.unpack(file.read(_HEADER.size))
                 content = file.read(min(size, 100 * _STATUS_BYTES))
                 if size and zlib.crc32(content) == checksum:
-                    return RunStatus.decode(content)
+                    # A run must stay in sight, whichever version started it.
+                    return RunStatus.from_json(json.loads(content), any_version=True)
         return None
 
     def process(self, role: Role) -> psutil.Process | None:

@@ -11,7 +11,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from queue import Empty, SimpleQueue
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import psutil
 
@@ -19,6 +19,7 @@ from cellbench.app.engine.processes.folders import RunFolder, has_threads
 from cellbench.app.engine.processes.guard_link import BEAT, DISMISS, RELAX, TAKE_CHARGE
 from cellbench.app.engine.processes.signals import catch_signals
 from cellbench.app.engine.recording import webhook
+from cellbench.app.engine.request import PlanFile
 from cellbench.app.engine.safety.ownership import guarding
 from cellbench.app.engine.safety.switch_off import keep_trying, may_be_on, try_off
 from cellbench.app.engine.states import State
@@ -46,8 +47,8 @@ def main(folder: RunFolder, engine_pid: int) -> None:
         engine = psutil.Process(engine_pid)
     except psutil.Error:
         return
-    plan = folder.read("plan")
-    duty = _prepare(plan) if plan["wired"] else _Duty(_nothing, [], True, _SIMULATED_STALL_S)
+    plan = folder.read_plan()
+    duty = _prepare(plan) if plan.wired else _Duty(_nothing, [], True, _SIMULATED_STALL_S)
     switch_off, resources, emulated, stall_s = duty
     with ExitStack() as locks:
         cause = _watch(stall_s, lambda: locks.enter_context(guarding(resources)))
@@ -68,12 +69,12 @@ def _nothing() -> None:
     pass
 
 
-def _prepare(plan: dict[str, Any]) -> _Duty:
+def _prepare(plan: PlanFile) -> _Duty:
     """Imports the drivers now, when there is time for it."""
     from cellbench.instruments.bench.guarding import preload, switch_off
     from cellbench.instruments.config.file import parse_bench
 
-    spec = parse_bench(plan["provenance"]["bench_text"], "the run's bench")
+    spec = parse_bench(plan.provenance.bench_text, "the run's bench")
     # The engine meets the same missing library, and says so better.
     with suppress(CellbenchError):
         preload(spec)
@@ -151,7 +152,7 @@ def _shouting_if_overdue(folder: RunFolder) -> Iterator[None]:
         timer.join()
 
 
-def _report(folder: RunFolder, plan: dict[str, Any], cause: str, unconfirmed: str) -> RunStatus:
+def _report(folder: RunFolder, plan: PlanFile, cause: str, unconfirmed: str) -> RunStatus:
     before = folder.read_status() or RunStatus()
     reason = f"{cause} {unconfirmed or 'The guard switched every output off.'}"
     status = replace(before, activity="", prompt="", outputs_unconfirmed=unconfirmed)
@@ -160,7 +161,7 @@ def _report(folder: RunFolder, plan: dict[str, Any], cause: str, unconfirmed: st
     with suppress(OSError):
         folder.write_status(replace(status, activity="Closing"))
     status = _store(status, "interrupted", reason, final=not before.state.ended)
-    if (url := plan["request"]["webhook"]) and not before.state.ended:
+    if (url := plan.request.webhook) and not before.state.ended:
         webhook.tell(url, status)
     with suppress(OSError):
         folder.write_status(status)

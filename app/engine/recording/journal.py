@@ -1,10 +1,9 @@
 """A session being written: thinned readings go to the store and the monitor in batches."""
 
 import time
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
+from cellbench.app.engine.checkpoint import Checkpoint
 from cellbench.app.engine.plan import RunPlan
 from cellbench.app.engine.recording.recorder import Recorder
 from cellbench.app.engine.recording.thinning import Thinner
@@ -39,12 +38,12 @@ class Journal:
         waited_s = time.monotonic() - self._handed_at
         return waited_s >= _BATCH_EVERY_S or len(self.thinner) >= self._batch_rows
 
-    def hand_over(self, checkpoint: Mapping[str, Any]) -> None:
+    def hand_over(self, checkpoint: Checkpoint) -> None:
         rows = self.thinner.take()
         self._rows_handed += len(rows)
         self._handed_at = time.monotonic()
         # Between samples there is nothing new, and a disk is spared the writes.
-        position = [checkpoint[key] for key in ("time_s", "sequencer", "held_row", "faults")]
+        position = (checkpoint.time_s, checkpoint.sequencer, checkpoint.held_row, checkpoint.faults)
         is_news, self._position = bool(rows) or position != self._position, position
         self._recorder.submit(rows, checkpoint if is_news else None)
 

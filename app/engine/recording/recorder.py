@@ -3,9 +3,9 @@
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
+from cellbench.app.engine.checkpoint import Checkpoint
 from cellbench.app.engine.recording.thinning import Row, as_samples
 from cellbench.db.store.writer import SessionWriter
 from cellbench.estimation.core.samples import Samples
@@ -21,7 +21,7 @@ class Recorder:
         self.error = ""
         """Why the last commit failed, if it did."""
         self._pass_on = pass_on
-        self._batches: deque[tuple[Sequence[Row], Mapping[str, Any] | None]] = deque()
+        self._batches: deque[tuple[Sequence[Row], Checkpoint | None]] = deque()
         self._unsaved: list[Samples] = []
         self._trying_since: float | None = None
         self._wake = threading.Event()
@@ -29,7 +29,7 @@ class Recorder:
         self._thread = threading.Thread(target=self._work, name="recorder", daemon=True)
         self._thread.start()
 
-    def submit(self, rows: Sequence[Row], checkpoint: Mapping[str, Any] | None) -> None:
+    def submit(self, rows: Sequence[Row], checkpoint: Checkpoint | None) -> None:
         self._batches.append((rows, checkpoint))
         self._wake.set()
 
@@ -86,4 +86,4 @@ class Recorder:
                 self._unsaved.append(samples)
                 self._pass_on(samples)
             if checkpoint is not None:
-                self.writer.set_checkpoint(checkpoint)
+                self.writer.set_checkpoint(checkpoint.to_json())

@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
+from cellbench.app.engine.checkpoint import HeldRow
 from cellbench.app.engine.protocol.steps import Logging
 from cellbench.app.engine.sequencer.ends import TIME_SLACK_S
 from cellbench.app.engine.sequencer.envelope import Envelope
@@ -76,16 +76,15 @@ class Thinner:
         rows, self._rows = self._rows, []
         return rows
 
-    def checkpoint(self) -> list[Any] | None:
-        """The row in the making, so that a crash does not lose its charge."""
+    def checkpoint(self) -> HeldRow | None:
         if self._held is None:
             return None
         time_s, reading = self._held_row()
         temperature_C = None if math.isnan(reading.temperature_C) else reading.temperature_C
         taps_V = reading.cell_voltages_V.tolist()
-        return [time_s, *reading[:2], temperature_C, taps_V, reading.extras]
+        return time_s, reading.voltage_V, reading.current_A, temperature_C, taps_V, reading.extras
 
-    def restore(self, saved: Sequence[Any] | None) -> None:
+    def restore(self, saved: HeldRow | None) -> None:
         if saved is not None:
             time_s, voltage_V, current_A, temperature_C, taps_V, extras = saved
             temperature_C = math.nan if temperature_C is None else temperature_C

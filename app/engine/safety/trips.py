@@ -61,8 +61,8 @@ class TripLimits:
     def charges(self) -> list[OneWayCharge]:
         return [self.charge]
 
-    def checkpoint(self) -> list[float]:
-        return [value for each in self.charges for value in (each.moved_Ah, each.furthest_Ah)]
+    def checkpoint(self) -> tuple[float, ...]:
+        return tuple(value for each in self.charges for value in (each.moved_Ah, each.furthest_Ah))
 
     def restore(self, saved: Sequence[float]) -> None:
         for index, each in enumerate(self.charges):

@@ -3,9 +3,9 @@
 import math
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from cellbench.app.engine.checkpoint import Tally
 from cellbench.app.engine.protocol.steps import Amount, End, Unit, Watched
 from cellbench.app.engine.sequencer.envelope import Envelope
 from cellbench.instruments.bench.readout import Reading
@@ -13,18 +13,6 @@ from cellbench.instruments.bench.readout import Reading
 TIME_SLACK_S = 1e-6
 VOLTAGES = (Watched.VOLTAGE, Watched.HIGHEST_CELL, Watched.LOWEST_CELL)
 _SETTLING_BINS = 5
-
-
-@dataclass
-class Tally:
-    """How far a step or a repeat has come, in JSON's types for the checkpoint."""
-
-    index: int
-    start_s: float
-    signs: list[int] = field(default_factory=list)
-    elapsed_s: float = 0.0
-    charge_Ah: float = 0.0
-    energy_Wh: float = 0.0
 
 
 class Target(NamedTuple):

@@ -3,9 +3,9 @@
 import math
 import typing
 from collections.abc import Mapping
-from dataclasses import asdict
-from typing import Any
+from dataclasses import replace
 
+from cellbench.app.engine.checkpoint import Passes, Position, Tally
 from cellbench.app.engine.protocol.steps import (
     Logging,
     Protocol,
@@ -15,10 +15,10 @@ from cellbench.app.engine.protocol.steps import (
     Step,
     WaitForOperator,
 )
-from cellbench.app.engine.sequencer.ends import TIME_SLACK_S, Tally
+from cellbench.app.engine.sequencer.ends import TIME_SLACK_S
 from cellbench.app.engine.sequencer.envelope import Envelope
 from cellbench.app.engine.sequencer.regulation import OFF, Setpoint
-from cellbench.app.engine.sequencer.underway import ActiveRepeat, ActiveStep, Passes
+from cellbench.app.engine.sequencer.underway import ActiveRepeat, ActiveStep
 from cellbench.app.engine.switched_banks.probe import Probe, Prober
 from cellbench.app.engine.switched_banks.switching import RelayChange
 from cellbench.db.store import records
@@ -183,31 +183,31 @@ class Sequencer:
                 )
             )
 
-    def checkpoint(self) -> dict[str, Any]:
-        return {
-            "next": self._next,
-            "soc0": self._soc0,
-            "soc": self.soc,
-            "elapsed_s": self.elapsed_s,
-            "step_number": self.step_number,
-            "step": asdict(self.active.tally) if self.active else None,
-            "repeats": [[asdict(each.tally), asdict(each.passes)] for each in self.repeats],
-            "relays": dict(self._relays),
-            "chamber_C": self._chamber_C,
-        }
+    def checkpoint(self) -> Position:
+        return Position(
+            next=self._next,
+            soc0=self._soc0,
+            soc=self.soc,
+            elapsed_s=self.elapsed_s,
+            step_number=self.step_number,
+            step=replace(self.active.tally) if self.active else None,
+            repeats=tuple((replace(each.tally), replace(each.passes)) for each in self.repeats),
+            relays=dict(self._relays),
+            chamber_C=self._chamber_C,
+        )
 
-    def restore(self, saved: Mapping[str, Any], reading: Reading) -> None:
+    def restore(self, saved: Position, reading: Reading) -> None:
         """Goes back to a checkpoint, with the relays and the chamber as they were."""
-        self._next, self._soc0, self.soc = saved["next"], saved["soc0"], saved["soc"]
-        self.elapsed_s, self.step_number = saved["elapsed_s"], saved["step_number"]
-        for tally, passes in saved["repeats"]:
-            self._open_repeat(Tally(**tally), Passes(**passes), reading)
-        if saved["relays"]:
-            self._set_relays(saved["relays"])
-        if saved["chamber_C"] is not None:
-            self._set_chamber(saved["chamber_C"])
-        if saved["step"]:
-            self._open_step(Tally(**saved["step"]), reading)
+        self._next, self._soc0, self.soc = saved.next, saved.soc0, saved.soc
+        self.elapsed_s, self.step_number = saved.elapsed_s, saved.step_number
+        for tally, passes in saved.repeats:
+            self._open_repeat(tally, passes, reading)
+        if saved.relays:
+            self._set_relays(saved.relays)
+        if saved.chamber_C is not None:
+            self._set_chamber(saved.chamber_C)
+        if saved.step:
+            self._open_step(saved.step, reading)
 
     def _take_next(self, reading: Reading) -> None:
         instruction = self.instructions[self._next]

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
+from cellbench.app.engine.checkpoint import Passes, Tally
 from cellbench.app.engine.protocol.steps import (
     Drive,
     End,
@@ -18,7 +18,6 @@ from cellbench.app.engine.sequencer.ends import (
     TIME_SLACK_S,
     VOLTAGES,
     Settling,
-    Tally,
     Target,
     backstops,
     first_cell_ends,
@@ -49,10 +48,10 @@ class Underway:
         self.tally = tally
         ends = [end for end in ends if end.watched not in (Watched.SETTLED, Watched.CAPACITY)]
         values = [target_value(end, envelope) for end in ends]
-        tally.signs = tally.signs or [
+        tally.signs = tally.signs or tuple(
             implied_sign(end, direction, watched_value(end.watched, tally, reading, soc) < value)
             for end, value in zip(ends, values, strict=True)
-        ]
+        )
         self.targets = [
             Target(end.watched, value, sign, end.text)
             for end, value, sign in zip(ends, values, tally.signs, strict=True)
@@ -151,17 +150,6 @@ class ActiveStep(Underway):
             return False
         per_C = 100 * self._full_or_empty_A if action.amount.unit is Unit.C_RATE else 1.0
         return action.amount.value * per_C <= 2 * self._full_or_empty_A
-
-
-@dataclass
-class Passes:
-    """A repeat's counters, in JSON's types for the checkpoint."""
-
-    done: int = 0
-    began_s: float = 0.0
-    highest_Ah: float = 0.0
-    lowest_Ah: float = 0.0
-    best_swing_Ah: float = 0.0
 
 
 class ActiveRepeat(Underway):

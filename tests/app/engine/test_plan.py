@@ -1,11 +1,12 @@
 """What is refused before an instrument is touched."""
 
+import json
 import math
 
 import pytest
 
-from cellbench.app.engine.plan import RunPlan, make_plan
-from cellbench.app.engine.request import RunRequest
+from cellbench.app.engine.plan import make_plan, plan_from_provenance
+from cellbench.app.engine.request import PlanFile, RunRequest
 from cellbench.estimation.core.alarms import AlarmKind, Reaction
 from cellbench.estimation.core.errors import InputError
 from tests.support.runs import cell_with, scratch_file
@@ -69,7 +70,8 @@ def test_a_plan_reaches_the_engine_unchanged():
         sample_rate_Hz=5,
         reactions={AlarmKind.IMBALANCE: Reaction.PAUSE},
     )
-    read = RunPlan.from_json(made.to_json())
+    file = PlanFile.from_json(json.loads(json.dumps(made.to_file().to_json())))
+    read = plan_from_provenance(file.provenance, file.request)
     assert read.protocol.instructions == made.protocol.instructions
     assert (read.cell.series, read.cell.limits) == (8, made.cell.limits)
     assert (read.request.speed, read.request.reactions) == (math.inf, {"imbalance": "pause"})

@@ -6,6 +6,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
+from cellbench.app.engine import orders
 from cellbench.app.engine.recording import webhook
 from cellbench.estimation.core.alarms import AlarmKind, Reaction
 from tests.support.runs import ThreadedRun, run_flat_out
@@ -40,7 +41,7 @@ def test_an_alarm_can_pause_once():
         status = run.until(lambda status: status.state == "paused")
         assert "voltage_sensor" in status.reason
         assert run.rig.current_A == 0
-        run.order("resume")
+        run.order(orders.Resume())
         assert run.finish().state == "completed"
 
 

@@ -10,7 +10,6 @@ import pytest
 
 from cellbench.app.engine.processes import guard
 from cellbench.app.engine.processes.client import active_runs
-from cellbench.app.engine.processes.folders import RunFolder
 from cellbench.app.engine.safety import ownership
 from cellbench.app.engine.states import State
 from cellbench.app.engine.status import RunStatus
@@ -18,7 +17,7 @@ from cellbench.estimation.core.errors import InputError
 from cellbench.instruments.emulators.faults import WireFault
 from tests.support.cli import cellbench
 from tests.support.emulated_runs import DISCHARGE, is_safe, lab_for
-from tests.support.run_processes import kill, process_of, spawned, until
+from tests.support.run_processes import idle_folder, kill, process_of, spawned, until
 from tests.support.runs import PATIENCE_S, Stored, ThreadedRun, scratch_file, wait_for
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such signal")
@@ -151,7 +150,7 @@ def test_no_other_run_comes_between_the_engines_death_and_the_guards_off(monkeyp
 
 
 def test_the_guard_shouts_while_a_driver_hangs(monkeypatch):
-    folder = RunFolder.create({}, RunStatus(State.RUNNING))
+    folder = idle_folder(RunStatus(State.RUNNING))
     monkeypatch.setattr(guard, "_OVERDUE_S", 0.01)
     with guard._shouting_if_overdue(folder):
         assert "MAY STILL BE ON" in wait_for(lambda: folder.read_status().outputs_unconfirmed)

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import pytest
 
+from cellbench.app.engine import orders
 from cellbench.app.engine.safety import trips
 from cellbench.app.engine.states import Change
 from cellbench.estimation.cell.file import cell_to_toml, load_cell
@@ -82,7 +83,7 @@ def test_the_limits_that_only_the_pc_holds_wait_for_a_review():
         status = run.until(lambda status: status.state == "waiting")
         assert "If the PC died" in status.prompt and "charge_max_Ah" in status.prompt
         assert (status.session, lab.truth().charge_Ah) == (None, 0)
-        run.order("confirm")
+        run.order(orders.Confirm())
         run.until(lambda status: status.current_A < -1)
 
 
@@ -110,7 +111,7 @@ def test_a_sense_lead_that_comes_off_during_a_charge_trips(bench, instrument):
 
 def test_current_during_a_pause_trips():
     with under_way() as (lab, run):
-        run.order("pause")
+        run.order(orders.Pause())
         assert is_safe(lab)
         lab.wire(stray_A=-0.5)
         assert_tripped_safely(lab, run, "flows at rest")

@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pytest
 
+from cellbench.app.engine import orders
 from cellbench.app.engine.safety.trips import OneWayCharge, Trip, TripLimits
 from cellbench.app.engine.sequencer.envelope import Envelope
 from cellbench.app.engine.sequencer.regulation import OFF
@@ -129,8 +130,8 @@ def test_the_weakest_cell_trips_a_discharge_that_has_no_voltage_end():
 def test_limits_are_checked_during_a_pause():
     with ThreadedRun("Discharge at C/10 for 5 hours", speed=50) as run:
         run.until(lambda status: status.state == "running")
-        run.order("pause")
-        run.order("inject", "temperature_offset=60")
+        run.order(orders.Pause())
+        run.order(orders.Inject("temperature_offset=60"))
         status = run.finish()
     assert status.state == "tripped"
     assert "temperature" in status.reason

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from cellbench.app.engine import orders
 from cellbench.app.engine.states import Change
 from cellbench.instruments.emulators.faults import WireFault as Fault
 from tests.support.emulated_runs import (
@@ -98,7 +99,7 @@ def test_an_off_that_is_ignored_turns_a_stop_into_a_trip_and_is_tried_again():
 def test_the_supply_is_not_switched_on_against_a_load_that_stays_on():
     with under_way(f"{DISCHARGE}\n{CHARGE}") as (lab, run):
         lab.inject("load", Fault.OFF_IGNORED, count=None)
-        run.inbox.send("skip_step")
+        run.inbox.send(orders.SkipStep())
         seen = set()
         wait_for(lambda: seen.update(lab.truth().outputs_on) or run.status.outputs_unconfirmed)
         lab.clear()
@@ -120,7 +121,7 @@ def test_an_output_that_went_off_by_itself_is_not_switched_on_again(text, instru
 def test_an_ignored_setpoint_is_sent_again_and_then_trips(count):
     with under_way(f"{DISCHARGE}\nDischarge at 0.5 A for 30 minutes") as (lab, run):
         lab.inject("load", Fault.SETPOINT_IGNORED, count)
-        run.inbox.send("skip_step")
+        run.inbox.send(orders.SkipStep())
         if count:
             assert "ignored a setpoint" in wait_for(glitches)[-1]
             assert (run.status.state, lab.truth().current_A) == ("running", approx(-0.5))

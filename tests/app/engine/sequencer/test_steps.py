@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from cellbench.app.engine import orders
 from cellbench.estimation.cell.file import load_cell
 from cellbench.estimation.core import columns
 from tests.support.runs import ThreadedRun, run_flat_out, scratch_file, sim_bench
@@ -99,7 +100,7 @@ def test_waiting_for_the_operator():
     with ThreadedRun(text, speed=200) as run:
         waiting = run.until(lambda status: status.state == "waiting" and status.time_s > 20)
         assert (waiting.prompt, run.rig.current_A) == ("Fit the probe", 0)
-        run.order("confirm")
+        run.order(orders.Confirm())
         assert run.finish().state == "completed"
     assert run.stored().steps[2].start_s > 20
     assert run.rig.charge_Ah == approx(0, abs=1e-4)

@@ -6,6 +6,7 @@ import math
 import numpy as np
 import pytest
 
+from cellbench.app.engine import orders
 from cellbench.app.engine.dry_run.rehearsal import dry_run
 from cellbench.app.engine.plan import make_plan
 from cellbench.app.engine.protocol.file import load_protocol
@@ -158,9 +159,9 @@ def test_a_pause_in_a_probe_is_off_and_the_pulse_starts_low_again():
     slow = bench(probing={"after_s": 10, "duration_s": 600}, failed_batteries=[2, 2])
     with ThreadedRun("Rest for 12 s", bench=slow, speed=60) as run:
         run.until(lambda status: status.step_text == "Probing bank 1" and status.current_A < -10)
-        run.order("pause")
+        run.order(orders.Pause())
         paused_s = run.until(lambda status: abs(status.current_A) < 0.4).time_s
-        run.order("resume")
+        run.order(orders.Resume())
         run.until(lambda status: status.current_A < -10)
     samples = run.stored().samples
     after_A = samples.current_A[samples.time_s > paused_s]
@@ -199,12 +200,12 @@ def test_the_dry_run_has_both_banks_charge():
 def test_by_hand_there_is_no_probe_and_no_switching_under_load():
     with ThreadedRun(manual=True, bench=bench(probing={"after_s": 10}), speed=100) as run:
         with pytest.raises(InputError, match="no bank's relay is closed"):
-            run.order("set_current", -10.0)
-        run.order("set_relays", {"bank1": True})
-        run.order("set_current", -10.0)
+            run.order(orders.SetCurrent(-10.0))
+        run.order(orders.SetRelays({"bank1": True}))
+        run.order(orders.SetCurrent(-10.0))
         began_s = run.until(lambda status: status.current_A < -9).time_s
         with pytest.raises(InputError, match="supply and load are off"):
-            run.order("set_relays", {"bank1": False})
+            run.order(orders.SetRelays({"bank1": False}))
         run.until(lambda status: status.time_s > began_s + 15)
     assert run.stored().messages("probe") == []
 
