@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from cellbench.estimation.core.arrays import Floats
-from cellbench.estimation.switched_banks.bus import as_one_battery
 from cellbench.instruments.bench.connection import Connection
 from cellbench.instruments.bench.outputs import OutputGroup
 from cellbench.instruments.bench.roles import Glitch, Input, checked_reading
@@ -85,7 +84,7 @@ class _MeterReader:
 
 
 class Readout:
-    """A voltage or current that has no channel is taken from the banks, or the supply and load."""
+    """A voltage or current that has no channel is taken from the batteries, or else the outputs."""
 
     def __init__(
         self,
@@ -94,17 +93,17 @@ class Readout:
         groups: Mapping[OutputRole, OutputGroup],
         closed: Mapping[str, bool],
     ) -> None:
-        self._banks, self._closed = spec.banks, closed
+        self._batteries, self._closed = spec.batteries, closed
         self._readers = [
             _MeterReader(spec, connection)
             for name, connection in connections.items()
             if meter_inputs(spec, name)
         ]
         self.voltage_source: OutputRole | None = None
-        if "voltage" not in spec.channels and not spec.banks:
+        if "voltage" not in spec.channels and not self._batteries.switched:
             # A supply may sit behind a diode, so the load sees the cell better.
             self.voltage_source = "load" if "load" in groups else "supply"
-        self._current_from_outputs = "current" not in spec.channels and not spec.banks
+        self._current_from_outputs = "current" not in spec.channels and not self._batteries.switched
         self._groups = [
             group
             for role, group in groups.items()
@@ -129,8 +128,7 @@ class Readout:
             if self._current_from_outputs:
                 signed_A = current_A if group.role == "supply" else -current_A
                 values["current"] = values.get("current", 0.0) + signed_A
-        if self._banks:
-            values |= as_one_battery(values, self._closed, self._banks)
+        self._batteries.combine(values, self._closed)
         pressed = values.pop(EMERGENCY_STOP, 0.0) > 0.5
         voltage_V, current_A = values.pop("voltage"), values.pop("current")
         temperature_C = values.pop("temperature", math.nan)

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from functools import partial
 
 from cellbench.estimation.core.errors import InputError, suggest
-from cellbench.estimation.switched_banks import labels
 from cellbench.instruments.bench.connection import Connection
 from cellbench.instruments.bench.roles import Glitch, InstrumentError, Relays
 from cellbench.instruments.config.spec import BenchSpec, LineSpec, OutputRole
@@ -78,17 +77,13 @@ class Switchgear:
     def require_safe_to_switch(
         self, wanted: Mapping[str, bool], values: Mapping[str, float], outputs_on: bool
     ) -> None:
-        # A bank that leaves the bus under load dumps its current on the other, or on nothing.
-        if self._spec.banks and outputs_on:
-            raise InstrumentError("banks are switched only while supply and load are off")
-        if problem := switching_problem(self._spec, self.closed, wanted, values):
+        if problem := switching_problem(self._spec, self.closed, wanted, values, outputs_on):
             raise InstrumentError(problem)
 
     def require_path(self, role: OutputRole) -> None:
-        if self._spec.banks:
-            closed = {name for name, is_closed in self.closed.items() if is_closed}
-            if problem := self._spec.path_problem(role, closed):
-                raise InstrumentError(problem)
+        closed = {name for name, is_closed in self.closed.items() if is_closed}
+        if problem := self._spec.batteries.path_problem(role, closed):
+            raise InstrumentError(problem)
 
 
 def switching_problem(
@@ -96,15 +91,14 @@ def switching_problem(
     closed: Mapping[str, bool],
     wanted: Mapping[str, bool],
     values: Mapping[str, float],
+    outputs_on: bool = False,
     share: float = 1.0,
 ) -> str | None:
-    """Why the banks' readings forbid this change of relays, with `share` of each limit allowed."""
+    """Why the readings forbid this change of relays, with `share` of each limit allowed."""
     after, rules = {**closed, **wanted}, spec.rules
     most_A = max(share * rules.switch_current_max_A, rules.current_tolerance_A)
-    for bank in spec.bank_numbers:
-        # Current flows between banks in parallel even with every output off.
-        if not (current_A := abs(values[labels.current(bank)])) <= most_A:
-            return f"bank {bank} carries {current_A:.3g} A, and its relay may switch {most_A:g} A"
+    if problem := spec.batteries.switching_problem(values, most_A, outputs_on):
+        return problem
     for rule in rules.parallel:
         if not all(map(after.get, rule.relays)) or all(map(closed.get, rule.relays)):
             continue

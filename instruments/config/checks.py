@@ -6,13 +6,13 @@ from cellbench.estimation.core import columns
 from cellbench.estimation.core.errors import InputError, suggest
 from cellbench.instruments.bench.roles import RoleName
 from cellbench.instruments.config.addresses import could_be_emulator
-from cellbench.instruments.config.bank_checks import bank_mistakes
 from cellbench.instruments.config.spec import (
     EMERGENCY_STOP,
     MAIN_CHANNELS,
     SIMULATED_DRIVER,
     BenchSpec,
 )
+from cellbench.instruments.config.switched_banks import bank_mistakes
 
 Mistakes = Iterator[tuple[str, str]]
 """Each is the key and what is wrong with it."""
@@ -89,7 +89,7 @@ def _outputs(spec: BenchSpec) -> Mistakes:
         for name in output.instruments:
             if output.output > (count := len(spec.model(name).ratings[role])):
                 yield f"{role}.output", f"'{name}' has {count}."
-    if not (spec.supply or spec.load or spec.banks):
+    if not (spec.supply or spec.load or spec.batteries.switched):
         for label in MAIN_CHANNELS[:2]:
             if label not in spec.channels:
                 yield f"channels.{label}", "is missing. Add it, a [supply] or a [load]."

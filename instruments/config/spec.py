@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Iterator
+from collections.abc import Iterator
 from typing import Any, Literal, NamedTuple
 
 from pydantic import ConfigDict, Field
 
 from cellbench.estimation.core.toml import Table, validate
-from cellbench.estimation.switched_banks import labels as bank_labels
+from cellbench.estimation.switched_banks.labels import MAX_BANKS
 from cellbench.estimation.switched_banks.probing import Probing
 from cellbench.instruments.bench.roles import Rating
 from cellbench.instruments.config.addresses import canonical
+from cellbench.instruments.config.batteries import Batteries
 from cellbench.instruments.config.catalogue import find_model
 from cellbench.instruments.config.sensors import Channel, Name
+from cellbench.instruments.config.switched_banks import SwitchedBanks
 from cellbench.instruments.drivers.base import Model
 from cellbench.instruments.simulation.settings import SimulationSettings
 
@@ -83,7 +85,7 @@ class TapsSpec(Table):
 
 
 class ParallelRule(Table):
-    """Relays that put banks in parallel, and the channels that measure those banks."""
+    """Relays that put batteries in parallel, and the channels that measure those."""
 
     relays: list[Name] = Field(min_length=2, max_length=MAX_ENTRIES)
     channels: list[Name] = Field(min_length=2, max_length=MAX_ENTRIES)
@@ -115,7 +117,7 @@ class BenchSpec(Table):
     cell: str | None = Field(None, min_length=1, max_length=1000)
     series: int = Field(1, ge=1, le=MAX_CELLS)
     parallel: int = Field(1, ge=1, le=MAX_CELLS)
-    banks: int = Field(0, ge=0, le=bank_labels.MAX_BANKS)
+    banks: int = Field(0, ge=0, le=MAX_BANKS)
     """How many batteries relays switch onto one bus. `cell` and its counts describe one."""
     sample_rate_Hz: float = Field(1.0, ge=1, le=100)
     emulated: bool = False
@@ -150,12 +152,11 @@ class BenchSpec(Table):
 
     @property
     def has_temperature(self) -> bool:
-        on_banks = bool(self.banks) and bank_labels.temperature(1) in self.channels
-        return on_banks or "temperature" in self.channels
+        return self.batteries.has_temperatures or "temperature" in self.channels
 
     @property
-    def bank_numbers(self) -> range:
-        return range(1, self.banks + 1)
+    def batteries(self) -> Batteries:
+        return SwitchedBanks(self) if self.banks else Batteries()
 
     @property
     def switched_relays(self) -> list[str]:
@@ -193,17 +194,6 @@ class BenchSpec(Table):
             return None
         names = " and ".join(sorted(closed))
         return f"closing {names} is not among the bench's rules.relay_combinations"
-
-    def path_problem(self, role: OutputRole, closed: Container[str]) -> str | None:
-        """Why that output would reach no switched bank through the relays in `closed`."""
-        if not self.banks:
-            return None
-        if not any(bank_labels.relay(bank) in closed for bank in self.bank_numbers):
-            return f"no bank's relay is closed, so the {role} reaches no battery"
-        alternator = bank_labels.ALTERNATOR
-        if role == "supply" and alternator in self.switched_relays and alternator not in closed:
-            return f"the relay {alternator} is open, so the supply reaches no battery"
-        return None
 
     def resources(self) -> list[str]:
         """What a run must own: whole instruments, or the parts it uses of shared ones."""

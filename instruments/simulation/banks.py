@@ -2,23 +2,31 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import fields
+from functools import partial
 from typing import Any
 
 from cellbench.estimation.core import columns
 from cellbench.estimation.faults.injection import Fault
 from cellbench.estimation.switched_banks import labels
-from cellbench.instruments.simulation.bank_circuit import BankCircuit
+from cellbench.instruments.simulation.bank_circuit import (
+    CURRENT_NOISE_A,
+    VOLTAGE_NOISE_V,
+    BankCircuit,
+)
 from cellbench.instruments.simulation.chemistry import PerCell
 from cellbench.instruments.simulation.lead_acid import BatteryState
+from cellbench.instruments.simulation.sensor import PROBE_NOISE_C, Sensor
 from cellbench.instruments.simulation.settings import SimulationSettings
 
+_NOISE = {"voltage": VOLTAGE_NOISE_V, "current": CURRENT_NOISE_A, "temperature": PROBE_NOISE_C}
 _STATE = [field.name for field in fields(BatteryState)]
 
 
-class SwitchedBanks:
+class SimulatedBanks:
     """An injected fault strikes the first battery of the bank that it names, or of every bank."""
 
     max_step_s = 1.0
+    part_name = "bank"
 
     def __init__(self, settings: SimulationSettings, count: int) -> None:
         self.parts = count
@@ -32,6 +40,11 @@ class SwitchedBanks:
             settings.spread,
         )
         self._added_C = [0.0] * count
+        self.sensors = {
+            getattr(labels, name)(bank): Sensor(name, bank, noise, partial(self._true, name, bank))
+            for name, noise in _NOISE.items()
+            for bank in range(1, count + 1)
+        }
 
     def source(self) -> tuple[float, float]:
         return self.circuit.source()
@@ -73,6 +86,10 @@ class SwitchedBanks:
         for name in _STATE:
             for each, value in zip(self._states(), state[name], strict=True):
                 setattr(each, name, float(value))
+
+    def _true(self, sensor: str, bank: int, bus_A: float) -> float:
+        voltage_V, current_A = self.circuit.terminals(bus_A)[bank - 1]
+        return {"voltage": voltage_V, "current": current_A}.get(sensor, self.temperature_C(bank))
 
     def _states(self) -> list[BatteryState]:
         return [battery.state for bank in self.circuit.banks for battery in bank]

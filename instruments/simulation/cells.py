@@ -9,6 +9,7 @@ import numpy as np
 from cellbench.estimation.core import columns
 from cellbench.estimation.faults.injection import Fault
 from cellbench.instruments.simulation.chemistry import CHEMISTRIES, Exp, PerCell
+from cellbench.instruments.simulation.sensor import Sensor
 from cellbench.instruments.simulation.settings import SimulationSettings
 
 _TRANSFER_S = 9.0
@@ -38,6 +39,7 @@ class SimulatedCells:
 
     def __init__(self, settings: SimulationSettings, series: int = 1, parallel: int = 1) -> None:
         self.series = self.parts = series
+        self.part_name, self.sensors = "cell", dict[str, Sensor]()
         self._settings = settings
         self._chemistry = CHEMISTRIES[settings.chemistry]
         self._exp: Exp = math.exp if series == 1 else np.exp

@@ -5,9 +5,10 @@ from typing import Any, Protocol
 
 from cellbench.estimation.faults.injection import Fault
 from cellbench.instruments.config.spec import BenchSpec
-from cellbench.instruments.simulation.banks import SwitchedBanks
+from cellbench.instruments.simulation.banks import SimulatedBanks
 from cellbench.instruments.simulation.cells import SimulatedCells
 from cellbench.instruments.simulation.chemistry import PerCell
+from cellbench.instruments.simulation.sensor import Sensor
 
 
 class Device(Protocol):
@@ -16,7 +17,10 @@ class Device(Protocol):
     one_C_A: float
     """A typical current, which scales the noise of the current sensor."""
     parts: int
-    """How many cells or banks a fault can choose from."""
+    """How many cells or batteries a fault can choose from."""
+    part_name: str
+    sensors: dict[str, Sensor]
+    """Those of its batteries, by label, if it has several."""
 
     def source(self) -> tuple[float, float]:
         """Its Thévenin voltage and resistance now. The resistance is infinite if it is cut off."""
@@ -42,6 +46,6 @@ class Device(Protocol):
 
 
 def make_device(spec: BenchSpec) -> Device:
-    if spec.banks:
-        return SwitchedBanks(spec.simulation, spec.banks)
+    if spec.batteries.switched:
+        return SimulatedBanks(spec.simulation, spec.batteries.count)
     return SimulatedCells(spec.simulation, spec.series, spec.parallel)

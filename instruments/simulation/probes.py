@@ -10,15 +10,12 @@ import numpy as np
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.faults.injection import Fault, FaultySensor
-from cellbench.estimation.switched_banks import labels
 from cellbench.instruments.config.spec import EMERGENCY_STOP
-from cellbench.instruments.simulation import bank_circuit as circuit
-from cellbench.instruments.simulation.banks import SwitchedBanks
 from cellbench.instruments.simulation.rig import Rig
+from cellbench.instruments.simulation.sensor import PROBE_NOISE_C
 
 _VOLTAGE_NOISE_V = 4e-4
 _CURRENT_NOISE_C = 4e-4
-_TEMPERATURE_NOISE_C = 0.04
 
 
 class Probes:
@@ -30,21 +27,18 @@ class Probes:
         self._voltage_noise_V = _VOLTAGE_NOISE_V * math.sqrt(rig.spec.series)
         self._current_noise_A = _CURRENT_NOISE_C * rig.device.one_C_A
         self._faulty: list[FaultySensor] = []
-        self._faulty_on_banks: dict[tuple[str, int], list[FaultySensor]] = {}
+        self._faulty_on_parts: dict[str, list[FaultySensor]] = {}
 
     def inject(self, fault: Fault) -> None:
-        rig = self._rig
-        if fault.cell is not None and fault.cell > rig.device.parts:
-            part = "bank" if rig.spec.banks else "cell"
-            raise InputError(
-                f"The fault names {part} {fault.cell}, but there are {rig.device.parts}."
-            )
+        rig, part, count = self._rig, self._rig.device.part_name, self._rig.device.parts
+        if fault.cell is not None and fault.cell > count:
+            raise InputError(f"The fault names {part} {fault.cell}, but there are {count}.")
         if fault.type.sensor is None:
             rig.add_damage(fault)
-        elif rig.spec.banks:
-            for bank in [fault.cell] if fault.cell else rig.spec.bank_numbers:
-                sensors = self._faulty_on_banks.setdefault((fault.type.sensor, bank), [])
-                sensors.append(FaultySensor(fault))
+        elif rig.device.sensors:
+            for label, sensor in rig.device.sensors.items():
+                if sensor.name == fault.type.sensor and fault.cell in (None, sensor.part):
+                    self._faulty_on_parts.setdefault(label, []).append(FaultySensor(fault))
             if "temperature" in rig.spec.channels:
                 self._faulty.append(FaultySensor(fault))
         elif fault.cell is not None and rig.spec.taps is None:
@@ -62,7 +56,7 @@ class Probes:
         return self._falsified("current", round(noisy_A * 1e4) / 1e4)
 
     def temperature_C(self) -> float:
-        noisy_C = self._rig.device.hottest_C() + self._gauss(0.0, _TEMPERATURE_NOISE_C)
+        noisy_C = self._rig.device.hottest_C() + self._gauss(0.0, PROBE_NOISE_C)
         return self._falsified("temperature", round(noisy_C * 100) / 100)
 
     def taps_V(self) -> Floats:
@@ -91,29 +85,22 @@ class Probes:
             "temperature": self.temperature_C,
             EMERGENCY_STOP: lambda: float(rig.emergency_stop),
         }
-        for bank in rig.spec.bank_numbers:
-            quantities[labels.voltage(bank)] = partial(self._on_bank, "voltage", bank)
-            quantities[labels.current(bank)] = partial(self._on_bank, "current", bank)
-            quantities[labels.temperature(bank)] = partial(self._on_bank, "temperature", bank)
+        quantities |= {name: partial(self._on_part, name) for name in rig.device.sensors}
         quantity = quantities.get(label, lambda: self._extra(label))
         if channel.ideal_signal(0.0) == 0 and channel.ideal_signal(1.0) == 1:
             return quantity
         return lambda: channel.ideal_signal(quantity())
 
-    def _on_bank(self, sensor_name: str, bank: int) -> float:
-        rig, banks = self._rig, self._rig.device
-        assert isinstance(banks, SwitchedBanks)
-        voltage_V, current_A = banks.circuit.terminals(rig.current_A)[bank - 1]
-        true, noise = {
-            "voltage": (-voltage_V if rig.cell_reversed else voltage_V, circuit.VOLTAGE_NOISE_V),
-            "current": (current_A, circuit.CURRENT_NOISE_A),
-            "temperature": (banks.temperature_C(bank), _TEMPERATURE_NOISE_C),
-        }[sensor_name]
-        if rig.cell_absent and sensor_name != "temperature":
+    def _on_part(self, label: str) -> float:
+        rig, sensor = self._rig, self._rig.device.sensors[label]
+        true = sensor.true(rig.current_A)
+        if rig.cell_reversed and sensor.name == "voltage":
+            true = -true
+        if rig.cell_absent and sensor.name != "temperature":
             true = 0.0
-        value = round(true + self._gauss(0.0, noise), 3)
-        for sensor in self._faulty_on_banks.get((sensor_name, bank), ()):
-            value = sensor.read(rig.time_s + rig.run_offset_s, value)
+        value = round(true + self._gauss(0.0, sensor.noise), 3)
+        for faulty in self._faulty_on_parts.get(label, ()):
+            value = faulty.read(rig.time_s + rig.run_offset_s, value)
         return value
 
     def _extra(self, label: str) -> float:
@@ -121,7 +108,7 @@ class Probes:
         if value is not None:
             return value
         if label.endswith("degC"):
-            return round(self._rig.ambient_C + self._gauss(0.0, _TEMPERATURE_NOISE_C), 2)
+            return round(self._rig.ambient_C + self._gauss(0.0, PROBE_NOISE_C), 2)
         return self.voltage_V() if label.endswith("/ V") else 0.0
 
     def _falsified(self, sensor_name: str, value: float) -> float:

@@ -6,7 +6,6 @@ from typing import Any
 
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.faults.injection import Fault
-from cellbench.estimation.switched_banks.labels import ALTERNATOR
 from cellbench.instruments.bench.clock import Clock
 from cellbench.instruments.config.spec import BenchSpec, OutputRole
 from cellbench.instruments.simulation.device import make_device
@@ -119,8 +118,7 @@ class Rig:
         for role in self.connected:
             contactors = (name for name, each in self.spec.relays.items() if each.follows == role)
             self.connected[role] = all(self.closed[name] for name in contactors)
-        if self.spec.banks:
-            self.connected["supply"] &= self.closed.get(ALTERNATOR, True)
+        self.connected["supply"] &= self.closed.get(self.spec.batteries.supply_relay, True)
         self.device.switch(self.closed)
         self.solve()
 

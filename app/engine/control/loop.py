@@ -13,6 +13,7 @@ from cellbench.app.engine.orders import Order
 from cellbench.app.engine.plan import RunPlan
 from cellbench.app.engine.recording.journal import Journal
 from cellbench.app.engine.recording.watcher import describe
+from cellbench.app.engine.safety.battery_trips import trip_limits
 from cellbench.app.engine.safety.start_checks import reads_absent
 from cellbench.app.engine.safety.trips import Trip
 from cellbench.app.engine.safety.upkeep import Upkeep
@@ -22,7 +23,6 @@ from cellbench.app.engine.sequencer.sequencer import Sequencer
 from cellbench.app.engine.sequencer.underway import ActiveRepeat
 from cellbench.app.engine.states import Change, State, changed
 from cellbench.app.engine.status import RunStatus
-from cellbench.app.engine.switched_banks.trips import trip_limits
 from cellbench.db.store import records
 from cellbench.estimation.core.alarms import Reaction
 from cellbench.estimation.core.errors import InputError
@@ -137,7 +137,7 @@ class ControlLoop:
             state=self._state,
             reason=self._reason,
             prompt=self._prompt,
-            step_text=f"Probing bank {sequencer.probe.bank}" if sequencer.probe else step_text,
+            step_text=sequencer.probe.text if sequencer.probe else step_text,
             step_line=step.line if step else 0,
             step_number=sequencer.step_number,
             cycle=sequencer.cycle,

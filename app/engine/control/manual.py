@@ -16,9 +16,8 @@ from cellbench.app.engine.protocol.steps import (
     Step,
     Unit,
 )
-from cellbench.app.engine.safety.bank_suitability import path_problem
 from cellbench.app.engine.safety.start_checks import check_at_rest
-from cellbench.app.engine.safety.suitability import objections_to
+from cellbench.app.engine.safety.suitability import objections_to, path_problem
 from cellbench.app.engine.sequencer.ends import voltage_limit_ends
 from cellbench.app.engine.sequencer.envelope import Envelope
 from cellbench.estimation.core.errors import InputError
@@ -69,7 +68,7 @@ class ByHand:
         """The step, and the rest that follows once a limit ends it."""
         self._require_suitable(drive)
         closed = {name for name, is_closed in self._bench.relays.items() if is_closed}
-        if problem := path_problem(drive, self._envelope.bench, closed):
+        if problem := path_problem(drive, self._envelope, closed):
             raise InputError(f"Refused: {problem}.")
         if self._at_rest:
             check_at_rest(self._reading, self._envelope)

@@ -19,8 +19,8 @@ class ModelBench:
 
     def __init__(self, envelope: Envelope, soc0: float) -> None:
         self._envelope = envelope
-        self._banks = ModelBanks(envelope, soc0) if envelope.bench.banks else None
-        self._cell = self._banks or CellStepper(envelope.pack, soc0)
+        self._switched = ModelBanks(envelope, soc0) if envelope.batteries.switched else None
+        self._cell = self._switched or CellStepper(envelope.pack, soc0)
         self._temperature_C = self.chamber_C = envelope.bench.simulation.ambient_C
 
     @property
@@ -32,8 +32,8 @@ class ModelBench:
         return abs(self.chamber_C - self._temperature_C) < 1e-9
 
     def set_relays(self, closed: Mapping[str, bool]) -> None:
-        if self._banks:
-            self._banks.switch(closed)
+        if self._switched:
+            self._switched.switch(closed)
 
     def step(self, setpoint: Setpoint, dt_s: float) -> Reading:
         most_C = _CHAMBER_C_PER_S * dt_s
@@ -47,7 +47,7 @@ class ModelBench:
         voltage_V = self._cell.step(current_A, dt_s, self._temperature_C)
         # Equal cells: the highest and the lowest are both the mean.
         taps_V = np.array([voltage_V / self._envelope.cell.series])
-        extras = self._banks.extras if self._banks else {}
+        extras = self._switched.extras if self._switched else {}
         return Reading(voltage_V, current_A, self._temperature_C, taps_V, extras, False)
 
     def _held_current_A(self, most_A: float, hold_V: float, load_A: float, dt_s: float) -> float:

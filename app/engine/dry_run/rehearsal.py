@@ -14,6 +14,7 @@ from cellbench.app.engine.protocol.steps import (
     Unit,
     Watched,
 )
+from cellbench.app.engine.safety.battery_trips import trip_limits
 from cellbench.app.engine.safety.suitability import unsuitable
 from cellbench.app.engine.safety.trips import Trip
 from cellbench.app.engine.sequencer.ends import watched_value
@@ -21,7 +22,6 @@ from cellbench.app.engine.sequencer.envelope import Envelope
 from cellbench.app.engine.sequencer.regulation import OFF, Setpoint
 from cellbench.app.engine.sequencer.sequencer import SKIPPED, EndlessRepeat, Sequencer
 from cellbench.app.engine.sequencer.underway import ActiveRepeat, ActiveStep
-from cellbench.app.engine.switched_banks.trips import trip_limits
 from cellbench.db.store import records
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.core import columns

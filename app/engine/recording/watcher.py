@@ -77,7 +77,7 @@ class Watcher:
 
                 self._rehearse(soc0)
                 monitor = Monitor(self._plan.cell, self._plan.monitor_settings)
-                monitor.warm_up(banks=self._plan.bench.banks > 0)
+                monitor.warm_up(banks=self._plan.bench.batteries.switched)
             self._catch_up(monitor, stored, estimated_rows)
             self.activity = ""
             self.ready.set()

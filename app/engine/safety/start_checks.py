@@ -1,10 +1,10 @@
 """What must hold on the opened bench before anything is switched on."""
 
 from cellbench.app.engine.protocol.steps import Protocol
+from cellbench.app.engine.safety.battery_trips import naming
 from cellbench.app.engine.safety.trips import Trip, TripLimits
 from cellbench.app.engine.sequencer.envelope import Envelope
 from cellbench.app.engine.sequencer.regulation import OFF
-from cellbench.app.engine.switched_banks.trips import bank_reading, naming
 from cellbench.estimation.core.errors import InputError
 from cellbench.instruments.bench.readout import Reading
 
@@ -38,11 +38,10 @@ def reads_absent(reading: Reading, envelope: Envelope) -> bool:
 
 def check_at_rest(reading: Reading, envelope: Envelope) -> None:
     """Raises `Trip` unless the reading is that of this cell, the right way round, at rest."""
-    for bank in envelope.bench.bank_numbers:
-        # Banks in parallel even each other out, so only their sum must be at rest.
-        own = bank_reading(reading, bank)._replace(current_A=0.0)
-        with naming(bank):
-            _check_battery(own, envelope)
+    for battery in envelope.batteries.apart(reading):
+        # Batteries in parallel even each other out, so only their sum must be at rest.
+        with naming(battery):
+            _check_battery(battery.reading._replace(current_A=0.0), envelope)
     _check_battery(reading, envelope)
 
 

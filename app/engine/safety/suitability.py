@@ -1,10 +1,11 @@
 """Setpoints that the cell's limits or the bench rule out. Any one of them refuses the run."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 
 from cellbench.app.engine.protocol.mistakes import Mistake
 from cellbench.app.engine.protocol.steps import (
     CURRENT_UNITS,
+    Action,
     Amount,
     Drive,
     End,
@@ -18,7 +19,6 @@ from cellbench.app.engine.protocol.steps import (
     Unit,
     Watched,
 )
-from cellbench.app.engine.safety.bank_suitability import path_problem
 from cellbench.app.engine.sequencer.ends import VOLTAGES, target_value
 from cellbench.app.engine.sequencer.envelope import Envelope
 from cellbench.estimation.core import columns
@@ -69,6 +69,17 @@ def objections_to(step: Step, envelope: Envelope) -> Iterator[Objection]:
         for name in action.closed:
             if name.casefold() not in map(str.casefold, known):
                 yield step.column, f"The bench has no relay {name!r}.", suggest(name, known)
+
+
+def path_problem(action: Action, envelope: Envelope, closed: Container[str]) -> str | None:
+    """Why the action's current would reach no battery, with those relays closed."""
+    if isinstance(action, Drive | Hold):
+        charges = action.direction > 0 or (not action.direction and bool(envelope.bench.supply))
+    elif isinstance(action, Follow):
+        charges = action.profile.highest > 0
+    else:
+        return None
+    return envelope.batteries.path_problem("supply" if charges else "load", closed)
 
 
 def _drive(direction: int, amount: Amount, envelope: Envelope) -> Iterator[Objection]:
@@ -158,7 +169,7 @@ def _relay_sequence(protocol: Protocol, envelope: Envelope) -> Iterator[Mistake]
     order: list[int] = []
     for index, each in enumerate(instructions):
         if isinstance(each, Step):
-            order += [index] * (isinstance(each.action, SetRelays) or envelope.bench.banks > 0)
+            order += [index] * (isinstance(each.action, SetRelays) or envelope.batteries.switched)
         elif isinstance(each, EndRepeat):
             start, repeats = opened.pop()
             order += sorted(set(order[start:])) if repeats else []
@@ -168,7 +179,7 @@ def _relay_sequence(protocol: Protocol, envelope: Envelope) -> Iterator[Mistake]
         step = instructions[index]
         assert isinstance(step, Step)
         if not isinstance(step.action, SetRelays):
-            problem = path_problem(step.action, envelope.bench, closed)
+            problem = path_problem(step.action, envelope, closed)
             if problem and index not in reported:
                 reported.add(index)
                 yield Mistake(step.line, step.column, f"Here, {problem}.", "Set the relays first.")

@@ -56,10 +56,7 @@ class TripLimits:
         self._wired = not envelope.bench.in_process
         self._at_ceiling_s = self._starved_s = 0.0
         self.charge = OneWayCharge(envelope.pack.capacity_Ah)
-
-    @property
-    def charges(self) -> list[OneWayCharge]:
-        return [self.charge]
+        self.charges = [self.charge]
 
     def checkpoint(self) -> tuple[float, ...]:
         return tuple(value for each in self.charges for value in (each.moved_Ah, each.furthest_Ah))

@@ -9,7 +9,7 @@ class Envelope:
     def __init__(self, cell: Cell, bench: BenchSpec, sample_rate_Hz: float | None = None) -> None:
         self.cell = cell
         self.pack = cell.as_pack()
-        self.bench = bench
+        self.bench, self.batteries = bench, bench.batteries
         self.limits = self.pack.limits
         self.period_s = 1 / (sample_rate_Hz or bench.sample_rate_Hz)
         self.tolerance_A = bench.rules.current_tolerance_A

@@ -18,12 +18,11 @@ from cellbench.app.engine.protocol.steps import (
 from cellbench.app.engine.sequencer.ends import TIME_SLACK_S
 from cellbench.app.engine.sequencer.envelope import Envelope
 from cellbench.app.engine.sequencer.regulation import OFF, Setpoint
+from cellbench.app.engine.sequencer.switching import RelayChange
 from cellbench.app.engine.sequencer.underway import ActiveRepeat, ActiveStep
 from cellbench.app.engine.switched_banks.probe import Probe, Prober
-from cellbench.app.engine.switched_banks.switching import RelayChange
 from cellbench.db.store import records
 from cellbench.estimation.core.errors import CellbenchError
-from cellbench.estimation.switched_banks.labels import relay as bank_relay
 from cellbench.instruments.bench.readout import Reading
 
 SKIPPED = "skipped: already met: "
@@ -55,7 +54,7 @@ class Stage(typing.Protocol):
 
 
 class Sequencer:
-    """With `probes`, it interrupts a step to probe an idle bank, if the bench allows that."""
+    """With `probes`, it interrupts a step to probe an idle battery, if the bench allows that."""
 
     def __init__(
         self,
@@ -127,7 +126,7 @@ class Sequencer:
         charge_Ah = reading.current_A * measured_s / 3600
         pack = self._envelope.pack
         efficiency = pack.coulombic_efficiency if charge_Ah > 0 else 1.0
-        self.soc += efficiency * charge_Ah / (pack.capacity_Ah * (self._envelope.bench.banks or 1))
+        self.soc += efficiency * charge_Ah / (pack.capacity_Ah * self._envelope.batteries.count)
         if self.probe:
             return
         self.elapsed_s += planned_s
@@ -233,9 +232,9 @@ class Sequencer:
         self.active = active = ActiveStep(step, tally, self._envelope, reading, self.soc)
         self.record_step()
         self._change = None
-        if isinstance(step.action, SetRelays) and self._envelope.bench.banks:
+        if isinstance(step.action, SetRelays) and self._envelope.batteries.switched:
             wanted = self._as_the_bench_spells(step.action.closed)
-            self._change = RelayChange(self._envelope.bench, wanted, self._switch_banks)
+            self._change = RelayChange(self._envelope.bench, wanted, self._switch_batteries)
         elif isinstance(step.action, SetChamber):
             self._set_chamber(step.action.temperature.value)
         elif isinstance(step.action, WaitForOperator):
@@ -269,7 +268,7 @@ class Sequencer:
         names = {name.casefold(): name for name in self._envelope.bench.switched_relays}
         return {names[name.casefold()]: state for name, state in closed.items()}
 
-    def _switch_banks(self, wanted: Mapping[str, bool]) -> None:
+    def _switch_batteries(self, wanted: Mapping[str, bool]) -> None:
         self._set_relays(wanted)
         # Recording a step marks an edge, so the rows on both sides of the change are stored.
         self.record_step()
@@ -309,6 +308,6 @@ class Sequencer:
         pack, hold_V = self._envelope.pack, active.regulator.hold_V
         at_top = hold_V is not None and hold_V >= 0.999 * pack.limits.voltage_max_V
         tapered = abs(reading.current_A) <= _FULL_BELOW_C_RATE * pack.capacity_Ah
-        all_on = all(map(self._relays.get, map(bank_relay, self._envelope.bench.bank_numbers)))
+        all_on = self._envelope.batteries.all_connected(self._relays)
         if at_top and tapered and all_on and reading.voltage_V >= 0.998 * pack.limits.voltage_max_V:
             self.soc = 1.0

@@ -1,1 +1,1 @@
-"""All that a run does differently when relays switch banks onto one bus."""
+"""What only a bench of switched banks has: probing pulses, and a model of its bus."""

@@ -15,7 +15,8 @@ class ModelBanks:
     """Steps like one cell. Those on the bus share the current so that their voltages agree."""
 
     def __init__(self, envelope: Envelope, soc0: float) -> None:
-        self._banks = {n: CellStepper(envelope.pack, soc0) for n in envelope.bench.bank_numbers}
+        numbers = range(1, envelope.bench.banks + 1)
+        self._banks = {number: CellStepper(envelope.pack, soc0) for number in numbers}
         self._closed = dict.fromkeys(envelope.bench.switched_relays, False)
         self.extras: dict[str, float] = {}
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from cellbench.app.engine.sequencer.ends import TIME_SLACK_S
 from cellbench.app.engine.sequencer.envelope import Envelope
 from cellbench.app.engine.sequencer.regulation import OFF, Setpoint
-from cellbench.app.engine.switched_banks.switching import RelayChange, closed_relays
+from cellbench.app.engine.sequencer.switching import RelayChange, closed_relays
 from cellbench.estimation.switched_banks import labels
 from cellbench.estimation.switched_banks.probing import Excitation, Probing, pulse_current_A
 from cellbench.instruments.bench.readout import Reading
@@ -23,7 +23,7 @@ class Probe:
         reading: Reading,
         switch: Callable[[Mapping[str, bool]], None],
     ) -> None:
-        self.bank = bank
+        self.bank, self.text = bank, f"Probing bank {bank}"
         self._probing, self._envelope = probing, envelope
         bench = envelope.bench
         ours = _ours(bench)
@@ -85,8 +85,8 @@ class Prober:
     def carry_on(self, reading: Reading, dt_s: float) -> bool:
         """Says whether the reading was a probe's, and so none of the step's business."""
         if self._excitation and not self.probe:
-            banks = self._envelope.bench.bank_numbers
-            self._excitation.add([reading.extras[labels.current(bank)] for bank in banks], dt_s)
+            banks = self._envelope.batteries.apart(reading)
+            self._excitation.add([bank.reading.current_A for bank in banks], dt_s)
         if (probe := self.probe) and probe.is_done(reading, dt_s):
             self.probe = None
             self._note(probe.describe())
@@ -109,4 +109,4 @@ class Prober:
 
 def _ours(bench: BenchSpec) -> set[str]:
     """Any other relay switches something that the bench file does not describe."""
-    return {labels.ALTERNATOR, *map(labels.relay, bench.bank_numbers)}
+    return {labels.ALTERNATOR, *map(labels.relay, range(1, bench.banks + 1))}

@@ -1,4 +1,4 @@
-"""Moving the relays of switched banks, at rest and once their readings allow it."""
+"""Moving the relays of switched batteries, at rest and once their readings allow it."""
 
 from collections.abc import Callable, Mapping
 
@@ -39,8 +39,8 @@ class RelayChange:
         self._waited_s += dt_s
         closed = closed_relays(reading, self._bench)
         values = {"voltage": reading.voltage_V, **reading.extras}
-        blocked = switching_problem(self._bench, closed, self._wanted, values, _LIMIT_SHARE)
-        # Banks that never come together are left to the bench, whose refusal ends the run.
+        blocked = switching_problem(self._bench, closed, self._wanted, values, share=_LIMIT_SHARE)
+        # Batteries that never come together are left to the bench, whose refusal ends the run.
         if not blocked or self._waited_s >= PATIENCE_S:
             self._switch(self._wanted)
             self._switched = True
