@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from cellbench.db.store.store import open_store
 from tests.support.cli import cellbench_json
 from tests.support.released import contents, resumed
 
@@ -66,6 +67,13 @@ def test_its_checkpoints_resume_as_they_did_under_it(release):
     """Nested repeats, a row held back, a fault still to come, a pack, and switched banks."""
     kept = json.loads((release / "resumed.json").read_text(encoding="utf-8"))
     assert_holds(resumed("checkpoints.db"), kept)
+
+
+def test_its_trip_is_shown_as_one_alarm(release):
+    with open_store("checkpoints.db") as store:
+        (tripped,) = (each for each in store.sessions() if each.status == "tripped")
+        alarms = [each.alarm for each in store.alarms(tripped.number)]
+    assert [alarm.detector for alarm in alarms if alarm.kind == "over_temperature"] == ["trip"]
 
 
 def test_its_protocol_runs_on_its_bench(release):

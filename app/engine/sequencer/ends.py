@@ -65,28 +65,26 @@ def implied_sign(end: End, direction: int, below_target: bool) -> int:
     return +1 if below_target else -1
 
 
-def backstops(ends: Sequence[End], directions: Sequence[int], envelope: Envelope) -> list[End]:
-    """The voltage limits, for whatever ends on SOC: counted charge can be wrong."""
-    if not any(end.watched is Watched.SOC for end in ends):
-        return []
-    return [end for direction in directions for end in voltage_limit_ends(direction, envelope)]
+def backstops(
+    ends: Sequence[End], directions: Sequence[int], envelope: Envelope, holds: bool = False
+) -> list[End]:
+    """The voltage limits that end a step or a repeat besides its own `ends`."""
+    watched = {end.watched for end in ends}
+    # Counted charge can be wrong. A held voltage is its own backstop, but not for single cells.
+    on_whole = Watched.SOC in watched and not holds
+    # In an uneven pack, one cell reaches its limit before the pack's voltage does.
+    on_cells = Watched.SOC in watched or (Watched.VOLTAGE in watched and not holds)
+    limits = (end for direction in directions for end in voltage_limit_ends(direction, envelope))
+    return [end for end in limits if (on_whole if end.watched is Watched.VOLTAGE else on_cells)]
 
 
 def voltage_limit_ends(direction: int, envelope: Envelope) -> list[End]:
-    whole = End(Watched.VOLTAGE, _voltage_limit(direction), "the voltage limit", direction)
-    return [whole, *first_cell_ends(direction, envelope)]
-
-
-def first_cell_ends(direction: int, envelope: Envelope) -> list[End]:
-    """In an uneven pack, one cell reaches its limit before the pack's voltage does."""
-    if not envelope.bench.taps:
-        return []
+    """That of the whole, and with cell taps that of the first cell to get there."""
+    limit = Amount(1.0, Unit.VOLTAGE_MAX if direction > 0 else Unit.VOLTAGE_MIN)
     extreme = Watched.HIGHEST_CELL if direction > 0 else Watched.LOWEST_CELL
-    return [End(extreme, _voltage_limit(direction), f"the {extreme}'s voltage limit", direction)]
-
-
-def _voltage_limit(direction: int) -> Amount:
-    return Amount(1.0, Unit.VOLTAGE_MAX if direction > 0 else Unit.VOLTAGE_MIN)
+    whole = End(Watched.VOLTAGE, limit, "the voltage limit", direction)
+    first_cell = End(extreme, limit, f"the {extreme}'s voltage limit", direction)
+    return [whole, first_cell] if envelope.bench.taps else [whole]
 
 
 class Settling:

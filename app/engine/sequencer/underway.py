@@ -20,7 +20,6 @@ from cellbench.app.engine.sequencer.ends import (
     Settling,
     Target,
     backstops,
-    first_cell_ends,
     implied_sign,
     target_value,
     watched_value,
@@ -48,7 +47,8 @@ class Underway:
         self.tally = tally
         ends = [end for end in ends if end.watched not in (Watched.SETTLED, Watched.CAPACITY)]
         values = [target_value(end, envelope) for end in ends]
-        tally.signs = tally.signs or tuple(
+        # The first release's checkpoints can end with a backstop's sign twice over.
+        tally.signs = tally.signs[: len(ends)] or tuple(
             implied_sign(end, direction, watched_value(end.watched, tally, reading, soc) < value)
             for end, value in zip(ends, values, strict=True)
         )
@@ -80,17 +80,7 @@ class ActiveStep(Underway):
         self.period_s = envelope.sample_period_s(step)
         direction, hold_V = self.regulator.direction, self.regulator.hold_V
         directions = [+1, -1] if isinstance(step.action, Follow) else [direction] * abs(direction)
-        # A held voltage is its own backstop, except for the single cells of a pack.
-        ends = [
-            *step.ends,
-            *(
-                end
-                for end in backstops(step.ends, directions, envelope)
-                if hold_V is None or end.watched is not Watched.VOLTAGE
-            ),
-        ]
-        if hold_V is None and any(end.watched is Watched.VOLTAGE for end in step.ends):
-            ends += [end for each in directions for end in first_cell_ends(each, envelope)]
+        ends = [*step.ends, *backstops(step.ends, directions, envelope, holds=hold_V is not None)]
         super().__init__(ends, tally, envelope, direction, reading, soc)
         if isinstance(step.action, Follow):
             self.duration_s = min(self.duration_s, step.action.profile.duration_s)
