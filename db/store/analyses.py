@@ -148,7 +148,8 @@ def read_estimates(
 def write_alarms(connection: sa.Connection, analysis: int, alarms: Sequence[Alarm]) -> None:
     """Add new alarms, and bring those that are already there up to date."""
     table = schema.alarms
-    for alarm in alarms:
+    stored = sa.select(table).where(table.c.analysis_id == analysis, table.c.detector == TRIP)
+    for alarm in _without_echoes(alarms, connection.execute(stored).all() if alarms else ()):
         fields = dataclasses.asdict(alarm)
         same = (table.c[name] == fields[name] for name in ("time_s", "detector", "kind", "cell"))
         update = table.update().where(table.c.analysis_id == analysis, *same).values(fields)
@@ -157,10 +158,9 @@ def write_alarms(connection: sa.Connection, analysis: int, alarms: Sequence[Alar
 
 
 def read_alarms(connection: sa.Connection, analysis: int) -> list[StoredAlarm]:
-    """The monitor sees the reading that trips a run too, and that is no second alarm."""
     table = schema.alarms
     query = table.select().where(table.c.analysis_id == analysis)
-    stored = [
+    return [
         StoredAlarm(
             row.id,
             Alarm(
@@ -177,14 +177,15 @@ def read_alarms(connection: sa.Connection, analysis: int) -> list[StoredAlarm]:
             ),
             row.acknowledged_at,
         )
-        for row in connection.execute(query.order_by(table.c.time_s, table.c.id))
+        # The first release stored them.
+        for row in _without_echoes(connection.execute(query.order_by("time_s", "id")).all())
     ]
-    trips = {(each.alarm.kind, each.alarm.time_s) for each in stored if each.alarm.detector == TRIP}
-    return [
-        each
-        for each in stored
-        if each.alarm.detector == TRIP or (each.alarm.kind, each.alarm.time_s) not in trips
-    ]
+
+
+def _without_echoes(alarms: Sequence[Any], earlier: Sequence[Any] = ()) -> list[Any]:
+    """The monitor sees the reading that trips a run too, and that is no second alarm."""
+    trips = {(each.kind, each.time_s) for each in (*earlier, *alarms) if each.detector == TRIP}
+    return [a for a in alarms if a.detector == TRIP or (a.kind, a.time_s) not in trips]
 
 
 @dataclasses.dataclass(frozen=True)

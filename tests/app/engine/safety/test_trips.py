@@ -10,7 +10,7 @@ from cellbench.app.engine.sequencer.regulation import OFF
 from cellbench.estimation.cell.file import load_cell
 from cellbench.instruments.bench.readout import Reading
 from cellbench.instruments.config.file import load_bench
-from tests.support.runs import ThreadedRun, cell_with, run_flat_out, sim_bench
+from tests.support.runs import ThreadedRun, cell_with, plain_sql, run_flat_out, sim_bench
 
 LIMITS = {
     "voltage_min_V": 3.0,
@@ -125,6 +125,14 @@ def test_the_weakest_cell_trips_a_discharge_that_has_no_voltage_end():
     bench = sim_bench("sim-pack", soc=0.15, spread=0.04)
     run = run_with("Discharge at 1C for 1 hour", bench=bench)
     assert_tripped(run, "under_voltage", f"Cell {np.argmin(run.rig.device.soc) + 1}:")
+
+
+def test_a_trip_is_one_alarm_in_plain_sql_too_and_after_a_resume():
+    run = run_with("Rest for 20 minutes", "temperature_offset=60")
+    query = "SELECT detector FROM alarms WHERE kind = 'over_temperature'"
+    assert plain_sql(query) == [("trip",)]
+    assert run_flat_out(resume_session=run.session.number).session.status == "completed"
+    assert plain_sql(query) == [("trip",)]
 
 
 def test_limits_are_checked_during_a_pause():
