@@ -147,6 +147,8 @@ PARTS = {part.__name__: part for part in (importers, monitor, runs, others)}
 
 
 def leaves(value: object, path: str) -> Iterator[tuple[str, str]]:
+    if isinstance(value, dict) and value.get("unit") == "ms":
+        return  # an experiment that times itself
     if isinstance(value, dict):
         for key, each in value.items():
             yield from () if _VARIES.fullmatch(key) else leaves(each, f"{path} > {key}")
