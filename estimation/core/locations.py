@@ -1,11 +1,14 @@
 """Where the user's files and the bundled ones are."""
 
 import os
+import stat
+import sys
+import tempfile
 from pathlib import Path
 from typing import Literal
 
 from cellbench import resources
-from cellbench.estimation.core.errors import InputError, suggest
+from cellbench.estimation.core.errors import CellbenchError, InputError, suggest
 
 Kind = Literal["cells", "benches", "protocols", "scenarios"]
 
@@ -22,6 +25,21 @@ def user_folder() -> Path:
 
         folder = user_data_path("cellbench", appauthor=False)
     folder.mkdir(parents=True, exist_ok=True)
+    return folder
+
+
+def private_folder() -> Path:
+    """This user's own folder for locks and sockets, whatever their data folder is."""
+    if sys.platform == "win32":
+        folder = Path(tempfile.gettempdir()) / "cellbench"
+        folder.mkdir(exist_ok=True)
+        return folder
+    # Not TMPDIR: it differs between shells, and can be too long for a socket's path.
+    folder = Path(f"/tmp/cellbench-{os.getuid()}")
+    folder.mkdir(mode=0o700, exist_ok=True)
+    details = folder.lstat()
+    if details.st_uid != os.getuid() or details.st_mode & 0o077 or stat.S_ISLNK(details.st_mode):
+        raise CellbenchError(f"{folder} is not private to you. Remove it and try again.")
     return folder
 
 

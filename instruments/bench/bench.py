@@ -15,7 +15,6 @@ from cellbench.estimation.core.errors import InputError
 from cellbench.instruments.bench.clock import Clock
 from cellbench.instruments.bench.connection import make_connection
 from cellbench.instruments.bench.guarding import make_safe
-from cellbench.instruments.bench.locks import claim
 from cellbench.instruments.bench.outputs import OutputGroup, OutputLevels
 from cellbench.instruments.bench.power import PowerStage
 from cellbench.instruments.bench.reading_checks import ReadingChecks
@@ -23,7 +22,7 @@ from cellbench.instruments.bench.readout import Reading, Readout
 from cellbench.instruments.bench.roles import InstrumentError, NotConfirmedOff
 from cellbench.instruments.bench.shutdown import Job, RelayDelay, run_apart
 from cellbench.instruments.bench.switchgear import Line, Switchgear
-from cellbench.instruments.config.spec import BenchSpec, OutputRole, Ratings
+from cellbench.instruments.config.spec import BenchSpec, OutputRole
 from cellbench.instruments.drivers.traffic import TrafficLog
 
 if TYPE_CHECKING:
@@ -42,6 +41,7 @@ def open_bench(
 ) -> Bench:
     """Connects to every instrument, checks its identity, and switches every output off.
 
+    The caller must be `owning` its resources.
     `on_traffic` gets each line of the traffic log, from any thread. No more than one timeout
     passes between two of them while the bench is busy. `state` is an earlier `snapshot`.
     """
@@ -69,7 +69,6 @@ class Bench:
             name: make_connection(spec, name, traffic, self._notices.append)
             for name in spec.instruments
         }
-        self._claims = contextlib.ExitStack()
         self._probes: Probes | None = None
         self._last: Reading | None = None
         self._beat = False
@@ -79,11 +78,6 @@ class Bench:
     @property
     def identities(self) -> dict[str, str]:
         return {name: connection.identity for name, connection in self._connections.items()}
-
-    @property
-    def ratings(self) -> Ratings:
-        supply, load = self._groups.get("supply"), self._groups.get("load")
-        return Ratings(supply.rating if supply else None, load.rating if load else None)
 
     @property
     def max_sample_rate_Hz(self) -> float:
@@ -257,9 +251,6 @@ class Bench:
 
             drivers = [connection.driver for connection in connections.values()]
             self.rig, self._probes = wire_simulation(spec, self._clock, drivers, state)
-        else:
-            for place, name in {spec.place(name): name for name in connections}.items():
-                self._claims.enter_context(claim(name, place, spec.instruments[name].shared))
         jobs = {name: [connection.open] for name, connection in connections.items()}
         if failures := run_apart(jobs, threaded=self._wired):
             # A run that died with the PC may have left the others on.
@@ -284,7 +275,6 @@ class Bench:
     def _release(self) -> None:
         for connection in self._connections.values():
             connection.close()
-        self._claims.close()
 
     def _before_setpoint(self, value: float) -> None:
         if not math.isfinite(value):

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from functools import lru_cache
 from importlib import import_module
 from pathlib import Path
-from typing import Any, NamedTuple, get_args
+from typing import Any
 
 from cellbench.estimation.core.errors import InputError, suggest
 from cellbench.estimation.core.locations import RESOURCES, user_folder
@@ -33,18 +33,6 @@ _IN_PYTHON = {
 }
 
 
-class Setting(NamedTuple):
-    """A key of an instrument's table, in enough detail to build a form from."""
-
-    key: str
-    kind: type
-    """str, int, float or bool."""
-    required: bool
-    default: object
-    choices: tuple[str, ...]
-    meaning: str
-
-
 def driver_names() -> list[str]:
     return sorted({*_IN_PYTHON, *_description_files(RESOURCES, user_folder()), *_plug_ins()})
 
@@ -71,19 +59,6 @@ def find_model(driver: str, descriptions: Descriptions | None = None) -> Model:
     if entry_point := _plug_ins().get(driver):
         return _load_plug_in(entry_point)
     raise InputError(f"there is no driver '{driver:.80}'. {suggest(driver, driver_names())}")
-
-
-def settings_of(model: Model) -> list[Setting]:
-    settings = []
-    for key, field in model.settings.model_fields.items():
-        options = get_args(field.annotation) or (field.annotation,)
-        choices = tuple(option for option in options if isinstance(option, str))
-        kind = str if choices else options[0]
-        default = None if field.is_required() else field.default
-        settings.append(
-            Setting(key, kind, field.is_required(), default, choices, field.description or "")
-        )
-    return settings
 
 
 def user_description(driver: str, folder: Path | None) -> Path | None:

@@ -147,10 +147,6 @@ class BenchSpec(Table):
         return self.emulated or self.in_process
 
     @property
-    def current_tolerance_A(self) -> float:
-        return self.rules.current_tolerance_A
-
-    @property
     def has_temperature(self) -> bool:
         return self.batteries.has_temperatures or "temperature" in self.channels
 
@@ -195,16 +191,14 @@ class BenchSpec(Table):
         names = " and ".join(sorted(closed))
         return f"closing {names} is not among the bench's rules.relay_combinations"
 
-    def resources(self) -> list[str]:
-        """What a run must own: whole instruments, or the parts it uses of shared ones."""
+    def resources(self) -> dict[str, bool]:
+        """What a run must own, and whether others may too: instruments, and shared ones' parts."""
         if self.in_process:
-            return []
-        places = {name: self.place(name) for name in self.instruments}
-        whole = [places[name] for name, each in self.instruments.items() if not each.shared]
-        parts = [
-            f"{places[name]} {part}" for name, part in self.parts() if self.instruments[name].shared
-        ]
-        return sorted({*whole, *parts})
+            return {}
+        shared = {name for name, each in self.instruments.items() if each.shared}
+        places = {self.place(name): name in shared for name in self.instruments}
+        parts = [f"{self.place(name)} {part}" for name, part in self.parts() if name in shared]
+        return dict(sorted((places | dict.fromkeys(parts, False)).items()))
 
     def place(self, instrument: str) -> str:
         """The instrument's address, spelt the same however the file spells it."""

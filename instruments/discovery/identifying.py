@@ -10,7 +10,7 @@ from cellbench.estimation.core.errors import InputError, suggest
 from cellbench.estimation.core.progress import Progress, no_progress
 from cellbench.estimation.core.toml import validate
 from cellbench.instruments.bench.connection import Connection
-from cellbench.instruments.bench.locks import claim
+from cellbench.instruments.bench.locks import owning
 from cellbench.instruments.bench.roles import (
     Input,
     InstrumentError,
@@ -99,6 +99,6 @@ def _connected(
     settings = validate(model.settings, instrument.model_extra, name)
     driver = model.create(name, settings, TrafficLog(on_traffic))
     connection = Connection(driver, lambda _: None, place if instrument.shared else None)
-    with claim(name, place, instrument.shared), contextlib.closing(connection):
+    with owning({place: instrument.shared}), contextlib.closing(connection):
         connection.open()
         yield connection, model

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from cellbench.estimation.cell.file import load_cell
 from cellbench.instruments.bench.bench import open_bench
 from cellbench.instruments.bench.clock import RealClock
+from cellbench.instruments.bench.locks import owning
 from cellbench.instruments.config.catalogue import find_model
 from cellbench.instruments.config.file import bench_from_tables, bench_to_tables, load_bench
 from cellbench.instruments.emulators.lab import emulate
@@ -61,7 +62,7 @@ def bench_around(driver, **settings):
 
 @contextmanager
 def armed(spec):
-    with open_bench(spec, RealClock()) as bench:
+    with owning(spec.resources()), open_bench(spec, RealClock()) as bench:
         bench.arm(limits_of(spec))
         yield bench
 

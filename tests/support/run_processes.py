@@ -5,7 +5,8 @@ import contextlib
 import psutil
 
 from cellbench.app.engine.processes.client import start_run
-from cellbench.app.engine.processes.folders import RunFolder, has_threads
+from cellbench.app.engine.processes.folders import RunFolder
+from cellbench.app.engine.processes.spawning import has_threads
 from cellbench.app.engine.request import PlanFile, RunRequest
 from cellbench.db.store.records import Provenance
 from cellbench.estimation.core.locations import user_folder

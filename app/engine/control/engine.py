@@ -22,7 +22,6 @@ from cellbench.app.engine.recording import webhook
 from cellbench.app.engine.recording.journal import Journal, acts_on_alarms
 from cellbench.app.engine.recording.watcher import Watcher
 from cellbench.app.engine.safety.keep_awake import keeping_awake
-from cellbench.app.engine.safety.ownership import owning
 from cellbench.app.engine.safety.start_checks import check_at_rest, check_rate, unwatched_limits
 from cellbench.app.engine.safety.switch_off import keep_trying, try_off
 from cellbench.app.engine.safety.upkeep import wake_watchdog
@@ -35,6 +34,7 @@ from cellbench.db.store.writer import SessionWriter
 from cellbench.estimation.core.errors import CellbenchError, InputError
 from cellbench.estimation.core.findings import Findings
 from cellbench.instruments.bench.bench import Bench, open_bench
+from cellbench.instruments.bench.locks import owning
 from cellbench.instruments.bench.readout import Reading
 
 _ESTIMATES_WAIT_S = 2.0

@@ -13,8 +13,9 @@ from typing import Any
 
 from cellbench.app.engine.control.inbox import read_order
 from cellbench.app.engine.orders import Order, OrderMessage
-from cellbench.app.engine.processes.folders import RunFolder, private_folder
+from cellbench.app.engine.processes.folders import RunFolder
 from cellbench.estimation.core.errors import CellbenchError, InputError
+from cellbench.estimation.core.locations import private_folder
 
 ANSWER_WITHIN_S = 15.0
 # Shorter, so that no order is begun after its caller has stopped waiting.

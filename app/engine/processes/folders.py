@@ -3,10 +3,7 @@
 import json
 import os
 import shutil
-import stat
 import struct
-import sys
-import tempfile
 import time
 import zlib
 from collections.abc import Mapping
@@ -27,21 +24,6 @@ Role = Literal["engine", "guard"]
 _HEADER = struct.Struct("<II")
 _STATUS_BYTES = 2**17
 _KEEP_ENDED_S = 7 * 86400
-
-
-def private_folder() -> Path:
-    """This user's own folder for locks and sockets, whatever their data folder is."""
-    if sys.platform == "win32":
-        folder = Path(tempfile.gettempdir()) / "cellbench"
-        folder.mkdir(exist_ok=True)
-        return folder
-    # Not TMPDIR: it differs between shells, and can be too long for a socket's path.
-    folder = Path(f"/tmp/cellbench-{os.getuid()}")
-    folder.mkdir(mode=0o700, exist_ok=True)
-    details = folder.lstat()
-    if details.st_uid != os.getuid() or details.st_mode & 0o077 or stat.S_ISLNK(details.st_mode):
-        raise CellbenchError(f"{folder} is not private to you. Remove it and try again.")
-    return folder
 
 
 class RunFolder:
@@ -122,11 +104,3 @@ class RunFolder:
             busy = self.is_alive("engine") or self.is_alive("guard")
             if old and not busy and not self.rescue_file.exists():
                 shutil.rmtree(self.path)
-
-
-def has_threads(process: psutil.Process) -> bool:
-    """A killed process holds its ports and locks until its last thread, not its first, has gone."""
-    try:
-        return process.status() != psutil.STATUS_ZOMBIE or process.num_threads() > 1
-    except psutil.Error:
-        return False

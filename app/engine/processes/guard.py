@@ -15,16 +15,17 @@ from typing import NamedTuple
 
 import psutil
 
-from cellbench.app.engine.processes.folders import RunFolder, has_threads
+from cellbench.app.engine.processes.folders import RunFolder
 from cellbench.app.engine.processes.guard_link import BEAT, DISMISS, RELAX, TAKE_CHARGE
 from cellbench.app.engine.processes.signals import catch_signals
+from cellbench.app.engine.processes.spawning import has_threads
 from cellbench.app.engine.recording import webhook
 from cellbench.app.engine.request import PlanFile
-from cellbench.app.engine.safety.ownership import guarding
 from cellbench.app.engine.safety.switch_off import keep_trying, may_be_on, try_off
 from cellbench.app.engine.states import State
 from cellbench.app.engine.status import RunStatus
 from cellbench.estimation.core.errors import CellbenchError
+from cellbench.instruments.bench.locks import Resources, guarding
 
 STALL_S = 2.0
 # With nothing to protect, a busy PC should not cost a simulation.
@@ -35,7 +36,7 @@ _OVERDUE_S = 3.0
 
 class _Duty(NamedTuple):
     switch_off: Callable[[], None]
-    resources: list[str]
+    resources: Resources
     emulated: bool
     stall_s: float
 
@@ -48,7 +49,7 @@ def main(folder: RunFolder, engine_pid: int) -> None:
     except psutil.Error:
         return
     plan = folder.read_plan()
-    duty = _prepare(plan) if plan.wired else _Duty(_nothing, [], True, _SIMULATED_STALL_S)
+    duty = _prepare(plan) if plan.wired else _Duty(_nothing, {}, True, _SIMULATED_STALL_S)
     switch_off, resources, emulated, stall_s = duty
     with ExitStack() as locks:
         cause = _watch(stall_s, lambda: locks.enter_context(guarding(resources)))

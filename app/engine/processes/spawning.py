@@ -1,4 +1,4 @@
-"""Starting a process that outlives its parent's terminal, Ctrl-C and death."""
+"""Starting a process that outlives its parent's terminal, Ctrl-C and death, and seeing it end."""
 
 import os
 import subprocess
@@ -6,6 +6,8 @@ import sys
 import time
 from contextlib import suppress
 from typing import Any
+
+import psutil
 
 from cellbench.app.engine.processes.folders import Role, RunFolder
 
@@ -40,3 +42,11 @@ def _start_detached(command: list[str], **options: Any) -> subprocess.Popen[byte
             return subprocess.Popen(command, creationflags=free, **options)
         return subprocess.Popen(command, creationflags=flags, **options)
     return subprocess.Popen(command, start_new_session=True, **options)
+
+
+def has_threads(process: psutil.Process) -> bool:
+    """A killed process holds its ports and locks until its last thread, not its first, has gone."""
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE or process.num_threads() > 1
+    except psutil.Error:
+        return False

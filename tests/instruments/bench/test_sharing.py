@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -6,13 +7,14 @@ from contextlib import contextmanager
 import pytest
 
 from cellbench.estimation.core import columns
+from cellbench.estimation.core.errors import InputError
 from cellbench.instruments.bench import guarding
-from cellbench.instruments.bench.bench import open_bench
-from cellbench.instruments.bench.clock import RealClock
+from cellbench.instruments.bench.locks import owning
 from cellbench.instruments.bench.roles import InstrumentError
 from cellbench.instruments.emulators.faults import WireFault
 from cellbench.instruments.emulators.lab import emulate_together
 from tests.support.benches import armed, bench_of, instrument
+from tests.support.runs import ThreadedRun, scratch_file
 
 # Charges, then stalls in the middle of its turn with the supply.
 STALLING_RUN = """
@@ -75,7 +77,8 @@ def two_channels(**options):
 
 
 def test_channels_own_different_parts_but_not_the_same_ones():
-    first, second = (set(channel(number, chamber=True).resources()) for number in (1, 2))
+    owned = (channel(number, chamber=True).resources().items() for number in (1, 2))
+    first, second = ({name for name, shared in each if not shared} for each in owned)
     assert not first & second
     assert {"COM8 setpoint", "DEV1 input ai1", "DEV1 line port0/line1"} < first
 
@@ -134,11 +137,24 @@ def test_a_run_killed_during_its_turn_is_switched_off_and_the_other_goes_on():
 
 
 @pytest.mark.parametrize("shares", [(True, False), (False, True), (False, False)])
-def test_both_benches_must_agree_to_share(shares):
+@pytest.mark.parametrize("same_data_folder", [True, False])
+def test_both_benches_must_agree_to_share(shares, same_data_folder, tmp_path, monkeypatch):
     specs = [channel(1, shares[0]), channel(2, shares[1])]
     with emulate_together(specs) as labs, armed(labs[0].spec) as first:
         first.set_current(1.0, 4.2)
-        with pytest.raises(InstrumentError, match=r"another run is using .* 'shared = true'"):
-            open_bench(labs[1].spec, RealClock())
+        if not same_data_folder:
+            monkeypatch.setenv("CELLBENCH_HOME", str(tmp_path))
+        with ThreadedRun(manual=True, bench=scratch_file(labs[1].bench_toml)) as second:
+            assert second.finish().state == "refused"
+        assert re.search(r"in use by another run.* 'shared = true'", second.status.reason)
         first.verify()
         assert labs[0].truth().current_A == 1
+
+
+def test_a_refused_run_keeps_none_of_its_locks(tmp_path):
+    free, busy = f"{tmp_path} a", f"{tmp_path} b"
+    with owning({busy: False}):
+        with pytest.raises(InputError, match="b is in use"), owning({free: False, busy: True}):
+            pass
+        with owning({free: False}):
+            pass

@@ -41,7 +41,7 @@ def test_identify_gives_the_very_models_ratings_and_changes_nothing():
 
 def test_identify_leaves_a_running_bench_alone():
     with emulate(load_bench("rigol-pair")) as lab, armed(lab.spec):
-        with pytest.raises(InstrumentError, match="another run is using"):
+        with pytest.raises(InputError, match="in use by another run"):
             identify("load", table(lab, "load"))
         with pytest.raises(InputError, match="load: adress: unknown key"):
             identify("load", {"driver": "rigol-dl3000", "adress": "COM1"})

@@ -8,7 +8,7 @@ from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.locations import RESOURCES
 from cellbench.instruments.bench.bench import open_bench
 from cellbench.instruments.bench.clock import RealClock
-from cellbench.instruments.config.catalogue import available_models, find_model, settings_of
+from cellbench.instruments.config.catalogue import available_models, find_model
 from cellbench.instruments.config.file import bench_to_toml, load_bench, parse_bench
 from tests.support.benches import running
 
@@ -96,9 +96,7 @@ def test_a_description_in_the_users_folder_is_listed_and_a_broken_one_hides_no_o
     assert models["acme"].roles == ("supply", "meter")
     assert len(problems) == 1 and "broken.toml" in problems[0]
     for model in models.values():
-        assert all(
-            each.kind in (str, int, float, bool) and each.meaning for each in settings_of(model)
-        )
+        assert all(field.description for field in model.settings.model_fields.values())
 
 
 PLUG_IN = """

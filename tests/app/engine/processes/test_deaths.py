@@ -10,10 +10,10 @@ import pytest
 
 from cellbench.app.engine.processes import guard
 from cellbench.app.engine.processes.client import active_runs
-from cellbench.app.engine.safety import ownership
 from cellbench.app.engine.states import State
 from cellbench.app.engine.status import RunStatus
 from cellbench.estimation.core.errors import InputError
+from cellbench.instruments.bench import locks
 from cellbench.instruments.emulators.faults import WireFault
 from tests.support.cli import cellbench
 from tests.support.emulated_runs import DISCHARGE, is_safe, lab_for
@@ -140,11 +140,13 @@ def test_no_other_run_comes_between_the_engines_death_and_the_guards_off(monkeyp
         process_of(client, "guard").suspend()
         process_of(client, "engine").kill()
         wait_for(lambda: not process_of(client, "engine"))
-        monkeypatch.setattr(ownership, "_HANDOVER_S", 0.1)
-        with pytest.raises(InputError, match="in use"), ownership.owning(lab.spec.resources()):
+        monkeypatch.setattr(locks, "_HANDOVER_S", 0.1)
+        with pytest.raises(InputError, match="in use"), locks.owning(lab.spec.resources()):
             pass
         # An engine that hangs in a driver keeps its locks after it is killed.
-        with ownership._locked(lab.spec.resources(), "engine", PATIENCE_S):
+        with contextlib.ExitStack() as held:
+            for resource in lab.spec.resources():
+                assert locks._take(held, locks._path(resource, "engine"), PATIENCE_S)
             process_of(client, "guard").resume()
             assert_ended_safely(lab, client, "interrupted", "The guard switched every output off")
 
