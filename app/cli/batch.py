@@ -62,8 +62,7 @@ def run(arguments: argparse.Namespace) -> Outcome:
         {"log": row.log, "error": row.error, **(vars(row.summary) if row.summary else {})}
         for row in rows
     ]
-    shown = [list(map(_short, record[:-1])) for record in records if not record[-1]]
-    text = text_table(_HEADER[:-1], shown)
+    text = text_table(_HEADER[:-1], (each[:-1] for each in records if not each[-1]), decimals=4)
     return Outcome({"results": results}, text, Exit.BAD_INPUT if failed else Exit.DONE)
 
 
@@ -82,7 +81,3 @@ def _record(row: BatchRow) -> tuple[object, ...]:
         " ".join(alarm.kind for alarm in summary.alarms),
         None,
     )
-
-
-def _short(value: object) -> object:
-    return f"{value:.4f}" if isinstance(value, float) else value or ""

@@ -3,10 +3,10 @@ can never end. Nothing is switched on."""
 
 import argparse
 
-from cellbench.app.cli.following import duration_text
 from cellbench.app.cli.options import fraction
 from cellbench.app.cli.outcome import Exit, Outcome
 from cellbench.app.cli.progress import progress_bar
+from cellbench.app.reports.wording import duration
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,6 +32,6 @@ def run(arguments: argparse.Namespace) -> Outcome:
     fields = {"duration_s": result.duration_s, "problems": problems}
     if any(problem.blocks_run for problem in result.problems):
         return Outcome(fields, "\n".join(["It would be refused:", *problems]), Exit.BAD_INPUT)
-    length = f"{'About' if result.whole else 'Checked for'} {duration_text(result.duration_s)}"
+    length = f"{'About' if result.whole else 'Checked for'} {duration(result.duration_s, True)}"
     verdict = f"{length} on '{cell.name}', with {'these problems:' if problems else 'no problems.'}"
     return Outcome(fields, "\n".join([verdict, *problems]))

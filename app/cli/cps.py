@@ -1,7 +1,6 @@
 """Watch a linear plant for intrusions, in simulation or from its signals, or identify it."""
 
 import argparse
-import math
 from pathlib import Path
 
 import numpy as np
@@ -197,9 +196,5 @@ def _identify(
 
 
 def _table(header: tuple[str, ...], rows: list[list[object]]) -> str:
-    def cell(value: object) -> object:
-        if isinstance(value, float):
-            return "-" if math.isnan(value) else f"{value:.5g}"
-        return DETECTOR_TITLES.get(str(value), value)
-
-    return text_table(header, [[cell(value) for value in row] for row in rows])
+    titled = ([DETECTOR_TITLES.get(str(name), name), *figures] for name, *figures in rows)
+    return text_table(header, titled)

@@ -7,6 +7,7 @@ from pathlib import Path
 from cellbench.app.cli import options
 from cellbench.app.cli.outcome import Outcome, text_table
 from cellbench.app.cli.progress import progress_bar
+from cellbench.app.reports.wording import number
 from cellbench.app.services.fitting import fit_logs
 from cellbench.app.services.logs import load_log
 from cellbench.estimation.cell.file import load_cell, save_cell
@@ -135,7 +136,7 @@ def _text(result: FitResult, checks: dict[str, LogScore], warnings: list[str], o
     table = text_table(
         ("Log", "Kind", "°C", "Start / %", "Error / mV"),
         (
-            (log, kind, _shown(celsius, 0), _shown(100 * soc, 0), _shown(1000 * error_V, 1))
+            (log, kind, number(celsius, 0), number(100 * soc, 0), number(1000 * error_V, 1))
             for log, kind, celsius, soc, error_V in rows
         ),
     )
@@ -153,7 +154,3 @@ def _text(result: FitResult, checks: dict[str, LogScore], warnings: list[str], o
             "data sheet and set confirmed = true."
         )
     return "\n".join(lines)
-
-
-def _shown(value: float, decimals: int) -> str:
-    return f"{value:.{decimals}f}" if math.isfinite(value) else "-"

@@ -21,6 +21,7 @@ from cellbench.app.engine.processes.client import (
 from cellbench.app.engine.request import RunRequest
 from cellbench.app.engine.states import State
 from cellbench.app.engine.status import RunStatus, unheld_warning
+from cellbench.app.reports.wording import duration
 from cellbench.estimation.core.errors import CellbenchError, InputError
 
 _EXITS = {State.COMPLETED: Exit.DONE, State.STOPPED: Exit.DONE, State.TRIPPED: Exit.TRIPPED}
@@ -91,18 +92,9 @@ def outcome_of(status: RunStatus, exit: Exit = Exit.DONE) -> Outcome:
         return Outcome(fields, "Nothing was switched on.", exit)
     text = (
         f"Session {status.session}{' (simulated)' if status.simulated else ''}: {status.state}, "
-        f"{status.samples:,} samples in {duration_text(status.time_s)}."
+        f"{status.samples:,} samples in {duration(status.time_s, seconds=True)}."
     )
     return Outcome(fields, text, exit)
-
-
-def duration_text(seconds: float) -> str:
-    minutes, rest_s = divmod(round(seconds), 60)
-    hours, minutes = divmod(minutes, 60)
-    days, hours = divmod(hours, 24)
-    if days:
-        return f"{days} d {hours} h"
-    return f"{hours} h {minutes} min" if hours else f"{minutes} min {rest_s} s"
 
 
 def _speed(text: str) -> float:

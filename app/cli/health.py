@@ -103,11 +103,11 @@ def _refuse_contradictions(arguments: argparse.Namespace) -> None:
 
 def _tabulating(logs: CellLogs, name: str, tables: list[Table]) -> Iterator[LogAnalysis]:
     """The logs, with each one's table put into `tables` as it passes."""
-    for number, log in enumerate(logs, 1):
+    for place, log in enumerate(logs, 1):
         if name in _TABLES:
             table = _TABLES[name](log)
             rows = len(next(iter(table.values())))
-            tables.append({labels.LOG: np.full(rows, float(number)), **table})
+            tables.append({labels.LOG: np.full(rows, float(place)), **table})
         yield log
 
 
@@ -133,7 +133,7 @@ def _as_text(table: Table) -> str:
     if not shown:
         return "The table is empty."
     header = zip(*map(_heading, shown), strict=True)
-    cells = zip(*(map(_number, values) for values in shown.values()), strict=True)
+    cells = zip(*shown.values(), strict=True)
     text = text_table(next(header), [*header, *cells])
     cut = f"\n{len(rows)} of {count:,} rows are shown; --out writes them all."
     return text + cut * (len(rows) < count)
@@ -144,12 +144,6 @@ def _heading(label: str) -> Sequence[str]:
     quantity, unit = label.split(" / ")
     first, _, rest = quantity.partition(" ")
     return first, rest, "" if unit == "1" else unit
-
-
-def _number(value: float) -> str:
-    if math.isnan(value):
-        return "-"
-    return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
 
 def _describe(summary: HealthSummary, simulated: bool) -> list[str]:

@@ -33,7 +33,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         outcome = _failure(str(error), status)
     except KeyboardInterrupt:
         outcome = _failure("Interrupted.", Exit.FAILED)
-    if output := as_json(outcome.fields) if "--json" in words else outcome.text:
+    # Such a pipe has no true minus either, and other programs would not read one.
+    if output := as_json(outcome.fields) if "--json" in words else outcome.text.replace("−", "-"):
         print(output)
     return int(outcome.exit)
 

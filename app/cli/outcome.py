@@ -7,6 +7,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from enum import IntEnum
 
+from cellbench.app.reports.wording import shown
+
 
 class Exit(IntEnum):
     DONE = 0
@@ -45,10 +47,12 @@ def _plain(value: object) -> object:
     return value if value is None or isinstance(value, int | str) else str(value)
 
 
-def text_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+def text_table(
+    header: Sequence[str], rows: Iterable[Sequence[object]], decimals: int | None = None
+) -> str:
     """Aligned columns. Control characters in users' text cannot reach the terminal."""
     lines = [
-        ["".join(c if c.isprintable() else " " for c in str(cell)) for cell in row]
+        ["".join(c if c.isprintable() else " " for c in shown(cell, decimals)) for cell in row]
         for row in (header, *rows)
     ]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]

@@ -108,17 +108,14 @@ def _describe(picture: PackPicture, modelled: bool) -> str:
     if modelled:
         header = ("cell", "SOC / %", "capacity / Ah", "resistance / mΩ", "from the middle / mV")
         states = last.states
-        figures = zip(
+        rows = zip(
+            range(1, len(states.soc) + 1),
             100 * states.soc,
             states.capacity_Ah,
             1e3 * states.resistance_ohm,
             1e3 * last.deviation_V,
             strict=True,
         )
-        rows = [
-            (number, *("?" if math.isnan(value) else f"{value:.4g}" for value in row))
-            for number, row in enumerate(figures, 1)
-        ]
         parts.append(f"At the end of the log:\n{text_table(header, rows)}")
     if not math.isnan(last.usable_capacity_Ah):
         parts.append(f"Usable capacity: {last.usable_capacity_Ah:.4g} Ah")

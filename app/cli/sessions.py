@@ -1,10 +1,10 @@
 """List the sessions in the store."""
 
 import argparse
-from datetime import timedelta
 
 from cellbench.app.cli.options import add_store_option
 from cellbench.app.cli.outcome import Outcome, text_table
+from cellbench.app.reports.wording import clock, local_time
 from cellbench.db.store.records import Session
 from cellbench.db.store.store import open_store
 
@@ -48,10 +48,10 @@ def session_fields(session: Session) -> dict[str, object]:
 def _row(session: Session) -> tuple[object, ...]:
     return (
         session.number,
-        f"{session.started_at.astimezone():%Y-%m-%d %H:%M}",
+        local_time(session.started_at),
         session.status,
         session.sample_count,
-        timedelta(seconds=round(session.duration_s)),
+        clock(session.duration_s),
         session.cell_under_test or "",
         f"{session.name} (simulated)" if session.simulated else session.name,
     )

@@ -1,11 +1,11 @@
 """A document of headings, tables and charts, written as one HTML file or as a PDF."""
 
-import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
 from pathlib import Path
 
+from cellbench.app.reports.wording import MISSING, shown
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.text import replacing, write_text
 
@@ -56,11 +56,11 @@ class Document:
         self._parts.append(_Chart(svg))
 
     def facts(self, facts: Mapping[str, object]) -> None:
-        """Names and values. Those that are empty are left out."""
+        """Names and values. Those that are empty or unknown are left out."""
         rows = (
             f"<tr><th>{escape(name)}</th>{_cells('td', [value])}</tr>"
             for name, value in facts.items()
-            if shown(value)
+            if shown(value) not in ("", MISSING)
         )
         self._parts.append(f"<table>{''.join(rows)}</table>")
 
@@ -102,21 +102,6 @@ def is_pdf(path: Path) -> bool:
     if path.suffix.lower() not in (".pdf", ".html", ".htm"):
         raise InputError(f"{path}: the name must end in .pdf or .html.")
     return path.suffix.lower() == ".pdf"
-
-
-def shown(value: object) -> str:
-    """A value as people read it. What is unknown is blank."""
-    if isinstance(value, float):
-        return (
-            ""
-            if math.isnan(value)
-            else f"{value:,.0f}"
-            if abs(value) >= 1e4
-            else f"{value + 0:.4g}"
-        )
-    if isinstance(value, list | tuple):
-        return ", ".join(map(shown, value))
-    return "" if value is None else str(value)
 
 
 def _cells(tag: str, values: Iterable[object]) -> str:

@@ -5,7 +5,8 @@ from itertools import groupby
 
 from cellbench.app.papers.experiment import Experiment
 from cellbench.app.reports.chart import line_chart
-from cellbench.app.reports.document import Document, shown
+from cellbench.app.reports.document import Document
+from cellbench.app.reports.wording import shown
 
 HEADER = ("Experiment", "Published", "Ours", "Verdict")
 

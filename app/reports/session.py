@@ -2,13 +2,14 @@
 
 import os
 from collections.abc import Mapping
-from datetime import datetime, timedelta
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 
 from cellbench.app.reports.chart import line_chart
 from cellbench.app.reports.document import Document, is_pdf
+from cellbench.app.reports.wording import clock
 from cellbench.db.store.reader import StoreReader
 from cellbench.db.store.records import Provenance, Session, StoredAlarm
 from cellbench.estimation.cell.file import parse_cell
@@ -61,7 +62,7 @@ def write_report(
     _set_up(document, provenance)
     if events := store.events(session):
         document.heading("Events")
-        rows = [(_clock(event.time_s), event.kind, event.message) for event in events]
+        rows = [(clock(event.time_s), event.kind, event.message) for event in events]
         document.table(("Test time", "Kind", "What happened"), rows)
     progress(0.9, "Writing")
     document.write(Path(path))
@@ -94,7 +95,7 @@ def _summary(document: Document, session: Session) -> None:
             "Bench": session.bench,
             "Started": _moment(session.started_at),
             "Ended": _moment(session.ended_at),
-            "Test time": _clock(session.duration_s),
+            "Test time": clock(session.duration_s),
             "Samples": f"{session.sample_count:,}",
             "Tags": session.tags,
             "Notes": session.notes,
@@ -112,8 +113,8 @@ def _alarms(document: Document, stored: list[StoredAlarm], monitored: bool) -> N
         return
     rows = [
         (
-            _clock(each.alarm.time_s),
-            "open" if each.alarm.end_s is None else _clock(each.alarm.end_s),
+            clock(each.alarm.time_s),
+            "open" if each.alarm.end_s is None else clock(each.alarm.end_s),
             " or ".join((each.alarm.kind, *each.alarm.alternatives)).replace("_", " "),
             each.alarm.severity,
             f"{each.alarm.evidence} {each.alarm.advice}",
@@ -214,10 +215,6 @@ def _set_up(document: Document, provenance: Provenance) -> None:
         document.paragraph(f"Imported from a file in {provenance.details['format']} format.")
         for repair in provenance.details.get("repairs", ()):
             document.paragraph(f"Repaired: {repair}")
-
-
-def _clock(time_s: float) -> str:
-    return str(timedelta(seconds=round(time_s)))
 
 
 def _moment(moment: datetime | None) -> str:

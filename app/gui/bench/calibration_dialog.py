@@ -7,11 +7,11 @@ from PySide6.QtWidgets import QGridLayout, QLineEdit, QWidget
 from shiboken6 import isValid
 
 from cellbench.app.gui.bench.fields import Field
-from cellbench.app.gui.models.wording import MISSING, number
 from cellbench.app.gui.state.jobs import Jobs
 from cellbench.app.gui.widgets.controls import button
 from cellbench.app.gui.widgets.dialogs import Dialog
 from cellbench.app.gui.widgets.labels import Label
+from cellbench.app.reports.wording import MISSING, number
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.progress import Progress
 from cellbench.instruments.config.sensors import Channel

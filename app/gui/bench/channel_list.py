@@ -7,10 +7,10 @@ from cellbench.app.gui.bench.draft import Place, Values
 from cellbench.app.gui.bench.emulation import emulated_name
 from cellbench.app.gui.bench.manual_run import ManualRun
 from cellbench.app.gui.bench.part_list import PartList
-from cellbench.app.gui.models.wording import number
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.controls import button
 from cellbench.app.gui.widgets.table import Column
+from cellbench.app.reports.wording import number
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.progress import Progress
 from cellbench.instruments.config.sensors import Channel

@@ -8,7 +8,6 @@ from cellbench.app.gui.bench.manual_run import ManualRun
 from cellbench.app.gui.bench.setpoints import Setpoints
 from cellbench.app.gui.bench.traffic_view import TrafficView
 from cellbench.app.gui.models.run_words import notice, state_tone
-from cellbench.app.gui.models.wording import number, words
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.state.feed import Feed
 from cellbench.app.gui.widgets.controls import button
@@ -18,6 +17,7 @@ from cellbench.app.gui.widgets.labels import ElidedLabel, Label, restyle
 from cellbench.app.gui.widgets.layout import Card, panel, row
 from cellbench.app.gui.widgets.readout import Readout
 from cellbench.app.gui.widgets.table import Column, Table
+from cellbench.app.reports.wording import number, words
 from cellbench.estimation.core import columns
 
 _PLOTTED_S = 120.0

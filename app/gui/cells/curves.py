@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 from PySide6.QtWidgets import QWidget
 
-from cellbench.app.gui.models.wording import number
 from cellbench.app.gui.widgets.controls import Choice
 from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.layout import column, row
 from cellbench.app.gui.widgets.plot import Plot
+from cellbench.app.reports.wording import number
 from cellbench.estimation.cell import tables
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.core.arrays import Floats

@@ -4,9 +4,9 @@ import math
 
 from PySide6.QtWidgets import QWidget
 
-from cellbench.app.gui.models.wording import counted, number
 from cellbench.app.gui.widgets.layout import column
 from cellbench.app.gui.widgets.readout import Readout
+from cellbench.app.reports.wording import counted, number
 from cellbench.estimation.health.life import FEWEST_CAPACITIES
 from cellbench.estimation.health.summary import HealthSummary, describe_interval
 

@@ -12,13 +12,13 @@ from PySide6.QtWidgets import QWidget
 from cellbench.app.gui.cells.history_figures import HistoryFigures
 from cellbench.app.gui.cells.history_plots import HistoryPlots
 from cellbench.app.gui.cells.log_list import session_title
-from cellbench.app.gui.models.wording import counted
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets import dialogs
 from cellbench.app.gui.widgets.controls import Choice, button, number_field
 from cellbench.app.gui.widgets.empty_state import EmptyOr, EmptyState
 from cellbench.app.gui.widgets.labels import Label, set_tip
 from cellbench.app.gui.widgets.layout import column, panel, row
+from cellbench.app.reports.wording import counted
 from cellbench.app.services.health import CellLogs, in_measured_order
 from cellbench.app.services.logs import LogName
 from cellbench.db.store.records import Session

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from PySide6.QtGui import QShowEvent
 
-from cellbench.app.gui.models.wording import duration
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.table import Column, Table
+from cellbench.app.reports.wording import duration
 from cellbench.db.store.records import Session, Status
 
 CHARACTERISE = "characterise"

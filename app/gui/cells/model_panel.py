@@ -11,7 +11,6 @@ from cellbench.app.gui.cells.data_sheet import DataSheet
 from cellbench.app.gui.cells.log_list import CHARACTERISE
 from cellbench.app.gui.cells.modelling import LogError, Model, pooled_rmse_V
 from cellbench.app.gui.cells.residuals import Residuals
-from cellbench.app.gui.models.wording import number
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets import dialogs
 from cellbench.app.gui.widgets.controls import button
@@ -19,6 +18,7 @@ from cellbench.app.gui.widgets.empty_state import EmptyOr, EmptyState
 from cellbench.app.gui.widgets.labels import ElidedLabel, Label
 from cellbench.app.gui.widgets.layout import Card, column, panel, row, scrolling
 from cellbench.app.gui.widgets.theme import GAP
+from cellbench.app.reports.wording import number
 from cellbench.estimation.cell.file import save_cell
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.core.errors import InputError

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from PySide6.QtWidgets import QWidget
 
 from cellbench.app.gui.cells.modelling import LogError
-from cellbench.app.gui.models.wording import number
 from cellbench.app.gui.widgets.layout import column
 from cellbench.app.gui.widgets.table import Column, Table
 from cellbench.app.gui.widgets.time_plots import TimePlots
+from cellbench.app.reports.wording import number
 
 _COLUMNS = (
     Column("Log", lambda error: error.title, stretch=True),

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import math
 from operator import attrgetter
 from typing import TYPE_CHECKING
 
 from cellbench.app.gui.cps.plant_bar import PlantBar
 from cellbench.app.gui.cps.view import View
-from cellbench.app.gui.models.wording import number
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.controls import button
 from cellbench.app.gui.widgets.layout import Card, row, split
 from cellbench.app.gui.widgets.plot import Plot
 from cellbench.app.gui.widgets.table import Column, Table
+from cellbench.app.reports.wording import number, shown
 from cellbench.estimation.core.progress import Progress
 from cellbench.estimation.cps.tables import DETECTOR_TITLES
 
@@ -37,7 +36,7 @@ class DetectorsView(View):
                 Column("Threshold", attrgetter("threshold"), number, numeric=True),
                 Column("False alarms wanted", attrgetter("wanted_rate"), rate, numeric=True),
                 Column("Measured", attrgetter("measured_rate"), rate, numeric=True),
-                Column("Unnoticed shift, by formula", attrgetter("shift_formula"), _shift, True),
+                Column("Unnoticed shift, by formula", attrgetter("shift_formula"), shown, True),
                 Column("Simulated", attrgetter("shift_simulated"), number, numeric=True),
                 Column("Alarms meanwhile", attrgetter("alarms_while_shifted"), numeric=True),
             ]
@@ -66,7 +65,3 @@ class DetectorsView(View):
                 title, steps = DETECTOR_TITLES[each.detector], range(len(shifts))
                 self.plot.line(title, steps, shifts, colour)
                 self.plot.level(f"{title}, by formula", each.shift_formula, colour)
-
-
-def _shift(value: float) -> str:
-    return "unbounded" if math.isinf(value) else number(value)

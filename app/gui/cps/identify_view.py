@@ -10,7 +10,6 @@ import numpy as np
 
 from cellbench.app.gui.cps.plant_bar import PlantBar
 from cellbench.app.gui.cps.view import View
-from cellbench.app.gui.models.wording import counted, number
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets import dialogs
 from cellbench.app.gui.widgets.controls import Choice, button, number_field
@@ -18,6 +17,7 @@ from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.layout import Card, row, split
 from cellbench.app.gui.widgets.plot import Plot
 from cellbench.app.gui.widgets.table import Column, Table
+from cellbench.app.reports.wording import counted, number
 from cellbench.estimation.core.locations import user_folder
 from cellbench.estimation.core.progress import Progress
 

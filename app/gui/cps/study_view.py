@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 
 from cellbench.app.gui.cps.plant_bar import PlantBar
 from cellbench.app.gui.cps.view import View
-from cellbench.app.gui.models.wording import counted, number, words
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.controls import button, number_field
 from cellbench.app.gui.widgets.labels import ElidedLabel, Label
 from cellbench.app.gui.widgets.layout import Card, panel, row, split
 from cellbench.app.gui.widgets.plot import Plot
 from cellbench.app.gui.widgets.table import Column, Table
+from cellbench.app.reports.wording import counted, number, words
 from cellbench.estimation.core.progress import Progress
 from cellbench.estimation.cps.tables import MAX_RUNS
 

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cellbench.app.gui.models.wording import words
 from cellbench.app.gui.widgets.plot import Style
 from cellbench.app.gui.widgets.series import Span
 from cellbench.app.gui.widgets.theme import Colour
 from cellbench.app.gui.widgets.time_plots import TimePlots
+from cellbench.app.reports.wording import words
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.cps.signals import Simulated
 from cellbench.estimation.cps.tables import DETECTOR_TITLES

@@ -14,7 +14,6 @@ from PySide6.QtWidgets import QSlider
 from cellbench.app.gui.cps.plant_bar import PlantBar
 from cellbench.app.gui.cps.view import View
 from cellbench.app.gui.cps.watch_plots import WatchPlots
-from cellbench.app.gui.models.wording import number, words
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets import dialogs
 from cellbench.app.gui.widgets.controls import Choice, button
@@ -22,6 +21,7 @@ from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.layout import Card, panel, row, split
 from cellbench.app.gui.widgets.readout import Readout
 from cellbench.app.gui.widgets.table import Column, Table
+from cellbench.app.reports.wording import number, words
 from cellbench.estimation.core.progress import Progress
 from cellbench.estimation.cps.tables import DETECTOR_TITLES
 

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 from PySide6.QtCore import Qt
 
 from cellbench.app.gui.models.alarms import TONES, headline
-from cellbench.app.gui.models.wording import clock, duration, local_time, words
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.controls import button
 from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.layout import Card, panel, row, scrolling
 from cellbench.app.gui.widgets.table import Column, Table
+from cellbench.app.reports.wording import clock, duration, local_time, words
 from cellbench.estimation.core.alarms import Alarm
 from cellbench.estimation.core.progress import Progress
 

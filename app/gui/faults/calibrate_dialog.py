@@ -2,13 +2,13 @@
 
 from PySide6.QtWidgets import QWidget
 
-from cellbench.app.gui.models.wording import duration, words
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets import dialogs
 from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.layout import form
 from cellbench.app.gui.widgets.pickers import FilePicker
 from cellbench.app.gui.widgets.table import Column, Table
+from cellbench.app.reports.wording import duration, words
 from cellbench.db.store.records import Session
 from cellbench.estimation.core.progress import Progress
 

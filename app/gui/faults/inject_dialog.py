@@ -4,13 +4,13 @@ import math
 
 from PySide6.QtWidgets import QWidget
 
-from cellbench.app.gui.models.wording import words
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.controls import Choice, number_field
 from cellbench.app.gui.widgets.dialogs import Dialog
 from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.layout import form
 from cellbench.app.gui.widgets.pickers import FilePicker
+from cellbench.app.reports.wording import words
 from cellbench.estimation.core import columns
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.progress import Progress

@@ -3,11 +3,11 @@
 from PySide6.QtWidgets import QLineEdit, QWidget
 
 from cellbench.app.engine.recording.webhook import check_url
-from cellbench.app.gui.models.wording import words
 from cellbench.app.gui.state.settings import Settings
 from cellbench.app.gui.widgets.controls import Choice
 from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.layout import column, form, row
+from cellbench.app.reports.wording import words
 from cellbench.estimation.core.alarms import AlarmKind, Reaction
 from cellbench.estimation.core.errors import InputError
 

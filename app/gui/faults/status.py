@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from cellbench.app.gui.models.alarms import TONES
-from cellbench.app.gui.models.wording import clock
+from cellbench.app.reports.wording import clock
 from cellbench.estimation.core import columns
 from cellbench.estimation.core.alarms import AlarmKind
 from cellbench.estimation.switched_banks.labels import bank_count

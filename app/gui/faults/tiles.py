@@ -10,10 +10,10 @@ from PySide6.QtGui import QMouseEvent
 from PySide6.QtWidgets import QWidget
 
 from cellbench.app.gui.faults.status import KindStatus, kind_statuses
-from cellbench.app.gui.models.wording import words
 from cellbench.app.gui.state.feed import Feed
 from cellbench.app.gui.widgets.labels import ElidedLabel, Label, restyle
 from cellbench.app.gui.widgets.layout import Card, column
+from cellbench.app.reports.wording import words
 from cellbench.estimation.core.alarms import AlarmKind
 
 if TYPE_CHECKING:

@@ -2,11 +2,11 @@
 
 from cellbench.app.gui.models import alarms
 from cellbench.app.gui.models.run_words import state_tone
-from cellbench.app.gui.models.wording import duration, number, words
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.state.runs import Channel
 from cellbench.app.gui.widgets.table import Column, Table
 from cellbench.app.gui.widgets.theme import Tone
+from cellbench.app.reports.wording import duration, number, words
 
 
 def _cell(channel: Channel) -> str:

@@ -3,9 +3,9 @@
 from PySide6.QtCore import QTimer
 from PySide6.QtGui import QShowEvent
 
-from cellbench.app.gui.models.wording import clock, local_time, words
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.table import Column, Table
+from cellbench.app.reports.wording import clock, local_time, words
 
 _REFRESH_MS = 1500
 

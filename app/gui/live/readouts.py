@@ -6,10 +6,10 @@ from PySide6.QtWidgets import QSizePolicy, QWidget
 
 from cellbench.app.engine.status import RunStatus
 from cellbench.app.gui.models.run_words import direction, time_to_limit
-from cellbench.app.gui.models.wording import number
 from cellbench.app.gui.state.feed import Feed
 from cellbench.app.gui.widgets.layout import column, row
 from cellbench.app.gui.widgets.readout import Readout
+from cellbench.app.reports.wording import number
 from cellbench.estimation.core import columns
 from cellbench.estimation.health.labels import SOH
 

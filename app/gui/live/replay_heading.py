@@ -5,10 +5,10 @@ from PySide6.QtWidgets import QCheckBox
 from cellbench.app.gui.models.comparison import Result, compare
 from cellbench.app.gui.models.estimators import soc_labels, starting_guess
 from cellbench.app.gui.models.hindsight import HINDSIGHT_SOC, hindsight_soc
-from cellbench.app.gui.models.wording import number
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.labels import ElidedLabel, Label, set_tip
 from cellbench.app.gui.widgets.layout import Card, row
+from cellbench.app.reports.wording import number
 from cellbench.estimation.core.columns import REFERENCE_SOC
 
 

@@ -7,7 +7,6 @@ from PySide6.QtWidgets import QProgressBar
 from cellbench.app.engine.states import State
 from cellbench.app.engine.status import RunStatus
 from cellbench.app.gui.models.run_words import notice, state_tone, whereabouts
-from cellbench.app.gui.models.wording import clock, duration, words
 from cellbench.app.gui.shell.resuming import RESUMABLE, offer_resume
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.state.runs import Channel
@@ -15,6 +14,7 @@ from cellbench.app.gui.widgets import dialogs
 from cellbench.app.gui.widgets.controls import button
 from cellbench.app.gui.widgets.labels import ElidedLabel, Label, restyle
 from cellbench.app.gui.widgets.layout import Card, column, row
+from cellbench.app.reports.wording import clock, duration, words
 
 _STEPS = 1000
 

@@ -9,13 +9,13 @@ from cellbench.app.gui.live.health_plots import HealthPlots
 from cellbench.app.gui.live.readouts import Readouts
 from cellbench.app.gui.live.replay_heading import ReplayHeading
 from cellbench.app.gui.live.run_bar import RunBar
-from cellbench.app.gui.models.wording import clock
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.controls import Choice, button
 from cellbench.app.gui.widgets.empty_state import EmptyOr, EmptyState
 from cellbench.app.gui.widgets.labels import ElidedLabel
 from cellbench.app.gui.widgets.layout import Card, page, panel, row
 from cellbench.app.gui.widgets.signal_plots import SignalPlots
+from cellbench.app.reports.wording import clock
 
 _SPANS_S = {"Everything": None, "Last minute": 60, "Last 10 min": 600, "Last hour": 3600}
 _SPANS_S |= {"Last day": 86_400}

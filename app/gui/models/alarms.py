@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Literal
 
-from cellbench.app.gui.models.wording import words
+from cellbench.app.reports.wording import words
 from cellbench.estimation.core.alarms import Alarm, Severity
 from cellbench.estimation.switched_banks.labels import about
 

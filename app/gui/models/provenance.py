@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
-from cellbench.app.gui.models.wording import words
+from cellbench.app.reports.wording import words
 
 if TYPE_CHECKING:
     from cellbench.db.store.records import Provenance, Session

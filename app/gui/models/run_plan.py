@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
-from cellbench.app.gui.models.wording import number
+from cellbench.app.reports.wording import number
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.progress import Progress
 

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Literal
 
-from cellbench.app.gui.models.wording import duration, words
+from cellbench.app.reports.wording import duration, words
 
 if TYPE_CHECKING:
     from cellbench.app.engine.status import RunStatus

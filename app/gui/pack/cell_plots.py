@@ -7,11 +7,11 @@ import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QPointF, QRectF, Qt, Signal
 
-from cellbench.app.gui.models.wording import clock, number
 from cellbench.app.gui.pack.quantities import Quantity
 from cellbench.app.gui.widgets import theme
 from cellbench.app.gui.widgets.plot import Plot
 from cellbench.app.gui.widgets.time_axis import TIME_LABEL
+from cellbench.app.reports.wording import clock, number
 from cellbench.estimation.core.arrays import Floats
 
 # A short or a glitch must not wash out the colours of everything else.

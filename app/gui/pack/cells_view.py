@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 from PySide6.QtWidgets import QWidget
 
-from cellbench.app.gui.models.wording import clock, counted, number
 from cellbench.app.gui.pack.cell_plots import CellBars, HeatMap
 from cellbench.app.gui.pack.quantities import DEVIATION, QUANTITIES, SOC, VOLTAGE
 from cellbench.app.gui.state.feed import Feed
@@ -18,6 +17,7 @@ from cellbench.app.gui.widgets.layout import Card, column, panel, row, split
 from cellbench.app.gui.widgets.readout import Readout
 from cellbench.app.gui.widgets.table import Column, Table
 from cellbench.app.gui.widgets.time_plots import TimePlots
+from cellbench.app.reports.wording import clock, counted, number
 from cellbench.estimation.pack.labels import BLIND_NOTE
 
 if TYPE_CHECKING:

@@ -9,7 +9,6 @@ from PySide6.QtGui import QCloseEvent, QKeySequence, QShortcut
 from PySide6.QtWidgets import QWidget
 
 from cellbench.app.gui.models.run_plan import Plan, plan_run
-from cellbench.app.gui.models.wording import counted, duration
 from cellbench.app.gui.protocol.editor import ProtocolEditor
 from cellbench.app.gui.protocol.examples import EXAMPLE_STEPS
 from cellbench.app.gui.protocol.setup import RunSetup
@@ -22,6 +21,7 @@ from cellbench.app.gui.widgets.layout import Card, page, panel, row, split
 from cellbench.app.gui.widgets.pickers import FilePicker
 from cellbench.app.gui.widgets.table import Column, Table
 from cellbench.app.gui.widgets.time_plots import TimePlots
+from cellbench.app.reports.wording import counted, duration
 from cellbench.estimation.core import columns
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.locations import RESOURCES, locate, user_folder

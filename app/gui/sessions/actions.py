@@ -6,10 +6,10 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QWidget
 
-from cellbench.app.gui.models.wording import counted
 from cellbench.app.gui.sessions.analysis_dialog import AnalysisDialog
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets import dialogs
+from cellbench.app.reports.wording import counted
 from cellbench.db.store.records import Session
 from cellbench.estimation.core.progress import Progress
 

@@ -2,7 +2,6 @@
 
 from cellbench.app.gui.models.comparison import ERROR, Result, compare
 from cellbench.app.gui.models.estimators import starting_guess
-from cellbench.app.gui.models.wording import local_time, number
 from cellbench.app.gui.sessions.analysis_dialog import AnalysisDialog
 from cellbench.app.gui.sessions.view import SessionView
 from cellbench.app.gui.state.context import Context
@@ -12,6 +11,7 @@ from cellbench.app.gui.widgets.labels import ElidedLabel
 from cellbench.app.gui.widgets.layout import column, panel, row, split
 from cellbench.app.gui.widgets.table import Column, Table
 from cellbench.app.gui.widgets.time_plots import TimePlots
+from cellbench.app.reports.wording import local_time, number
 from cellbench.db.store.records import Session
 from cellbench.estimation.core import columns
 

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QWidget
 
-from cellbench.app.gui.models.wording import counted
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.state.jobs import Job
 from cellbench.app.gui.widgets import dialogs
+from cellbench.app.reports.wording import counted
 from cellbench.estimation.core.progress import Progress
 
 if TYPE_CHECKING:

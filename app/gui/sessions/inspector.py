@@ -4,7 +4,6 @@ from functools import partial
 
 from PySide6.QtWidgets import QStackedWidget, QTabBar
 
-from cellbench.app.gui.models.wording import counted, duration, local_time, words
 from cellbench.app.gui.sessions import actions
 from cellbench.app.gui.sessions.compare_view import CompareView
 from cellbench.app.gui.sessions.details_view import DetailsView
@@ -15,6 +14,7 @@ from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.controls import button, menu_button
 from cellbench.app.gui.widgets.labels import ElidedLabel
 from cellbench.app.gui.widgets.layout import Card, column, row
+from cellbench.app.reports.wording import counted, duration, local_time, words
 from cellbench.db.store.records import Session
 
 

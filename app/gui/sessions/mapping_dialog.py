@@ -8,12 +8,12 @@ from zoneinfo import available_timezones
 
 from PySide6.QtWidgets import QGridLayout, QWidget
 
-from cellbench.app.gui.models.wording import words
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.controls import Choice
 from cellbench.app.gui.widgets.dialogs import Dialog
 from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.table import Column, Table
+from cellbench.app.reports.wording import words
 from cellbench.db.importers.mapping import CHOICES, ColumnMapping
 from cellbench.db.importers.preview import Preview, preview_log
 

@@ -8,7 +8,6 @@ from PySide6.QtGui import QCloseEvent, QKeySequence, QShortcut, QShowEvent
 from PySide6.QtWidgets import QLineEdit, QWidget
 
 from cellbench.app.gui.models.run_words import state_tone
-from cellbench.app.gui.models.wording import counted, duration, local_time, words
 from cellbench.app.gui.sessions import actions
 from cellbench.app.gui.sessions.importing import Importer
 from cellbench.app.gui.sessions.inspector import Inspector
@@ -19,6 +18,7 @@ from cellbench.app.gui.widgets.empty_state import EmptyOr, EmptyState
 from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.layout import page, panel, row, split
 from cellbench.app.gui.widgets.table import Column, Table
+from cellbench.app.reports.wording import counted, duration, local_time, words
 from cellbench.db.store.records import Session
 
 _REFRESH_MS = 4000

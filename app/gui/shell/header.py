@@ -5,13 +5,13 @@ from PySide6.QtGui import QKeySequence, QMouseEvent, QShortcut
 from PySide6.QtWidgets import QFrame, QTabBar
 
 from cellbench.app.gui.models import alarms, run_words
-from cellbench.app.gui.models.wording import counted
 from cellbench.app.gui.shell.tabs import TABS
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.controls import button
 from cellbench.app.gui.widgets.labels import ElidedLabel, set_tip
 from cellbench.app.gui.widgets.layout import row
 from cellbench.app.gui.widgets.theme import MARGIN
+from cellbench.app.reports.wording import counted
 
 EMERGENCY_KEY = "F12"
 

@@ -9,7 +9,6 @@ from PySide6.QtCore import QByteArray, Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QIcon, QKeySequence, QShortcut
 from PySide6.QtWidgets import QApplication, QDialog, QMainWindow, QSplitter, QStackedWidget, QWidget
 
-from cellbench.app.gui.models.wording import counted
 from cellbench.app.gui.shell.errors import ErrorReporter
 from cellbench.app.gui.shell.header import Header
 from cellbench.app.gui.shell.job_bar import JobBar
@@ -21,6 +20,7 @@ from cellbench.app.gui.widgets.controls import menu_button
 from cellbench.app.gui.widgets.empty_state import EmptyState
 from cellbench.app.gui.widgets.labels import ElidedLabel
 from cellbench.app.gui.widgets.layout import column, panel
+from cellbench.app.reports.wording import counted
 from cellbench.estimation.core.locations import RESOURCES
 
 _REMARK_MS = 12_000

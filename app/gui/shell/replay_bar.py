@@ -3,12 +3,12 @@
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QSlider
 
-from cellbench.app.gui.models.wording import clock
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.state.player import SPEEDS
 from cellbench.app.gui.widgets.controls import Choice, button
 from cellbench.app.gui.widgets.labels import ElidedLabel, Label
 from cellbench.app.gui.widgets.layout import Card, row
+from cellbench.app.reports.wording import clock
 
 _POSITIONS = 10_000
 

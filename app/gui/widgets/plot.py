@@ -12,11 +12,11 @@ from PySide6.QtCore import QEvent, QPoint, QPointF, Qt
 from PySide6.QtGui import QPainter, QPixmap
 from PySide6.QtWidgets import QApplication, QMenu, QWidget
 
-from cellbench.app.gui.models.wording import number
 from cellbench.app.gui.widgets import dialogs, theme
 from cellbench.app.gui.widgets.layout import column
 from cellbench.app.gui.widgets.legend import Entry, Legend
 from cellbench.app.gui.widgets.series import Band, Bars, Level, Line, Points, Series, Span
+from cellbench.app.reports.wording import number
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.text import replacing
 

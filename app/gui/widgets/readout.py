@@ -3,10 +3,10 @@
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QSizePolicy
 
-from cellbench.app.gui.models.wording import MISSING, number
 from cellbench.app.gui.widgets.labels import ElidedLabel, Label, restyle
 from cellbench.app.gui.widgets.layout import Card, row
 from cellbench.app.gui.widgets.theme import GAP, MARGIN, Tone
+from cellbench.app.reports.wording import MISSING, number
 
 
 class Readout(Card):

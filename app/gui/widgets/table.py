@@ -16,9 +16,9 @@ from PySide6.QtCore import (
 from PySide6.QtGui import QPainter, QPaintEvent
 from PySide6.QtWidgets import QHeaderView, QTableView
 
-from cellbench.app.gui.models.wording import MISSING
 from cellbench.app.gui.widgets import theme
 from cellbench.app.gui.widgets.labels import as_rich_text
+from cellbench.app.reports.wording import MISSING
 
 _Index = QModelIndex | QPersistentModelIndex
 _Role = Qt.ItemDataRole

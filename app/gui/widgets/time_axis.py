@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import pyqtgraph as pg
 
-from cellbench.app.gui.models.wording import clock
+from cellbench.app.reports.wording import clock
 
 TIME_LABEL = "Time / h:min:s"
 _DAY_S = 86_400

@@ -9,12 +9,12 @@ from PySide6.QtCore import QEvent, QPointF, Qt, QTimer, Signal
 from PySide6.QtGui import QKeyEvent, QPixmap, QShowEvent
 from PySide6.QtWidgets import QWidget
 
-from cellbench.app.gui.models.wording import clock, number
 from cellbench.app.gui.widgets import theme
 from cellbench.app.gui.widgets.layout import column
 from cellbench.app.gui.widgets.plot import Plot, picture_of
 from cellbench.app.gui.widgets.series import Line, Series, Span
 from cellbench.app.gui.widgets.time_axis import TIME_LABEL, TimeAxis
+from cellbench.app.reports.wording import clock, number
 from cellbench.estimation.core.decimation import value_at
 
 _NARROWEST_S = 0.01

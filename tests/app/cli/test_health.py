@@ -87,3 +87,8 @@ def test_mistakes_are_named_and_the_log_is_kept(log):
         assert finished.status == 2
         assert message in finished.err
     assert log.read_bytes() == before
+
+
+def test_a_negative_figure_is_printed_with_a_minus_that_any_pipe_has(log):
+    printed = cellbench("health", log, "--table", "resistance", "--delay", 36).out
+    assert " -2 " in printed and "−" not in printed

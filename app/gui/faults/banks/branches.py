@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from cellbench.app.gui.models.alarms import TONES
-from cellbench.app.gui.models.wording import words
+from cellbench.app.reports.wording import words
 from cellbench.estimation.core import columns
 from cellbench.estimation.core.alarms import Alarm
 from cellbench.estimation.switched_banks import labels

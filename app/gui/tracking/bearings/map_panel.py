@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QSignalBlocker
 
-from cellbench.app.gui.models.wording import counted, number
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.tracking.bearings.bar import named
 from cellbench.app.gui.tracking.bearings.draft import Draft
@@ -17,6 +16,7 @@ from cellbench.app.gui.tracking.bearings.sensor_map import SensorMap
 from cellbench.app.gui.widgets.controls import Choice, button, menu_button, number_field
 from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.layout import Card, row
+from cellbench.app.reports.wording import counted, number
 from cellbench.estimation.tracking.bearings.scenario import MAX_COORDINATE_M
 
 if TYPE_CHECKING:

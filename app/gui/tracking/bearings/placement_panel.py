@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 from PySide6.QtCore import QSignalBlocker
 from PySide6.QtWidgets import QWidget
 
-from cellbench.app.gui.models.wording import number, words
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.tracking.bearings.bar import named
 from cellbench.app.gui.tracking.bearings.draft import Draft
@@ -17,6 +16,7 @@ from cellbench.app.gui.widgets.controls import Choice, button
 from cellbench.app.gui.widgets.labels import Label, set_tip
 from cellbench.app.gui.widgets.layout import page, row
 from cellbench.app.gui.widgets.table import Column, Table
+from cellbench.app.reports.wording import number, words
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.errors import CellbenchError
 from cellbench.estimation.core.progress import Progress

@@ -5,7 +5,6 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QWidget
 
-from cellbench.app.gui.models.wording import counted, words
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.tracking.boxes.clip import Clip, Files, make_clip
 from cellbench.app.gui.tracking.boxes.playback import Playback
@@ -16,6 +15,7 @@ from cellbench.app.gui.widgets.labels import ElidedLabel, Label, set_tip
 from cellbench.app.gui.widgets.layout import Card, column, form, panel, row
 from cellbench.app.gui.widgets.readout import Readout
 from cellbench.app.gui.widgets.theme import GAP
+from cellbench.app.reports.wording import counted, words
 from cellbench.db.exporters.mot import write_boxes
 from cellbench.estimation.tracking.boxes.settings import FILTERS, MODELS, tracker_settings
 

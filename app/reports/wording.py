@@ -1,4 +1,4 @@
-"""Numbers, durations and names as the window writes them."""
+"""Numbers, durations and names as the window, the commands and the reports write them."""
 
 import math
 from datetime import datetime
@@ -10,9 +10,20 @@ def number(value: float | None, decimals: int | None = None, signed: bool = Fals
     """Fixed decimals, or else five significant digits, with a true minus and never a '−0'."""
     if value is None or not math.isfinite(value):
         return MISSING
-    sign = "+" if signed else ""
-    form = f"{sign}z.5g" if decimals is None or abs(value) >= 1e9 else f"{sign}z.{decimals}f"
-    return format(value, form).replace("-", "−")
+    if decimals is not None and abs(value) < 1e9:
+        form = f".{decimals}f"
+    else:
+        form = ",.0f" if 1e4 <= abs(value) < 1e15 else ".5g"
+    return format(value, f"{'+' * signed}z{form}").replace("-", "−")
+
+
+def shown(value: object, decimals: int | None = None) -> str:
+    """Any value as a cell of a table."""
+    if isinstance(value, list | tuple):
+        return ", ".join(shown(each, decimals) for each in value)
+    if value is None or isinstance(value, float):
+        return "unbounded" if value == math.inf else number(value, decimals)
+    return str(value)
 
 
 def clock(time_s: float | None, decimals: int = 0) -> str:
@@ -28,12 +39,14 @@ def clock(time_s: float | None, decimals: int = 0) -> str:
     return f"−{text}" if time_s < 0 and (whole_s or fraction) else text
 
 
-def duration(span_s: float | None) -> str:
-    """A length of time in its two largest units: '45 s', '12 min', '3 h 05 min', '2 d 4 h'."""
+def duration(span_s: float | None, seconds: bool = False) -> str:
+    """Such as '45 s', '12 min' or with `seconds` '12 min 10 s', '3 h 05 min', '2 d 4 h'."""
     if span_s is None or not math.isfinite(span_s):
         return MISSING
     if round(span_s) < 120:
         return f"{round(span_s)} s"
+    if seconds and round(span_s) < 3600:
+        return "{} min {} s".format(*divmod(round(span_s), 60))
     hours, minutes = divmod(round(span_s / 60), 60)
     if hours < 48:
         return f"{hours} h {minutes:02} min" if hours else f"{minutes} min"

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from cellbench.app.gui.models.wording import clock, duration, number
+from cellbench.app.reports.wording import clock, duration, number, shown
 
 
 @pytest.mark.parametrize(
@@ -12,6 +12,16 @@ from cellbench.app.gui.models.wording import clock, duration, number
         (number(-1.5, 1), "−1.5"),
         (number(math.nan, 2), "–"),
         (number(9.9e37, 3), "9.9e+37"),
+        (number(0.123456), "0.12346"),
+        (number(-1234567.8), "−1,234,568"),
+        (number(2.5, 1, signed=True), "+2.5"),
+        (shown((1, 2.0, "a-b")), "1, 2, a-b"),
+        (shown(0.0, 4), "0.0000"),
+        (shown(None), "–"),
+        (shown(math.inf), "unbounded"),
+        (duration(930), "16 min"),
+        (duration(930, seconds=True), "15 min 30 s"),
+        (duration(3599.7, seconds=True), "1 h 00 min"),
         (clock(59.6), "0:01:00"),
         (clock(90_061), "1d 1:01:01"),
         (clock(-1.25, 2), "−0:00:01.25"),
