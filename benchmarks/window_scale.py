@@ -223,7 +223,6 @@ def first_replay(db: str) -> Figures:
     from PySide6.QtCore import QTimer
     from PySide6.QtWidgets import QApplication
 
-    from cellbench.app.gui.models.comparison import analyse
     from cellbench.app.gui.shell.application import run_window
     from cellbench.app.gui.shell.main_window import MainWindow
     from cellbench.estimation.monitor.settings import MonitorSettings
@@ -232,12 +231,18 @@ def first_replay(db: str) -> Figures:
     timer = QTimer(interval=10)
     timer.timeout.connect(lambda: ticks.append(time.perf_counter()))
 
+    def work(store, progress) -> int:
+        # As in the window, the job is the one to load the estimators.
+        from cellbench.app.services.replay import analyse
+
+        return analyse(store, 1, "sim", MonitorSettings(), progress)
+
     def estimate() -> None:
         window = next(w for w in QApplication.topLevelWidgets() if isinstance(w, MainWindow))
-        store, settings = window.context.store, MonitorSettings()
+        store = window.context.store
         window.context.jobs.start(
             "Estimating",
-            lambda progress: analyse(store, 1, "sim", settings, progress),
+            lambda progress: work(store, progress),
             lambda _: window.close_now(),
         )
         timer.start()

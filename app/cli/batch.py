@@ -4,7 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from cellbench.app.cli.options import add_store_option, positive_integer, refuse_overwriting
+from cellbench.app.cli.options import add_store_option, positive_integer
 from cellbench.app.cli.outcome import Exit, Outcome, text_table
 from cellbench.app.cli.progress import progress_bar
 from cellbench.app.cli.replay import add_monitor_options
@@ -14,7 +14,8 @@ from cellbench.app.services.batch import (
     local_workers,
     replay_batch,
 )
-from cellbench.db.exporters.tables import kind_of, write_records
+from cellbench.app.services.files import require_table_name
+from cellbench.db.exporters.tables import write_records
 from cellbench.estimation.monitor.settings import MonitorSettings
 
 _HEADER = (
@@ -42,9 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Outcome:
-    if arguments.out:
-        kind_of(arguments.out)
-    refuse_overwriting(arguments.out, *arguments.logs)
+    require_table_name(arguments.out, *arguments.logs)
     settings = MonitorSettings(tuple(arguments.estimator), arguments.soc0)
     scheduler = arguments.scheduler
     pool = cluster_workers(scheduler) if scheduler else local_workers(arguments.workers)

@@ -8,10 +8,10 @@ from cellbench.app.cli.options import (
     finite_number,
     positive_integer,
     positive_number,
-    refuse_overwriting,
 )
 from cellbench.app.cli.outcome import Outcome, text_table
 from cellbench.app.cli.progress import progress_bar
+from cellbench.app.services.files import refuse_overwriting
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.progress import Progress

@@ -3,10 +3,11 @@
 import argparse
 from pathlib import Path
 
-from cellbench.app.cli.options import add_store_option, refuse_overwriting
+from cellbench.app.cli.options import add_store_option
 from cellbench.app.cli.outcome import Outcome, text_table
 from cellbench.app.cli.progress import progress_bar
 from cellbench.app.services.calibration import calibrate_cell_file
+from cellbench.app.services.files import refuse_overwriting
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -8,6 +8,7 @@ from cellbench.app.cli import options
 from cellbench.app.cli.outcome import Outcome, text_table
 from cellbench.app.cli.progress import progress_bar
 from cellbench.app.reports.wording import number
+from cellbench.app.services.files import refuse_overwriting
 from cellbench.app.services.fitting import fit_logs
 from cellbench.app.services.logs import load_log
 from cellbench.estimation.cell.file import load_cell, save_cell
@@ -51,7 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> Outcome:
     out: Path = arguments.out
-    options.refuse_overwriting(out, *arguments.logs, *arguments.check)
+    refuse_overwriting(out, *arguments.logs, *arguments.check)
     if both := set(arguments.logs) & set(arguments.check):
         raise InputError(f"{min(both)} cannot be both fitted and left out.")
     confirmed = _has_confirmed_limits(out)

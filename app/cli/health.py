@@ -11,10 +11,10 @@ from cellbench.app.cli.options import (
     add_store_option,
     fraction,
     positive_number,
-    refuse_overwriting,
 )
 from cellbench.app.cli.outcome import Outcome, text_table
 from cellbench.app.cli.progress import progress_bar
+from cellbench.app.services.files import refuse_overwriting
 from cellbench.app.services.health import CellLogs, cell_sessions
 from cellbench.db.exporters.tables import kind_of, write_table
 from cellbench.estimation.cell.file import load_cell

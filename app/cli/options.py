@@ -2,9 +2,6 @@
 
 import argparse
 import math
-from pathlib import Path
-
-from cellbench.estimation.core.errors import InputError
 
 
 def add_store_option(parser: argparse.ArgumentParser) -> None:
@@ -39,9 +36,3 @@ def positive_integer(text: str) -> int:
     if not (text.isascii() and text.isdigit() and int(text) > 0):
         raise argparse.ArgumentTypeError(f"'{text}' is not a whole number above zero")
     return int(text)
-
-
-def refuse_overwriting(out: Path | None, *inputs: str | Path) -> None:
-    for name in inputs:
-        if out and out.resolve() == Path(name).resolve():
-            raise InputError(f"The output would overwrite {name}. Choose another name.")

@@ -1,7 +1,6 @@
 """Estimate every cell of a pack and name the weak ones, from a log or a simulation."""
 
 import argparse
-import dataclasses
 import math
 from pathlib import Path
 
@@ -10,17 +9,11 @@ from cellbench.app.cli.options import (
     fraction,
     positive_integer,
     positive_number,
-    refuse_overwriting,
 )
 from cellbench.app.cli.outcome import Outcome, text_table
 from cellbench.app.cli.progress import progress_bar
-from cellbench.app.services.logs import open_log
-from cellbench.app.services.replay import cell_of_log, settings_for
-from cellbench.db.exporters.tables import write_table
+from cellbench.app.services.packs import PackMoment, PackPicture, survey_log
 from cellbench.estimation.core.errors import InputError
-from cellbench.estimation.core.progress import portion
-from cellbench.estimation.monitor.pack_survey import PackMoment, PackPicture, PackSurvey
-from cellbench.estimation.monitor.settings import MonitorSettings
 from cellbench.estimation.pack.labels import BLIND_NOTE
 
 _MAX_SERIES = 10_000
@@ -59,35 +52,28 @@ def run(arguments: argparse.Namespace) -> Outcome:
         raise InputError(f"--series is over the limit of {_MAX_SERIES:,} cells.")
     if arguments.log is None:
         return _simulate(arguments)
-    refuse_overwriting(arguments.out, arguments.log)
-    with progress_bar() as bar, open_log(arguments.log, arguments.db, portion(bar, 0, 0.4)) as log:
-        cell = cell_of_log(log, arguments.cell) if arguments.cell or log.cell_text else None
-        if cell and arguments.series:
-            cell = dataclasses.replace(cell, series=arguments.series)
-        if arguments.out and cell is None:
-            raise InputError("--out writes each cell's SOC, which needs a model: give --cell.")
-        settings = settings_for(log, MonitorSettings(soc0=arguments.soc0))
-        survey = PackSurvey(
-            cell, settings, log.row_count, arguments.capacities, arguments.efficiencies
+    with progress_bar() as progress:
+        log, picture = survey_log(
+            arguments.log,
+            arguments.cell,
+            arguments.db,
+            progress,
+            series=arguments.series,
+            soc0=arguments.soc0,
+            capacities_Ah=arguments.capacities,
+            efficiencies=arguments.efficiencies,
+            out=arguments.out,
         )
-        rows = 0
-        for block in log.blocks:
-            bar(0.4 + 0.6 * rows / log.row_count, "Comparing the cells")
-            survey.update(block)
-            rows += len(block)
-    picture = survey.picture()
-    if arguments.out:
-        write_table(picture.table(), arguments.out)
     last = picture.moments[-1]
     fields = {
-        "samples": rows,
+        "samples": log.row_count,
         "simulated": log.simulated,
         "cell_taps": picture.has_taps,
         "weak_cells": picture.weak_cells,
         "cells": _cells(last),
         "usable_capacity_Ah": last.usable_capacity_Ah,
     }
-    return Outcome(fields, _describe(picture, modelled=cell is not None))
+    return Outcome(fields, _describe(picture, modelled=bool(arguments.cell or log.cell_text)))
 
 
 def _cells(moment: PackMoment) -> list[dict[str, float]]:

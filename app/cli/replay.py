@@ -1,29 +1,16 @@
 """Run the estimators and detectors over a log, causally, as if it were live."""
 
 import argparse
-import dataclasses
-from collections.abc import Iterator
 from pathlib import Path
 
-from cellbench.app.cli.options import add_store_option, fraction, refuse_overwriting
+from cellbench.app.cli.options import add_store_option, fraction
 from cellbench.app.cli.outcome import Outcome, text_table
 from cellbench.app.cli.progress import progress_bar
-from cellbench.app.services.logs import Log, open_log, session_number
-from cellbench.app.services.replay import Replay, ReplaySummary, cell_of_log, settings_for
-from cellbench.db.exporters.tables import kind_of, write_table
-from cellbench.estimation.cell.file import cell_to_toml
-from cellbench.estimation.core import columns
-from cellbench.estimation.core.arrays import Floats
+from cellbench.app.services.logs import Log
+from cellbench.app.services.replay import ReplaySummary, replay_log
 from cellbench.estimation.core.errors import InputError
-from cellbench.estimation.core.findings import Findings
-from cellbench.estimation.core.progress import portion
-from cellbench.estimation.core.samples import Samples, join_columns
-from cellbench.estimation.faults.injection import inject, parse_fault
-from cellbench.estimation.monitor.replay import BLOCK_ROWS
-from cellbench.estimation.monitor.settings import MonitorSettings, labelled
+from cellbench.estimation.monitor.settings import MonitorSettings
 from cellbench.estimation.soc.registry import DEFAULT_ESTIMATOR, ESTIMATOR_NAMES
-
-_WRITTEN = (columns.SOC, columns.SOC_STD, columns.PREDICTED_VOLTAGE, columns.CAPACITY)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_monitor_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--cell", help="a cell file or name (default: the one that a run used)")
+    parser.add_argument("--cell", help="a cell file or name (default: the session's)")
     parser.add_argument(
         "--estimator",
         metavar="NAME",
@@ -62,61 +49,22 @@ def add_monitor_options(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Outcome:
-    _refuse_contradictions(arguments)
-    faults = [parse_fault(text) for text in arguments.inject]
-    with progress_bar() as bar, open_log(arguments.log, arguments.db, portion(bar, 0, 0.2)) as log:
-        cell = cell_of_log(log, arguments.cell)
-        settings = settings_for(log, MonitorSettings(tuple(arguments.estimator), arguments.soc0))
-        if faults or arguments.smooth:
-            samples = inject(Samples.concatenate(list(log.blocks)), faults, cell)
-            simulated = log.simulated or bool(faults)
-            log = dataclasses.replace(log, blocks=samples.blocks(BLOCK_ROWS), simulated=simulated)
-        replay = Replay(log, cell, settings, portion(bar, 0.2, 1))
-        written: list[dict[str, Floats]] = []
-        blocks = _keeping(replay, written, arguments, settings) if arguments.out else iter(replay)
-        if arguments.save:
-            from cellbench.db.store.store import open_store
-
-            with open_store(arguments.db) as store:
-                store.add_analysis(
-                    int(arguments.log), settings.to_json(), cell_to_toml(cell), blocks
-                )
-        for _ in blocks:
-            pass
-    if arguments.out:
-        table = join_columns(written)
-        if arguments.smooth:
-            from cellbench.estimation.soc.smoothing import smooth_soc
-
-            table |= smooth_soc(cell.as_pack(), samples, settings.soc0).columns
-        write_table(table, arguments.out)
-    summary = replay.summary()
-    return Outcome({**vars(summary), "repairs": log.repairs}, _describe(log, summary))
-
-
-def _refuse_contradictions(arguments: argparse.Namespace) -> None:
     if (arguments.smooth or arguments.all_columns) and not arguments.out:
         raise InputError("--smooth and --all-columns add columns to a file: name it with --out.")
-    if arguments.save and (arguments.inject or session_number(arguments.log) is None):
-        raise InputError("--save keeps estimates with a session, and without injected faults.")
-    if arguments.out:
-        kind_of(arguments.out)
-    refuse_overwriting(arguments.out, arguments.log)
-
-
-def _keeping(
-    replay: Replay,
-    kept: list[dict[str, Floats]],
-    arguments: argparse.Namespace,
-    settings: MonitorSettings,
-) -> Iterator[Findings]:
-    """The replay's blocks, with the columns for --out put into `kept` as they pass."""
-    beside = (labelled(label, name) for name in settings.beside for label in _WRITTEN)
-    labels = [columns.TIME, *_WRITTEN, *beside]
-    for findings in replay:
-        table = {label: findings.columns[label] for label in labels if label in findings.columns}
-        kept.append(table | dict(findings.columns) if arguments.all_columns else table)
-        yield findings
+    with progress_bar() as progress:
+        log, summary = replay_log(
+            arguments.log,
+            arguments.cell,
+            MonitorSettings(tuple(arguments.estimator), arguments.soc0),
+            arguments.db,
+            progress,
+            faults=arguments.inject,
+            save=arguments.save,
+            out=arguments.out,
+            all_columns=arguments.all_columns,
+            smooth=arguments.smooth,
+        )
+    return Outcome({**vars(summary), "repairs": log.repairs}, _describe(log, summary))
 
 
 def _describe(log: Log, summary: ReplaySummary) -> str:

@@ -3,9 +3,10 @@
 import argparse
 from pathlib import Path
 
-from cellbench.app.cli.options import finite_number, fraction, positive_integer, refuse_overwriting
+from cellbench.app.cli.options import finite_number, fraction, positive_integer
 from cellbench.app.cli.outcome import Outcome, text_table
 from cellbench.app.cli.progress import progress_bar
+from cellbench.app.services.files import refuse_overwriting
 from cellbench.db.exporters.mot import write_boxes
 from cellbench.db.importers.tables.mot import read_detections, read_labels, read_videos
 from cellbench.estimation.core.errors import InputError

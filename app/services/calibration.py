@@ -7,9 +7,10 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from cellbench.app.services.logs import LogName, StoreName, load_log
+from cellbench.app.services.files import own_folder
+from cellbench.app.services.logs import LogName, StoreName, in_turn, load_log, session_log
 from cellbench.estimation.core.errors import InputError
-from cellbench.estimation.core.locations import RESOURCES, locate, user_folder
+from cellbench.estimation.core.locations import RESOURCES, locate
 from cellbench.estimation.core.progress import Progress, no_progress, portion
 from cellbench.estimation.faults.thresholds import threshold_warnings, thresholds_of
 
@@ -29,18 +30,12 @@ class Calibration:
     warnings: list[str]
 
 
-def recorded_cell_text(store: Store, session: int) -> str:
-    """The cell file that a session was run with, or else last replayed with, or else ''."""
-    replayed = (analysis.cell_text for analysis in reversed(store.analyses(session)))
-    return store.provenance(session).cell_text or next(filter(None, replayed), "")
-
-
 def healthy_sessions(store: Store, cell: Cell) -> list[Session]:
     """Those marked healthy, less those that were run or replayed with another cell."""
     from cellbench.estimation.cell.file import parse_cell
 
     def suits(session: Session) -> bool:
-        text = recorded_cell_text(store, session.number)
+        text = session_log(store, session.number).cell_text
         return not text or parse_cell(text, f"session {session.number}").name == cell.name
 
     return [each for each in store.sessions() if each.healthy and each.sample_count and suits(each)]
@@ -63,8 +58,7 @@ def calibrate_cell_file(
     calibrated = before = load_cell(cell)
     logs = logs or _healthy_numbers(before, db)
     duration_s = 0.0
-    for index, name in enumerate(logs):
-        part = portion(progress, index / len(logs), (index + 1) / len(logs))
+    for name, part in in_turn(logs, progress):
         samples = load_log(name, db, portion(part, 0, 0.5))
         calibrated = calibrate_faults(calibrated, [samples], portion(part, 0.5, 1))
         duration_s += float(samples.time_s[-1] - samples.time_s[0])
@@ -95,8 +89,5 @@ def _healthy_numbers(cell: Cell, db: StoreName) -> list[int]:
 
 def _own_file(cell: str) -> Path:
     path = locate("cells", cell)
-    if not path.resolve().is_relative_to(RESOURCES.resolve()):
-        return path
-    folder = user_folder() / "cells"
-    folder.mkdir(exist_ok=True)
-    return folder / path.name
+    is_bundled = path.resolve().is_relative_to(RESOURCES.resolve())
+    return own_folder("cells") / path.name if is_bundled else path

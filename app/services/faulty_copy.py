@@ -2,17 +2,14 @@
 
 from collections.abc import Sequence
 
-from cellbench.app.services.calibration import recorded_cell_text
-from cellbench.app.services.logs import Log
-from cellbench.app.services.replay import Replay
+from cellbench.app.services.logs import Log, session_log
+from cellbench.app.services.replay import Replay, cell_of_log
 from cellbench.db.store.records import NewSession, Provenance
 from cellbench.db.store.store import Store
-from cellbench.estimation.cell.file import cell_to_toml, load_cell, parse_cell
-from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.cell.file import cell_to_toml
 from cellbench.estimation.core.progress import Progress, no_progress, portion
 from cellbench.estimation.faults.injection import Fault, inject
 from cellbench.estimation.monitor.replay import BLOCK_ROWS
-from cellbench.estimation.monitor.settings import MonitorSettings
 
 
 def store_faulty_copy(
@@ -23,10 +20,9 @@ def store_faulty_copy(
     progress: Progress = no_progress,
 ) -> int:
     """Returns the copy's number. It is marked simulated, and belongs to no physical cell."""
-    text = cell_to_toml(load_cell(cell)) if cell else recorded_cell_text(store, session)
-    if not text:
-        raise InputError(f"Session {session} does not say what cell it is. Choose a cell model.")
-    model = parse_cell(text, f"the cell of session {session}")
+    original = session_log(store, session)
+    model = cell_of_log(original, cell)
+    text = cell_to_toml(model)
     progress(0, "Injecting")
     samples = inject(store.samples(session), faults, model)
     injected = [str(fault) for fault in faults]
@@ -40,9 +36,7 @@ def store_faulty_copy(
         for fault in faults:
             store.add_event(copy, fault.start_s, "injected", f"A fault was injected: {fault}.")
         log = Log(new.name, len(samples), samples.blocks(BLOCK_ROWS), simulated=True)
-        settings = MonitorSettings()
-        findings = Replay(log, model, settings, portion(progress, 0.4, 1))
-        store.add_analysis(copy, settings.to_json(), text, findings)
+        Replay(log, model, original.settings, portion(progress, 0.4, 1)).save(store, copy)
     except BaseException:
         store.delete(copy)
         raise

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cellbench.app.services.logs import LogName, StoreName, open_log
+from cellbench.app.services.logs import LogName, StoreName, in_turn, open_log
 from cellbench.estimation.cell.file import parse_cell
 from cellbench.estimation.cell.fitting.fit import FitResult, fit_cell
 from cellbench.estimation.cell.model import Cell
@@ -77,15 +77,14 @@ def _read(
     logs: dict[str, Samples] = {}
     cells: list[Cell] = []
     simulated = False
-    for index, name in enumerate(names):
-        part = portion(progress, index / len(names), (index + 1) / len(names))
+    for name, part in in_turn(names, progress):
         with open_log(name, db, part, block_rows=1_000_000) as log:
             if log.name in logs:
                 raise InputError(f"The log {log.name} is given twice.")
             part(1, f"Reading {log.name}")
             logs[log.name] = Samples.concatenate(list(log.blocks))
             simulated |= log.simulated
-            if log.cell_text:
-                cells.append(parse_cell(log.cell_text, f"The cell of {log.name}"))
+            if log.run_cell_text:
+                cells.append(parse_cell(log.run_cell_text, f"The cell of {log.name}"))
     agreed = len({(cell.limits, cell.series, cell.parallel) for cell in cells}) == 1
     return logs, cells[-1] if agreed else None, simulated

@@ -1,16 +1,23 @@
 """A LOG, wherever one is asked for, is a file or a session's number."""
 
+from __future__ import annotations
+
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
 
 from cellbench.estimation.core.errors import InputError
-from cellbench.estimation.core.progress import Progress, no_progress
+from cellbench.estimation.core.progress import Progress, no_progress, portion
 from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.monitor.settings import MonitorSettings
 
+if TYPE_CHECKING:
+    from cellbench.db.store.reader import StoreReader
+
+Item = TypeVar("Item")
 LogName = int | str | os.PathLike[str]
 StoreName = str | os.PathLike[str] | None
 
@@ -24,10 +31,12 @@ class Log:
     blocks: Iterator[Samples]
     simulated: bool = False
     repairs: tuple[str, ...] = ()
+    run_cell_text: str = ""
+    """The cell file that a session was run with."""
     cell_text: str = ""
-    """The cell file of a run."""
+    """That, or else the one that it was last replayed with."""
     settings: MonitorSettings = MonitorSettings()  # noqa: RUF009 (it is frozen)
-    """What the monitor of a run was set to."""
+    """What the monitor was set to in the run, or else in the last replay."""
 
 
 def session_number(log: LogName) -> int | None:
@@ -53,21 +62,34 @@ def open_log(
     from cellbench.db.store.store import open_store
 
     with open_store(db, create=False) as store:
-        session = store.session(number)
-        if not session.sample_count:
+        if not (stored := session_log(store, number, block_rows)).row_count:
             raise InputError(f"Session {number} has no samples.")
-        live = [analysis.settings for analysis in store.analyses(number) if analysis.live]
-        yield Log(
-            f"session {number}",
-            session.sample_count,
-            store.sample_blocks(number, block_rows),
-            simulated=session.simulated,
-            cell_text=store.provenance(number).cell_text,
-            settings=MonitorSettings.from_json(live[0] if live else {}),
-        )
+        yield stored
+
+
+def session_log(store: StoreReader, number: int, block_rows: int = 10_000) -> Log:
+    """A session of a store that is open. No sample is read until its blocks are."""
+    session, run_cell_text = store.session(number), store.provenance(number).cell_text
+    # The run's own comes first, then the replays from the newest back.
+    analyses = sorted(store.analyses(number), key=lambda each: (not each.live, -each.number))
+    return Log(
+        f"session {number}",
+        session.sample_count,
+        store.sample_blocks(number, block_rows),
+        simulated=session.simulated,
+        run_cell_text=run_cell_text,
+        cell_text=run_cell_text or next((e.cell_text for e in analyses if e.cell_text), ""),
+        settings=MonitorSettings.from_json(analyses[0].settings if analyses else {}),
+    )
 
 
 def load_log(log: LogName, db: StoreName = None, progress: Progress = no_progress) -> Samples:
     """All the samples of a cycler's file, or of the session of that number in the store `db`."""
     with open_log(log, db, progress, block_rows=1_000_000) as opened:
         return Samples.concatenate(list(opened.blocks))
+
+
+def in_turn(items: Sequence[Item], progress: Progress) -> Iterator[tuple[Item, Progress]]:
+    """Each with its equal share of the progress."""
+    for index, item in enumerate(items):
+        yield item, portion(progress, index / len(items), (index + 1) / len(items))

@@ -1,27 +1,40 @@
-"""Replaying a named log down to a few figures, for `replay` and for batches."""
+"""Running the monitor over a log: with which cell and settings, and what comes of it."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from cellbench.app.services.logs import Log
-from cellbench.estimation.cell.file import load_cell, parse_cell
+from cellbench.app.services.files import require_table_name
+from cellbench.app.services.logs import (
+    Log,
+    LogName,
+    StoreName,
+    open_log,
+    session_log,
+    session_number,
+)
+from cellbench.app.services.scoring import Score, soc_labels
+from cellbench.estimation.cell.file import cell_to_toml, load_cell, parse_cell
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.core import columns
 from cellbench.estimation.core.alarms import Alarm
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.findings import Findings
-from cellbench.estimation.core.progress import Progress, no_progress
-from cellbench.estimation.core.samples import Samples
+from cellbench.estimation.core.progress import Progress, no_progress, portion
+from cellbench.estimation.core.samples import Samples, join_columns
+from cellbench.estimation.faults.injection import inject, parse_fault
 from cellbench.estimation.monitor.pipeline import Monitor
-from cellbench.estimation.monitor.replay import SETTLING_S, latest_alarms, soc_errors
+from cellbench.estimation.monitor.replay import BLOCK_ROWS, latest_alarms
 from cellbench.estimation.monitor.settings import MonitorSettings, labelled
-from cellbench.estimation.soc.registry import DEFAULT_ESTIMATOR
+
+if TYPE_CHECKING:
+    from cellbench.db.store.store import Store
+
+_WRITTEN = (columns.SOC, columns.SOC_STD, columns.PREDICTED_VOLTAGE, columns.CAPACITY)
 
 
 @dataclass(frozen=True)
@@ -53,7 +66,7 @@ class ReplaySummary:
 
 
 def cell_of_log(log: Log, cell: str | None) -> Cell:
-    """The cell named, or else the one that the log was run with."""
+    """The cell named, or else the one that the log was run with, or else last replayed with."""
     if cell is not None:
         return load_cell(cell)
     if not log.cell_text:
@@ -62,7 +75,7 @@ def cell_of_log(log: Log, cell: str | None) -> Cell:
 
 
 def settings_for(log: Log, chosen: MonitorSettings) -> MonitorSettings:
-    """What was not chosen is as it was during the run, so a bare replay repeats the run."""
+    """What was not chosen is as it was before, so a bare replay repeats the run."""
     return MonitorSettings(
         chosen.estimators or log.settings.estimators,
         log.settings.soc0 if chosen.soc0 is None else chosen.soc0,
@@ -70,78 +83,124 @@ def settings_for(log: Log, chosen: MonitorSettings) -> MonitorSettings:
 
 
 class Replay:
-    """Iterate it for the findings block by block, in bounded memory; then ask for the summary."""
+    """One pass over a log, in bounded memory. `on_block` sees the findings as they come."""
 
     def __init__(
-        self, log: Log, cell: Cell, settings: MonitorSettings, progress: Progress = no_progress
+        self,
+        log: Log,
+        cell: Cell,
+        settings: MonitorSettings,
+        progress: Progress = no_progress,
+        on_block: Callable[[Findings], object] | None = None,
     ) -> None:
-        self._log = log
-        self._settings = settings
+        self._log, self._cell, self._settings = log, cell, settings
         self._monitor = Monitor(cell, settings)
-        self._progress = progress
+        self._progress, self._on_block = progress, on_block
         self._rows = 0
-        self._scored_from_s = math.inf
-        self._soc_error = _RootMeanSquare()
-        self._beside_errors = {name: _RootMeanSquare() for name in settings.beside}
-        self._voltage_error = _RootMeanSquare()
+        self._soc_scores = {name: Score() for name in soc_labels(settings)}
+        self._voltage_score = Score()
         self._alarms: list[Alarm] = []
         self._last_row: dict[str, float] = {}
 
-    def __iter__(self) -> Iterator[Findings]:
+    def save(self, store: Store, session: int) -> int:
+        """Keeps the findings with the session, and returns the number of that analysis."""
+        made_with = self._settings.to_json(), cell_to_toml(self._cell)
+        return store.add_analysis(session, *made_with, self._findings())
+
+    def summary(self) -> ReplaySummary:
+        for _ in self._findings():
+            pass
+        last = self._last_row
+        socs, stds = soc_labels(self._settings), soc_labels(self._settings, columns.SOC_STD)
+        main, *beside = (
+            EstimatorSummary(name, last[socs[name]], last[stds[name]], score.rmse)
+            for name, score in self._soc_scores.items()
+        )
+        return ReplaySummary(
+            samples=self._rows,
+            simulated=self._log.simulated,
+            capacity_Ah=last[columns.CAPACITY],
+            capacity_std_Ah=last[columns.CAPACITY_STD],
+            voltage_rmse_V=self._voltage_score.rmse,
+            alarms=latest_alarms(self._alarms),
+            beside=beside,
+            **vars(main),
+        )
+
+    def _findings(self) -> Iterator[Findings]:
         for block in self._log.blocks:
             self._progress(self._rows / self._log.row_count, "Replaying")
             findings = self._monitor.update(block)
             self._tally(block, findings)
+            if self._on_block:
+                self._on_block(findings)
             yield findings
-
-    def summary(self) -> ReplaySummary:
-        for _ in self:
-            pass
-        return ReplaySummary(
-            samples=self._rows,
-            simulated=self._log.simulated,
-            estimator=next(iter(self._settings.estimators), DEFAULT_ESTIMATOR),
-            soc=self._last_row[columns.SOC],
-            soc_std=self._last_row[columns.SOC_STD],
-            capacity_Ah=self._last_row[columns.CAPACITY],
-            capacity_std_Ah=self._last_row[columns.CAPACITY_STD],
-            voltage_rmse_V=self._voltage_error.value,
-            soc_rmse=self._soc_error.value,
-            alarms=latest_alarms(self._alarms),
-            beside=[
-                EstimatorSummary(
-                    name,
-                    self._last_row[labelled(columns.SOC, name)],
-                    self._last_row[labelled(columns.SOC_STD, name)],
-                    error.value,
-                )
-                for name, error in self._beside_errors.items()
-            ],
-        )
 
     def _tally(self, block: Samples, findings: Findings) -> None:
         table = findings.columns
-        self._scored_from_s = min(self._scored_from_s, block.time_s[0] + SETTLING_S)
-        self._soc_error.add(soc_errors(table[columns.SOC], block, self._scored_from_s))
-        for name, error in self._beside_errors.items():
-            error.add(soc_errors(table[labelled(columns.SOC, name)], block, self._scored_from_s))
-        residual_V = table[columns.PREDICTED_VOLTAGE] - block.voltage_V
-        self._voltage_error.add(residual_V[block.time_s >= self._scored_from_s])
+        for name, label in soc_labels(self._settings).items():
+            self._soc_scores[name].add_soc(block, table[label])
+        self._voltage_score.add(block.time_s, table[columns.PREDICTED_VOLTAGE] - block.voltage_V)
         self._alarms.extend(findings.alarms)
         self._last_row = {label: float(values[-1]) for label, values in table.items()}
         self._rows += len(block)
 
 
-class _RootMeanSquare:
-    def __init__(self) -> None:
-        self._sum = 0.0
-        self._count = 0
+def analyse(
+    store: Store, session: int, cell: str | None, settings: MonitorSettings, progress: Progress
+) -> int:
+    """Replays a session of an open store and keeps what it finds. Returns the analysis' number."""
+    progress(0, "Preparing the estimators")
+    if not (log := session_log(store, session, 5_000)).row_count:
+        raise InputError(f"Session {session} has no samples.")
+    return Replay(log, cell_of_log(log, cell), settings, progress).save(store, session)
 
-    def add(self, errors: Floats) -> None:
-        known = errors[np.isfinite(errors)]
-        self._sum += float(known @ known)
-        self._count += len(known)
 
-    @property
-    def value(self) -> float | None:
-        return math.sqrt(self._sum / self._count) if self._count else None
+def replay_log(
+    name: LogName,
+    cell_name: str | None,
+    chosen: MonitorSettings,
+    db: StoreName = None,
+    progress: Progress = no_progress,
+    *,
+    faults: Sequence[str] = (),
+    save: bool = False,
+    out: Path | None = None,
+    all_columns: bool = False,
+    smooth: bool = False,
+) -> tuple[Log, ReplaySummary]:
+    """`faults` go into a copy. `out` gets each row's estimates, and `smooth` adds hindsight."""
+    if save and (faults or session_number(name) is None):
+        raise InputError("--save keeps estimates with a session, and without injected faults.")
+    require_table_name(out, name)
+    injected = [parse_fault(text) for text in faults]
+    kept: list[dict[str, Floats]] = []
+
+    def keep(findings: Findings) -> None:
+        beside = (labelled(label, each) for each in settings.beside for label in _WRITTEN)
+        labels = [columns.TIME, *_WRITTEN, *beside, *(findings.columns if all_columns else ())]
+        kept.append({each: findings.columns[each] for each in labels if each in findings.columns})
+
+    with open_log(name, db, portion(progress, 0, 0.2)) as log:
+        cell, settings = cell_of_log(log, cell_name), settings_for(log, chosen)
+        if injected or smooth:
+            samples = inject(Samples.concatenate(list(log.blocks)), injected, cell)
+            simulated = log.simulated or bool(injected)
+            log = replace(log, blocks=samples.blocks(BLOCK_ROWS), simulated=simulated)
+        replay = Replay(log, cell, settings, portion(progress, 0.2, 1), keep if out else None)
+        if save:
+            from cellbench.db.store.store import open_store
+
+            with open_store(db) as store:
+                replay.save(store, int(str(name)))
+        summary = replay.summary()
+    if out:
+        from cellbench.db.exporters.tables import write_table
+
+        table = join_columns(kept)
+        if smooth:
+            from cellbench.estimation.soc.smoothing import smooth_soc
+
+            table |= smooth_soc(cell.as_pack(), samples, settings.soc0).columns
+        write_table(table, out)
+    return log, summary

@@ -2,12 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 
-import numpy as np
-
 from cellbench.estimation.cell.model import Cell
-from cellbench.estimation.core import columns
 from cellbench.estimation.core.alarms import Alarm
-from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.findings import Findings
 from cellbench.estimation.core.progress import Progress, no_progress
 from cellbench.estimation.core.samples import Samples, join_columns
@@ -15,8 +11,6 @@ from cellbench.estimation.monitor.pipeline import Monitor
 from cellbench.estimation.monitor.settings import MonitorSettings
 
 BLOCK_ROWS = 10_000
-SETTLING_S = 300.0
-"""An estimator's first minutes, spent recovering from its guess, are not scored."""
 
 
 def replay(
@@ -45,17 +39,3 @@ def replay_blocks(
 def latest_alarms(updates: Iterable[Alarm]) -> list[Alarm]:
     by_key = {alarm.key: alarm for alarm in updates}
     return sorted(by_key.values(), key=lambda alarm: (alarm.time_s, alarm.kind, alarm.cell or 0))
-
-
-def soc_errors(soc: Floats, samples: Samples, scored_from_s: float) -> Floats:
-    """The estimate less the log's reference SOC, in the rows that have one and are scored."""
-    if columns.REFERENCE_SOC not in samples.extras:
-        return np.empty(0)
-    errors = soc - samples.extras[columns.REFERENCE_SOC]
-    return errors[(samples.time_s >= scored_from_s) & np.isfinite(errors)]
-
-
-def soc_rmse(soc: Floats, samples: Samples) -> float | None:
-    """The error against the log's reference once settled, or None if it has no reference."""
-    errors = soc_errors(soc, samples, samples.time_s[0] + SETTLING_S) if len(samples) else ()
-    return float(np.sqrt(np.mean(np.square(errors)))) if len(errors) else None

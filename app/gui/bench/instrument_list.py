@@ -78,10 +78,8 @@ class InstrumentList(PartList):
             self._tests[place] = _Test(verdict, tone, detail, edited)
             self.show_draft(self.draft)
 
-        def fail(error: Exception) -> None:
-            show("Failed", "critical", str(error))
-            if not isinstance(error, CellbenchError):
-                self._context.jobs.failed.emit(f"Testing {name}", error)
+        def fail(problem: str) -> None:
+            show("Failed", "critical", problem)
 
         def end() -> None:
             if self._test_of(place).tone == "notice":
@@ -91,7 +89,7 @@ class InstrumentList(PartList):
         try:
             table = self._reach(name)
         except CellbenchError as error:
-            fail(error)
+            fail(str(error))
             return
         verdict = "Answers" if table == edited else "Emulated"
         show("Testing…", "notice")
@@ -99,7 +97,7 @@ class InstrumentList(PartList):
             f"Testing {name}",
             lambda _: probing.identify(name, table, descriptions, lines.append),
             lambda found: show(verdict, "good", _describe(found)),
-            on_error=fail,
+            on_problem=fail,
             on_end=end,
             key=(self, place),
         )

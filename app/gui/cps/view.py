@@ -10,7 +10,6 @@ from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.empty_state import EmptyOr, EmptyState
 from cellbench.app.gui.widgets.layout import Item, column
 from cellbench.app.gui.widgets.theme import GAP
-from cellbench.estimation.core.errors import CellbenchError
 from cellbench.estimation.core.progress import Progress
 
 Result = TypeVar("Result")
@@ -42,13 +41,10 @@ class View(QWidget):
             show(result)
             self.stack.show_content()
 
-        def failed(error: Exception) -> None:
-            if isinstance(error, CellbenchError):
-                self._say("This cannot be run", str(error)[:2000])
-            else:
-                self.context.jobs.failed.emit(title, error)
+        def failed(problem: str) -> None:
+            self._say("This cannot be run", problem[:2000])
 
-        self.context.jobs.start(title, work, done, on_error=failed, key=id(self))
+        self.context.jobs.start(title, work, done, on_problem=failed, key=id(self))
 
     def _say(self, title: str, advice: str) -> None:
         self.stack.empty.title.setText(title)

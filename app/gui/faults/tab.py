@@ -1,5 +1,7 @@
 """Tiles on the left, the evidence in the middle and the alarms on the right."""
 
+from functools import partial
+
 from PySide6.QtWidgets import QStackedWidget, QTabBar, QWidget
 
 from cellbench.app.gui.faults.alarm_list import AlarmList
@@ -9,7 +11,7 @@ from cellbench.app.gui.faults.inject_dialog import InjectDialog
 from cellbench.app.gui.faults.plots import DetectorPlots, EvidencePlots
 from cellbench.app.gui.faults.reactions import ReactionEditor
 from cellbench.app.gui.faults.tiles import Tiles
-from cellbench.app.gui.sessions.analysis_dialog import AnalysisDialog
+from cellbench.app.gui.sessions.analysis_dialog import offer_analysis
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.controls import button
 from cellbench.app.gui.widgets.empty_state import EmptyOr, EmptyState
@@ -95,11 +97,5 @@ class FaultsTab(QWidget):
 
     def _analyse(self) -> None:
         context = self._context
-        if (session := context.feed.session) is None:
-            return
-
-        def show(analysis: int) -> None:
-            context.analysed.emit()
-            context.replay(session.number, analysis)
-
-        AnalysisDialog(self, context, session, context.feed.cell is not None, show).show()
+        if (session := context.feed.session) is not None:
+            offer_analysis(self, context, session, partial(context.replay, session.number))

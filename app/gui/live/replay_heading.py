@@ -2,13 +2,14 @@
 
 from PySide6.QtWidgets import QCheckBox
 
-from cellbench.app.gui.models.comparison import Result, compare
-from cellbench.app.gui.models.estimators import soc_labels, starting_guess
-from cellbench.app.gui.models.hindsight import HINDSIGHT_SOC, hindsight_soc
+from cellbench.app.gui.models.run_words import starting_guess
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.labels import ElidedLabel, Label, set_tip
 from cellbench.app.gui.widgets.layout import Card, row
 from cellbench.app.reports.wording import number
+from cellbench.app.services.comparison import Result, compare
+from cellbench.app.services.hindsight import HINDSIGHT_SOC, hindsight_soc
+from cellbench.app.services.scoring import soc_labels
 from cellbench.estimation.core.columns import REFERENCE_SOC
 
 
@@ -44,7 +45,7 @@ class ReplayHeading(Card):
         if feed.analysis is None or feed.cell is None:
             parts.append("Measurements only")
         else:
-            names = ", ".join(soc_labels(feed.analysis))
+            names = ", ".join(soc_labels(feed.settings))
             parts += [f"Cell {feed.cell.name}", f"{names} from {starting_guess(feed.analysis)}"]
         self.origin.setText(" · ".join(parts))
 
@@ -57,8 +58,8 @@ class ReplayHeading(Card):
             return
 
         def show(results: list[Result]) -> None:
-            rmse = next(each.rmse for each in results if each.analysis.number == analysis.number)
-            self.score.setText(f"SOC error {number(100 * rmse, 2)} points RMSE")
+            rmse = next(r.score.rmse for r in results if r.analysis.number == analysis.number)
+            self.score.setText(f"SOC error {number(rmse and 100 * rmse, 2)} points RMSE")
 
         self._context.jobs.start(
             "Scoring", lambda progress: compare(store, session, progress), show, key=key, quiet=True
@@ -66,12 +67,11 @@ class ReplayHeading(Card):
 
     def _toggle_hindsight(self, wanted: bool) -> None:
         feed, jobs = self._context.feed, self._context.jobs
-        store, session, cell, analysis = feed.store, feed.number, feed.cell, feed.analysis
+        store, session, cell, soc0 = feed.store, feed.number, feed.cell, feed.settings.soc0
         if not wanted or store is None or session is None or cell is None:
             jobs.cancel(self)
             feed.set_derived(None)
             return
-        soc0 = analysis.settings.get("soc0") if analysis else None
         jobs.start(
             "Smoothing the SOC",
             lambda progress: hindsight_soc(store, session, cell, soc0, progress),

@@ -11,7 +11,7 @@ from cellbench.app.reports.wording import duration, words
 
 if TYPE_CHECKING:
     from cellbench.app.engine.status import RunStatus
-    from cellbench.db.store.records import Session
+    from cellbench.db.store.records import Analysis, Session
 
 StateTone = Literal["plain", "muted", "good", "notice", "warning", "critical"]
 
@@ -101,3 +101,8 @@ def notice(status: RunStatus) -> tuple[str, StateTone]:
     if status.reason and _TONES[status.state] in ("warning", "critical"):
         return status.reason, _TONES[status.state]
     return "", "plain"
+
+
+def starting_guess(analysis: Analysis) -> str:
+    soc0 = analysis.settings.get("soc0")
+    return "the voltage" if soc0 is None else f"{100 * soc0:.4g} %"

@@ -21,8 +21,7 @@ from cellbench.app.reports.wording import clock, counted, number
 from cellbench.estimation.pack.labels import BLIND_NOTE
 
 if TYPE_CHECKING:
-    from cellbench.estimation.monitor.pack_survey import PackMoment, PackPicture
-    from cellbench.estimation.pack.weak_cells import WeakCell
+    from cellbench.app.services.packs import PackMoment, PackPicture, WeakCell
 
 _HISTORY = (VOLTAGE, DEVIATION, SOC)
 

@@ -11,7 +11,7 @@ import numpy as np
 from cellbench.estimation.core.arrays import Floats
 
 if TYPE_CHECKING:
-    from cellbench.estimation.monitor.pack_survey import PackMoment
+    from cellbench.app.services.packs import PackMoment
 
 
 @dataclass(frozen=True)

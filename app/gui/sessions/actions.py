@@ -6,7 +6,7 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QWidget
 
-from cellbench.app.gui.sessions.analysis_dialog import AnalysisDialog
+from cellbench.app.gui.sessions.analysis_dialog import offer_analysis
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets import dialogs
 from cellbench.app.reports.wording import counted
@@ -30,16 +30,13 @@ def replay(parent: QWidget, context: Context, session: Session, analysis: int | 
         context.replay(session.number, chosen)
         context.show_tab("Live")
 
-    def show_new(chosen: int) -> None:
-        context.analysed.emit()
-        show(chosen)
-
     def decide(has_estimates: bool) -> None:
         if has_estimates:
             show(analysis)
         else:
-            bare = {"Measurements only": lambda: show(None)}
-            AnalysisDialog(parent, context, session, False, show_new, bare).show()
+            offer_analysis(
+                parent, context, session, show, {"Measurements only": lambda: show(None)}
+            )
 
     for channel in context.runs.active:
         if channel.session is not None and channel.session.uid == session.uid:

@@ -4,31 +4,56 @@ from collections.abc import Callable
 
 from PySide6.QtWidgets import QWidget
 
-from cellbench.app.gui.models.comparison import analyse
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.dialogs import Answers, Dialog
 from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.layout import form
 from cellbench.app.gui.widgets.pickers import FilePicker, MonitorFields
+from cellbench.app.services.logs import Log, session_log
 from cellbench.db.store.records import Session
+from cellbench.estimation.core.progress import Progress
+
+
+def offer_analysis(
+    parent: QWidget,
+    context: Context,
+    session: Session,
+    on_done: Callable[[int], object] | None = None,
+    other_answers: Answers | None = None,
+) -> None:
+    """`on_done` gets the number of the stored analysis."""
+
+    def done(analysis: int) -> None:
+        context.analysed.emit()
+        if on_done:
+            on_done(analysis)
+
+    def ask(log: Log) -> None:
+        AnalysisDialog(parent, context, session, log, done, other_answers or {}).show()
+
+    context.jobs.start(
+        "Opening", lambda _: session_log(context.store, session.number), ask, key=AnalysisDialog
+    )
 
 
 class AnalysisDialog(Dialog):
+    """It starts from the cell and the settings that the session was run or last replayed with."""
+
     def __init__(
         self,
         parent: QWidget,
         context: Context,
         session: Session,
-        knows_cell: bool,
+        log: Log,
         on_done: Callable[[int], object],
-        other_answers: Answers | None = None,
+        other_answers: Answers,
     ) -> None:
-        """`on_done` gets the number of the stored analysis."""
         super().__init__(parent, f"Estimate over {session.name}")
         self._context, self._session, self._on_done = context, session, on_done
-        self._knows_cell = knows_cell
-        self.cell = FilePicker("cells", context, "As before" if knows_cell else "Choose one")
+        self._knows_cell = bool(log.cell_text)
+        self.cell = FilePicker("cells", context, "As before" if log.cell_text else "Choose one")
         self.monitor = MonitorFields()
+        self.monitor.choose(log.settings)
         self.lay_out(
             Label(
                 "The estimators see each sample in turn, as if live. For a cell that has no "
@@ -41,7 +66,7 @@ class AnalysisDialog(Dialog):
                 ("Estimators", self.monitor.estimators),
                 ("Starting SOC", self.monitor.guess),
             ),
-            answers={"Cancel": None, **(other_answers or {}), "Estimate": self._estimate},
+            answers={"Cancel": None, **other_answers, "Estimate": self._estimate},
         )
         self.cell.changed.connect(self._require_cell)
         self._require_cell()
@@ -52,8 +77,10 @@ class AnalysisDialog(Dialog):
     def _estimate(self) -> None:
         context, number = self._context, self._session.number
         cell, settings = self.cell.value(), self.monitor.settings()
-        context.jobs.start(
-            f"Estimating over session {number}",
-            lambda progress: analyse(context.store, number, cell, settings, progress),
-            self._on_done,
-        )
+
+        def work(progress: Progress) -> int:
+            from cellbench.app.services.replay import analyse
+
+            return analyse(context.store, number, cell, settings, progress)
+
+        context.jobs.start(f"Estimating over session {number}", work, self._on_done)

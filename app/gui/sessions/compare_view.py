@@ -1,8 +1,7 @@
 """Estimators side by side on one session, with their error where there is a reference."""
 
-from cellbench.app.gui.models.comparison import ERROR, Result, compare
-from cellbench.app.gui.models.estimators import starting_guess
-from cellbench.app.gui.sessions.analysis_dialog import AnalysisDialog
+from cellbench.app.gui.models.run_words import starting_guess
+from cellbench.app.gui.sessions.analysis_dialog import offer_analysis
 from cellbench.app.gui.sessions.view import SessionView
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.controls import button
@@ -12,14 +11,15 @@ from cellbench.app.gui.widgets.layout import column, panel, row, split
 from cellbench.app.gui.widgets.table import Column, Table
 from cellbench.app.gui.widgets.time_plots import TimePlots
 from cellbench.app.reports.wording import local_time, number
+from cellbench.app.services.comparison import ERROR, Result, compare
 from cellbench.db.store.records import Session
 from cellbench.estimation.core import columns
 
 _RUN = "Run estimators…"
 
 
-def _points(fraction: float) -> str:
-    return number(100 * fraction, 2)
+def _points(fraction: float | None) -> str:
+    return number(fraction and 100 * fraction, 2)
 
 
 def _made(result: Result) -> str:
@@ -37,8 +37,8 @@ class CompareView(SessionView):
                 Column("From", lambda result: starting_guess(result.analysis)),
                 Column("Made", _made),
                 Column("Last SOC / %", lambda result: result.last_soc, _points, numeric=True),
-                Column("RMSE", lambda result: result.rmse, _points, numeric=True),
-                Column("Worst", lambda result: result.worst_error, _points, numeric=True),
+                Column("RMSE", lambda result: result.score.rmse, _points, numeric=True),
+                Column("Worst", lambda result: result.score.worst, _points, numeric=True),
             ],
             key=lambda result: (result.analysis.number, result.estimator),
             several=True,
@@ -76,10 +76,7 @@ class CompareView(SessionView):
 
     def _ask(self) -> None:
         if self.sessions:
-            known = bool(self._results) or self.sessions[0].status != "imported"
-            AnalysisDialog(
-                self, self.context, self.sessions[0], known, lambda _: self.context.analysed.emit()
-            ).show()
+            offer_analysis(self, self.context, self.sessions[0])
 
     def _name(self, result: Result) -> str:
         names = [each.estimator for each in self._results]
@@ -112,7 +109,7 @@ class CompareView(SessionView):
             if ERROR in curves:
                 error_lane.line(name, curves[columns.TIME], 100 * curves[ERROR], colour)
         # The first moments after a wrong guess would flatten all that is scored.
-        if worst := max((100 * r.worst_error for r in drawn if r.worst_error > 0), default=0):
+        if worst := max((100 * r.score.worst for r in drawn if r.score.worst > 0), default=0):
             error_lane.item.setYRange(-1.2 * worst, 1.2 * worst)
         else:
             error_lane.item.enableAutoRange(axis="y")

@@ -2,7 +2,6 @@
 
 from PySide6.QtWidgets import QLineEdit
 
-from cellbench.app.gui.models.overlay import Overlay, overlay, parse_ranges
 from cellbench.app.gui.sessions.view import SessionView
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.controls import Choice
@@ -10,6 +9,7 @@ from cellbench.app.gui.widgets.labels import ElidedLabel, Label
 from cellbench.app.gui.widgets.layout import column, row
 from cellbench.app.gui.widgets.plot import Plot
 from cellbench.app.reports.wording import counted
+from cellbench.app.services.overlay import Overlay, overlay, parse_ranges
 from cellbench.db.store.records import Session
 from cellbench.estimation.core.errors import InputError
 

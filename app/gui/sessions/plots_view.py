@@ -1,6 +1,5 @@
 """A session's signals, and the statistics of a selected range."""
 
-from cellbench.app.gui.models.range_statistics import RangeStatistics, Spread, range_statistics
 from cellbench.app.gui.sessions.view import SessionView
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.state.feed import Feed
@@ -10,6 +9,7 @@ from cellbench.app.gui.widgets.layout import column, row
 from cellbench.app.gui.widgets.series import Span
 from cellbench.app.gui.widgets.signal_plots import SignalPlots
 from cellbench.app.reports.wording import clock, counted, duration, number
+from cellbench.app.services.range_statistics import RangeStatistics, Spread, range_statistics
 from cellbench.db.store.records import Session
 
 _HINT = "Drag to pan, scroll to zoom, double-click to see all. Shift+drag for a range's statistics."

@@ -11,12 +11,13 @@ from PySide6.QtCore import QEvent, QObject, QTimer, Signal
 from PySide6.QtWidgets import QWidget
 
 from cellbench.app.gui.models.alarms import open_at
-from cellbench.app.gui.models.history import History
-from cellbench.app.gui.models.session_reader import Description, Detail, Piece, SessionReader
 from cellbench.app.gui.state.jobs import Jobs
+from cellbench.app.services.session_reader import Description, Detail, Piece, SessionReader
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.columns import TIME
 from cellbench.estimation.core.decimation import value_at
+from cellbench.estimation.core.history import History
+from cellbench.estimation.monitor.settings import MonitorSettings
 
 if TYPE_CHECKING:
     from cellbench.app.engine.processes.client import RunClient
@@ -94,6 +95,11 @@ class Feed(QObject):
     @property
     def analysis(self) -> Analysis | None:
         return self._description.analysis if self._description else None
+
+    @property
+    def settings(self) -> MonitorSettings:
+        """Those that its estimates were made with."""
+        return MonitorSettings.from_json(self.analysis.settings if self.analysis else {})
 
     @property
     def provenance(self) -> Provenance | None:

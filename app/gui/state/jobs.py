@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from PySide6.QtCore import QObject, Qt, Signal
 
-from cellbench.estimation.core.errors import CancelledError
+from cellbench.estimation.core.errors import CancelledError, CellbenchError
 from cellbench.estimation.core.progress import Progress
 
 Result = TypeVar("Result")
@@ -58,6 +58,7 @@ class Jobs(QObject):
         on_done: Callable[[Result], object] | None = None,
         *,
         on_error: Callable[[Exception], object] | None = None,
+        on_problem: Callable[[str], object] | None = None,
         on_end: Callable[[], object] | None = None,
         key: Hashable = None,
         quiet: bool = False,
@@ -66,6 +67,7 @@ class Jobs(QObject):
 
         The callbacks run on the GUI thread; `on_end` does so however the job ended. A job
         cancels an earlier one with the same `key`. A `quiet` one is not shown in the status bar.
+        `on_problem` shows a failure in place of a dialog, which only an unexpected one still gets.
         """
         self.cancel(key)
         job = Job(title, key, quiet)
@@ -79,7 +81,10 @@ class Jobs(QObject):
                 elif error is not None and on_error:
                     on_error(error)
                 elif error is not None:
-                    self.failed.emit(title, error)
+                    if on_problem:
+                        on_problem(str(error))
+                    if not (on_problem and isinstance(error, CellbenchError)):
+                        self.failed.emit(title, error)
             finally:
                 if on_end:
                     on_end()

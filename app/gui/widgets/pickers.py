@@ -112,7 +112,14 @@ class MonitorFields:
         self.guess.setSpecialValueText("From the voltage")
         set_tip(self.guess, "Type a guess at the starting SOC, or −1 to read it from the voltage.")
 
+    def choose(self, settings: MonitorSettings) -> None:
+        self.estimators.choose(list(settings.estimators))
+        per_cent = -1 if settings.soc0 is None else 100 * settings.soc0
+        # A guess from the command line need not be a whole per cent.
+        self.guess.setDecimals(len(f"{per_cent:.8f}".rstrip("0").partition(".")[2]))
+        self.guess.setValue(per_cent)
+
     def settings(self) -> MonitorSettings:
         self.guess.interpretText()
-        guess = self.guess.value()
-        return MonitorSettings(tuple(self.estimators.names), guess / 100 if guess >= 0 else None)
+        soc0 = round(self.guess.value() / 100, 10)
+        return MonitorSettings(tuple(self.estimators.names), soc0 if soc0 >= 0 else None)

@@ -1,9 +1,9 @@
 """A session's voltage, current, temperature and SOC."""
 
-from cellbench.app.gui.models.estimators import soc_labels
-from cellbench.app.gui.models.hindsight import HINDSIGHT_SOC
 from cellbench.app.gui.state.feed import Feed
 from cellbench.app.gui.widgets.feed_plots import Curve, FeedPlots
+from cellbench.app.services.hindsight import HINDSIGHT_SOC
+from cellbench.app.services.scoring import soc_labels
 from cellbench.estimation.core import columns
 
 _TEMPERATURE_LANE, _SOC_LANE = 2, 3
@@ -30,11 +30,12 @@ class SignalPlots(FeedPlots):
         self._list_estimators()
 
     def _list_estimators(self) -> None:
+        estimators = soc_labels(self.feed.settings) if self.feed.analysis else {}
         curves = [
             Curve(label, name, _SECOND_COLOURS[(index - 1) % len(_SECOND_COLOURS)], 100)
             if index
             else Curve(label, f"{name} ±2σ", "soc", 100, std_label=columns.SOC_STD, bounds=(0, 1))
-            for index, (name, label) in enumerate(soc_labels(self.feed.analysis).items())
+            for index, (name, label) in enumerate(estimators.items())
         ]
         curves.append(Curve(HINDSIGHT_SOC, "Hindsight (uses later data)", "warning", 100, "dotted"))
         curves.append(Curve(columns.REFERENCE_SOC, "Reference", "muted", 100, "dashed"))

@@ -18,7 +18,6 @@ from cellbench.app.gui.widgets.layout import page, row
 from cellbench.app.gui.widgets.table import Column, Table
 from cellbench.app.reports.wording import number, words
 from cellbench.estimation.core.arrays import Floats
-from cellbench.estimation.core.errors import CellbenchError
 from cellbench.estimation.core.progress import Progress
 from cellbench.estimation.tracking.bearings.layouts import LAYOUTS
 from cellbench.estimation.tracking.bearings.scenario import OBJECTIVES
@@ -89,7 +88,7 @@ class PlacementPanel(QWidget):
             "Comparing layouts",
             work,
             lambda result: self._show(*result),
-            on_error=self._failed,
+            on_problem=self._failed,
             key=id(self),
             quiet=True,
         )
@@ -108,10 +107,7 @@ class PlacementPanel(QWidget):
             self.plot.curve(name, costing.time_s, curve, index, "solid" if own_curve else "dotted")
         self.plot.fit()
 
-    def _failed(self, error: Exception) -> None:
+    def _failed(self, problem: str) -> None:
         self.table.set_rows([])
         self.plot.clear()
-        if isinstance(error, CellbenchError):
-            self.summary.say(str(error), "warning")
-        else:
-            self._context.jobs.failed.emit("Comparing layouts", error)
+        self.summary.say(problem, "warning")

@@ -16,7 +16,6 @@ from cellbench.app.gui.tracking.bearings.study_panel import StudyPanel
 from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.layout import column, scrolling, split
 from cellbench.app.gui.widgets.theme import GAP
-from cellbench.estimation.core.errors import CellbenchError
 from cellbench.estimation.core.progress import Progress
 
 if TYPE_CHECKING:
@@ -65,14 +64,8 @@ class BearingsView(QWidget):
 
             return track(scenario, read_bearings(table, scenario), progress)
 
-        show = self.map_panel.show_track
-        self._context.jobs.start("Tracking", work, show, on_error=self._failed, key=id(self))
-
-    def _failed(self, error: Exception) -> None:
-        if isinstance(error, CellbenchError):
-            self.map_panel.show_failure(str(error))
-        else:
-            self._context.jobs.failed.emit("Tracking", error)
+        show, fail = self.map_panel.show_track, self.map_panel.show_failure
+        self._context.jobs.start("Tracking", work, show, on_problem=fail, key=id(self))
 
     def _refused(self, reason: str) -> None:
         self.refusal.say(f"Not changed: {reason[:600]}", "warning")

@@ -53,10 +53,10 @@ def test_a_measured_drive_cycle_is_replayed_from_a_wrong_guess_and_scored(window
     best, counted = wait_until(lambda: view.table.rows)
     errors = (feed.series(columns.SOC)[1] - reference)[time_s >= 300]
     assert (best.estimator, counted.estimator) == (DEFAULT_ESTIMATOR, "coulomb")
-    assert best.rmse == pytest.approx(np.sqrt(np.mean(errors**2)))
-    assert best.rmse < 0.015
-    assert live.replay_heading.score.text() == f"SOC error {100 * best.rmse:.2f} points RMSE"
-    assert counted.rmse > 0.3
+    assert best.score.rmse == pytest.approx(np.sqrt(np.mean(errors**2)))
+    assert best.score.rmse < 0.015
+    assert live.replay_heading.score.text() == f"SOC error {100 * best.score.rmse:.2f} points RMSE"
+    assert counted.score.rmse > 0.3
     assert list(view.plots[1].series) == [DEFAULT_ESTIMATOR, "coulomb"]
 
 

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from cellbench.app.gui.models.history import MOST_ROWS
 from cellbench.app.gui.widgets.signal_plots import SignalPlots
 from cellbench.db.store.records import NewSession, Status
 from cellbench.db.store.store import open_store
 from cellbench.estimation.core import columns
 from cellbench.estimation.core.alarms import Alarm, AlarmKind, Severity
 from cellbench.estimation.core.findings import Findings
+from cellbench.estimation.core.history import MOST_ROWS
 from cellbench.estimation.core.samples import Samples
 from tests.support.sessions import cycling
 from tests.support.window import settle, wait_until

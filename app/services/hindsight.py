@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from cellbench.app.gui.models.history import History
 from cellbench.estimation.core import columns
 from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.history import History
 from cellbench.estimation.core.progress import Progress
 
 if TYPE_CHECKING:

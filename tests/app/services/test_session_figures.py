@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from cellbench.app.gui.models import overlay as overlaying
-from cellbench.app.gui.models import range_statistics as statistics
+from cellbench.app.services import overlay as overlaying
+from cellbench.app.services import range_statistics as statistics
 from cellbench.db.store.store import open_store
 from cellbench.estimation.core.errors import InputError
 from tests.support.sessions import cycling, store_session

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cellbench.app.gui.models.history import MOST_ROWS
 from cellbench.estimation.core import columns
 from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.history import MOST_ROWS
 
 if TYPE_CHECKING:
     from cellbench.db.store.overview import Overview

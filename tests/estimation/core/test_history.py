@@ -1,7 +1,7 @@
 import numpy as np
 
-from cellbench.app.gui.models.history import MOST_VALUES, History
 from cellbench.estimation.core.columns import TIME
+from cellbench.estimation.core.history import MOST_VALUES, History
 
 
 def test_a_history_stays_bounded_and_keeps_an_old_spike_near_its_time():
