@@ -8,14 +8,17 @@ from cellbench.app.engine.processes.client import active_runs, start_run
 from cellbench.app.engine.protocol.file import load_protocol
 from cellbench.app.engine.request import RunRequest
 from cellbench.app.reports.session import write_report
+from cellbench.app.services.cell_files import save_with_backup as save_cell
+from cellbench.app.services.em_capacity import capacity_by_em
 from cellbench.app.services.fitting import fit_logs
 from cellbench.app.services.logs import load_log
+from cellbench.app.services.range_statistics import range_statistics
 from cellbench.db.exporters.session import export_session
 from cellbench.db.importers.mapping import ColumnMapping, NeedsMappingError
 from cellbench.db.importers.reader import read_log
 from cellbench.db.importers.storing import import_log
 from cellbench.db.store.store import open_store
-from cellbench.estimation.cell.file import load_cell, save_cell
+from cellbench.estimation.cell.file import load_cell
 from cellbench.estimation.core.errors import CellbenchError, InputError
 from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.faults.calibration import calibrate_faults
@@ -40,6 +43,7 @@ __all__ = [
     "Samples",
     "active_runs",
     "calibrate_faults",
+    "capacity_by_em",
     "cell_history",
     "dry_run",
     "export_session",
@@ -52,6 +56,7 @@ __all__ = [
     "load_protocol",
     "open_store",
     "parse_fault",
+    "range_statistics",
     "read_log",
     "replay",
     "save_cell",

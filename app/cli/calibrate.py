@@ -7,7 +7,6 @@ from cellbench.app.cli.options import add_store_option
 from cellbench.app.cli.outcome import Outcome, text_table
 from cellbench.app.cli.progress import progress_bar
 from cellbench.app.services.calibration import calibrate_cell_file
-from cellbench.app.services.files import refuse_overwriting
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,7 +27,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Outcome:
-    refuse_overwriting(arguments.out, *arguments.logs)
     with progress_bar() as progress:
         result = calibrate_cell_file(
             arguments.cell, arguments.logs, arguments.out, arguments.db, progress

@@ -21,6 +21,7 @@ COMMANDS = {
     "import": "store a cycler's file",
     "export": "write a session as BDF CSV, Parquet or xlsx",
     "report": "write a session's report as PDF or HTML",
+    "stats": "least, mean and greatest readings and the charge moved, between two times",
     "fit": "fit a cell model to logs",
     "calibrate": "set the fault detectors' thresholds from healthy logs",
     "replay": "run the monitor over a log, as if live",

@@ -8,15 +8,7 @@ from cellbench.app.cli import options
 from cellbench.app.cli.outcome import Outcome, text_table
 from cellbench.app.cli.progress import progress_bar
 from cellbench.app.reports.wording import number
-from cellbench.app.services.files import refuse_overwriting
-from cellbench.app.services.fitting import fit_logs
-from cellbench.app.services.logs import load_log
-from cellbench.estimation.cell.file import load_cell, save_cell
-from cellbench.estimation.cell.fitting.fit import MODELS, FitResult
-from cellbench.estimation.cell.fitting.validation import LogScore, score_log
-from cellbench.estimation.core.errors import InputError
-from cellbench.estimation.core.progress import portion
-from cellbench.estimation.core.text import read_text, write_text
+from cellbench.app.services.fitting import MODELS, FitResult, LogScore, fit_to_file
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -51,51 +43,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Outcome:
-    out: Path = arguments.out
-    refuse_overwriting(out, *arguments.logs, *arguments.check)
-    if both := set(arguments.logs) & set(arguments.check):
-        raise InputError(f"{min(both)} cannot be both fitted and left out.")
-    confirmed = _has_confirmed_limits(out)
     with progress_bar() as progress:
-        left_out = {log: load_log(log, arguments.db) for log in arguments.check}
-        result = fit_logs(
+        result, checks = fit_to_file(
             arguments.logs,
-            arguments.name or out.stem,
+            arguments.out,
+            arguments.check,
             arguments.db,
-            portion(progress, 0, 0.95),
+            progress,
+            arguments.name,
             series=arguments.series,
             parallel=arguments.parallel,
             model=arguments.model,
             capacity_Ah=arguments.capacity,
-        ).result
-        checks = {}
-        for log, samples in left_out.items():
-            progress(0.95, "Scoring the logs left out")
-            checks[log] = score_log(result.cell, samples, log)
-    warnings = list(result.warnings)
-    if confirmed:
-        backup = out.with_name(f"{out.name}.bak")
-        write_text(backup, read_text(out))
-        warnings.append(f"{out} had confirmed limits. The earlier file is kept as {backup}.")
-    save_cell(result.cell, out)
-    fields = _fields(result, checks) | {"out": str(out), "warnings": warnings}
-    return Outcome(fields, _text(result, checks, warnings, out))
-
-
-def _has_confirmed_limits(out: Path) -> bool:
-    """Also refuses, before the work starts, to write where no cell file belongs."""
-    if out.is_dir():
-        raise InputError(f"{out} is a folder. Name the cell file, such as {out / 'cell.toml'}.")
-    if not out.parent.is_dir():
-        raise InputError(f"Cannot write {out}: there is no folder {out.parent}.")
-    if not out.is_file() or not out.stat().st_size:
-        return False
-    try:
-        return load_cell(out.resolve()).limits.confirmed
-    except InputError:
-        raise InputError(
-            f"{out} exists and is not a readable cell file. Delete it, or choose another name."
-        ) from None
+        )
+    fields = _fields(result, checks) | {"out": arguments.out, "warnings": result.warnings}
+    return Outcome(fields, _text(result, checks, arguments.out))
 
 
 def _fields(result: FitResult, checks: dict[str, LogScore]) -> dict[str, object]:
@@ -125,7 +87,7 @@ def _fields(result: FitResult, checks: dict[str, LogScore]) -> dict[str, object]
     }
 
 
-def _text(result: FitResult, checks: dict[str, LogScore], warnings: list[str], out: Path) -> str:
+def _text(result: FitResult, checks: dict[str, LogScore], out: Path) -> str:
     cell = result.cell
     rows: list[tuple[str, str, float, float, float]] = [
         (log.name, log.kind, log.temperature_C, log.start_soc, log.voltage_rmse_V)
@@ -144,7 +106,7 @@ def _text(result: FitResult, checks: dict[str, LogScore], warnings: list[str], o
     lines = [
         table,
         "",
-        *(f"Warning: {warning}" for warning in warnings),
+        *(f"Warning: {warning}" for warning in result.warnings),
         f"Wrote {out}: {cell.capacity_Ah:.4g} Ah, {1000 * result.voltage_rmse_V:.1f} mV RMS.",
     ]
     if cell.open_circuit and cell.open_circuit.coefficients_V:

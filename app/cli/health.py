@@ -2,7 +2,7 @@
 
 import argparse
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -14,24 +14,16 @@ from cellbench.app.cli.options import (
 )
 from cellbench.app.cli.outcome import Outcome, text_table
 from cellbench.app.cli.progress import progress_bar
-from cellbench.app.services.files import refuse_overwriting
-from cellbench.app.services.health import CellLogs, cell_sessions
-from cellbench.db.exporters.tables import kind_of, write_table
+from cellbench.app.services.files import require_table_name
+from cellbench.app.services.health import LOG_TABLES, cell_sessions, read_health
+from cellbench.db.exporters.tables import write_table
 from cellbench.estimation.cell.file import load_cell
-from cellbench.estimation.cell.model import Cell
+from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.health import labels
-from cellbench.estimation.health.analysis import LogAnalysis, Table, join_tables
-from cellbench.estimation.health.dc_resistance import DEFAULT_DELAYS_S
-from cellbench.estimation.health.history import DEFAULT_END_OF_LIFE, cell_history
+from cellbench.estimation.health.history import DEFAULT_END_OF_LIFE
 from cellbench.estimation.health.summary import HealthSummary, describe_life, summarise
 
-_TABLES: dict[str, Callable[[LogAnalysis], Table]] = {
-    "steps": LogAnalysis.step_table,
-    "resistance": LogAnalysis.resistance_table,
-    "differential": LogAnalysis.differential_table,
-    "circuit": LogAnalysis.circuit_table,
-}
 _PRINTED_ROWS = 40
 # Left to --out and --json, so that a row fits a terminal.
 _UNPRINTED = (labels.LOG, "End Time / s", "Throughput / Ah", labels.RESISTANCE_SOH)
@@ -43,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--cell-under-test", metavar="NAME", help="instead of LOG: all sessions of that cell"
     )
     parser.add_argument(
-        "--table", choices=("cycles", *_TABLES), default="cycles", help="default: %(default)s"
+        "--table", choices=("cycles", *LOG_TABLES), default="cycles", help="default: %(default)s"
     )
     parser.add_argument("--out", type=Path, help="write the table as CSV, Parquet or xlsx")
     parser.add_argument(
@@ -71,58 +63,36 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Outcome:
-    _refuse_contradictions(arguments)
-    cell = load_cell(arguments.cell).as_pack() if arguments.cell else None
-    names = arguments.logs or cell_sessions(arguments.cell_under_test, arguments.db)
-    tables: list[Table] = []
+    if bool(arguments.logs) == (arguments.cell_under_test is not None):
+        raise InputError("Give either logs or --cell-under-test. See 'cellbench health --help'.")
+    require_table_name(arguments.out, *arguments.logs)
+    cell = load_cell(arguments.cell) if arguments.cell else None
     with progress_bar() as progress:
-        delays_s = sorted(set(arguments.delay or DEFAULT_DELAYS_S))
-        logs = CellLogs(names, arguments.db, progress, delays_s)
-        history = cell_history(_tabulating(logs, arguments.table, tables), arguments.rated)
-    table = join_tables(tables) if tables else history.table()
+        health = read_health(
+            arguments.logs or cell_sessions(arguments.cell_under_test, arguments.db),
+            arguments.db,
+            progress,
+            table=arguments.table,
+            delays_s=arguments.delay,
+            rated_Ah=arguments.rated,
+        )
     if arguments.out:
-        write_table(table, arguments.out)
-    summary = summarise(history, arguments.end_of_life)
-    fields = {**vars(summary), "simulated": logs.simulated, "repairs": logs.repairs, "table": table}
-    lines = [*(f"Repaired: {repair}" for repair in logs.repairs), _as_text(table), ""]
-    lines += _describe(summary, logs.simulated)
+        write_table(health.table, arguments.out)
+    summary = summarise(health.history, arguments.end_of_life)
+    fields = vars(summary) | {key: vars(health)[key] for key in ("simulated", "repairs", "table")}
+    lines = [*(f"Repaired: {repair}" for repair in health.repairs), _as_text(health.table), ""]
+    lines += _describe(summary, health.simulated)
     if cell is not None:
-        found_Ah, std_Ah = _em_capacity(cell, logs)
+        from cellbench.app.services.em_capacity import discharge_capacity
+
+        found = discharge_capacity(cell, health.last_discharge)
+        found_Ah, std_Ah = found.capacity_Ah, found.capacity_std_Ah
         fields |= {"em_capacity_Ah": found_Ah, "em_capacity_std_Ah": std_Ah}
         lines.append(f"Capacity by EM, last discharge: {found_Ah:.4g} ± {2 * std_Ah:.2g} Ah (2σ)")
     return Outcome(fields, "\n".join(lines))
 
 
-def _refuse_contradictions(arguments: argparse.Namespace) -> None:
-    if bool(arguments.logs) == (arguments.cell_under_test is not None):
-        raise InputError("Give either logs or --cell-under-test. See 'cellbench health --help'.")
-    if arguments.out:
-        kind_of(arguments.out)
-    refuse_overwriting(arguments.out, *arguments.logs)
-
-
-def _tabulating(logs: CellLogs, name: str, tables: list[Table]) -> Iterator[LogAnalysis]:
-    """The logs, with each one's table put into `tables` as it passes."""
-    for place, log in enumerate(logs, 1):
-        if name in _TABLES:
-            table = _TABLES[name](log)
-            rows = len(next(iter(table.values())))
-            tables.append({labels.LOG: np.full(rows, float(place)), **table})
-        yield log
-
-
-def _em_capacity(cell: Cell, logs: CellLogs) -> tuple[float, float]:
-    from cellbench.estimation.health.capacity_em import em_capacity
-
-    if logs.last_discharge is None:
-        raise InputError("The capacity by EM needs a discharge, and the logs have none.")
-    found = em_capacity(cell, logs.last_discharge)
-    if not found.converged:
-        raise InputError(f"EM did not settle: '{cell.name}' does not describe the last discharge.")
-    return found.capacity_Ah, found.capacity_std_Ah
-
-
-def _as_text(table: Table) -> str:
+def _as_text(table: dict[str, Floats]) -> str:
     count = len(next(iter(table.values())))
     rows = np.unique(np.linspace(0, count - 1, min(count, _PRINTED_ROWS)).round().astype(int))
     shown = {

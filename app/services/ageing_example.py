@@ -4,9 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from cellbench.app.services.health import Health, last_discharge
+from cellbench.estimation.cell.file import cell_to_toml, load_cell
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.samples import Samples
+from cellbench.estimation.health.analysis import LogAnalysis
+from cellbench.estimation.health.history import cell_history
 
 _INTERVAL_S = 10.0
 _REST_ROWS = 60
@@ -14,6 +18,13 @@ _SOC_WINDOW = (0.02, 0.98)
 _FADE_PER_CYCLE, _RISE_PER_CYCLE = 0.0015, 0.004
 _SCATTER = 0.0015
 _CHARGE_LOST = 0.002
+
+
+def example_health() -> Health:
+    cell = load_cell("sim")
+    analysis = LogAnalysis(ageing_log(cell))
+    history = cell_history([analysis])
+    return Health(history, history.table(), True, [], last_discharge(analysis), cell_to_toml(cell))
 
 
 def ageing_log(cell: Cell, cycles: int = 80, seed: int = 0) -> Samples:

@@ -7,8 +7,11 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from cellbench.app.services.files import own_folder
+from cellbench.app.services.cell_files import cell_to_replace, save_with_backup
+from cellbench.app.services.files import own_folder, refuse_overwriting
 from cellbench.app.services.logs import LogName, StoreName, in_turn, load_log, session_log
+from cellbench.estimation.cell.file import load_cell, parse_cell, save_cell
+from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.locations import RESOURCES, locate
 from cellbench.estimation.core.progress import Progress, no_progress, portion
@@ -17,7 +20,6 @@ from cellbench.estimation.faults.thresholds import threshold_warnings, threshold
 if TYPE_CHECKING:
     from cellbench.db.store.records import Session
     from cellbench.db.store.store import Store
-    from cellbench.estimation.cell.model import Cell
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,6 @@ class Calibration:
 
 def healthy_sessions(store: Store, cell: Cell) -> list[Session]:
     """Those marked healthy, less those that were run or replayed with another cell."""
-    from cellbench.estimation.cell.file import parse_cell
 
     def suits(session: Session) -> bool:
         text = session_log(store, session.number).cell_text
@@ -52,9 +53,11 @@ def calibrate_cell_file(
 
     Without `out` the file itself is updated, and a bundled one is copied to the user's folder.
     """
-    from cellbench.estimation.cell.file import load_cell, save_cell
     from cellbench.estimation.faults.calibration import calibrate_faults
 
+    refuse_overwriting(out, *logs)
+    if out:
+        cell_to_replace(out)
     calibrated = before = load_cell(cell)
     logs = logs or _healthy_numbers(before, db)
     duration_s = 0.0
@@ -62,8 +65,12 @@ def calibrate_cell_file(
         samples = load_log(name, db, portion(part, 0, 0.5))
         calibrated = calibrate_faults(calibrated, [samples], portion(part, 0.5, 1))
         duration_s += float(samples.time_s[-1] - samples.time_s[0])
-    out = out or _own_file(cell)
-    save_cell(calibrated, out)
+    if out:
+        warnings = save_with_backup(calibrated, out)
+    else:
+        # Its own limits go back into it, so none are lost.
+        out, warnings = _own_file(cell), []
+        save_cell(calibrated, out)
     thresholds = thresholds_of(calibrated)
     return Calibration(
         out,
@@ -71,7 +78,7 @@ def calibrate_cell_file(
         duration_s,
         asdict(thresholds_of(before)),
         asdict(thresholds),
-        threshold_warnings(thresholds),
+        [*threshold_warnings(thresholds), *warnings],
     )
 
 

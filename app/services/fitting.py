@@ -2,18 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from cellbench.app.services.logs import LogName, StoreName, in_turn, open_log
+from cellbench.app.services.cell_files import cell_to_replace, save_with_backup
+from cellbench.app.services.files import refuse_overwriting
+from cellbench.app.services.logs import LogName, StoreName, in_turn, load_log, open_log
 from cellbench.estimation.cell.file import parse_cell
-from cellbench.estimation.cell.fitting.fit import FitResult, fit_cell
+from cellbench.estimation.cell.fitting.fit import MODELS, FitResult, fit_cell
+from cellbench.estimation.cell.fitting.validation import LogScore, score_log
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.progress import Progress, no_progress, portion
 from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.faults.calibration import calibrate_faults
 from cellbench.estimation.faults.thresholds import threshold_warnings, thresholds_of
+
+__all__ = ["MODELS", "FitResult", "LogScore", "fit_logs", "fit_to_file"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +66,31 @@ def fit_logs(
     cell = replace(cell, calibration=pack.calibration)
     warnings = (*result.warnings, *threshold_warnings(thresholds_of(cell)))
     return FittedLogs(replace(result, cell=cell, warnings=warnings), simulated)
+
+
+def fit_to_file(
+    names: Sequence[str],
+    out: Path,
+    left_out: Sequence[str],
+    db: StoreName,
+    progress: Progress,
+    name: str | None = None,
+    **options: Any,
+) -> tuple[FitResult, dict[str, LogScore]]:
+    """Fit with the `options` of `fit_logs`, score the logs `left_out`, and save the cell."""
+    refuse_overwriting(out, *names, *left_out)
+    if both := set(names) & set(left_out):
+        raise InputError(f"{min(both)} cannot be both fitted and left out.")
+    # Whatever can be refused is, before the fit takes its time.
+    cell_to_replace(out)
+    unseen = {log: load_log(log, db) for log in left_out}
+    result = fit_logs(names, name or out.stem, db, portion(progress, 0, 0.95), **options).result
+    scores = {}
+    for log, samples in unseen.items():
+        progress(0.95, "Scoring the logs left out")
+        scores[log] = score_log(result.cell, samples, log)
+    warnings = (*result.warnings, *save_with_backup(result.cell, out))
+    return replace(result, warnings=warnings), scores
 
 
 def _fitted_parts(logs: dict[str, Samples], result: FitResult) -> list[Samples]:

@@ -1,77 +1,141 @@
-"""Exact statistics of a stretch of a session, read from the store in bounded memory."""
+"""Exact statistics of a stretch of a log. A session is read in bounded memory."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cellbench.app.reports.wording import counted, number
+from cellbench.app.services.logs import LogName, StoreName, load_log, session_number
 from cellbench.estimation.core.arrays import Floats
-from cellbench.estimation.core.progress import Progress, no_progress
+from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.progress import Progress, no_progress, portion
+from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.logs.ledger import Ledger
 
 if TYPE_CHECKING:
-    from cellbench.db.store.store import Store
+    from cellbench.db.store.reader import StoreReader
 
 BLOCK_ROWS = 100_000
 
 
-@dataclass
+@dataclass(frozen=True)
 class Spread:
-    least: float = math.nan
-    greatest: float = math.nan
-    _weighted_sum: float = 0.0
-    _time_s: float = 0.0
-
-    @property
-    def mean(self) -> float:
-        """Over time, so that densely logged moments count no more than others."""
-        return self._weighted_sum / self._time_s if self._time_s else math.nan
-
-    def add(self, values: Floats, interval_s: Floats) -> None:
-        known = np.isfinite(values)
-        self.least = float(np.fmin.reduce(values[known], initial=self.least))
-        self.greatest = float(np.fmax.reduce(values[known], initial=self.greatest))
-        self._weighted_sum += float(values[known] @ interval_s[known])
-        self._time_s += float(interval_s[known].sum())
+    least: float
+    mean: float
+    """Over time, so that densely logged moments count no more than others."""
+    greatest: float
 
 
-@dataclass
+@dataclass(frozen=True)
 class RangeStatistics:
-    rows: int = 0
-    voltage_V: Spread = field(default_factory=Spread)
-    current_A: Spread = field(default_factory=Spread)
-    temperature_C: Spread = field(default_factory=Spread)
-    charge_Ah: float = 0.0
-    discharge_Ah: float = 0.0
-    charge_Wh: float = 0.0
-    discharge_Wh: float = 0.0
+    """NaN is what was not measured. The field names are those of `stats --json`."""
+
+    samples: int
+    simulated: bool
+    voltage_V: Spread
+    current_A: Spread
+    temperature_C: Spread
+    charge_Ah: float
+    discharge_Ah: float
+    charge_Wh: float
+    discharge_Wh: float
+
+    def __str__(self) -> str:
+        def spread(of: Spread, unit: str, decimals: int) -> str:
+            least, mean, most = (number(v, decimals) for v in (of.least, of.mean, of.greatest))
+            return f"{least} to {most} {unit}, mean {mean}"
+
+        return (
+            f"{spread(self.voltage_V, 'V', 4)}  ·  {spread(self.current_A, 'A', 3)}  ·  "
+            f"{spread(self.temperature_C, '°C', 1)}\n"
+            f"In {number(self.charge_Ah)} Ah, {number(self.charge_Wh)} Wh  ·  "
+            f"Out {number(self.discharge_Ah)} Ah, {number(self.discharge_Wh)} Wh  ·  "
+            f"{counted(self.samples, 'sample')}"
+        )
 
 
 def range_statistics(
-    store: Store, session: int, start_s: float, end_s: float, progress: Progress = no_progress
+    log: LogName,
+    start_s: float = -math.inf,
+    end_s: float = math.inf,
+    db: StoreName = None,
+    progress: Progress = no_progress,
 ) -> RangeStatistics:
-    """Of the rows from `start_s` to `end_s`, and the intervals between them."""
-    first, stop = store.overview(session).rows_between(start_s, end_s)
-    result = RangeStatistics()
+    """Of a file's or a session's rows from `start_s` to `end_s`, and the intervals between them."""
+    if (session := session_number(log)) is None:
+        whole = load_log(log, progress=portion(progress, 0, 0.8))
+        rows, adding = (0, len(whole)), portion(progress, 0.8, 1)
+        found = _add_up(lambda a, b: whole[a:b], rows, start_s, end_s, False, adding)
+    else:
+        from cellbench.db.store.store import open_store
+
+        with open_store(db, create=False) as store:
+            found = session_statistics(store, session, start_s, end_s, progress)
+    if not found.samples:
+        raise InputError(f"The log has no samples from {start_s:g} to {end_s:g} s of test time.")
+    return found
+
+
+def session_statistics(
+    store: StoreReader, session: int, start_s: float, end_s: float, progress: Progress = no_progress
+) -> RangeStatistics:
+    """The same in a store that is open, where a range without rows is no mistake."""
+    read = partial(store.samples, session, extras=False)
+    rows = store.overview(session).rows_between(start_s, end_s)
+    return _add_up(read, rows, start_s, end_s, store.session(session).simulated, progress)
+
+
+def _add_up(
+    read: Callable[[int, int], Samples],
+    rows: tuple[int, int],
+    start_s: float,
+    end_s: float,
+    simulated: bool,
+    progress: Progress,
+) -> RangeStatistics:
+    (first, stop), count, moved = rows, 0, np.zeros(4)
+    voltage, current, temperature = _Tally(), _Tally(), _Tally()
     for start in range(first, stop, BLOCK_ROWS):
         progress((start - first) / (stop - first), "Adding up")
         # A block begins with the last row of the one before, so that no interval is lost.
-        overlap = int(result.rows > 0)
-        block = store.samples(session, start - overlap, min(start + BLOCK_ROWS, stop), extras=False)
+        overlap = int(count > 0)
+        block = read(start - overlap, min(start + BLOCK_ROWS, stop))
         block = block[(block.time_s >= start_s) & (block.time_s <= end_s)]
         if len(block) <= overlap:
             continue
         ledger = Ledger(block)
         totals = ledger.totals(slice(0, len(block)))
-        result.rows += len(block) - overlap
-        result.voltage_V.add(block.voltage_V, ledger.interval_s)
-        result.current_A.add(block.current_A, ledger.interval_s)
-        result.temperature_C.add(block.temperature_C, ledger.interval_s)
-        result.charge_Ah += totals.charge_Ah
-        result.discharge_Ah += totals.discharge_Ah
-        result.charge_Wh += totals.charge_Wh
-        result.discharge_Wh += totals.discharge_Wh
-    return result
+        count += len(block) - overlap
+        voltage.add(block.voltage_V, ledger.interval_s)
+        current.add(block.current_A, ledger.interval_s)
+        temperature.add(block.temperature_C, ledger.interval_s)
+        moved += totals.charge_Ah, totals.discharge_Ah, totals.charge_Wh, totals.discharge_Wh
+    if math.isnan(current.least):
+        moved[:] = np.nan
+    spreads = voltage.spread(), current.spread(), temperature.spread()
+    return RangeStatistics(count, simulated, *spreads, *moved.tolist())
+
+
+@dataclass
+class _Tally:
+    least: float = math.nan
+    greatest: float = math.nan
+    weighted_sum: float = 0.0
+    time_s: float = 0.0
+
+    def add(self, values: Floats, interval_s: Floats) -> None:
+        known = np.isfinite(values)
+        self.least = float(np.fmin.reduce(values[known], initial=self.least))
+        self.greatest = float(np.fmax.reduce(values[known], initial=self.greatest))
+        self.weighted_sum += float(values[known] @ interval_s[known])
+        self.time_s += float(interval_s[known].sum())
+
+    def spread(self) -> Spread:
+        mean = self.weighted_sum / self.time_s if self.time_s else math.nan
+        return Spread(self.least, mean, self.greatest)

@@ -21,8 +21,8 @@ from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.layout import Card, page, panel, row, split
 from cellbench.app.gui.widgets.pickers import FilePicker
 from cellbench.app.gui.widgets.theme import Tone
+from cellbench.app.services.files import name_or_path, own_folder
 from cellbench.estimation.core.errors import InputError
-from cellbench.estimation.core.locations import user_folder
 from cellbench.instruments.config.file import save_bench
 from cellbench.instruments.config.spec import BenchSpec
 
@@ -94,8 +94,7 @@ class BenchTab(QWidget):
             dialogs.tell(self, "The bench was not saved", str(error))
             return
         self._context.files_changed.emit()
-        is_named = path.parent == user_folder() / "benches" and path.suffix == ".toml"
-        self._load(path.stem if is_named else str(path))
+        self._load(name_or_path("benches", path))
         self._context.say(f"Saved {path.name}.")
 
     def closeEvent(self, event: QCloseEvent) -> None:
@@ -109,8 +108,7 @@ class BenchTab(QWidget):
         return emulation.spec.instruments[instrument].model_dump(exclude_defaults=True)
 
     def _choose_destination(self) -> None:
-        (folder := user_folder() / "benches").mkdir(exist_ok=True)
-        name = folder / f"{self.draft.name.replace('/', '-')}.toml"
+        name = own_folder("benches") / f"{self.draft.name.replace('/', '-')}.toml"
         dialogs.save_file(self, "Save the bench", name, self.save, ["Benches (*.toml)"])
 
     def _restore(self) -> None:

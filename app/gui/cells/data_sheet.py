@@ -2,18 +2,16 @@
 
 import math
 import re
-from dataclasses import replace
 
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QCheckBox, QGridLayout, QLineEdit, QWidget
 
 from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.layout import column, row
-from cellbench.estimation.cell.file import CHARGE_ALLOWANCE, cell_to_toml, parse_cell
+from cellbench.app.services.cell_files import with_data_sheet
 from cellbench.estimation.cell.limits import Limits
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.core.errors import InputError
-from cellbench.estimation.core.toml import validate
 
 _CAPACITY = "capacity_Ah"
 # Two fields to a row of the form.
@@ -82,14 +80,10 @@ class DataSheet(QWidget):
             raise InputError("Give the cell a name.")
         values = {key: self._number(key) for key in _TITLES if self._is_given(key)}
         capacity_Ah = values.pop(_CAPACITY)
+        limits = values | {"confirmed": self.confirmed.isChecked()}
         try:
-            limits = _limits(capacity_Ah, values | {"confirmed": self.confirmed.isChecked()})
-            base = self._cell or Cell(name, capacity_Ah, limits)
             chemistry = self.chemistry.text().strip()
-            edited = replace(
-                base, name=name, capacity_Ah=capacity_Ah, limits=limits, chemistry=chemistry
-            )
-            return parse_cell(cell_to_toml(edited), "")
+            return with_data_sheet(self._cell, name, chemistry, capacity_Ah, limits)
         except InputError as error:
             titled = re.sub(r"\w+", lambda word: _TITLES.get(word[0], word[0]), str(error))
             raise InputError(titled.removeprefix(": ")) from error
@@ -129,13 +123,3 @@ class DataSheet(QWidget):
             f"{trip.discharge_current_max_A:.4g} A out, or above {trip.temperature_max_C:.4g} °C.",
             "muted",
         )
-
-
-def _limits(capacity_Ah: float, values: dict[str, float]) -> Limits:
-    """With the limits that were left blank filled in as a cell file's are."""
-    largest_A = max(values["charge_current_max_A"], values["discharge_current_max_A"])
-    derived = {
-        "power_max_W": largest_A * values["voltage_max_V"],
-        "charge_max_Ah": CHARGE_ALLOWANCE * capacity_Ah,
-    }
-    return validate(Limits, derived | values, "")

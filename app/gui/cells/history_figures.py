@@ -4,6 +4,8 @@ import math
 
 from PySide6.QtWidgets import QWidget
 
+from cellbench.app.gui.cells.em_readout import EmReadout
+from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.layout import column
 from cellbench.app.gui.widgets.readout import Readout
 from cellbench.app.reports.wording import counted, number
@@ -12,18 +14,17 @@ from cellbench.estimation.health.summary import HealthSummary, describe_interval
 
 
 class HistoryFigures(QWidget):
-    def __init__(self) -> None:
+    def __init__(self, context: Context) -> None:
         super().__init__()
-        self.simulated = False
+        self.em = EmReadout(context)
         self.soh, self.left = Readout("SOH by capacity", "%", 1), Readout("Cycles left", "", 0)
         self.resistance = Readout("SOH by resistance", "%", 1, large=False)
         self.throughput = Readout("Throughput", "Ah", 1, large=False)
         self.setFixedWidth(230)
-        self.setLayout(
-            column((self.soh, 4), (self.left, 4), (self.resistance, 3), (self.throughput, 3))
-        )
+        smaller = ((each, 3) for each in (self.resistance, self.throughput, self.em))
+        self.setLayout(column((self.soh, 4), (self.left, 4), *smaller))
 
-    def show_summary(self, summary: HealthSummary) -> None:
+    def show_summary(self, summary: HealthSummary, simulated: bool) -> None:
         if math.isnan(summary.soh):
             self.soh.set(None, "No full discharge yet")
         else:
@@ -35,7 +36,7 @@ class HistoryFigures(QWidget):
             milliohms = number(1000 * summary.resistance_ohm, 1)
             detail = f"{milliohms} mΩ after {summary.resistance_delay_s:g} s"
             self.resistance.set(100 * summary.resistance_soh, detail)
-        origin = " · SIMULATED" if self.simulated else ""
+        origin = " · SIMULATED" if simulated else ""
         self.throughput.set(summary.throughput_Ah, counted(summary.cycles, "cycle") + origin)
 
     def _show_life(self, summary: HealthSummary) -> None:

@@ -7,7 +7,6 @@ from PySide6.QtWidgets import QGridLayout
 from cellbench.app.gui.widgets.layout import Card
 from cellbench.app.gui.widgets.plot import Plot
 from cellbench.estimation.core.arrays import Floats
-from cellbench.estimation.health.analysis import column
 from cellbench.estimation.health.history import CellHistory
 from cellbench.estimation.health.life import LifeForecast
 
@@ -44,8 +43,8 @@ class HistoryPlots(Card):
         name = f"After {history.resistance_delay_s:g} s"
         self.resistance.points(name, x, 1000 * history.resistance_ohm, "current")
         self.efficiency.set_labels(x_label, "Efficiency / %")
-        coulombic = column(cycle.coulombic_efficiency for cycle in history.cycles)
-        energy = column(cycle.energy_efficiency for cycle in history.cycles)
+        coulombic = np.array([cycle.coulombic_efficiency for cycle in history.cycles])
+        energy = np.array([cycle.energy_efficiency for cycle in history.cycles])
         self.efficiency.points("Coulombic (dots)", x, 100 * coulombic, "voltage")
         self.efficiency.points("Energy (triangles)", x, 100 * energy, "temperature", "t1")
         self._draw_curves(history)

@@ -1,6 +1,5 @@
 """How one physical cell has aged over all of its sessions, kept up to date while it is cycled."""
 
-import re
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -16,22 +15,21 @@ from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets import dialogs
 from cellbench.app.gui.widgets.controls import Choice, button, number_field
 from cellbench.app.gui.widgets.empty_state import EmptyOr, EmptyState
+from cellbench.app.gui.widgets.exporting import export_table
 from cellbench.app.gui.widgets.labels import Label, set_tip
 from cellbench.app.gui.widgets.layout import column, panel, row
 from cellbench.app.reports.wording import counted
-from cellbench.app.services.health import CellLogs, in_measured_order
+from cellbench.app.services.ageing_example import example_health
+from cellbench.app.services.health import Health, in_measured_order, in_name_order, read_health
 from cellbench.app.services.logs import LogName
 from cellbench.db.store.records import Session
-from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.progress import Progress
-from cellbench.estimation.health.analysis import LogAnalysis
-from cellbench.estimation.health.history import DEFAULT_END_OF_LIFE, CellHistory, cell_history
+from cellbench.estimation.health.history import DEFAULT_END_OF_LIFE, CellHistory
 from cellbench.estimation.health.life import LifeForecast
 from cellbench.estimation.health.summary import HealthSummary, summarise
 
 _REFRESH_MS = 60_000
 _EXAMPLE = "Example (simulated)"
-_TABLE_FILES = ("CSV (*.csv)", "Excel workbook (*.xlsx)", "Parquet (*.parquet)")
 
 
 @dataclass(frozen=True)
@@ -50,7 +48,7 @@ class HistoryView(QWidget):
         self._stored: dict[str, _Subject] = {}
         self._opened: dict[str, _Subject] = {}
         self._read: _Subject | None = None
-        self._measured: CellHistory | None = None
+        self._measured: Health | None = None
         self.history: CellHistory | None = None
         self.subject = Choice()
         self.axis = Choice({"Against cycle": False, "Against throughput": True})
@@ -58,7 +56,7 @@ class HistoryView(QWidget):
         self.rated = number_field(0, 0, 1e6, "Ah", decimals=4, step=0.1)
         self.rated.setSpecialValueText("First discharge")
         set_tip(self.rated, "Type the rated capacity, or 0 for the first full discharge.")
-        self.figures, self.plots = HistoryFigures(), HistoryPlots()
+        self.figures, self.plots = HistoryFigures(context), HistoryPlots()
         self.export = button("Export…", self._choose_destination)
         empty = EmptyState(
             "No history yet",
@@ -108,7 +106,7 @@ class HistoryView(QWidget):
 
     def open_files(self, paths: list[Path]) -> None:
         """Joined in the order of their names."""
-        ordered = tuple(sorted(paths, key=_natural_order))
+        ordered = tuple(in_name_order(paths))
         more = f" and {counted(len(paths) - 1, 'more file')}" if len(paths) > 1 else ""
         self._open(f"{ordered[0].name}{more}", _Subject(ordered))
 
@@ -153,17 +151,19 @@ class HistoryView(QWidget):
         self._context.jobs.cancel(self)
         self._context.jobs.cancel((self, "assess"))
         self._measured = self.history = None
+        self.figures.em.estimate(None)
         self.export.setEnabled(False)
         self.body.show_content(False)
 
-    def _adopt(self, found: tuple[CellHistory, bool]) -> None:
-        self._measured, self.figures.simulated = found
+    def _adopt(self, health: Health) -> None:
+        self._measured = health
+        self.figures.em.estimate(health)
         self._assess()
 
     def _assess(self) -> None:
-        if self._measured is None:
+        if (health := self._measured) is None:
             return
-        history = self._measured.rated_at(self.rated.value() or None)
+        history = health.history.rated_at(self.rated.value() or None)
         end_of_life, by_charge = self.end_of_life.value() / 100, self.axis.value()
 
         def work(_: Progress) -> tuple[HealthSummary, LifeForecast | None]:
@@ -171,7 +171,7 @@ class HistoryView(QWidget):
 
         def show(found: tuple[HealthSummary, LifeForecast | None]) -> None:
             self.history = history
-            self.figures.show_summary(found[0])
+            self.figures.show_summary(found[0], health.simulated)
             self.plots.show_history(history, found[1], end_of_life, by_charge)
             self.export.setEnabled(True)
             self.body.show_content()
@@ -180,29 +180,7 @@ class HistoryView(QWidget):
 
     def _choose_destination(self) -> None:
         if self.history is not None and self._read is not None:
-            write = partial(self._write, self.history, self._read)
-            dialogs.save_file(self, "Export the cycles", "cycles.csv", write, _TABLE_FILES)
-
-    def _write(self, history: CellHistory, subject: _Subject, path: Path) -> None:
-        def work(_: Progress) -> None:
-            from cellbench.db.exporters.tables import write_table
-
-            if any(
-                isinstance(log, Path) and log.resolve() == path.resolve() for log in subject.logs
-            ):
-                raise InputError(f"That would overwrite the log {path.name}. Choose another name.")
-            write_table(history.table(), path)
-
-        self._context.jobs.start(
-            f"Writing {path.name}", work, lambda _: self._context.say(f"Wrote {path.name}.")
-        )
-
-
-def _natural_order(path: Path) -> list[tuple[int, str]]:
-    """So that cycle-9 comes before cycle-10."""
-    return [
-        (int(digits or -1), text) for digits, text in re.findall(r"([0-9]*)([^0-9]*)", path.name)
-    ]
+            export_table(self, self._context, "cycles", self.history.table, *self._read.logs)
 
 
 def _subjects(sessions: list[Session]) -> dict[str, _Subject]:
@@ -218,14 +196,5 @@ def _subjects(sessions: list[Session]) -> dict[str, _Subject]:
     }
 
 
-def _read_history(
-    subject: _Subject, db: str | None, progress: Progress
-) -> tuple[CellHistory, bool]:
-    """The history, and whether any of it is simulated."""
-    if not subject.logs:
-        from cellbench.app.services.ageing_example import ageing_log
-        from cellbench.estimation.cell.file import load_cell
-
-        return cell_history([LogAnalysis(ageing_log(load_cell("sim")))]), True
-    logs = CellLogs(subject.logs, db, progress)
-    return cell_history(logs), logs.simulated
+def _read_history(subject: _Subject, db: str | None, progress: Progress) -> Health:
+    return read_health(subject.logs, db, progress) if subject.logs else example_health()

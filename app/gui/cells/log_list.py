@@ -1,7 +1,6 @@
 """The sessions and files that a model can be fitted to or checked on."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from pathlib import Path
 
 from PySide6.QtGui import QShowEvent
@@ -9,17 +8,10 @@ from PySide6.QtGui import QShowEvent
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.table import Column, Table
 from cellbench.app.reports.wording import duration
+from cellbench.app.services.modelling import Source
 from cellbench.db.store.records import Session, Status
 
 CHARACTERISE = "characterise"
-
-
-@dataclass(frozen=True)
-class Source:
-    log: int | Path
-    title: str
-    cell_under_test: str | None = None
-    duration_s: float | None = None
 
 
 def session_title(session: Session) -> str:

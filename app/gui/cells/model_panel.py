@@ -1,6 +1,5 @@
 """The open model: its figures, curves, residuals and data sheet."""
 
-import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -9,7 +8,6 @@ from PySide6.QtWidgets import QTabWidget
 from cellbench.app.gui.cells.curves import Curves
 from cellbench.app.gui.cells.data_sheet import DataSheet
 from cellbench.app.gui.cells.log_list import CHARACTERISE
-from cellbench.app.gui.cells.modelling import LogError, Model, pooled_rmse_V
 from cellbench.app.gui.cells.residuals import Residuals
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets import dialogs
@@ -19,10 +17,11 @@ from cellbench.app.gui.widgets.labels import ElidedLabel, Label
 from cellbench.app.gui.widgets.layout import Card, column, panel, row, scrolling
 from cellbench.app.gui.widgets.theme import GAP
 from cellbench.app.reports.wording import number
-from cellbench.estimation.cell.file import save_cell
+from cellbench.app.services.cell_files import save_with_backup
+from cellbench.app.services.files import file_stem, name_or_path, own_folder
+from cellbench.app.services.modelling import LogError, Model, pooled_rmse_V
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.core.errors import InputError
-from cellbench.estimation.core.locations import user_folder
 
 _CURVES, _RESIDUALS, _LIMITS, _ADVICE = range(4)
 
@@ -93,22 +92,23 @@ class ModelPanel(Card):
     def save(self, then: Callable[[], object] | None = None) -> None:
         if (cell := self.edited_cell()) is None:
             return
-        folder = user_folder() / "cells"
-        folder.mkdir(exist_ok=True)
-        stem = re.sub(r"[^\w-]+", "-", cell.name).strip("-")[:80] or "cell"
 
         def write(path: Path) -> None:
-            save_cell(cell, path)
-            is_named = path.parent == folder and path.suffix == ".toml"
-            self.model.cell, self.model.source = cell, path.stem if is_named else str(path)
+            try:
+                warnings = save_with_backup(cell, path)
+            except InputError as error:
+                dialogs.tell(self, "The cell was not saved", str(error))
+                return
+            self.model.cell, self.model.source = cell, name_or_path("cells", path)
             self.is_unsaved = False
             self._describe()
             self._context.files_changed.emit()
-            self._context.say(f"Saved {path.name}.")
+            self._context.say(" ".join([f"Saved {path.name}.", *warnings]))
             if then:
                 then()
 
-        dialogs.save_file(self, "Save the cell", folder / f"{stem}.toml", write, ["Cells (*.toml)"])
+        suggestion = own_folder("cells") / f"{file_stem(cell.name) or 'cell'}.toml"
+        dialogs.save_file(self, "Save the cell", suggestion, write, ["Cells (*.toml)"])
 
     def characterise(self) -> None:
         if self.is_unsaved or self.model.source is None:

@@ -7,7 +7,6 @@ from PySide6.QtWidgets import QWidget
 
 from cellbench.app.gui.cells.log_list import LogList
 from cellbench.app.gui.cells.model_panel import ModelPanel
-from cellbench.app.gui.cells.modelling import Model, check_model, fit_model, open_model
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets import dialogs
 from cellbench.app.gui.widgets.controls import button, number_field
@@ -15,6 +14,7 @@ from cellbench.app.gui.widgets.empty_state import EmptyOr, EmptyState
 from cellbench.app.gui.widgets.labels import Label, set_tip
 from cellbench.app.gui.widgets.layout import column, panel, row, split
 from cellbench.app.gui.widgets.pickers import FilePicker
+from cellbench.app.services.modelling import Model, check_model, fit_model, open_model
 from cellbench.estimation.core.progress import Progress
 
 EXAMPLE = "nca-18650pf"

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 from PySide6.QtWidgets import QWidget
 
-from cellbench.app.gui.cells.modelling import LogError
 from cellbench.app.gui.widgets.layout import column
 from cellbench.app.gui.widgets.table import Column, Table
 from cellbench.app.gui.widgets.time_plots import TimePlots
 from cellbench.app.reports.wording import number
+from cellbench.app.services.modelling import LogError
 
 _COLUMNS = (
     Column("Log", lambda error: error.title, stretch=True),

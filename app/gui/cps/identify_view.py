@@ -18,7 +18,7 @@ from cellbench.app.gui.widgets.layout import Card, row, split
 from cellbench.app.gui.widgets.plot import Plot
 from cellbench.app.gui.widgets.table import Column, Table
 from cellbench.app.reports.wording import counted, number
-from cellbench.estimation.core.locations import user_folder
+from cellbench.app.services.files import own_folder
 from cellbench.estimation.core.progress import Progress
 
 if TYPE_CHECKING:
@@ -103,8 +103,7 @@ class IdentifyView(View):
         )
 
     def _choose_file(self) -> None:
-        (folder := user_folder() / "scenarios").mkdir(exist_ok=True)
-        name = folder / "identified.toml"
+        name = own_folder("scenarios") / "identified.toml"
         dialogs.save_file(self, "Save the plant", name, self._save, ["Plants (*.toml)"])
 
     def _save(self, path: Path) -> None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import time
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from PySide6.QtCore import Qt, QTimer
@@ -15,8 +14,8 @@ from cellbench.app.gui.cps.plant_bar import PlantBar
 from cellbench.app.gui.cps.view import View
 from cellbench.app.gui.cps.watch_plots import WatchPlots
 from cellbench.app.gui.state.context import Context
-from cellbench.app.gui.widgets import dialogs
 from cellbench.app.gui.widgets.controls import Choice, button
+from cellbench.app.gui.widgets.exporting import export_table
 from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.layout import Card, panel, row, split
 from cellbench.app.gui.widgets.readout import Readout
@@ -179,16 +178,6 @@ class WatchView(View):
             self._set_playing(False)
 
     def _choose_export(self) -> None:
-        filters = ["CSV (*.csv)", "Workbook (*.xlsx)", "Parquet (*.parquet)"]
-        dialogs.save_file(self, "Export every step", "cps.csv", self._export, filters)
-
-    def _export(self, path: Path) -> None:
-        if (watched := self.watched) is None:
-            return
-
-        def work(progress: Progress) -> None:
-            from cellbench.db.exporters.tables import write_table
-
-            write_table(watched.to_columns(), path)
-
-        self.context.jobs.start("Exporting", work, lambda _: self.context.say(f"Saved {path}"))
+        if self.watched is not None:
+            signals = self.bar.request().signals_path
+            export_table(self, self.context, "steps", self.watched.to_columns, signals)

@@ -22,9 +22,10 @@ from cellbench.app.gui.widgets.pickers import FilePicker
 from cellbench.app.gui.widgets.table import Column, Table
 from cellbench.app.gui.widgets.time_plots import TimePlots
 from cellbench.app.reports.wording import counted, duration
+from cellbench.app.services.files import name_or_path, own_folder
 from cellbench.estimation.core import columns
 from cellbench.estimation.core.errors import InputError
-from cellbench.estimation.core.locations import RESOURCES, locate, user_folder
+from cellbench.estimation.core.locations import RESOURCES, locate
 from cellbench.estimation.core.text import read_text, write_text
 
 _FIRST_PROTOCOL = "capacity-test"
@@ -85,22 +86,19 @@ class ProtocolTab(QWidget):
     def is_edited(self) -> bool:
         return self.editor.toPlainText() != self._saved_text
 
-    def open_protocol(self, name_or_path: str | Path) -> None:
-        self._unless_edited(lambda: self._load(str(name_or_path)))
+    def open_protocol(self, source: str | Path) -> None:
+        self._unless_edited(lambda: self._load(str(source)))
 
     def choose_destination(self) -> None:
-        folder = self._path.parent
-        if self._path.is_relative_to(RESOURCES):
-            folder = user_folder() / "protocols"
-            folder.mkdir(exist_ok=True)
+        is_bundled = self._path.is_relative_to(RESOURCES)
+        folder = own_folder("protocols") if is_bundled else self._path.parent
         suggestion = folder / (self._path.name or "protocol.txt")
         dialogs.save_file(self, "Save the protocol", suggestion, self.save, ["Protocols (*.txt)"])
 
     def save(self, path: Path) -> None:
         write_text(path, self.editor.toPlainText())
-        is_named = path.parent == user_folder() / "protocols" and path.suffix == ".txt"
         self._context.files_changed.emit()
-        self._adopt(path.stem if is_named else str(path), path, self.editor.toPlainText())
+        self._adopt(name_or_path("protocols", path), path, self.editor.toPlainText())
         self._invalidate()
         self._context.say(f"Saved {path.name}.")
 

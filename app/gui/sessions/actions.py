@@ -1,6 +1,5 @@
 """What can be done with stored sessions: replay, export, report, delete, back up."""
 
-import re
 from datetime import date
 from pathlib import Path
 
@@ -8,8 +7,9 @@ from PySide6.QtWidgets import QWidget
 
 from cellbench.app.gui.sessions.analysis_dialog import offer_analysis
 from cellbench.app.gui.state.context import Context
-from cellbench.app.gui.widgets import dialogs
+from cellbench.app.gui.widgets import dialogs, exporting
 from cellbench.app.reports.wording import counted
+from cellbench.app.services.files import file_stem
 from cellbench.db.store.records import Session
 from cellbench.estimation.core.progress import Progress
 
@@ -57,16 +57,8 @@ def export(parent: QWidget, context: Context, session: Session, ending: str) -> 
 
             export_session(context.store, session.number, path, progress)
 
-    def start(path: Path) -> None:
-        context.jobs.start(
-            f"Writing {path.name}",
-            lambda progress: write(path, progress),
-            lambda _: context.say(f"Wrote {path.name}."),
-        )
-
-    stem = re.sub(r"[^\w-]+", "-", session.name).strip("-")[:80]
-    name = f"session-{session.number}-{stem}".rstrip("-") + ending
-    dialogs.save_file(parent, "Export", name, start, [f"{ending[1:].upper()} (*{ending})"])
+    name = f"session-{session.number}-{file_stem(session.name)}".rstrip("-") + ending
+    exporting.export(parent, context, "Export", name, [f"{ending[1:].upper()} (*{ending})"], write)
 
 
 def delete(parent: QWidget, context: Context, sessions: list[Session]) -> None:
@@ -92,12 +84,8 @@ def delete(parent: QWidget, context: Context, sessions: list[Session]) -> None:
 
 
 def back_up(parent: QWidget, context: Context) -> None:
-    def start(path: Path) -> None:
-        context.jobs.start(
-            "Backing up",
-            lambda progress: context.store.backup(path, progress),
-            lambda _: context.say(f"Backed up to {path.name}."),
-        )
+    def write(path: Path, progress: Progress) -> None:
+        context.store.backup(path, progress)
 
     name = f"cellbench-{date.today()}.db"
-    dialogs.save_file(parent, "Back up the store", name, start, ["Stores (*.db)"])
+    exporting.export(parent, context, "Back up the store", name, ["Stores (*.db)"], write)

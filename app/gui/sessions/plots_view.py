@@ -8,8 +8,8 @@ from cellbench.app.gui.widgets.labels import ElidedLabel, Label
 from cellbench.app.gui.widgets.layout import column, row
 from cellbench.app.gui.widgets.series import Span
 from cellbench.app.gui.widgets.signal_plots import SignalPlots
-from cellbench.app.reports.wording import clock, counted, duration, number
-from cellbench.app.services.range_statistics import RangeStatistics, Spread, range_statistics
+from cellbench.app.reports.wording import clock, duration
+from cellbench.app.services.range_statistics import session_statistics
 from cellbench.db.store.records import Session
 
 _HINT = "Drag to pan, scroll to zoom, double-click to see all. Shift+drag for a range's statistics."
@@ -52,20 +52,7 @@ class PlotsView(SessionView):
         self.statistics.show()
         self.context.jobs.start(
             "Statistics of the range",
-            lambda progress: range_statistics(store, session, *span, progress),
-            self._show_statistics,
+            lambda progress: session_statistics(store, session, *span, progress),
+            lambda found: self.statistics.setText(str(found)),
             key=self,
-        )
-
-    def _show_statistics(self, found: RangeStatistics) -> None:
-        def spread(of: Spread, unit: str, decimals: int) -> str:
-            least, mean, most = (number(v, decimals) for v in (of.least, of.mean, of.greatest))
-            return f"{least} to {most} {unit}, mean {mean}"
-
-        self.statistics.setText(
-            f"{spread(found.voltage_V, 'V', 4)}  ·  {spread(found.current_A, 'A', 3)}  ·  "
-            f"{spread(found.temperature_C, '°C', 1)}\n"
-            f"In {number(found.charge_Ah)} Ah, {number(found.charge_Wh)} Wh  ·  "
-            f"Out {number(found.discharge_Ah)} Ah, {number(found.discharge_Wh)} Wh  ·  "
-            f"{counted(found.rows, 'sample')}"
         )

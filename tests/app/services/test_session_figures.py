@@ -18,8 +18,8 @@ def store(tmp_path_factory):
 @pytest.mark.parametrize("block_rows", [100_000, 97])
 def test_range_statistics_do_not_depend_on_the_blocks(store, monkeypatch, block_rows):
     monkeypatch.setattr(statistics, "BLOCK_ROWS", block_rows)
-    found = statistics.range_statistics(store, 1, 900, 2250)
-    assert found.rows == 1351
+    found = statistics.session_statistics(store, 1, 900, 2250)
+    assert found.samples == 1351
     assert (found.discharge_Ah, found.charge_Ah) == pytest.approx((0.5, 0.25))
     assert found.discharge_Wh == pytest.approx(0.5 * 3.25, rel=1e-3)
     assert (found.voltage_V.least, found.voltage_V.greatest) == (3.0, 3.5)
@@ -27,9 +27,9 @@ def test_range_statistics_do_not_depend_on_the_blocks(store, monkeypatch, block_
 
 
 def test_a_range_without_samples_has_no_figures(store):
-    found = statistics.range_statistics(store, 1, 10.2, 10.8)
-    assert found.rows == 0
-    assert np.isnan(found.voltage_V.mean)
+    found = statistics.session_statistics(store, 1, 10.2, 10.8)
+    assert found.samples == 0
+    assert np.isnan([found.voltage_V.mean, found.charge_Ah, found.discharge_Wh]).all()
 
 
 @pytest.mark.parametrize("most_rows", [1_000_000, 5000])

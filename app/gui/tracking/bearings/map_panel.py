@@ -11,9 +11,9 @@ from PySide6.QtCore import QSignalBlocker
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.tracking.bearings.bar import named
 from cellbench.app.gui.tracking.bearings.draft import Draft
-from cellbench.app.gui.tracking.bearings.exporting import export
 from cellbench.app.gui.tracking.bearings.sensor_map import SensorMap
 from cellbench.app.gui.widgets.controls import Choice, button, menu_button, number_field
+from cellbench.app.gui.widgets.exporting import export_table
 from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.layout import Card, row
 from cellbench.app.reports.wording import counted, number
@@ -132,9 +132,9 @@ class MapPanel(Card):
 
     def _export_track(self) -> None:
         if self.tracked:
-            export(self, self._context, "track", self.tracked.to_columns, self._draft.table)
+            export_table(self, self._context, "track", self.tracked.to_columns, self._draft.table)
 
     def _export_bearings(self) -> None:
         if self.tracked:
             columns = self.tracked.bearings.to_columns
-            export(self, self._context, "bearings", columns, self._draft.table)
+            export_table(self, self._context, "bearings", columns, self._draft.table)

@@ -9,10 +9,10 @@ from PySide6.QtWidgets import QWidget
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.tracking.bearings.bar import named
 from cellbench.app.gui.tracking.bearings.draft import Draft
-from cellbench.app.gui.tracking.bearings.exporting import export
 from cellbench.app.gui.tracking.bearings.plots import LogPlot
 from cellbench.app.gui.widgets.controls import Choice, button, number_field
 from cellbench.app.gui.widgets.empty_state import EmptyOr, EmptyState
+from cellbench.app.gui.widgets.exporting import export_table
 from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.layout import page, panel, row
 from cellbench.app.gui.widgets.plot import Plot
@@ -109,4 +109,4 @@ class StudyPanel(QWidget):
 
     def _export_study(self) -> None:
         if self.study:
-            export(self, self._context, "study", self.study.to_columns)
+            export_table(self, self._context, "study", self.study.to_columns)

@@ -1,7 +1,6 @@
 """Choosing a video and a tracker, beside the result and its scores."""
 
 from dataclasses import replace
-from pathlib import Path
 
 from PySide6.QtWidgets import QWidget
 
@@ -11,6 +10,7 @@ from cellbench.app.gui.tracking.boxes.playback import Playback
 from cellbench.app.gui.widgets import dialogs
 from cellbench.app.gui.widgets.controls import Choice, button, number_field
 from cellbench.app.gui.widgets.empty_state import EmptyOr, EmptyState
+from cellbench.app.gui.widgets.exporting import export
 from cellbench.app.gui.widgets.labels import ElidedLabel, Label, set_tip
 from cellbench.app.gui.widgets.layout import Card, column, form, panel, row
 from cellbench.app.gui.widgets.readout import Readout
@@ -157,12 +157,13 @@ class BoxesView(QWidget):
         self.playback.load(clip)
 
     def _choose_export(self) -> None:
-        dialogs.save_file(self, "Export the tracks", "tracks.txt", self._export, _TEXT_FILTERS[1:])
-
-    def _export(self, path: Path) -> None:
         if (clip := self.clip) is not None:
-            self._context.jobs.start(
-                "Exporting",
-                lambda _: write_boxes(clip.tracked.boxes, path),
-                lambda _: self._context.say(f"Saved {path}"),
+            export(
+                self,
+                self._context,
+                "Export the tracks",
+                "tracks.txt",
+                _TEXT_FILTERS[1:],
+                lambda path, _: write_boxes(clip.tracked.boxes, path),
+                *vars(clip.files).values(),
             )

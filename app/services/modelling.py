@@ -1,4 +1,4 @@
-"""The Model view's work, which runs off the GUI thread."""
+"""A cell model while it is worked on: fitted or opened, and checked on further logs."""
 
 from __future__ import annotations
 
@@ -9,19 +9,26 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from cellbench.app.services.logs import load_log
+from cellbench.app.services.logs import in_turn, load_log
 from cellbench.estimation.cell.file import load_cell
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.progress import Progress, portion
 
 if TYPE_CHECKING:
-    from cellbench.app.gui.cells.log_list import Source
     from cellbench.estimation.cell.fitting.fit import LogFit
     from cellbench.estimation.cell.fitting.validation import LogScore
 
 Use = Literal["Fitted", "Unused", "Left out", "Checked"]
 """A cell file does not say what it was fitted to, so its logs are only 'Checked'."""
+
+
+@dataclass(frozen=True)
+class Source:
+    log: int | Path
+    title: str
+    cell_under_test: str | None = None
+    duration_s: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,8 +89,7 @@ def check_model(
 
     fitted = {error.log for error in model.errors if error.use == "Fitted"}
     errors = []
-    for index, source in enumerate(sources):
-        part = portion(progress, index / len(sources), (index + 1) / len(sources))
+    for source, part in in_turn(sources, progress):
         samples = load_log(source.log, db, portion(part, 0, 0.5))
         part(0.5, f"Simulating {source.title}")
         use: Use = "Fitted" if source.log in fitted else "Left out" if fitted else "Checked"

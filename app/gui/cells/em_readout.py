@@ -1,0 +1,49 @@
+"""The capacity of the last discharge by EM, and the choice of the model that it rests on."""
+
+from cellbench.app.gui.state.context import Context
+from cellbench.app.gui.widgets.labels import Label
+from cellbench.app.gui.widgets.pickers import FilePicker
+from cellbench.app.gui.widgets.readout import Readout
+from cellbench.app.services.health import Health
+from cellbench.estimation.core.progress import Progress
+
+
+class EmReadout(Readout):
+    def __init__(self, context: Context) -> None:
+        super().__init__("Capacity by EM, last discharge", "Ah", 3, large=False)
+        self._jobs = context.jobs
+        self._health: Health | None = None
+        self.model = FilePicker("cells", context, "The session's own model")
+        self.model.setAccessibleName("Cell model")
+        self.model.changed.connect(lambda: self.estimate(self._health))
+        self.reason = Label(role="caption", tone="muted", wrap=True)
+        self.body.insertWidget(self.body.count() - 1, self.reason)
+        self.body.insertWidget(self.body.count() - 1, self.model)
+
+    def estimate(self, health: Health | None) -> None:
+        self._health, named = health, self.model.value()
+        self._jobs.cancel(self)
+        self._show("…")
+        if health is None:
+            return
+
+        def work(_: Progress) -> tuple[float, str]:
+            from cellbench.app.services.em_capacity import health_capacity
+
+            cell, found = health_capacity(health, named)
+            return found.capacity_Ah, f"± {2 * found.capacity_std_Ah:.2g} Ah (2σ), on {cell.name}"
+
+        self._jobs.start(
+            "Capacity by EM",
+            work,
+            lambda found: self._show(*found),
+            on_problem=lambda problem: self._show("Not known", reason=problem[:200]),
+            key=self,
+            quiet=True,
+        )
+
+    def _show(self, value: float | str, detail: str = "", reason: str = "") -> None:
+        self.set(value, detail)
+        self.reason.setText(reason)
+        self.detail.setVisible(not reason)
+        self.reason.setVisible(bool(reason))
