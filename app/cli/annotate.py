@@ -2,10 +2,10 @@
 
 import argparse
 
-from cellbench.app.cli.options import add_store_option
+from cellbench.app.cli.options import add_store_option, named_store
 from cellbench.app.cli.outcome import Outcome
 from cellbench.app.cli.sessions import session_fields
-from cellbench.db.store.store import open_store
+from cellbench.app.services.sessions import acknowledge
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Outcome:
-    with open_store(arguments.db, create=False) as store:
+    with named_store(arguments) as store:
         store.annotate(
             arguments.session,
             name=arguments.name,
@@ -34,7 +34,6 @@ def run(arguments: argparse.Namespace) -> Outcome:
             cell_under_test=arguments.cell_under_test,
         )
         if arguments.acknowledge:
-            for stored in store.alarms(arguments.session):
-                store.acknowledge(arguments.session, stored.number)
+            acknowledge(store, arguments.session, store.alarms(arguments.session))
         session = store.session(arguments.session)
     return Outcome(session_fields(session), f"Session {session.number} is updated.")

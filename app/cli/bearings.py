@@ -11,6 +11,7 @@ from cellbench.app.cli.options import (
 )
 from cellbench.app.cli.outcome import Outcome, text_table
 from cellbench.app.cli.progress import progress_bar
+from cellbench.app.services.bearings import track_bearings
 from cellbench.app.services.files import refuse_overwriting
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.errors import InputError
@@ -19,7 +20,6 @@ from cellbench.estimation.tracking.bearings.ellipses import semi_axes
 from cellbench.estimation.tracking.bearings.layouts import LAYOUTS
 from cellbench.estimation.tracking.bearings.monte_carlo import monte_carlo
 from cellbench.estimation.tracking.bearings.placement import GENERATIONS, place_sensors
-from cellbench.estimation.tracking.bearings.readings import Bearings
 from cellbench.estimation.tracking.bearings.scenario import (
     FILTERS,
     OBJECTIVES,
@@ -28,7 +28,6 @@ from cellbench.estimation.tracking.bearings.scenario import (
     save_scenario,
 )
 from cellbench.estimation.tracking.bearings.simulation import simulate
-from cellbench.estimation.tracking.bearings.tracker import track
 
 _SETTINGS = {
     "filter": "filter",
@@ -84,12 +83,8 @@ def run(arguments: argparse.Namespace) -> Outcome:
             scenario, outcome = _place(scenario, arguments, progress)
         elif arguments.runs:
             outcome = _study(scenario, arguments, progress)
-        elif table_path:
-            from cellbench.db.importers.tables.bearings import read_bearings
-
-            outcome = _track(scenario, read_bearings(table_path, scenario), arguments, progress)
         else:
-            outcome = _track(scenario, simulate(scenario, arguments.seed), arguments, progress)
+            outcome = _track(scenario, table_path, arguments, progress)
     if arguments.save_scenario:
         save_scenario(scenario, arguments.save_scenario)
     if arguments.save_bearings:
@@ -121,9 +116,10 @@ def _sort_files(arguments: argparse.Namespace) -> tuple[Path | None, Path | None
 
 
 def _track(
-    scenario: Scenario, bearings: Bearings, arguments: argparse.Namespace, progress: Progress
+    scenario: Scenario, table_path: Path | None, arguments: argparse.Namespace, progress: Progress
 ) -> Outcome:
-    tracked = track(scenario, bearings, progress)
+    tracked = track_bearings(scenario, table_path, arguments.seed, progress)
+    bearings = tracked.bearings
     _write(tracked.to_columns(), arguments.out)
     x, y, vx, vy = tracked.states[-1]
     major_m, minor_m, bearing_rad = semi_axes(tracked.covariances[-1])

@@ -7,6 +7,7 @@ from cellbench.app.cli.options import fraction
 from cellbench.app.cli.outcome import Exit, Outcome
 from cellbench.app.cli.progress import progress_bar
 from cellbench.app.reports.wording import duration
+from cellbench.app.services.protocol_check import check_protocol
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,17 +18,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Outcome:
-    from cellbench.app.engine.protocol.file import load_protocol
-    from cellbench.app.engine.request import cell_on_bench
-    from cellbench.instruments.config.file import load_bench
-
-    protocol, bench = load_protocol(arguments.protocol), load_bench(arguments.bench)
-    cell = cell_on_bench(bench, arguments.cell)
-
-    from cellbench.app.engine.dry_run.rehearsal import dry_run
-
     with progress_bar() as progress:
-        result = dry_run(protocol, cell, bench, arguments.soc0, progress)
+        cell, result = check_protocol(
+            arguments.protocol, arguments.bench, arguments.cell, arguments.soc0, progress
+        )
     problems = [str(problem) for problem in result.problems]
     fields = {"duration_s": result.duration_s, "problems": problems}
     if any(problem.blocks_run for problem in result.problems):

@@ -13,20 +13,19 @@ from cellbench.app.cli.options import (
 from cellbench.app.cli.outcome import Outcome, text_table
 from cellbench.app.cli.progress import progress_bar
 from cellbench.app.services.files import refuse_overwriting
+from cellbench.app.services.plants import Plant
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.locations import locate
 from cellbench.estimation.core.progress import Progress
 from cellbench.estimation.cps.detector_study import study_detectors
-from cellbench.estimation.cps.identification import ESTIMATED, UNSETTLED, identify_plant
+from cellbench.estimation.cps.identification import ESTIMATED, UNSETTLED
 from cellbench.estimation.cps.intrusion_study import study_intrusions
-from cellbench.estimation.cps.monitor import watch
-from cellbench.estimation.cps.scenario import Scenario, load_scenario, save_scenario
-from cellbench.estimation.cps.signals import Signals
-from cellbench.estimation.cps.simulation import simulate
+from cellbench.estimation.cps.scenario import Scenario, save_scenario
 from cellbench.estimation.cps.tables import DETECTOR_TITLES, SHAPES, WATCHES
 from cellbench.estimation.filters.em import UNKNOWNS
 
 _MOST_EPISODES_SHOWN = 30
+_SETTINGS = ("watch", "assume", "fading", "shape", "scale", "false_alarm_rate")
 _UNUSED = {
     "signals": ("shape", "scale", "study", "compare_detectors"),
     "study": ("scale", "out"),
@@ -67,31 +66,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> Outcome:
     _refuse_contradictions(arguments)
-    scenario = load_scenario(arguments.scenario).varied(
-        watch=arguments.watch,
-        assume=arguments.assume,
-        fading=arguments.fading,
-        shape=arguments.shape,
-        scale=arguments.scale,
-        false_alarm_rate=arguments.false_alarm_rate,
-    )
-    signals = None
-    if arguments.signals:
-        from cellbench.db.importers.tables.plant_signals import read_signals
-
-        signals = read_signals(arguments.signals, scenario)
+    settings = {name: getattr(arguments, name) for name in _SETTINGS}
+    plant = Plant(arguments.scenario, arguments.signals, arguments.seed, settings)
+    scenario, simulated = plant.scenario, arguments.signals is None
     with progress_bar() as progress:
         if arguments.study:
             outcome = _study(scenario, arguments, progress)
         elif arguments.compare_detectors:
             outcome = _compare(scenario, arguments, progress)
         elif arguments.identify:
-            outcome = _identify(scenario, signals, arguments, progress)
+            outcome = _identify(plant, arguments, progress)
         else:
-            outcome = _watch(scenario, signals, arguments, progress)
-    origin = "simulated" if signals is None else f"signals from {arguments.signals}"
+            outcome = _watch(plant, arguments, progress)
+    origin = "simulated" if simulated else f"signals from {arguments.signals}"
     heading = text_table([f"{scenario.name} ({origin})"], [])
-    fields = {"plant": scenario.name, "simulated": signals is None, **outcome.fields}
+    fields = {"plant": scenario.name, "simulated": simulated, **outcome.fields}
     return Outcome(fields, f"{heading}\n\n{outcome.text}")
 
 
@@ -105,18 +94,14 @@ def _refuse_contradictions(arguments: argparse.Namespace) -> None:
                 flags = f"--{other} does not go with --{name}".replace("_", "-")
                 why = " Intrusions exist only in simulation." if name == "signals" else ""
                 raise InputError(f"{flags}.{why}")
-    read = [locate("scenarios", arguments.scenario), *filter(None, [arguments.signals])]
-    refuse_overwriting(arguments.out, *read)
+    refuse_overwriting(arguments.out, locate("scenarios", arguments.scenario), arguments.signals)
     if arguments.identify and arguments.out and arguments.out.suffix.lower() != ".toml":
         raise InputError(f"{arguments.out}: the identified plant's name must end in .toml.")
 
 
-def _watch(
-    scenario: Scenario, signals: Signals | None, arguments: argparse.Namespace, progress: Progress
-) -> Outcome:
-    if signals is None:
-        signals = simulate(scenario, arguments.seed)
-    watched = watch(scenario, signals, progress)
+def _watch(plant: Plant, arguments: argparse.Namespace, progress: Progress) -> Outcome:
+    watched = plant.watch(progress)
+    scenario, signals = watched.scenario, watched.signals
     if arguments.out:
         from cellbench.db.exporters.tables import write_table
 
@@ -168,15 +153,11 @@ def _compare(scenario: Scenario, arguments: argparse.Namespace, progress: Progre
     return Outcome({"detectors": figures}, table)
 
 
-def _identify(
-    scenario: Scenario, signals: Signals | None, arguments: argparse.Namespace, progress: Progress
-) -> Outcome:
+def _identify(plant: Plant, arguments: argparse.Namespace, progress: Progress) -> Outcome:
     unknowns = arguments.identify
-    found = identify_plant(
-        scenario, signals, unknowns, arguments.seed, progress, iterations=arguments.iterations
-    )
+    found = plant.identify(unknowns, arguments.iterations, progress)
     if arguments.out:
-        save_scenario(scenario, found.model, arguments.out)
+        save_scenario(plant.scenario, found.model, arguments.out)
     history = found.log_likelihoods
     parts = [
         f"Log likelihood: {history[0]:.1f} → {history[-1]:.1f} in {len(history) - 1} iterations."

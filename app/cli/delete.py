@@ -2,9 +2,8 @@
 
 import argparse
 
-from cellbench.app.cli.options import add_store_option
+from cellbench.app.cli.options import add_store_option, named_store
 from cellbench.app.cli.outcome import Outcome
-from cellbench.db.store.store import open_store
 from cellbench.estimation.core.errors import InputError
 
 
@@ -15,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Outcome:
-    with open_store(arguments.db, create=False) as store:
+    with named_store(arguments) as store:
         session = store.session(arguments.session)
         if not arguments.yes:
             raise InputError(

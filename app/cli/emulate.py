@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from cellbench.app.cli.outcome import Exit, as_json
-from cellbench.estimation.core.errors import InputError
+from cellbench.app.services.emulation import require_replaceable
 from cellbench.estimation.core.text import write_text
 from cellbench.instruments.config.file import load_bench
 from cellbench.instruments.emulators.lab import Lab, emulate
@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> NoReturn:
     spec = load_bench(arguments.bench)
     if arguments.out:
-        _require_replaceable(arguments.out)
+        require_replaceable(arguments.out)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with contextlib.suppress(KeyboardInterrupt), emulate(spec) as lab:
         if arguments.out:
@@ -36,16 +36,6 @@ def run(arguments: argparse.Namespace) -> NoReturn:
             time.sleep(3600)
     # Its output is needed while it serves, so nothing is left to print.
     raise SystemExit(Exit.DONE)
-
-
-def _require_replaceable(path: Path) -> None:
-    """Only the file of an earlier emulation is overwritten, never a real bench's."""
-    if not path.is_file() or path.stat().st_size == 0:
-        return
-    with contextlib.suppress(InputError):
-        if load_bench(path).emulated:
-            return
-    raise InputError(f"{path}: exists and is not an emulated bench. Choose another --out.")
 
 
 def _announce(lab: Lab, out: Path | None, json: bool) -> None:

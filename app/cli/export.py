@@ -2,7 +2,7 @@
 
 import argparse
 
-from cellbench.app.cli.options import add_store_option
+from cellbench.app.cli.options import add_store_option, named_store
 from cellbench.app.cli.outcome import Outcome
 from cellbench.app.cli.progress import progress_bar
 
@@ -15,9 +15,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> Outcome:
     from cellbench.db.exporters.session import export_session
-    from cellbench.db.store.store import open_store
 
-    with open_store(arguments.db, create=False) as store, progress_bar() as progress:
+    with named_store(arguments) as store, progress_bar() as progress:
         rows = export_session(store, arguments.session, arguments.out, progress)
     return Outcome(
         {"session": arguments.session, "rows": rows, "out": arguments.out},

@@ -12,11 +12,7 @@ from cellbench.app.cli.options import positive_number
 from cellbench.app.cli.outcome import Exit, Outcome
 from cellbench.app.cli.progress import progress_bar
 from cellbench.app.engine.processes.client import (
-    RunClient,
-    active_runs,
-    find_run,
     start_run,
-    store_path,
 )
 from cellbench.app.engine.request import RunRequest
 from cellbench.app.engine.states import State
@@ -58,25 +54,6 @@ def run_to_its_end(request: RunRequest) -> Outcome:
         print(f"cellbench: {status.reason}", file=sys.stderr)
     exit = Exit.TRIPPED if status.refusal else _EXITS.get(status.state, Exit.FAILED)
     return outcome_of(status, Exit.FAILED if received and exit is Exit.DONE else exit)
-
-
-def live_run(session: int | None, db: str | None) -> RunClient:
-    if session is None:
-        runs = [run for run in active_runs() if db is None or run.status().db == store_path(db)]
-        if len(runs) != 1:
-            raise InputError(
-                "Several runs are under way: name one." if runs else "Nothing is running."
-            )
-        return runs[0]
-    if client := find_run(session, db):
-        return client
-
-    from cellbench.db.store.store import open_store
-
-    with open_store(db, create=False) as store:
-        status = store.session(session).status
-    whose = " under another user or data folder" if status.is_live else ", and not running"
-    raise InputError(f"Session {session} is {status}{whose}.")
 
 
 def outcome_of(status: RunStatus, exit: Exit = Exit.DONE) -> Outcome:

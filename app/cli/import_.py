@@ -3,7 +3,7 @@
 import argparse
 from dataclasses import asdict, fields
 
-from cellbench.app.cli.options import add_store_option
+from cellbench.app.cli.options import add_store_option, named_store
 from cellbench.app.cli.outcome import Outcome, text_table
 from cellbench.app.cli.progress import progress_bar
 from cellbench.db.importers.mapping import CHOICES, ColumnMapping, flag
@@ -50,9 +50,8 @@ def run(arguments: argparse.Namespace) -> Outcome:
         return _preview(arguments.file, mapping)
 
     from cellbench.db.importers.storing import import_log
-    from cellbench.db.store.store import open_store
 
-    with open_store(arguments.db) as store, progress_bar() as progress:
+    with named_store(arguments, create=True) as store, progress_bar() as progress:
         result = import_log(
             store,
             arguments.file,

@@ -2,10 +2,20 @@
 
 import argparse
 import math
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from cellbench.db.store.store import Store
 
 
 def add_store_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--db", metavar="FILE", help="the store (default: in your data folder)")
+
+
+def named_store(arguments: argparse.Namespace, create: bool = False) -> "Store":
+    from cellbench.db.store.store import open_store
+
+    return open_store(arguments.db, create=create)
 
 
 def finite_number(text: str) -> float:

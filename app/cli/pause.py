@@ -2,9 +2,10 @@
 
 import argparse
 
-from cellbench.app.cli.following import add_session_argument, live_run, outcome_of
+from cellbench.app.cli.following import add_session_argument, outcome_of
 from cellbench.app.cli.options import add_store_option
 from cellbench.app.cli.outcome import Outcome
+from cellbench.app.services.runs import live_run
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

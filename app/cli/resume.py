@@ -6,7 +6,6 @@ import argparse
 from cellbench.app.cli.following import (
     add_run_options,
     add_session_argument,
-    live_run,
     outcome_of,
     run_to_its_end,
 )
@@ -14,6 +13,7 @@ from cellbench.app.cli.options import add_store_option
 from cellbench.app.cli.outcome import Outcome
 from cellbench.app.engine.processes.client import find_run
 from cellbench.app.engine.request import RunRequest
+from cellbench.app.services.runs import go_on, live_run
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,10 +35,4 @@ def run(arguments: argparse.Namespace) -> Outcome:
                 webhook=arguments.webhook,
             )
         )
-    client = live_run(session, db)
-    paused = client.status().state == "paused"
-    if arguments.skip_step:
-        client.skip_step()
-    if paused or not arguments.skip_step:
-        client.resume()
-    return outcome_of(client.status())
+    return outcome_of(go_on(live_run(session, db), arguments.skip_step))

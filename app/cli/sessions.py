@@ -2,11 +2,10 @@
 
 import argparse
 
-from cellbench.app.cli.options import add_store_option
+from cellbench.app.cli.options import add_store_option, named_store
 from cellbench.app.cli.outcome import Outcome, text_table
 from cellbench.app.reports.wording import clock, local_time
 from cellbench.db.store.records import Session
-from cellbench.db.store.store import open_store
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Outcome:
-    with open_store(arguments.db) as store:
+    with named_store(arguments, create=True) as store:
         sessions = [each for each in store.sessions() if each.mentions(arguments.search)]
     header = ("session", "started", "status", "samples", "duration", "cell", "name")
     text = text_table(header, map(_row, sessions)) if sessions else "No sessions."

@@ -6,15 +6,14 @@ from pathlib import Path
 from cellbench.app.cli.options import finite_number, fraction, positive_integer
 from cellbench.app.cli.outcome import Outcome, text_table
 from cellbench.app.cli.progress import progress_bar
+from cellbench.app.services.box_tracking import read_videos, track_video
 from cellbench.app.services.files import refuse_overwriting
+from cellbench.app.services.logs import in_turn
 from cellbench.db.exporters.mot import write_boxes
-from cellbench.db.importers.tables.mot import read_detections, read_labels, read_videos
 from cellbench.estimation.core.errors import InputError
-from cellbench.estimation.core.progress import portion
 from cellbench.estimation.tracking.boxes.ablation import compare, every_form
 from cellbench.estimation.tracking.boxes.boxes import Video
-from cellbench.estimation.tracking.boxes.metrics import Scores, score_boxes
-from cellbench.estimation.tracking.boxes.scene import generated_scene
+from cellbench.estimation.tracking.boxes.metrics import Scores
 from cellbench.estimation.tracking.boxes.settings import (
     DEFAULT_TRACKER,
     FILTERS,
@@ -22,7 +21,6 @@ from cellbench.estimation.tracking.boxes.settings import (
     TRACKERS,
     tracker_settings,
 )
-from cellbench.estimation.tracking.boxes.tracker import track_boxes
 
 _SETTINGS = ("model", "filter", "damping", "high_score", "low_score", "lost_frames")
 _SCORE_TITLES = ("HOTA", "MOTA", "IDF1", "switches")
@@ -58,19 +56,17 @@ def run(arguments: argparse.Namespace) -> Outcome:
         return _ablation(arguments)
     tracker = arguments.tracker or DEFAULT_TRACKER
     settings = tracker_settings(tracker, **{name: getattr(arguments, name) for name in _SETTINGS})
-    refuse_overwriting(arguments.out, *filter(None, (arguments.detections, arguments.labels)))
-    videos = _videos(arguments)
+    refuse_overwriting(arguments.out, arguments.detections, arguments.labels)
+    videos = read_videos(arguments.detections, arguments.labels)
     runs, scores = [], {}
     with progress_bar() as bar:
-        for index, video in enumerate(videos):
-            share = portion(bar, index / len(videos), (index + 1) / len(videos))
-            runs.append(tracked := track_boxes(video.detections, settings, portion(share, 0, 0.4)))
+        for video, share in in_turn(videos, bar):
+            tracked, scored = track_video(video, settings, share)
+            runs.append(tracked)
             if arguments.out:
                 write_boxes(tracked.boxes, _result_file(arguments, video))
-            if video.labels is not None:
-                scores[video.name] = score_boxes(
-                    tracked.boxes, video.labels, portion(share, 0.4, 1)
-                )
+            if scored is not None:
+                scores[video.name] = scored
     frames = sum(each.boxes.frame_count for each in runs)
     rate = frames / sum(each.duration_s for each in runs)
     tracks = sum(each.boxes.identity_count for each in runs)
@@ -92,15 +88,6 @@ def run(arguments: argparse.Namespace) -> Outcome:
     return Outcome(fields, "\n".join([*lines, *warnings]))
 
 
-def _videos(arguments: argparse.Namespace) -> list[Video]:
-    source, labels = arguments.detections, arguments.labels
-    if source is not None and not source.is_dir():
-        return [Video(source.name, read_detections(source), labels and read_labels(labels))]
-    if labels:
-        raise InputError("--labels goes with a file of detections. A folder has its gt/gt.txt.")
-    return [generated_scene()] if source is None else read_videos(source)
-
-
 def _result_file(arguments: argparse.Namespace, video: Video) -> Path:
     out: Path = arguments.out
     if arguments.detections is None or not arguments.detections.is_dir():
@@ -118,7 +105,7 @@ def _ablation(arguments: argparse.Namespace) -> Outcome:
             raise InputError(f"--{name.replace('_', '-')} does not go with --ablation.")
     forms = every_form([arguments.tracker] if arguments.tracker else TRACKERS)
     with progress_bar() as progress:
-        trials = compare(_videos(arguments), forms, progress)
+        trials = compare(read_videos(arguments.detections, arguments.labels), forms, progress)
     names = ("tracker", "model", "filter")
     listed = [
         {**dict(zip(names, form, strict=True)), **_score_fields(scores), "frames_per_s": rate}

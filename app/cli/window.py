@@ -2,7 +2,7 @@
 
 import argparse
 
-from cellbench.app.cli.options import add_store_option
+from cellbench.app.cli.options import add_store_option, named_store
 from cellbench.app.cli.outcome import Outcome
 from cellbench.app.gui.shell.display import require_display
 
@@ -14,10 +14,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace, demo: bool = False) -> Outcome:
     require_display()
     if arguments.db is not None:
-        from cellbench.db.store.store import open_store
-
         # A file that is not a store is refused here, as by every other command.
-        open_store(arguments.db).close()
+        named_store(arguments, create=True).close()
     from cellbench.app.gui.shell.application import run_window
 
     run_window(arguments.db, demo)

@@ -3,14 +3,14 @@
 from collections.abc import Callable
 
 from cellbench.app.gui.bench.calibration_dialog import CalibrationDialog
-from cellbench.app.gui.bench.draft import Place, Values
-from cellbench.app.gui.bench.emulation import emulated_name
 from cellbench.app.gui.bench.manual_run import ManualRun
 from cellbench.app.gui.bench.part_list import PartList
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.controls import button
 from cellbench.app.gui.widgets.table import Column
 from cellbench.app.reports.wording import number
+from cellbench.app.services.bench_draft import Place, Values
+from cellbench.app.services.emulation import emulated_name
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.progress import Progress
 from cellbench.instruments.config.sensors import Channel

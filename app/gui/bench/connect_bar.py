@@ -4,7 +4,6 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QWidget
 
 from cellbench.app.engine.request import cell_on_bench
-from cellbench.app.gui.bench.emulation import Emulation
 from cellbench.app.gui.bench.manual_run import ManualRun
 from cellbench.app.gui.shell.limits_dialog import LimitsDialog
 from cellbench.app.gui.state.context import Context
@@ -13,6 +12,7 @@ from cellbench.app.gui.widgets.controls import button
 from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.layout import row
 from cellbench.app.gui.widgets.pickers import FilePicker
+from cellbench.app.services.emulation import Emulation
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.core.errors import InputError
 from cellbench.instruments.config.spec import BenchSpec

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from PySide6.QtCore import Signal
 
-from cellbench.app.gui.bench.draft import Place, Values
 from cellbench.app.gui.bench.part_list import PartList
 from cellbench.app.gui.bench.scan_dialog import ScanDialog
 from cellbench.app.gui.state.context import Context
@@ -13,6 +12,7 @@ from cellbench.app.gui.widgets.controls import button
 from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.table import Column
 from cellbench.app.gui.widgets.theme import Tone
+from cellbench.app.services.bench_draft import Place, Values
 from cellbench.estimation.core.errors import CellbenchError
 from cellbench.instruments.discovery import identifying as probing
 from cellbench.instruments.discovery import scanning

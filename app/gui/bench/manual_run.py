@@ -1,30 +1,24 @@
 """The manual run behind the Bench tab. Only its engine talks to the instruments."""
 
-import tempfile
 import time
 from collections.abc import Callable
-from dataclasses import replace
-from pathlib import Path
 from statistics import fmean
 
 from PySide6.QtCore import QObject, Signal
 
-from cellbench.app.engine.processes.client import RunClient, start_run
-from cellbench.app.engine.request import RunRequest
+from cellbench.app.engine.processes.client import RunClient
 from cellbench.app.engine.states import State
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.state.runs import Channel
-from cellbench.estimation.cell.file import parse_cell
+from cellbench.app.services.manual_control import bench_and_limits, reading_as, start_by_hand
 from cellbench.estimation.cell.limits import Limits
 from cellbench.estimation.core import columns
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.progress import Progress
 from cellbench.instruments.config import sensors
-from cellbench.instruments.config.file import parse_bench, save_bench
 from cellbench.instruments.config.spec import BenchSpec
 
 _SAMPLES_A_MEAN = 3
-_STATUS_FIELDS = {"voltage": "voltage_V", "current": "current_A", "temperature": "temperature_C"}
 
 
 class ManualRun(QObject):
@@ -54,37 +48,17 @@ class ManualRun(QObject):
         return self.channel is not None and self.channel.status.state is State.RUNNING
 
     def start(self, spec: BenchSpec, cell: str | None, on_end: Callable[[], object]) -> None:
-        """For a wired bench, the operator must have confirmed the cell's limits."""
-        wired = not spec.in_process
-        request = RunRequest(
-            manual=True, cell=cell, db=self._context.db, limits_confirmed=wired, review=wired
-        )
-
-        def start() -> RunClient:
-            with tempfile.TemporaryDirectory() as folder:
-                save_bench(spec, path := Path(folder) / "bench.toml")
-                return start_run(replace(request, bench=str(path)))
-
-        self._context.runs.launch(start, self._take_up, on_end)
+        runs, db = self._context.runs, self._context.db
+        runs.launch(lambda: start_by_hand(spec, cell, db), self._take_up, on_end)
 
     def send(self, title: str, command: Callable[[RunClient], object]) -> None:
         if (channel := self.channel) is not None:
             self._context.runs.command(title, lambda: command(channel.client))
 
     def reading(self, label: str, edited: sensors.Channel) -> float | None:
-        """What a channel would read with the gain and offset of `edited`, if the run has it."""
-        running = self.spec.channels.get(label) if self.spec and self.is_ready else None
-        uncalibrated = {"gain": 1.0, "offset": 0.0}
-        if running is None or self.channel is None:
+        if self.spec is None or self.channel is None or not self.is_ready:
             return None
-        if running.model_copy(update=uncalibrated) != edited.model_copy(update=uncalibrated):
-            return None
-        status = self.channel.status
-        field = _STATUS_FIELDS.get(label)
-        shown: float | None = getattr(status, field) if field else status.extras.get(label)
-        if shown is None:
-            return None
-        return (shown - running.offset) / running.gain * edited.gain + edited.offset
+        return reading_as(edited, label, self.spec, self.channel.status)
 
     def mean_reading(self, label: str, edited: sensors.Channel, progress: Progress) -> float:
         """The mean of the next few samples. It waits for them, so call it in a job."""
@@ -122,9 +96,8 @@ class ManualRun(QObject):
 
     def _describe(self, db: str, session: int) -> None:
         def read() -> tuple[BenchSpec, Limits]:
-            origin, source = self._context.store_at(db).provenance(session), f"session {session}"
-            cell = parse_cell(origin.cell_text, source)
-            return parse_bench(origin.bench_text, source), cell.as_pack().limits
+            origin = self._context.store_at(db).provenance(session)
+            return bench_and_limits(origin, f"session {session}")
 
         def take(found: tuple[BenchSpec, Limits]) -> None:
             self.spec, self.limits = found

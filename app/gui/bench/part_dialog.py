@@ -8,13 +8,13 @@ from typing import Any
 from PySide6.QtWidgets import QComboBox, QGridLayout, QLineEdit, QWidget
 
 from cellbench.app.gui.bench import parts
-from cellbench.app.gui.bench.draft import Draft, Place, Values
 from cellbench.app.gui.bench.fields import Field, as_text
 from cellbench.app.gui.widgets.controls import Choice
 from cellbench.app.gui.widgets.dialogs import Dialog
 from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.layout import column
 from cellbench.app.gui.widgets.theme import GAP
+from cellbench.app.services.bench_draft import Draft, Place, Values
 from cellbench.estimation.core.errors import InputError
 
 

@@ -7,13 +7,13 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QWidget
 
 from cellbench.app.gui.bench import parts
-from cellbench.app.gui.bench.draft import Draft, Place, Values
 from cellbench.app.gui.bench.fields import as_text
 from cellbench.app.gui.bench.part_dialog import PartDialog
 from cellbench.app.gui.widgets import dialogs
 from cellbench.app.gui.widgets.controls import button
 from cellbench.app.gui.widgets.layout import column, row
 from cellbench.app.gui.widgets.table import Column, Table
+from cellbench.app.services.bench_draft import Draft, Place, Values
 from cellbench.estimation.core.errors import InputError
 
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 from pydantic import BaseModel
 
-from cellbench.app.gui.bench.draft import Draft, Place, Values
 from cellbench.app.gui.bench.fields import Field, as_text, fields_of, title_of
+from cellbench.app.services.bench_draft import Draft, Place, Values
 from cellbench.estimation.core import columns
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.locations import named_files

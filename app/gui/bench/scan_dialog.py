@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 from PySide6.QtWidgets import QWidget
 
-from cellbench.app.gui.bench.draft import Values
 from cellbench.app.gui.widgets.dialogs import Dialog
 from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.table import Column, Table
+from cellbench.app.services.bench_draft import Values
 from cellbench.instruments.discovery.scanning import Scan
 
 

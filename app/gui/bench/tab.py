@@ -10,7 +10,6 @@ from PySide6.QtWidgets import QStackedWidget, QTabBar, QWidget
 from cellbench.app.gui.bench.channel_list import ChannelList
 from cellbench.app.gui.bench.connect_bar import ConnectBar
 from cellbench.app.gui.bench.control_panel import ControlPanel
-from cellbench.app.gui.bench.draft import Draft, Values
 from cellbench.app.gui.bench.instrument_list import InstrumentList
 from cellbench.app.gui.bench.manual_run import ManualRun
 from cellbench.app.gui.bench.part_list import PartList, RelayList, WiringList
@@ -21,6 +20,7 @@ from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.layout import Card, page, panel, row, split
 from cellbench.app.gui.widgets.pickers import FilePicker
 from cellbench.app.gui.widgets.theme import Tone
+from cellbench.app.services.bench_draft import Draft, Values
 from cellbench.app.services.files import name_or_path, own_folder
 from cellbench.estimation.core.errors import InputError
 from cellbench.instruments.config.file import save_bench

@@ -94,15 +94,7 @@ class HistoryView(QWidget):
         self.setLayout(column(controls, (self.body, 1)))
 
     def reload(self) -> None:
-        if self.isVisible():
-            self._timer.start()
-            self._context.jobs.start(
-                "Listing the sessions",
-                lambda _: _subjects(self._context.store.sessions()),
-                self._list,
-                key=(self, "list"),
-                quiet=True,
-            )
+        self._context.list_sessions(self, self._list)
 
     def open_files(self, paths: list[Path]) -> None:
         """Joined in the order of their names."""
@@ -125,9 +117,10 @@ class HistoryView(QWidget):
         self.subject.setCurrentText(title)
         self._read_chosen()
 
-    def _list(self, stored: dict[str, _Subject]) -> None:
-        self._stored = stored
-        self.subject.set_options(stored | self._opened)
+    def _list(self, sessions: list[Session]) -> None:
+        self._timer.start()
+        self._stored = _subjects(sessions)
+        self.subject.set_options(self._stored | self._opened)
         # A long history may take more than one interval to read.
         if not self._context.jobs.is_running(self):
             self._read_chosen()

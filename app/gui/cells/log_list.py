@@ -42,14 +42,7 @@ class LogList(Table):
         self.select(lambda source: source.log in added)
 
     def reload(self) -> None:
-        if self.isVisible():
-            self._context.jobs.start(
-                "Listing the sessions",
-                lambda _: self._context.store.sessions()[::-1],
-                self._list,
-                key=self,
-                quiet=True,
-            )
+        self._context.list_sessions(self, self._list)
 
     def showEvent(self, event: QShowEvent) -> None:
         self.reload()

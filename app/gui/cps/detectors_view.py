@@ -53,7 +53,7 @@ class DetectorsView(View):
         def work(progress: Progress) -> DetectorStudy:
             from cellbench.estimation.cps.detector_study import study_detectors
 
-            return study_detectors(request.scenario(), request.seed, progress)
+            return study_detectors(request.scenario, request.seed, progress)
 
         self.compute("Comparing the detectors", work, self._show)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -19,7 +20,6 @@ from cellbench.app.gui.widgets.plot import Plot
 from cellbench.app.gui.widgets.table import Column, Table
 from cellbench.app.reports.wording import counted, number
 from cellbench.app.services.files import own_folder
-from cellbench.estimation.core.progress import Progress
 
 if TYPE_CHECKING:
     from cellbench.estimation.cps.scenario import Scenario
@@ -70,18 +70,11 @@ class IdentifyView(View):
     def start(self) -> None:
         self.iterations.interpretText()
         request, unknowns = self.bar.request(), self.unknowns.value()
-        most = int(self.iterations.value())
-
-        def work(progress: Progress) -> tuple[Scenario, Identified]:
-            from cellbench.estimation.cps.identification import identify_plant
-
-            scenario = request.scenario()
-            signals = request.measured(scenario)
-            return scenario, identify_plant(
-                scenario, signals, unknowns, request.seed, progress, iterations=most
-            )
-
-        self.compute("Identifying the plant", work, lambda found: self._show(*found, unknowns))
+        self.compute(
+            "Identifying the plant",
+            partial(request.identify, unknowns, int(self.iterations.value())),
+            lambda found: self._show(request.scenario, found, unknowns),
+        )
 
     def _show(self, scenario: Scenario, found: Identified, unknowns: str) -> None:
         from cellbench.estimation.cps.identification import ESTIMATED, UNSETTLED

@@ -1,10 +1,6 @@
 """Choosing the plant, its signals and the settings that take the place of its file's."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QWidget
@@ -15,37 +11,12 @@ from cellbench.app.gui.widgets.controls import Choice, button, number_field
 from cellbench.app.gui.widgets.labels import ElidedLabel, Label, set_tip
 from cellbench.app.gui.widgets.layout import column, row
 from cellbench.app.gui.widgets.pickers import FilePicker
+from cellbench.app.services.plants import Plant
 from cellbench.estimation.cps.tables import SHAPES
-
-if TYPE_CHECKING:
-    from cellbench.estimation.cps.scenario import Scenario
-    from cellbench.estimation.cps.signals import Signals
 
 EXAMPLE = "dc-motor"
 TABLE_FILTERS = ["Tables (*.csv *.txt *.gz *.xlsx *.parquet)", "All files (*)"]
 _FILES_OWN = "As in the file"
-
-
-@dataclass(frozen=True)
-class Request:
-    """What the bar says at one moment, for a job to load."""
-
-    plant: str
-    signals_path: Path | None
-    seed: int
-    settings: dict[str, Any]
-
-    def scenario(self) -> Scenario:
-        from cellbench.estimation.cps.scenario import load_scenario
-
-        return load_scenario(self.plant).varied(**self.settings)
-
-    def measured(self, scenario: Scenario) -> Signals | None:
-        if self.signals_path is None:
-            return None
-        from cellbench.db.importers.tables.plant_signals import read_signals
-
-        return read_signals(self.signals_path, scenario)
 
 
 class PlantBar(QWidget):
@@ -88,7 +59,7 @@ class PlantBar(QWidget):
             field.valueChanged.connect(lambda: self.changed.emit())
         self.use_signals(None)
 
-    def request(self) -> Request:
+    def request(self) -> Plant:
         fading = self.fading.value()
         settings = {
             "watch": self.watch.value(),
@@ -97,7 +68,7 @@ class PlantBar(QWidget):
             "shape": self.shape.value(),
             "scale": self.scale.value() / 100,
         }
-        return Request(self._plant or EXAMPLE, self._signals_path, int(self.seed.value()), settings)
+        return Plant(self._plant or EXAMPLE, self._signals_path, int(self.seed.value()), settings)
 
     def choose_signals(self) -> None:
         dialogs.open_files(

@@ -61,7 +61,7 @@ class StudyView(View):
         def work(progress: Progress) -> IntrusionStudy:
             from cellbench.estimation.cps.intrusion_study import study_intrusions
 
-            return study_intrusions(request.scenario(), runs, request.seed, progress)
+            return study_intrusions(request.scenario, runs, request.seed, progress)
 
         self.compute("Studying intrusions", work, self._show)
 

@@ -21,7 +21,6 @@ from cellbench.app.gui.widgets.layout import Card, panel, row, split
 from cellbench.app.gui.widgets.readout import Readout
 from cellbench.app.gui.widgets.table import Column, Table
 from cellbench.app.reports.wording import number, words
-from cellbench.estimation.core.progress import Progress
 from cellbench.estimation.cps.tables import DETECTOR_TITLES
 
 if TYPE_CHECKING:
@@ -93,18 +92,7 @@ class WatchView(View):
 
     def start(self, play: bool = True) -> None:
         request, self._started = self.bar.request(), True
-
-        def work(progress: Progress) -> Watched:
-            from cellbench.estimation.cps.monitor import watch
-            from cellbench.estimation.cps.simulation import simulate
-
-            scenario = request.scenario()
-            signals = request.measured(scenario)
-            if signals is None:
-                signals = simulate(scenario, request.seed)
-            return watch(scenario, signals, progress)
-
-        self.compute("Watching the plant", work, lambda watched: self._show(watched, play))
+        self.compute("Watching the plant", request.watch, lambda watched: self._show(watched, play))
 
     def forget(self) -> None:
         self._set_playing(False)

@@ -1,9 +1,6 @@
 """The feed's alarms, and what the chosen one means."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable
 
 from PySide6.QtCore import Qt
 
@@ -14,18 +11,15 @@ from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.layout import Card, panel, row, scrolling
 from cellbench.app.gui.widgets.table import Column, Table
 from cellbench.app.reports.wording import clock, duration, local_time, words
+from cellbench.db.store.records import StoredAlarm
 from cellbench.estimation.core.alarms import Alarm
-from cellbench.estimation.core.progress import Progress
-
-if TYPE_CHECKING:
-    from cellbench.db.store.records import StoredAlarm
 
 
 class AlarmList(Card):
     """Choosing an alarm hands it to `on_chosen`."""
 
     def __init__(self, context: Context, on_chosen: Callable[[Alarm], object]) -> None:
-        self._feed, self._jobs, self._on_chosen = context.feed, context.jobs, on_chosen
+        self._feed, self._on_chosen = context.feed, on_chosen
         self._refreshing = False
         self._newest: int | None = None
         self.table = Table(
@@ -49,9 +43,11 @@ class AlarmList(Card):
         for label in (self.evidence, self.advice):
             label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.acknowledge = button(
-            "Acknowledge", lambda: self._acknowledge(self.table.selected()), "primary"
+            "Acknowledge", lambda: self._feed.acknowledge(self.table.selected()), "primary"
         )
-        self.acknowledge_all = button("Acknowledge all", lambda: self._acknowledge(self.table.rows))
+        self.acknowledge_all = button(
+            "Acknowledge all", lambda: self._feed.acknowledge(self.table.rows)
+        )
         details = scrolling(panel(self.title, self.evidence, self.advice, self.times, None))
         buttons = row(None, self.acknowledge_all, self.acknowledge)
         super().__init__((self.table, 2), (details, 3), buttons, title="Alarms")
@@ -116,16 +112,3 @@ class AlarmList(Card):
     def _has_ended(self, alarm: Alarm) -> bool:
         playhead_s = self._feed.playhead_s
         return alarm.end_s is not None and (playhead_s is None or alarm.end_s <= playhead_s)
-
-    def _acknowledge(self, alarms: Sequence[StoredAlarm]) -> None:
-        store, session = self._feed.store, self._feed.number
-        numbers = [each.number for each in alarms if each.acknowledged_at is None]
-        if store is None or session is None:
-            return
-
-        def work(progress: Progress) -> None:
-            for done, number in enumerate(numbers):
-                progress(done / len(numbers), "Acknowledging")
-                store.acknowledge(session, number)
-
-        self._jobs.start("Acknowledging", work, lambda _: self._feed.refresh())

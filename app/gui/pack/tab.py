@@ -2,7 +2,6 @@
 
 from PySide6.QtWidgets import QStackedWidget, QTabBar, QWidget
 
-from cellbench.app.engine.request import RunRequest
 from cellbench.app.gui.pack.cells_view import CellsView
 from cellbench.app.gui.pack.comparison_view import ComparisonView
 from cellbench.app.gui.pack.surveyor import Surveyor
@@ -12,8 +11,8 @@ from cellbench.app.gui.widgets.empty_state import EmptyOr, EmptyState
 from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.layout import page, panel, row
 from cellbench.app.gui.widgets.pickers import FilePicker
+from cellbench.app.services.demos import leaking_pack_request
 
-_EXAMPLE_FAULT = "short=0.35,at=120,cell=3"
 _ADVICE = "Run a bench that has cell taps, or replay a session that has cell voltages."
 
 
@@ -74,12 +73,4 @@ class PackTab(QWidget):
         self._surveyor.use(self.model.value(), round(self.series.value()))
 
     def _run_example(self) -> None:
-        request = RunRequest(
-            protocol="demo",
-            bench="sim-pack",
-            db=self._context.db,
-            name="Pack with a leaking cell",
-            speed=60,
-            inject=(_EXAMPLE_FAULT,),
-        )
-        self._context.start_run(request, tab=None)
+        self._context.start_run(leaking_pack_request(self._context.db), tab=None)

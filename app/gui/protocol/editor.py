@@ -16,8 +16,8 @@ from PySide6.QtGui import (
 )
 from PySide6.QtWidgets import QPlainTextEdit, QTextEdit, QWidget
 
-from cellbench.app.gui.models.run_plan import Remark
 from cellbench.app.gui.widgets import theme
+from cellbench.app.services.protocol_check import Remark
 
 _GUTTER = 52
 _SYNTAX = (

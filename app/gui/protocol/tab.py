@@ -8,7 +8,6 @@ from PySide6.QtCore import QTimer
 from PySide6.QtGui import QCloseEvent, QKeySequence, QShortcut
 from PySide6.QtWidgets import QWidget
 
-from cellbench.app.gui.models.run_plan import Plan, plan_run
 from cellbench.app.gui.protocol.editor import ProtocolEditor
 from cellbench.app.gui.protocol.examples import EXAMPLE_STEPS
 from cellbench.app.gui.protocol.setup import RunSetup
@@ -23,6 +22,7 @@ from cellbench.app.gui.widgets.table import Column, Table
 from cellbench.app.gui.widgets.time_plots import TimePlots
 from cellbench.app.reports.wording import counted, duration
 from cellbench.app.services.files import name_or_path, own_folder
+from cellbench.app.services.protocol_check import Plan, plan_run
 from cellbench.estimation.core import columns
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.locations import RESOURCES, locate

@@ -4,10 +4,11 @@ from collections.abc import Callable
 
 from PySide6.QtWidgets import QCheckBox, QGridLayout, QWidget
 
-from cellbench.app.gui.models.run_plan import limit_rows
 from cellbench.app.gui.widgets.dialogs import Dialog
 from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.layout import Card
+from cellbench.app.reports.wording import number
+from cellbench.estimation.cell.limits import Limits
 from cellbench.estimation.cell.model import Cell
 
 
@@ -16,7 +17,7 @@ class LimitsDialog(Dialog):
         super().__init__(parent, f"Check the limits of {cell.name}")
         grid = QGridLayout()
         grid.setHorizontalSpacing(28)
-        rows = [("", "Operating limit", "Trips at"), *limit_rows(cell.as_pack().limits)]
+        rows = [("", "Operating limit", "Trips at"), *_limit_rows(cell.as_pack().limits)]
         for row, texts in enumerate(rows):
             for column, text in enumerate(texts):
                 grid.addWidget(
@@ -41,3 +42,21 @@ class LimitsDialog(Dialog):
         self.buttons["Cancel"].setDefault(True)
         self.buttons["Start"].setEnabled(self.confirmed.isChecked())
         self.confirmed.toggled.connect(self.buttons["Start"].setEnabled)
+
+
+def _limit_rows(limits: Limits) -> list[tuple[str, str, str]]:
+    """Each limit's name, its operating value and the value at which a run trips."""
+    rows = {
+        "Voltage": ("V", "voltage_min_V", "voltage_max_V"),
+        "Charge current": ("A", "charge_current_max_A"),
+        "Discharge current": ("A", "discharge_current_max_A"),
+        "Power": ("W", "power_max_W"),
+        "Temperature": ("°C", "temperature_min_C", "temperature_max_C"),
+        "Temperature, charging": ("°C", "charge_temperature_min_C", "charge_temperature_max_C"),
+        "Charge moved one way": ("Ah", "charge_max_Ah"),
+    }
+
+    def describe(of: Limits, unit: str, *keys: str) -> str:
+        return f"{' to '.join(number(getattr(of, key)) for key in keys)} {unit}"
+
+    return [(name, describe(limits, *r), describe(limits.trip(), *r)) for name, r in rows.items()]

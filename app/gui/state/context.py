@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from PySide6.QtCore import QObject, Signal
+from PySide6.QtWidgets import QWidget
 
 from cellbench.app.gui.state.feed import Feed
 from cellbench.app.gui.state.jobs import Jobs
@@ -16,6 +17,7 @@ from cellbench.app.gui.state.settings import Settings
 
 if TYPE_CHECKING:
     from cellbench.app.engine.request import RunRequest
+    from cellbench.db.store.records import Session
     from cellbench.db.store.store import Store
 
 
@@ -64,6 +66,17 @@ class Context(QObject):
                 self._stores[location] = known
             return self._stores[location]
 
+    def list_sessions(self, view: QWidget, show: Callable[[list[Session]], object]) -> None:
+        """Hands a view that is in sight the sessions, newest first."""
+        if view.isVisible():
+            self.jobs.start(
+                "Listing the sessions",
+                lambda _: self.store.sessions()[::-1],
+                show,
+                key=(view, "sessions"),
+                quiet=True,
+            )
+
     def say(self, text: str) -> None:
         """A passing remark in the status bar, such as 'Saved x.toml'."""
         self.said.emit(text)
@@ -79,7 +92,7 @@ class Context(QObject):
         self.runs.start(request, show)
 
     def start_demo(self, tab: str | None = "Live") -> None:
-        from cellbench.app.gui.models.demo import demo_request
+        from cellbench.app.services.demos import demo_request
 
         self.start_run(demo_request(self.db), tab)
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,6 +14,7 @@ from PySide6.QtWidgets import QWidget
 from cellbench.app.gui.models.alarms import open_at
 from cellbench.app.gui.state.jobs import Jobs
 from cellbench.app.services.session_reader import Description, Detail, Piece, SessionReader
+from cellbench.app.services.sessions import acknowledge
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.columns import TIME
 from cellbench.estimation.core.decimation import value_at
@@ -182,11 +184,11 @@ class Feed(QObject):
             span_s = (start_s - spare_s, min(end_s + spare_s, self.span_s[1]))
             self._read_detail("_view", lambda: reader.detail(*span_s))
 
-    def acknowledge(self, alarm: StoredAlarm) -> None:
+    def acknowledge(self, alarms: Sequence[StoredAlarm]) -> None:
         if reader := self._reader:
             self._jobs.start(
-                "Acknowledging the alarm",
-                lambda _: reader.store.acknowledge(reader.number, alarm.number),
+                "Acknowledging",
+                partial(acknowledge, reader.store, reader.number, list(alarms)),
                 lambda _: self.refresh(),
             )
 

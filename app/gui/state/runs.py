@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -24,7 +22,6 @@ if TYPE_CHECKING:
 
 _POLL_MS = 200
 _POLLS_A_SURVEY = 4
-_STOP_PATIENCE_S = 30.0
 
 
 @dataclass(eq=False)
@@ -129,6 +126,8 @@ class Runs(QObject):
 
     def stop_all(self, on_done: Callable[[], object]) -> None:
         """Stops the listed runs in the ordinary way. `on_done` means that all outputs are off."""
+        from cellbench.app.services.runs import stop_and_wait
+
         clients = [channel.client for channel in self.active]
         self._jobs.start("Stopping", lambda _: stop_and_wait(clients), lambda _: on_done())
 
@@ -178,18 +177,3 @@ class Runs(QObject):
 
 def _stage(status: RunStatus) -> tuple[object, ...]:
     return status.state, status.session, status.settled
-
-
-def stop_and_wait(clients: list[RunClient]) -> None:
-    for client in clients:
-        # One that refuses or has just ended is judged below, by its state.
-        with suppress(CellbenchError):
-            client.stop()
-    for client in clients:
-        deadline = time.monotonic() + _STOP_PATIENCE_S
-        # Estimates that are still being finished need no window.
-        while not (status := client.wait(0.05)).state.ended and time.monotonic() < deadline:
-            pass
-        if status.outputs_unconfirmed or not status.state.ended:
-            why = status.outputs_unconfirmed or "It does not answer."
-            raise CellbenchError(f"The run on {status.channel} has not stopped. {why}")

@@ -19,14 +19,11 @@ from cellbench.app.gui.widgets.table import Column, Table
 from cellbench.app.reports.wording import number, words
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.progress import Progress
-from cellbench.estimation.tracking.bearings.layouts import LAYOUTS
 from cellbench.estimation.tracking.bearings.scenario import OBJECTIVES
 
 if TYPE_CHECKING:
     from cellbench.estimation.tracking.bearings.objective import Costing, Score
     from cellbench.estimation.tracking.bearings.placement import Placement
-
-_OWN = "map"
 
 
 class PlacementPanel(QWidget):
@@ -76,13 +73,9 @@ class PlacementPanel(QWidget):
             self.objective.choose(scenario.objective)
 
         def work(progress: Progress) -> tuple[Costing, list[Score], list[Floats]]:
-            from cellbench.estimation.tracking.bearings.objective import Costing
+            from cellbench.app.services.bearings import compare_layouts
 
-            costing = Costing(scenario)
-            layouts = {_OWN: scenario.sensors()}
-            layouts |= {name: scenario.varied(layout=name).sensors() for name in LAYOUTS}
-            scores = [costing.score(*each) for each in layouts.items()]
-            return costing, scores, [costing.accuracy_m(each) for each in layouts.values()]
+            return compare_layouts(scenario)
 
         jobs.start(
             "Comparing layouts",

@@ -55,14 +55,9 @@ class BearingsView(QWidget):
         self.placement.compare()
 
         def work(progress: Progress) -> Track:
-            from cellbench.estimation.tracking.bearings.simulation import simulate
-            from cellbench.estimation.tracking.bearings.tracker import track
+            from cellbench.app.services.bearings import track_bearings
 
-            if table is None:
-                return track(scenario, simulate(scenario, seed), progress)
-            from cellbench.db.importers.tables.bearings import read_bearings
-
-            return track(scenario, read_bearings(table, scenario), progress)
+            return track_bearings(scenario, table, seed, progress)
 
         show, fail = self.map_panel.show_track, self.map_panel.show_failure
         self._context.jobs.start("Tracking", work, show, on_problem=fail, key=id(self))

@@ -6,8 +6,8 @@ from PySide6.QtCore import QPointF, QRectF, QSizeF, Qt
 from PySide6.QtGui import QImage, QPainter, QPaintEvent, QPen
 from PySide6.QtWidgets import QWidget
 
-from cellbench.app.gui.tracking.boxes.clip import Clip
 from cellbench.app.gui.widgets import theme
+from cellbench.app.services.box_tracking import Clip
 from cellbench.estimation.tracking.boxes.boxes import Boxes
 
 _TRAIL_FRAMES = 40

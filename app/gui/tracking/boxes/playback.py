@@ -8,10 +8,10 @@ from PySide6.QtWidgets import QCheckBox, QSlider, QWidget
 
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.tracking.boxes.canvas import Canvas
-from cellbench.app.gui.tracking.boxes.clip import Clip
 from cellbench.app.gui.widgets.controls import button
 from cellbench.app.gui.widgets.labels import Label, set_tip
 from cellbench.app.gui.widgets.layout import Card, column, row
+from cellbench.app.services.box_tracking import Clip
 
 _TICK_MS = 33
 _LAYERS = {

@@ -5,7 +5,6 @@ from dataclasses import replace
 from PySide6.QtWidgets import QWidget
 
 from cellbench.app.gui.state.context import Context
-from cellbench.app.gui.tracking.boxes.clip import Clip, Files, make_clip
 from cellbench.app.gui.tracking.boxes.playback import Playback
 from cellbench.app.gui.widgets import dialogs
 from cellbench.app.gui.widgets.controls import Choice, button, number_field
@@ -16,6 +15,7 @@ from cellbench.app.gui.widgets.layout import Card, column, form, panel, row
 from cellbench.app.gui.widgets.readout import Readout
 from cellbench.app.gui.widgets.theme import GAP
 from cellbench.app.reports.wording import counted, words
+from cellbench.app.services.box_tracking import Clip, Files, make_clip
 from cellbench.db.exporters.mot import write_boxes
 from cellbench.estimation.tracking.boxes.settings import FILTERS, MODELS, tracker_settings
 
@@ -139,7 +139,9 @@ class BoxesView(QWidget):
 
     def _show(self, clip: Clip) -> None:
         self.clip, generated = clip, clip.files.detections is None
-        self.origin.say(clip.video.name, "notice" if generated else "muted")
+        self.origin.say(
+            str(clip.files.detections or clip.video.name), "notice" if generated else "muted"
+        )
         for each in (self._add_labels, self._add_images):
             each.setEnabled(not generated)
         self.warning.say(clip.tracked.warning, "warning")

@@ -1,8 +1,8 @@
 import pytest
 
 from cellbench.app.gui.bench import parts
-from cellbench.app.gui.bench.draft import Draft
 from cellbench.app.gui.bench.fields import as_text
+from cellbench.app.services.bench_draft import Draft
 from cellbench.estimation.core.locations import named_files
 from cellbench.instruments.config.catalogue import driver_names
 from cellbench.instruments.config.file import load_bench

@@ -4,7 +4,7 @@ import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 
-from cellbench.app.gui.models import demo
+from cellbench.app.services import demos
 from cellbench.db.store.records import Provenance
 from cellbench.estimation.cell.file import cell_to_toml, load_cell
 from cellbench.estimation.core.alarms import AlarmKind as Kind
@@ -116,13 +116,13 @@ def test_a_fault_clicked_into_a_simulation_gets_the_chosen_reaction(window):
 
 
 def test_the_demo_shows_a_fault_being_caught(window, monkeypatch):
-    as_shipped = demo.demo_request
-    monkeypatch.setattr(demo, "demo_request", lambda db: replace(as_shipped(db), speed=500))
+    as_shipped = demos.demo_request
+    monkeypatch.setattr(demos, "demo_request", lambda db: replace(as_shipped(db), speed=500))
     tab = open_tab(window, "Faults")
     click(tab, "Run the demo")
     first = wait_until(lambda: window.context.feed.alarms)[0].alarm
     assert first.kind is Kind.VOLTAGE_SENSOR
-    assert first.onset_s == pytest.approx(parse_fault(demo.FAULT).start_s, abs=2)
+    assert first.onset_s == pytest.approx(parse_fault(demos.FAULT).start_s, abs=2)
     assert first.evidence in texts(tab.alarms)
 
 

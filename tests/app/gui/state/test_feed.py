@@ -88,5 +88,5 @@ def test_a_replay_shows_nothing_later_than_its_playhead(window):
         context.player.seek(time_s)
         assert window.header.alarm.text() == headline
         assert feed.series(columns.VOLTAGE)[0][-1] == time_s
-    feed.acknowledge(feed.alarms[0])
+    feed.acknowledge(feed.alarms[:1])
     wait_until(lambda: feed.alarms[0].acknowledged_at)

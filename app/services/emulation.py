@@ -1,13 +1,13 @@
-"""A bench's instruments played by emulators, for as long as the window is open."""
+"""A bench's instruments played by emulators, wired to a simulated cell."""
 
 import tempfile
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from cellbench.app.engine.processes.client import RunClient, active_runs
-from cellbench.app.gui.state.runs import stop_and_wait
+from cellbench.app.services.runs import stop_and_wait
 from cellbench.estimation.core.errors import InputError
-from cellbench.instruments.config.file import save_bench
+from cellbench.instruments.config.file import load_bench, save_bench
 from cellbench.instruments.config.spec import BenchSpec
 
 
@@ -44,3 +44,13 @@ class Emulation:
 
 def emulated_name(name: str) -> str:
     return f"{name:.68} (emulated)"
+
+
+def require_replaceable(path: Path) -> None:
+    """Only the file of an earlier emulation is overwritten, never a real bench's."""
+    if not path.is_file() or path.stat().st_size == 0:
+        return
+    with suppress(InputError):
+        if load_bench(path).emulated:
+            return
+    raise InputError(f"{path}: exists and is not an emulated bench. Choose another --out.")

@@ -1,4 +1,4 @@
-"""What would happen if the protocol in the editor were started."""
+"""What would happen if a protocol were started: its dry run on the cell's model."""
 
 from __future__ import annotations
 
@@ -6,14 +6,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
-from cellbench.app.reports.wording import number
+from cellbench.app.engine.request import cell_on_bench
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.progress import Progress
 
 if TYPE_CHECKING:
     from cellbench.app.engine.dry_run.rehearsal import DryRun
-    from cellbench.estimation.cell.limits import Limits
+    from cellbench.app.engine.protocol.steps import Protocol
     from cellbench.estimation.cell.model import Cell
+    from cellbench.instruments.config.spec import BenchSpec
 
 
 @dataclass(frozen=True)
@@ -39,11 +40,19 @@ class Plan:
         return self.dry_run is not None and all(r.tone != "critical" for r in self.remarks)
 
 
+def check_protocol(
+    name: str, bench: str, cell: str | None, soc0: float | None, progress: Progress
+) -> tuple[Cell, DryRun]:
+    from cellbench.app.engine.protocol.file import load_protocol
+    from cellbench.instruments.config.file import load_bench
+
+    return _rehearse(load_protocol(name), load_bench(bench), cell, soc0, progress)
+
+
 def plan_run(text: str, folder: Path, bench: str, cell: str | None, progress: Progress) -> Plan:
-    from cellbench.app.engine.dry_run.rehearsal import dry_run
+    """The same for text that is still being written, whose mistakes are remarks too."""
     from cellbench.app.engine.protocol.mistakes import ProtocolError
     from cellbench.app.engine.protocol.parser import parse_protocol
-    from cellbench.app.engine.request import cell_on_bench
     from cellbench.instruments.config.file import load_bench
 
     wired = False
@@ -51,8 +60,7 @@ def plan_run(text: str, folder: Path, bench: str, cell: str | None, progress: Pr
         spec = load_bench(bench)
         wired = not spec.in_process
         protocol = parse_protocol(text, base_folder=folder)
-        model = cell_on_bench(spec, cell)
-        outcome = dry_run(protocol, model, spec, progress=progress)
+        model, outcome = _rehearse(protocol, spec, cell, None, progress)
     except ProtocolError as error:
         mistakes = (
             Remark(each.line, each.column, f"{each.message} {each.suggestion}".strip())
@@ -68,19 +76,10 @@ def plan_run(text: str, folder: Path, bench: str, cell: str | None, progress: Pr
     return Plan(tuple(problems), wired, model, outcome)
 
 
-def limit_rows(limits: Limits) -> list[tuple[str, str, str]]:
-    """Each limit's name, its operating value and the value at which a run trips."""
-    rows = {
-        "Voltage": ("V", "voltage_min_V", "voltage_max_V"),
-        "Charge current": ("A", "charge_current_max_A"),
-        "Discharge current": ("A", "discharge_current_max_A"),
-        "Power": ("W", "power_max_W"),
-        "Temperature": ("°C", "temperature_min_C", "temperature_max_C"),
-        "Temperature, charging": ("°C", "charge_temperature_min_C", "charge_temperature_max_C"),
-        "Charge moved one way": ("Ah", "charge_max_Ah"),
-    }
+def _rehearse(
+    protocol: Protocol, bench: BenchSpec, cell: str | None, soc0: float | None, progress: Progress
+) -> tuple[Cell, DryRun]:
+    model = cell_on_bench(bench, cell)
+    from cellbench.app.engine.dry_run.rehearsal import dry_run
 
-    def describe(of: Limits, unit: str, *keys: str) -> str:
-        return f"{' to '.join(number(getattr(of, key)) for key in keys)} {unit}"
-
-    return [(name, describe(limits, *r), describe(limits.trip(), *r)) for name, r in rows.items()]
+    return model, dry_run(protocol, model, bench, soc0, progress)

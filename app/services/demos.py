@@ -1,0 +1,16 @@
+"""The runs that show Cellbench off without any hardware."""
+
+from cellbench.app.engine.request import RunRequest
+
+FAULT = "voltage_offset=0.08,at=900,for=240"
+
+
+def demo_request(db: str | None) -> RunRequest:
+    return RunRequest(protocol="demo", bench="sim", db=db, name="Demo", speed=40, inject=(FAULT,))
+
+
+def leaking_pack_request(db: str | None) -> RunRequest:
+    name, fault = "Pack with a leaking cell", "short=0.35,at=120,cell=3"
+    return RunRequest(
+        protocol="demo", bench="sim-pack", db=db, name=name, speed=60, inject=(fault,)
+    )
