@@ -9,8 +9,8 @@ from cellbench.app.engine.protocol.file import load_protocol
 from cellbench.app.engine.request import RunRequest
 from cellbench.app.reports.session import write_report
 from cellbench.app.services.cell_files import save_with_backup as save_cell
-from cellbench.app.services.em_capacity import capacity_by_em
 from cellbench.app.services.fitting import fit_logs
+from cellbench.app.services.health import capacity_by_em
 from cellbench.app.services.logs import load_log
 from cellbench.app.services.range_statistics import range_statistics
 from cellbench.db.exporters.session import export_session

@@ -2,10 +2,10 @@
 
 import argparse
 
-from cellbench.app.cli.options import add_store_option, named_store
+from cellbench.app.cli.options import add_store_option
 from cellbench.app.cli.outcome import Outcome
 from cellbench.app.cli.sessions import session_fields
-from cellbench.app.services.sessions import acknowledge
+from cellbench.app.services.sessions import acknowledge, store_named
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Outcome:
-    with named_store(arguments) as store:
+    with store_named(arguments.db) as store:
         store.annotate(
             arguments.session,
             name=arguments.name,

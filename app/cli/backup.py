@@ -3,9 +3,9 @@
 import argparse
 from pathlib import Path
 
-from cellbench.app.cli.options import add_store_option, named_store
+from cellbench.app.cli.options import add_store_option
 from cellbench.app.cli.outcome import Outcome
-from cellbench.app.cli.progress import progress_bar
+from cellbench.app.services.sessions import store_named
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -14,6 +14,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Outcome:
-    with named_store(arguments) as store, progress_bar() as progress:
-        store.backup(arguments.out, progress)
+    with store_named(arguments.db) as store:
+        store.backup(arguments.out, arguments.progress)
     return Outcome({"out": arguments.out}, f"The store is copied to {arguments.out}.")

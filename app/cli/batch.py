@@ -6,14 +6,8 @@ from pathlib import Path
 
 from cellbench.app.cli.options import add_store_option, positive_integer
 from cellbench.app.cli.outcome import Exit, Outcome, text_table
-from cellbench.app.cli.progress import progress_bar
 from cellbench.app.cli.replay import add_monitor_options
-from cellbench.app.services.batch import (
-    BatchRow,
-    cluster_workers,
-    local_workers,
-    replay_batch,
-)
+from cellbench.app.services.batch import BatchRow, cluster_workers, local_workers, replay_batch
 from cellbench.app.services.files import require_table_name
 from cellbench.db.exporters.tables import write_records
 from cellbench.estimation.monitor.settings import MonitorSettings
@@ -47,9 +41,9 @@ def run(arguments: argparse.Namespace) -> Outcome:
     settings = MonitorSettings(tuple(arguments.estimator), arguments.soc0)
     scheduler = arguments.scheduler
     pool = cluster_workers(scheduler) if scheduler else local_workers(arguments.workers)
-    with pool as workers, progress_bar() as progress:
+    with pool as workers:
         rows = replay_batch(
-            arguments.logs, arguments.cell, settings, workers, arguments.db, progress
+            arguments.logs, arguments.cell, settings, workers, arguments.db, arguments.progress
         )
     records = [_record(row) for row in rows]
     if arguments.out:

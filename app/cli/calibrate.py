@@ -5,7 +5,6 @@ from pathlib import Path
 
 from cellbench.app.cli.options import add_store_option
 from cellbench.app.cli.outcome import Outcome, text_table
-from cellbench.app.cli.progress import progress_bar
 from cellbench.app.services.calibration import calibrate_cell_file
 
 
@@ -27,10 +26,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Outcome:
-    with progress_bar() as progress:
-        result = calibrate_cell_file(
-            arguments.cell, arguments.logs, arguments.out, arguments.db, progress
-        )
+    result = calibrate_cell_file(
+        arguments.cell, arguments.logs, arguments.out, arguments.db, arguments.progress
+    )
     rows = [
         (name, f"{result.thresholds_before[name]:g}", f"{value:g}")
         for name, value in result.thresholds.items()

@@ -5,7 +5,6 @@ import argparse
 
 from cellbench.app.cli.options import fraction
 from cellbench.app.cli.outcome import Exit, Outcome
-from cellbench.app.cli.progress import progress_bar
 from cellbench.app.reports.wording import duration
 from cellbench.app.services.protocol_check import check_protocol
 
@@ -18,10 +17,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Outcome:
-    with progress_bar() as progress:
-        cell, result = check_protocol(
-            arguments.protocol, arguments.bench, arguments.cell, arguments.soc0, progress
-        )
+    cell, result = check_protocol(
+        arguments.protocol, arguments.bench, arguments.cell, arguments.soc0, arguments.progress
+    )
     problems = [str(problem) for problem in result.problems]
     fields = {"duration_s": result.duration_s, "problems": problems}
     if any(problem.blocks_run for problem in result.problems):

@@ -1,7 +1,8 @@
 """The table of commands.
 
 Each lives in the module of its name, which has `add_arguments(parser)` and
-`run(arguments) -> Outcome`. Only the chosen one is imported, so that `--help` is quick.
+`run(arguments) -> Outcome`, and reports to `arguments.progress`. Only the chosen one is imported,
+so that `--help` is quick.
 """
 
 COMMANDS = {

@@ -5,18 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from cellbench.app.cli.options import (
-    finite_number,
-    positive_integer,
-    positive_number,
-)
-from cellbench.app.cli.outcome import Outcome, text_table
-from cellbench.app.cli.progress import progress_bar
-from cellbench.app.services.files import refuse_overwriting
+from cellbench.app.cli.options import finite_number, positive_integer, positive_number, refuse_flags
+from cellbench.app.cli.outcome import Outcome, fields_of, text_table
+from cellbench.app.services.files import refuse_overwriting, save_table
 from cellbench.app.services.plants import Plant
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.locations import locate
-from cellbench.estimation.core.progress import Progress
 from cellbench.estimation.cps.detector_study import study_detectors
 from cellbench.estimation.cps.identification import ESTIMATED, UNSETTLED
 from cellbench.estimation.cps.intrusion_study import study_intrusions
@@ -66,18 +60,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> Outcome:
     _refuse_contradictions(arguments)
-    settings = {name: getattr(arguments, name) for name in _SETTINGS}
+    settings = fields_of(arguments, *_SETTINGS)
     plant = Plant(arguments.scenario, arguments.signals, arguments.seed, settings)
     scenario, simulated = plant.scenario, arguments.signals is None
-    with progress_bar() as progress:
-        if arguments.study:
-            outcome = _study(scenario, arguments, progress)
-        elif arguments.compare_detectors:
-            outcome = _compare(scenario, arguments, progress)
-        elif arguments.identify:
-            outcome = _identify(plant, arguments, progress)
-        else:
-            outcome = _watch(plant, arguments, progress)
+    if arguments.study:
+        outcome = _study(scenario, arguments)
+    elif arguments.compare_detectors:
+        outcome = _compare(scenario, arguments)
+    elif arguments.identify:
+        outcome = _identify(plant, arguments)
+    else:
+        outcome = _watch(plant, arguments)
     origin = "simulated" if simulated else f"signals from {arguments.signals}"
     heading = text_table([f"{scenario.name} ({origin})"], [])
     fields = {"plant": scenario.name, "simulated": simulated, **outcome.fields}
@@ -85,27 +78,20 @@ def run(arguments: argparse.Namespace) -> Outcome:
 
 
 def _refuse_contradictions(arguments: argparse.Namespace) -> None:
-    given = {
-        name for name, value in vars(arguments).items() if value is not None and value is not False
-    }
     for name, others in _UNUSED.items():
-        for other in others:
-            if {name, other} <= given:
-                flags = f"--{other} does not go with --{name}".replace("_", "-")
-                why = " Intrusions exist only in simulation." if name == "signals" else ""
-                raise InputError(f"{flags}.{why}")
+        if getattr(arguments, name):
+            why = " Intrusions exist only in simulation." if name == "signals" else ""
+            refuse_flags(arguments, others, f"does not go with --{name.replace('_', '-')}.{why}")
     refuse_overwriting(arguments.out, locate("scenarios", arguments.scenario), arguments.signals)
     if arguments.identify and arguments.out and arguments.out.suffix.lower() != ".toml":
         raise InputError(f"{arguments.out}: the identified plant's name must end in .toml.")
 
 
-def _watch(plant: Plant, arguments: argparse.Namespace, progress: Progress) -> Outcome:
-    watched = plant.watch(progress)
+def _watch(plant: Plant, arguments: argparse.Namespace) -> Outcome:
+    watched = plant.watch(arguments.progress)
     scenario, signals = watched.scenario, watched.signals
     if arguments.out:
-        from cellbench.db.exporters.tables import write_table
-
-        write_table(watched.to_columns(), arguments.out)
+        save_table(watched.to_columns(), arguments.out)
     detectors = [
         {
             "detector": name,
@@ -133,8 +119,8 @@ def _watch(plant: Plant, arguments: argparse.Namespace, progress: Progress) -> O
     return Outcome(fields, f"{found}\n\n{table}")
 
 
-def _study(scenario: Scenario, arguments: argparse.Namespace, progress: Progress) -> Outcome:
-    study = study_intrusions(scenario, arguments.runs, arguments.seed, progress)
+def _study(scenario: Scenario, arguments: argparse.Namespace) -> Outcome:
+    study = study_intrusions(scenario, arguments.runs, arguments.seed, arguments.progress)
     header = ("intrusion", "size / σ", "sensor size", "actuator size", "detected")
     header2 = ("delay / steps", "isolated", "probability", "recovery / steps")
     table = _table(header + header2, [list(vars(each).values()) for each in study.trials])
@@ -145,17 +131,17 @@ def _study(scenario: Scenario, arguments: argparse.Namespace, progress: Progress
     return Outcome(vars(study), f"{table}\n\n{summary}")
 
 
-def _compare(scenario: Scenario, arguments: argparse.Namespace, progress: Progress) -> Outcome:
-    figures = study_detectors(scenario, arguments.seed, progress).figures
+def _compare(scenario: Scenario, arguments: argparse.Namespace) -> Outcome:
+    figures = study_detectors(scenario, arguments.seed, arguments.progress).figures
     header = ("detector", "threshold", "wanted rate", "measured rate")
     header2 = ("unnoticed shift: formula", "simulated", "alarms meanwhile")
     table = _table(header + header2, [list(vars(each).values()) for each in figures])
     return Outcome({"detectors": figures}, table)
 
 
-def _identify(plant: Plant, arguments: argparse.Namespace, progress: Progress) -> Outcome:
+def _identify(plant: Plant, arguments: argparse.Namespace) -> Outcome:
     unknowns = arguments.identify
-    found = plant.identify(unknowns, arguments.iterations, progress)
+    found = plant.identify(unknowns, arguments.iterations, arguments.progress)
     if arguments.out:
         save_scenario(plant.scenario, found.model, arguments.out)
     history = found.log_likelihoods
@@ -171,7 +157,7 @@ def _identify(plant: Plant, arguments: argparse.Namespace, progress: Progress) -
         "unknowns": unknowns,
         "converged": found.converged,
         "log_likelihoods": history,
-        "matrices": {name: getattr(found.model, name) for name in "ABCDQR"},
+        "matrices": fields_of(found.model, *"ABCDQR"),
     }
     return Outcome(fields, "\n".join(parts))
 

@@ -2,8 +2,9 @@
 
 import argparse
 
-from cellbench.app.cli.options import add_store_option, named_store
+from cellbench.app.cli.options import add_store_option
 from cellbench.app.cli.outcome import Outcome
+from cellbench.app.services.sessions import store_named
 from cellbench.estimation.core.errors import InputError
 
 
@@ -14,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Outcome:
-    with named_store(arguments) as store:
+    with store_named(arguments.db) as store:
         session = store.session(arguments.session)
         if not arguments.yes:
             raise InputError(

@@ -5,9 +5,7 @@ import argparse
 from cellbench.app.cli import window
 from cellbench.app.cli.outcome import Outcome
 
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    window.add_arguments(parser)
+add_arguments = window.add_arguments
 
 
 def run(arguments: argparse.Namespace) -> Outcome:

@@ -2,9 +2,9 @@
 
 import argparse
 
-from cellbench.app.cli.options import add_store_option, named_store
+from cellbench.app.cli.options import add_store_option
 from cellbench.app.cli.outcome import Outcome
-from cellbench.app.cli.progress import progress_bar
+from cellbench.app.services.sessions import store_named
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,8 +16,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> Outcome:
     from cellbench.db.exporters.session import export_session
 
-    with named_store(arguments) as store, progress_bar() as progress:
-        rows = export_session(store, arguments.session, arguments.out, progress)
+    with store_named(arguments.db) as store:
+        rows = export_session(store, arguments.session, arguments.out, arguments.progress)
     return Outcome(
         {"session": arguments.session, "rows": rows, "out": arguments.out},
         f"Wrote {rows:,} rows to {arguments.out}.",

@@ -5,8 +5,7 @@ import math
 from pathlib import Path
 
 from cellbench.app.cli import options
-from cellbench.app.cli.outcome import Outcome, text_table
-from cellbench.app.cli.progress import progress_bar
+from cellbench.app.cli.outcome import Outcome, fields_of, text_table
 from cellbench.app.reports.wording import number
 from cellbench.app.services.fitting import MODELS, FitResult, LogScore, fit_to_file
 
@@ -43,46 +42,33 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Outcome:
-    with progress_bar() as progress:
-        result, checks = fit_to_file(
-            arguments.logs,
-            arguments.out,
-            arguments.check,
-            arguments.db,
-            progress,
-            arguments.name,
-            series=arguments.series,
-            parallel=arguments.parallel,
-            model=arguments.model,
-            capacity_Ah=arguments.capacity,
-        )
+    result, checks = fit_to_file(
+        arguments.logs,
+        arguments.out,
+        arguments.check,
+        arguments.db,
+        arguments.progress,
+        arguments.name,
+        series=arguments.series,
+        parallel=arguments.parallel,
+        model=arguments.model,
+        capacity_Ah=arguments.capacity,
+    )
     fields = _fields(result, checks) | {"out": arguments.out, "warnings": result.warnings}
     return Outcome(fields, _text(result, checks, arguments.out))
 
 
 def _fields(result: FitResult, checks: dict[str, LogScore]) -> dict[str, object]:
-    cell = result.cell
+    errors = "start_soc", "voltage_rmse_V"
     return {
-        "capacity_Ah": cell.capacity_Ah,
+        "capacity_Ah": result.cell.capacity_Ah,
         "voltage_rmse_V": result.voltage_rmse_V,
-        "coulombic_efficiency": cell.coulombic_efficiency,
-        "chemistry": cell.chemistry,
-        "series": cell.series,
-        "parallel": cell.parallel,
+        **fields_of(result.cell, "coulombic_efficiency", "chemistry", "series", "parallel"),
         "logs": [
-            {
-                "log": log.name,
-                "kind": log.kind,
-                "temperature_C": log.temperature_C,
-                "start_soc": log.start_soc,
-                "voltage_rmse_V": log.voltage_rmse_V,
-            }
+            {"log": log.name, **fields_of(log, "kind", "temperature_C", *errors)}
             for log in result.logs
         ],
-        "checks": [
-            {"log": log, "start_soc": score.start_soc, "voltage_rmse_V": score.voltage_rmse_V}
-            for log, score in checks.items()
-        ],
+        "checks": [{"log": log, **fields_of(score, *errors)} for log, score in checks.items()],
         "pulses": result.pulses,
     }
 

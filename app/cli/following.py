@@ -10,15 +10,13 @@ from contextlib import contextmanager
 
 from cellbench.app.cli.options import positive_number
 from cellbench.app.cli.outcome import Exit, Outcome
-from cellbench.app.cli.progress import progress_bar
-from cellbench.app.engine.processes.client import (
-    start_run,
-)
+from cellbench.app.engine.processes.client import start_run
 from cellbench.app.engine.request import RunRequest
 from cellbench.app.engine.states import State
 from cellbench.app.engine.status import RunStatus, unheld_warning
 from cellbench.app.reports.wording import duration
 from cellbench.estimation.core.errors import CellbenchError, InputError
+from cellbench.estimation.core.progress import Progress
 
 _EXITS = {State.COMPLETED: Exit.DONE, State.STOPPED: Exit.DONE, State.TRIPPED: Exit.TRIPPED}
 
@@ -34,8 +32,8 @@ def add_session_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("session", type=int, nargs="?", help="default: the only run under way")
 
 
-def run_to_its_end(request: RunRequest) -> Outcome:
-    with _signals() as received, progress_bar() as progress:
+def run_to_its_end(request: RunRequest, progress: Progress) -> Outcome:
+    with _signals() as received:
         client = start_run(request, attached=True)
         said: set[str] = set()
         told = False

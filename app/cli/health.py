@@ -7,16 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from cellbench.app.cli.options import (
-    add_store_option,
-    fraction,
-    positive_number,
-)
-from cellbench.app.cli.outcome import Outcome, text_table
-from cellbench.app.cli.progress import progress_bar
-from cellbench.app.services.files import require_table_name
-from cellbench.app.services.health import LOG_TABLES, cell_sessions, read_health
-from cellbench.db.exporters.tables import write_table
+from cellbench.app.cli.options import add_store_option, fraction, positive_number
+from cellbench.app.cli.outcome import Outcome, fields_of, text_table
+from cellbench.app.services.files import require_table_name, save_table
+from cellbench.app.services.health import LOG_TABLES, cell_sessions, discharge_capacity, read_health
 from cellbench.estimation.cell.file import load_cell
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.errors import InputError
@@ -67,24 +61,20 @@ def run(arguments: argparse.Namespace) -> Outcome:
         raise InputError("Give either logs or --cell-under-test. See 'cellbench health --help'.")
     require_table_name(arguments.out, *arguments.logs)
     cell = load_cell(arguments.cell) if arguments.cell else None
-    with progress_bar() as progress:
-        health = read_health(
-            arguments.logs or cell_sessions(arguments.cell_under_test, arguments.db),
-            arguments.db,
-            progress,
-            table=arguments.table,
-            delays_s=arguments.delay,
-            rated_Ah=arguments.rated,
-        )
-    if arguments.out:
-        write_table(health.table, arguments.out)
+    health = read_health(
+        arguments.logs or cell_sessions(arguments.cell_under_test, arguments.db),
+        arguments.db,
+        arguments.progress,
+        table=arguments.table,
+        delays_s=arguments.delay,
+        rated_Ah=arguments.rated,
+    )
+    save_table(health.table, arguments.out)
     summary = summarise(health.history, arguments.end_of_life)
-    fields = vars(summary) | {key: vars(health)[key] for key in ("simulated", "repairs", "table")}
+    fields = vars(summary) | fields_of(health, "simulated", "repairs", "table")
     lines = [*(f"Repaired: {repair}" for repair in health.repairs), _as_text(health.table), ""]
     lines += _describe(summary, health.simulated)
     if cell is not None:
-        from cellbench.app.services.em_capacity import discharge_capacity
-
         found = discharge_capacity(cell, health.last_discharge)
         found_Ah, std_Ah = found.capacity_Ah, found.capacity_std_Ah
         fields |= {"em_capacity_Ah": found_Ah, "em_capacity_std_Ah": std_Ah}

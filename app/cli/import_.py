@@ -3,9 +3,9 @@
 import argparse
 from dataclasses import asdict, fields
 
-from cellbench.app.cli.options import add_store_option, named_store
+from cellbench.app.cli.options import add_store_option
 from cellbench.app.cli.outcome import Outcome, text_table
-from cellbench.app.cli.progress import progress_bar
+from cellbench.app.services.sessions import store_named
 from cellbench.db.importers.mapping import CHOICES, ColumnMapping, flag
 
 _HELP = {
@@ -51,12 +51,12 @@ def run(arguments: argparse.Namespace) -> Outcome:
 
     from cellbench.db.importers.storing import import_log
 
-    with named_store(arguments, create=True) as store, progress_bar() as progress:
+    with store_named(arguments.db, create=True) as store:
         result = import_log(
             store,
             arguments.file,
             mapping,
-            progress,
+            arguments.progress,
             arguments.again,
             cell_under_test=arguments.cell_under_test,
             remembered=not arguments.no_remember,

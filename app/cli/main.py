@@ -11,6 +11,7 @@ from typing import NoReturn
 
 from cellbench.app.cli.commands import COMMANDS, module_name
 from cellbench.app.cli.outcome import Exit, Outcome, as_json, text_table
+from cellbench.app.cli.progress import progress_bar
 from cellbench.estimation.core.errors import CellbenchError, InputError, suggest
 
 _PASSWORD = re.compile(r"(postgres[\w+]*:/+[^:/@\s]*:)\S+(?=@)|([?&]password=)[^&\s]+")
@@ -63,7 +64,8 @@ def _dispatch(words: list[str]) -> Outcome:
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     arguments = parser.parse_args(rest)
     # With --json, standard output carries the one object and nothing that a library prints.
-    with contextlib.redirect_stdout(sys.stderr if arguments.json else sys.stdout):
+    stray_output = sys.stderr if arguments.json else sys.stdout
+    with contextlib.redirect_stdout(stray_output), progress_bar() as arguments.progress:
         outcome: Outcome = module.run(arguments)
     return outcome
 

@@ -2,20 +2,20 @@
 
 import argparse
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Iterable
 
-if TYPE_CHECKING:
-    from cellbench.db.store.store import Store
+from cellbench.estimation.core.errors import InputError
 
 
 def add_store_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--db", metavar="FILE", help="the store (default: in your data folder)")
 
 
-def named_store(arguments: argparse.Namespace, create: bool = False) -> "Store":
-    from cellbench.db.store.store import open_store
-
-    return open_store(arguments.db, create=create)
+def refuse_flags(arguments: argparse.Namespace, names: Iterable[str], why: str) -> None:
+    """`why` follows the first of those flags that was given."""
+    for name in names:
+        if (value := getattr(arguments, name)) is not None and value is not False:
+            raise InputError(f"--{name.replace('_', '-')} {why}")
 
 
 def finite_number(text: str) -> float:

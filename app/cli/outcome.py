@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from enum import IntEnum
+from typing import Any
 
 from cellbench.app.reports.wording import shown
 
@@ -24,6 +25,10 @@ class Outcome:
     text: str
     """Printed otherwise."""
     exit: Exit = Exit.DONE
+
+
+def fields_of(record: object, *names: str) -> dict[str, Any]:
+    return {name: getattr(record, name) for name in names}
 
 
 def as_json(fields: Mapping[str, object]) -> str:

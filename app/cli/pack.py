@@ -9,14 +9,15 @@ from cellbench.app.cli.options import (
     fraction,
     positive_integer,
     positive_number,
+    refuse_flags,
 )
 from cellbench.app.cli.outcome import Outcome, text_table
-from cellbench.app.cli.progress import progress_bar
 from cellbench.app.services.packs import PackMoment, PackPicture, survey_log
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.pack.labels import BLIND_NOTE
 
 _MAX_SERIES = 10_000
+_FOR_A_LOG = ("cell", "soc0", "out", "capacities", "efficiencies")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -52,18 +53,17 @@ def run(arguments: argparse.Namespace) -> Outcome:
         raise InputError(f"--series is over the limit of {_MAX_SERIES:,} cells.")
     if arguments.log is None:
         return _simulate(arguments)
-    with progress_bar() as progress:
-        log, picture = survey_log(
-            arguments.log,
-            arguments.cell,
-            arguments.db,
-            progress,
-            series=arguments.series,
-            soc0=arguments.soc0,
-            capacities_Ah=arguments.capacities,
-            efficiencies=arguments.efficiencies,
-            out=arguments.out,
-        )
+    log, picture = survey_log(
+        arguments.log,
+        arguments.cell,
+        arguments.db,
+        arguments.progress,
+        series=arguments.series,
+        soc0=arguments.soc0,
+        capacities_Ah=arguments.capacities,
+        efficiencies=arguments.efficiencies,
+        out=arguments.out,
+    )
     last = picture.moments[-1]
     fields = {
         "samples": log.row_count,
@@ -118,14 +118,11 @@ def _describe(picture: PackPicture, modelled: bool) -> str:
 def _simulate(arguments: argparse.Namespace) -> Outcome:
     from cellbench.app.papers.string_trials import compare_filters, simulate_string
 
-    for name in ("cell", "soc0", "out", "capacities", "efficiencies"):
-        if getattr(arguments, name) is not None:
-            raise InputError(f"--{name} is for a log. Name one, or leave it out to simulate.")
+    refuse_flags(arguments, _FOR_A_LOG, "is for a log. Name one, or leave it out to simulate.")
     cells = arguments.series or 5
-    with progress_bar() as progress:
-        scores = compare_filters(
-            simulate_string(cells, arguments.seed, not arguments.no_balancing), progress
-        )
+    scores = compare_filters(
+        simulate_string(cells, arguments.seed, not arguments.no_balancing), arguments.progress
+    )
     filters = [
         {"filter": name, "soc_rmse": score.soc_rmse, "step_us": score.step_us}
         for name, score in scores.items()

@@ -2,30 +2,34 @@
 
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from functools import cache
 
 from cellbench.estimation.core.progress import Progress, no_progress
 
 
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
-    """A bar on a terminal; in a pipe or a log, a line whenever the activity changes."""
+    """A bar on a terminal, from the first report on; in a pipe, a line for each new activity."""
     if sys.stderr is None:
         yield no_progress
     elif not sys.stderr.isatty():
         yield _ActivityLines()
     else:
-        from rich import progress as rich
-        from rich.console import Console
+        with ExitStack() as stack:
+            bar = cache(lambda: _bar(stack))
+            yield lambda done, activity: bar()(done, activity)
 
-        layout = (
-            rich.TextColumn("{task.description}", markup=False),
-            rich.BarColumn(),
-            rich.TaskProgressColumn(),
-        )
-        with rich.Progress(*layout, console=Console(stderr=True), transient=True) as bar:
-            task = bar.add_task("", total=1)
-            yield lambda done, activity: bar.update(task, completed=done, description=activity)
+
+def _bar(stack: ExitStack) -> Progress:
+    from rich import progress as rich
+    from rich.console import Console
+
+    text = rich.TextColumn("{task.description}", markup=False)
+    layout = text, rich.BarColumn(), rich.TaskProgressColumn()
+    bar = stack.enter_context(rich.Progress(*layout, console=Console(stderr=True), transient=True))
+    task = bar.add_task("", total=1)
+    return lambda done, activity: bar.update(task, completed=done, description=activity)
 
 
 class _ActivityLines:

@@ -5,7 +5,6 @@ from pathlib import Path
 
 from cellbench.app.cli.options import add_store_option, fraction
 from cellbench.app.cli.outcome import Outcome, text_table
-from cellbench.app.cli.progress import progress_bar
 from cellbench.app.services.logs import Log
 from cellbench.app.services.replay import ReplaySummary, replay_log
 from cellbench.estimation.core.errors import InputError
@@ -51,19 +50,18 @@ def add_monitor_options(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> Outcome:
     if (arguments.smooth or arguments.all_columns) and not arguments.out:
         raise InputError("--smooth and --all-columns add columns to a file: name it with --out.")
-    with progress_bar() as progress:
-        log, summary = replay_log(
-            arguments.log,
-            arguments.cell,
-            MonitorSettings(tuple(arguments.estimator), arguments.soc0),
-            arguments.db,
-            progress,
-            faults=arguments.inject,
-            save=arguments.save,
-            out=arguments.out,
-            all_columns=arguments.all_columns,
-            smooth=arguments.smooth,
-        )
+    log, summary = replay_log(
+        arguments.log,
+        arguments.cell,
+        MonitorSettings(tuple(arguments.estimator), arguments.soc0),
+        arguments.db,
+        arguments.progress,
+        faults=arguments.inject,
+        save=arguments.save,
+        out=arguments.out,
+        all_columns=arguments.all_columns,
+        smooth=arguments.smooth,
+    )
     return Outcome({**vars(summary), "repairs": log.repairs}, _describe(log, summary))
 
 

@@ -3,10 +3,10 @@
 import argparse
 from pathlib import Path
 
-from cellbench.app.cli.options import add_store_option, named_store
+from cellbench.app.cli.options import add_store_option
 from cellbench.app.cli.outcome import Outcome
-from cellbench.app.cli.progress import progress_bar
 from cellbench.app.reports.session import write_report
+from cellbench.app.services.sessions import store_named
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,6 +16,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Outcome:
-    with named_store(arguments) as store, progress_bar() as progress:
-        write_report(store, arguments.session, arguments.out, progress)
+    with store_named(arguments.db) as store:
+        write_report(store, arguments.session, arguments.out, arguments.progress)
     return Outcome({"session": arguments.session, "out": arguments.out}, f"Wrote {arguments.out}.")

@@ -3,8 +3,7 @@
 import argparse
 from pathlib import Path
 
-from cellbench.app.cli.outcome import Outcome
-from cellbench.app.cli.progress import progress_bar
+from cellbench.app.cli.outcome import Outcome, fields_of
 from cellbench.app.papers.catalogue import AUTHORS, run_experiments, topics
 from cellbench.app.papers.experiment import Experiment
 from cellbench.app.reports.document import is_pdf
@@ -24,8 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> Outcome:
     out = arguments.out or user_folder() / "reproduce.html"
     is_pdf(out)
-    with progress_bar() as progress:
-        experiments = run_experiments(arguments.only, progress)
+    experiments = run_experiments(arguments.only, arguments.progress)
     experiments_document(experiments).write(out)
     agreeing = sum(experiment.agrees for experiment in experiments)
     closing = f"{agreeing} of {len(experiments)} agree. The plots and notes are in {out}."
@@ -43,4 +41,4 @@ def _lines(experiment: Experiment) -> str:
 
 def _fields(experiment: Experiment) -> dict[str, object]:
     names = ("paper", "name", "published", "measured", "unit", "criterion", "note")
-    return {name: getattr(experiment, name) for name in names} | {"verdict": verdict(experiment)}
+    return fields_of(experiment, *names) | {"verdict": verdict(experiment)}

@@ -26,13 +26,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> Outcome:
     session, db = arguments.session, arguments.db
     if session is not None and find_run(session, db) is None:
-        return run_to_its_end(
-            RunRequest(
-                resume_session=session,
-                skip_step=arguments.skip_step,
-                db=db,
-                speed=arguments.speed,
-                webhook=arguments.webhook,
-            )
+        request = RunRequest(
+            resume_session=session,
+            skip_step=arguments.skip_step,
+            db=db,
+            speed=arguments.speed,
+            webhook=arguments.webhook,
         )
+        return run_to_its_end(request, arguments.progress)
     return outcome_of(go_on(live_run(session, db), arguments.skip_step))

@@ -46,24 +46,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Outcome:
-    return run_to_its_end(
-        RunRequest(
-            protocol=arguments.protocol,
-            bench=arguments.bench,
-            cell=arguments.cell,
-            db=arguments.db,
-            name=arguments.name,
-            cell_label=arguments.cell_under_test,
-            speed=arguments.speed,
-            sample_rate_Hz=arguments.rate,
-            limits_confirmed=arguments.confirm_limits,
-            estimators=tuple(arguments.estimator),
-            soc0=arguments.soc0,
-            reactions=dict(arguments.on),
-            webhook=arguments.webhook,
-            inject=tuple(arguments.inject),
-        )
+    request = RunRequest(
+        protocol=arguments.protocol,
+        bench=arguments.bench,
+        cell=arguments.cell,
+        db=arguments.db,
+        name=arguments.name,
+        cell_label=arguments.cell_under_test,
+        speed=arguments.speed,
+        sample_rate_Hz=arguments.rate,
+        limits_confirmed=arguments.confirm_limits,
+        estimators=tuple(arguments.estimator),
+        soc0=arguments.soc0,
+        reactions=dict(arguments.on),
+        webhook=arguments.webhook,
+        inject=tuple(arguments.inject),
     )
+    return run_to_its_end(request, arguments.progress)
 
 
 def _reaction(text: str) -> tuple[AlarmKind, Reaction]:

@@ -2,9 +2,10 @@
 
 import argparse
 
-from cellbench.app.cli.options import add_store_option, named_store
-from cellbench.app.cli.outcome import Outcome, text_table
+from cellbench.app.cli.options import add_store_option
+from cellbench.app.cli.outcome import Outcome, fields_of, text_table
 from cellbench.app.reports.wording import clock, local_time
+from cellbench.app.services.sessions import store_named
 from cellbench.db.store.records import Session
 
 
@@ -19,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Outcome:
-    with named_store(arguments, create=True) as store:
+    with store_named(arguments.db, create=True) as store:
         sessions = [each for each in store.sessions() if each.mentions(arguments.search)]
     header = ("session", "started", "status", "samples", "duration", "cell", "name")
     text = text_table(header, map(_row, sessions)) if sessions else "No sessions."
@@ -31,16 +32,8 @@ def session_fields(session: Session) -> dict[str, object]:
         "session": session.number,
         "status": session.status,
         "samples": session.sample_count,
-        "name": session.name,
-        "reason": session.reason,
-        "simulated": session.simulated,
-        "cell_under_test": session.cell_under_test,
-        "bench": session.bench,
-        "started_at": session.started_at,
-        "duration_s": session.duration_s,
-        "tags": session.tags,
-        "notes": session.notes,
-        "healthy": session.healthy,
+        **fields_of(session, "name", "reason", "simulated", "cell_under_test", "bench"),
+        **fields_of(session, "started_at", "duration_s", "tags", "notes", "healthy"),
     }
 
 

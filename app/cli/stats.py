@@ -5,7 +5,6 @@ import math
 
 from cellbench.app.cli.options import add_store_option, finite_number
 from cellbench.app.cli.outcome import Outcome
-from cellbench.app.cli.progress import progress_bar
 from cellbench.app.services.range_statistics import range_statistics
 
 
@@ -19,6 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Outcome:
-    with progress_bar() as bar:
-        found = range_statistics(arguments.log, arguments.start, arguments.end, arguments.db, bar)
+    found = range_statistics(
+        arguments.log, arguments.start, arguments.end, arguments.db, arguments.progress
+    )
     return Outcome(vars(found), f"{found}{' (simulated)' if found.simulated else ''}")

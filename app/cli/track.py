@@ -3,9 +3,8 @@
 import argparse
 from pathlib import Path
 
-from cellbench.app.cli.options import finite_number, fraction, positive_integer
-from cellbench.app.cli.outcome import Outcome, text_table
-from cellbench.app.cli.progress import progress_bar
+from cellbench.app.cli.options import finite_number, fraction, positive_integer, refuse_flags
+from cellbench.app.cli.outcome import Outcome, fields_of, text_table
 from cellbench.app.services.box_tracking import read_videos, track_video
 from cellbench.app.services.files import refuse_overwriting
 from cellbench.app.services.logs import in_turn
@@ -55,18 +54,17 @@ def run(arguments: argparse.Namespace) -> Outcome:
     if arguments.ablation:
         return _ablation(arguments)
     tracker = arguments.tracker or DEFAULT_TRACKER
-    settings = tracker_settings(tracker, **{name: getattr(arguments, name) for name in _SETTINGS})
+    settings = tracker_settings(tracker, **fields_of(arguments, *_SETTINGS))
     refuse_overwriting(arguments.out, arguments.detections, arguments.labels)
     videos = read_videos(arguments.detections, arguments.labels)
     runs, scores = [], {}
-    with progress_bar() as bar:
-        for video, share in in_turn(videos, bar):
-            tracked, scored = track_video(video, settings, share)
-            runs.append(tracked)
-            if arguments.out:
-                write_boxes(tracked.boxes, _result_file(arguments, video))
-            if scored is not None:
-                scores[video.name] = scored
+    for video, share in in_turn(videos, arguments.progress):
+        tracked, scored = track_video(video, settings, share)
+        runs.append(tracked)
+        if arguments.out:
+            write_boxes(tracked.boxes, _result_file(arguments, video))
+        if scored is not None:
+            scores[video.name] = scored
     frames = sum(each.boxes.frame_count for each in runs)
     rate = frames / sum(each.duration_s for each in runs)
     tracks = sum(each.boxes.identity_count for each in runs)
@@ -100,12 +98,9 @@ def _result_file(arguments: argparse.Namespace, video: Video) -> Path:
 
 
 def _ablation(arguments: argparse.Namespace) -> Outcome:
-    for name in ("out", *_SETTINGS):
-        if getattr(arguments, name) is not None:
-            raise InputError(f"--{name.replace('_', '-')} does not go with --ablation.")
+    refuse_flags(arguments, ("out", *_SETTINGS), "does not go with --ablation.")
     forms = every_form([arguments.tracker] if arguments.tracker else TRACKERS)
-    with progress_bar() as progress:
-        trials = compare(read_videos(arguments.detections, arguments.labels), forms, progress)
+    trials = compare(read_videos(arguments.detections, arguments.labels), forms, arguments.progress)
     names = ("tracker", "model", "filter")
     listed = [
         {**dict(zip(names, form, strict=True)), **_score_fields(scores), "frames_per_s": rate}
@@ -123,7 +118,7 @@ def _ablation(arguments: argparse.Namespace) -> Outcome:
 
 def _score_fields(scores: Scores) -> dict[str, object]:
     names = ("hota", "mota", "idf1", "identity_switches", "false_positives", "misses")
-    return {name: getattr(scores, name) for name in names}
+    return fields_of(scores, *names)
 
 
 def _score_cells(scores: Scores) -> list[object]:

@@ -6,7 +6,7 @@ from datetime import datetime
 MISSING = "–"
 
 
-def number(value: float | None, decimals: int | None = None, signed: bool = False) -> str:
+def number(value: float | None, decimals: int | None = None) -> str:
     """Fixed decimals, or else five significant digits, with a true minus and never a '−0'."""
     if value is None or not math.isfinite(value):
         return MISSING
@@ -14,7 +14,7 @@ def number(value: float | None, decimals: int | None = None, signed: bool = Fals
         form = f".{decimals}f"
     else:
         form = ",.0f" if 1e4 <= abs(value) < 1e15 else ".5g"
-    return format(value, f"{'+' * signed}z{form}").replace("-", "−")
+    return format(value, f"z{form}").replace("-", "−")
 
 
 def shown(value: object, decimals: int | None = None) -> str:

@@ -11,8 +11,9 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
 from contextlib import contextmanager
 
-from cellbench.app.services.logs import Log, LogName, StoreName, open_log
+from cellbench.app.services.logs import Log, LogName, open_log
 from cellbench.app.services.replay import Replay, ReplaySummary, cell_of_log, settings_for
+from cellbench.app.services.sessions import StoreName
 from cellbench.estimation.cell.file import cell_to_toml, load_cell
 from cellbench.estimation.core.errors import CellbenchError, InputError
 from cellbench.estimation.core.progress import Progress, no_progress

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 
 from cellbench.app.services.cell_files import cell_to_replace, save_with_backup
 from cellbench.app.services.files import own_folder, refuse_overwriting
-from cellbench.app.services.logs import LogName, StoreName, in_turn, load_log, session_log
+from cellbench.app.services.logs import LogName, in_turn, load_log, session_log
+from cellbench.app.services.sessions import StoreName, store_named
 from cellbench.estimation.cell.file import load_cell, parse_cell, save_cell
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.core.errors import InputError
@@ -83,9 +84,7 @@ def calibrate_cell_file(
 
 
 def _healthy_numbers(cell: Cell, db: StoreName) -> list[int]:
-    from cellbench.db.store.store import open_store
-
-    with open_store(db, create=False) as store:
+    with store_named(db) as store:
         if numbers := [session.number for session in healthy_sessions(store, cell)]:
             return numbers
     raise InputError(

@@ -2,8 +2,10 @@
 
 import os
 import re
+from collections.abc import Mapping
 from pathlib import Path
 
+from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.locations import Kind, suffix, user_folder
 
@@ -21,6 +23,14 @@ def require_table_name(out: Path | None, *inputs: int | str | os.PathLike[str]) 
 
         kind_of(out)
     refuse_overwriting(out, *inputs)
+
+
+def save_table(columns: Mapping[str, Floats], out: Path | None) -> None:
+    """Polars is loaded only if there is an `out`."""
+    if out:
+        from cellbench.db.exporters.tables import write_table
+
+        write_table(columns, out)
 
 
 def own_folder(kind: Kind) -> Path:

@@ -9,7 +9,8 @@ import numpy as np
 
 from cellbench.app.services.cell_files import cell_to_replace, save_with_backup
 from cellbench.app.services.files import refuse_overwriting
-from cellbench.app.services.logs import LogName, StoreName, in_turn, load_log, open_log
+from cellbench.app.services.logs import LogName, in_turn, load_log, open_log
+from cellbench.app.services.sessions import StoreName
 from cellbench.estimation.cell.file import parse_cell
 from cellbench.estimation.cell.fitting.fit import MODELS, FitResult, fit_cell
 from cellbench.estimation.cell.fitting.validation import LogScore, score_log
@@ -110,11 +111,10 @@ def _read(
     cells: list[Cell] = []
     simulated = False
     for name, part in in_turn(names, progress):
-        with open_log(name, db, part, block_rows=1_000_000) as log:
+        with open_log(name, db, portion(part, 0, 0.5), block_rows=1_000_000) as log:
             if log.name in logs:
                 raise InputError(f"The log {log.name} is given twice.")
-            part(1, f"Reading {log.name}")
-            logs[log.name] = Samples.concatenate(list(log.blocks))
+            logs[log.name] = log.samples(portion(part, 0.5, 1))
             simulated |= log.simulated
             if log.run_cell_text:
                 cells.append(parse_cell(log.run_cell_text, f"The cell of {log.name}"))

@@ -7,13 +7,17 @@ from pathlib import Path
 
 import numpy as np
 
-from cellbench.app.services.logs import Log, LogName, StoreName, in_turn, open_log
+from cellbench.app.services.logs import Log, LogName, in_turn, open_log
+from cellbench.app.services.sessions import StoreName, store_named
 from cellbench.db.store.records import Session
+from cellbench.estimation.cell.file import load_cell, parse_cell
+from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.core.errors import InputError, suggest
 from cellbench.estimation.core.progress import Progress, no_progress, portion
 from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.health import labels
 from cellbench.estimation.health.analysis import LogAnalysis, Table, join_tables
+from cellbench.estimation.health.capacity_em import EmCapacity, em_capacity
 from cellbench.estimation.health.dc_resistance import DEFAULT_DELAYS_S
 from cellbench.estimation.health.history import CellHistory, cell_history
 
@@ -23,6 +27,9 @@ LOG_TABLES: dict[str, Callable[[LogAnalysis], Table]] = {
     "differential": LogAnalysis.differential_table,
     "circuit": LogAnalysis.circuit_table,
 }
+# On another chemistry's curve EM may still settle, far off and with a narrow interval.
+_MOST_ROWS_BEYOND_LIMITS = 0.1
+_MOST_TIMES_THE_MODELS = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +42,11 @@ class Health:
     cell_text: str
     """The cell of the log that holds the last discharge, if it says."""
 
+    def cell(self, named: str | None) -> Cell:
+        if not (named or self.cell_text):
+            raise InputError("The log does not say what cell it is. Choose a model.")
+        return load_cell(named) if named else parse_cell(self.cell_text, "the session's cell")
+
 
 def read_health(
     names: Sequence[LogName],
@@ -46,7 +58,7 @@ def read_health(
     rated_Ah: float | None = None,
 ) -> Health:
     """The logs are given oldest first, and only one is in memory at a time."""
-    delays_s = sorted(set(delays_s or DEFAULT_DELAYS_S))
+    delays = sorted(set(delays_s or DEFAULT_DELAYS_S))
     logs: list[Log] = []
     tables: list[Table] = []
     discharge, cell_text = None, ""
@@ -54,7 +66,8 @@ def read_health(
     def analyses() -> Iterator[LogAnalysis]:
         nonlocal discharge, cell_text
         for name, part in in_turn(names, progress):
-            log, analysis = _analysed(name, db, delays_s, part)
+            with open_log(name, db, portion(part, 0, 0.3), block_rows=200_000) as log:
+                analysis = LogAnalysis(log.samples(portion(part, 0.3, 0.6)), delays)
             logs.append(log)
             part(0.6, "Finding cycles")
             if found := last_discharge(analysis):
@@ -81,11 +94,29 @@ def last_discharge(analysis: LogAnalysis) -> Samples | None:
     return analysis.ledger.samples[discharges[-1].rows] if discharges else None
 
 
+def capacity_by_em(cell: Cell, samples: Samples) -> EmCapacity:
+    """The capacity over a log's last discharge. `InputError` says why if it cannot be had."""
+    return discharge_capacity(cell, last_discharge(LogAnalysis(samples)))
+
+
+def discharge_capacity(cell: Cell, discharge: Samples | None) -> EmCapacity:
+    if discharge is None:
+        raise InputError("The capacity by EM needs a discharge, and the logs have none.")
+    pack, misfit = cell.as_pack(), f"'{cell.name}' does not describe the last discharge"
+    found, trip = em_capacity(pack, discharge), pack.limits.trip()
+    if not found.converged:
+        raise InputError(f"EM did not settle: {misfit}.")
+    beyond = (discharge.voltage_V < trip.voltage_min_V) | (discharge.voltage_V > trip.voltage_max_V)
+    if np.mean(beyond) > _MOST_ROWS_BEYOND_LIMITS:
+        raise InputError(f"{misfit}, whose voltage lies beyond its limits.")
+    if found.capacity_Ah > _MOST_TIMES_THE_MODELS * pack.capacity_Ah:
+        raise InputError(f"{misfit}: EM finds more than twice its capacity.")
+    return found
+
+
 def cell_sessions(cell_under_test: str, db: StoreName = None) -> list[int]:
     """The sessions of that cell that have samples, in the order in which they were measured."""
-    from cellbench.db.store.store import open_store
-
-    with open_store(db, create=False) as store:
+    with store_named(db) as store:
         known = store.cells_under_test()
         if cell_under_test not in known:
             advice = suggest(cell_under_test, known) or "Name one with 'cellbench annotate'."
@@ -107,14 +138,3 @@ def in_name_order(paths: Iterable[Path]) -> list[Path]:
         return [(int(digits or -1), text) for digits, text in found]
 
     return sorted(paths, key=parts)
-
-
-def _analysed(
-    name: LogName, db: StoreName, delays_s: Sequence[float], progress: Progress
-) -> tuple[Log, LogAnalysis]:
-    with open_log(name, db, portion(progress, 0, 0.5), block_rows=200_000) as log:
-        blocks = []
-        for block in log.blocks:
-            progress(0.5, f"Reading {log.name}")
-            blocks.append(block)
-    return log, LogAnalysis(Samples.concatenate(blocks), delays_s)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
+from cellbench.app.services.sessions import StoreName, store_named
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.progress import Progress, no_progress, portion
 from cellbench.estimation.core.samples import Samples
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
 
 Item = TypeVar("Item")
 LogName = int | str | os.PathLike[str]
-StoreName = str | os.PathLike[str] | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +37,13 @@ class Log:
     """That, or else the one that it was last replayed with."""
     settings: MonitorSettings = MonitorSettings()  # noqa: RUF009 (it is frozen)
     """What the monitor was set to in the run, or else in the last replay."""
+
+    def samples(self, progress: Progress = no_progress) -> Samples:
+        blocks: list[Samples] = []
+        for block in self.blocks:
+            progress(sum(map(len, blocks)) / self.row_count, f"Reading {self.name}")
+            blocks.append(block)
+        return Samples.concatenate(blocks)
 
 
 def session_number(log: LogName) -> int | None:
@@ -59,17 +66,15 @@ def open_log(
         samples, repairs = imported.samples, tuple(imported.repairs)
         yield Log(str(log), len(samples), samples.blocks(block_rows), repairs=repairs)
         return
-    from cellbench.db.store.store import open_store
-
-    with open_store(db, create=False) as store:
-        if not (stored := session_log(store, number, block_rows)).row_count:
-            raise InputError(f"Session {number} has no samples.")
-        yield stored
+    with store_named(db) as store:
+        yield session_log(store, number, block_rows)
 
 
 def session_log(store: StoreReader, number: int, block_rows: int = 10_000) -> Log:
     """A session of a store that is open. No sample is read until its blocks are."""
     session, run_cell_text = store.session(number), store.provenance(number).cell_text
+    if not session.sample_count:
+        raise InputError(f"Session {number} has no samples.")
     # The run's own comes first, then the replays from the newest back.
     analyses = sorted(store.analyses(number), key=lambda each: (not each.live, -each.number))
     return Log(
@@ -86,7 +91,7 @@ def session_log(store: StoreReader, number: int, block_rows: int = 10_000) -> Lo
 def load_log(log: LogName, db: StoreName = None, progress: Progress = no_progress) -> Samples:
     """All the samples of a cycler's file, or of the session of that number in the store `db`."""
     with open_log(log, db, progress, block_rows=1_000_000) as opened:
-        return Samples.concatenate(list(opened.blocks))
+        return opened.samples()
 
 
 def in_turn(items: Sequence[Item], progress: Progress) -> Iterator[tuple[Item, Progress]]:

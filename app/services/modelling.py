@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from cellbench.app.services.logs import in_turn, load_log
-from cellbench.estimation.cell.file import load_cell
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.progress import Progress, portion
@@ -57,10 +56,6 @@ class Model:
     def add_errors(self, errors: Sequence[LogError]) -> None:
         renewed = {error.log for error in errors}
         self.errors = [*(each for each in self.errors if each.log not in renewed), *errors]
-
-
-def open_model(source: str) -> Model:
-    return Model(load_cell(source), source)
 
 
 def fit_model(

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cellbench.app.reports.wording import counted, number
-from cellbench.app.services.logs import LogName, StoreName, load_log, session_number
+from cellbench.app.services.logs import LogName, load_log, session_number
+from cellbench.app.services.sessions import StoreName, store_named
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.progress import Progress, no_progress, portion
@@ -24,12 +25,23 @@ if TYPE_CHECKING:
 BLOCK_ROWS = 100_000
 
 
-@dataclass(frozen=True)
+@dataclass
 class Spread:
-    least: float
-    mean: float
+    least: float = math.nan
+    mean: float = math.nan
     """Over time, so that densely logged moments count no more than others."""
-    greatest: float
+    greatest: float = math.nan
+
+    def __post_init__(self) -> None:
+        self._weighted_sum = self._time_s = 0.0
+
+    def add(self, values: Floats, interval_s: Floats) -> None:
+        known = np.isfinite(values)
+        self.least = float(np.fmin.reduce(values[known], initial=self.least))
+        self.greatest = float(np.fmax.reduce(values[known], initial=self.greatest))
+        self._weighted_sum += float(values[known] @ interval_s[known])
+        self._time_s += float(interval_s[known].sum())
+        self.mean = self._weighted_sum / self._time_s if self._time_s else math.nan
 
 
 @dataclass(frozen=True)
@@ -73,9 +85,7 @@ def range_statistics(
         rows, adding = (0, len(whole)), portion(progress, 0.8, 1)
         found = _add_up(lambda a, b: whole[a:b], rows, start_s, end_s, False, adding)
     else:
-        from cellbench.db.store.store import open_store
-
-        with open_store(db, create=False) as store:
+        with store_named(db) as store:
             found = session_statistics(store, session, start_s, end_s, progress)
     if not found.samples:
         raise InputError(f"The log has no samples from {start_s:g} to {end_s:g} s of test time.")
@@ -100,7 +110,7 @@ def _add_up(
     progress: Progress,
 ) -> RangeStatistics:
     (first, stop), count, moved = rows, 0, np.zeros(4)
-    voltage, current, temperature = _Tally(), _Tally(), _Tally()
+    voltage, current, temperature = Spread(), Spread(), Spread()
     for start in range(first, stop, BLOCK_ROWS):
         progress((start - first) / (stop - first), "Adding up")
         # A block begins with the last row of the one before, so that no interval is lost.
@@ -118,24 +128,4 @@ def _add_up(
         moved += totals.charge_Ah, totals.discharge_Ah, totals.charge_Wh, totals.discharge_Wh
     if math.isnan(current.least):
         moved[:] = np.nan
-    spreads = voltage.spread(), current.spread(), temperature.spread()
-    return RangeStatistics(count, simulated, *spreads, *moved.tolist())
-
-
-@dataclass
-class _Tally:
-    least: float = math.nan
-    greatest: float = math.nan
-    weighted_sum: float = 0.0
-    time_s: float = 0.0
-
-    def add(self, values: Floats, interval_s: Floats) -> None:
-        known = np.isfinite(values)
-        self.least = float(np.fmin.reduce(values[known], initial=self.least))
-        self.greatest = float(np.fmax.reduce(values[known], initial=self.greatest))
-        self.weighted_sum += float(values[known] @ interval_s[known])
-        self.time_s += float(interval_s[known].sum())
-
-    def spread(self) -> Spread:
-        mean = self.weighted_sum / self.time_s if self.time_s else math.nan
-        return Spread(self.least, mean, self.greatest)
+    return RangeStatistics(count, simulated, voltage, current, temperature, *moved.tolist())

@@ -7,16 +7,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from cellbench.app.services.files import require_table_name
-from cellbench.app.services.logs import (
-    Log,
-    LogName,
-    StoreName,
-    open_log,
-    session_log,
-    session_number,
-)
+from cellbench.app.services.files import require_table_name, save_table
+from cellbench.app.services.logs import Log, LogName, open_log, session_log, session_number
 from cellbench.app.services.scoring import Score, soc_labels
+from cellbench.app.services.sessions import StoreName, store_named
 from cellbench.estimation.cell.file import cell_to_toml, load_cell, parse_cell
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.core import columns
@@ -151,8 +145,7 @@ def analyse(
 ) -> int:
     """Replays a session of an open store and keeps what it finds. Returns the analysis' number."""
     progress(0, "Preparing the estimators")
-    if not (log := session_log(store, session, 5_000)).row_count:
-        raise InputError(f"Session {session} has no samples.")
+    log = session_log(store, session, 5_000)
     return Replay(log, cell_of_log(log, cell), settings, progress).save(store, session)
 
 
@@ -184,23 +177,19 @@ def replay_log(
     with open_log(name, db, portion(progress, 0, 0.2)) as log:
         cell, settings = cell_of_log(log, cell_name), settings_for(log, chosen)
         if injected or smooth:
-            samples = inject(Samples.concatenate(list(log.blocks)), injected, cell)
+            samples = inject(log.samples(), injected, cell)
             simulated = log.simulated or bool(injected)
             log = replace(log, blocks=samples.blocks(BLOCK_ROWS), simulated=simulated)
         replay = Replay(log, cell, settings, portion(progress, 0.2, 1), keep if out else None)
         if save:
-            from cellbench.db.store.store import open_store
-
-            with open_store(db) as store:
+            with store_named(db) as store:
                 replay.save(store, int(str(name)))
         summary = replay.summary()
     if out:
-        from cellbench.db.exporters.tables import write_table
-
         table = join_columns(kept)
         if smooth:
             from cellbench.estimation.soc.smoothing import smooth_soc
 
             table |= smooth_soc(cell.as_pack(), samples, settings.soc0).columns
-        write_table(table, out)
+        save_table(table, out)
     return log, summary

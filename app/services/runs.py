@@ -13,6 +13,7 @@ from cellbench.app.engine.processes.client import (
 )
 from cellbench.app.engine.states import State
 from cellbench.app.engine.status import RunStatus
+from cellbench.app.services.sessions import store_named
 from cellbench.estimation.core.errors import CellbenchError, InputError
 
 _ENDS_WITHIN_S = 30.0
@@ -31,9 +32,7 @@ def live_run(session: int | None, db: str | None) -> RunClient:
     if client := find_run(session, db):
         return client
 
-    from cellbench.db.store.store import open_store
-
-    with open_store(db, create=False) as store:
+    with store_named(db) as store:
         status = store.session(session).status
     whose = " under another user or data folder" if status.is_live else ", and not running"
     raise InputError(f"Session {session} is {status}{whose}.")

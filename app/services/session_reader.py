@@ -14,7 +14,7 @@ from cellbench.estimation.core.history import MOST_ROWS
 
 if TYPE_CHECKING:
     from cellbench.db.store.overview import Overview
-    from cellbench.db.store.records import Analysis, Provenance, Session, StoredAlarm
+    from cellbench.db.store.records import Analysis, Session, StoredAlarm
     from cellbench.db.store.store import Store
     from cellbench.estimation.cell.model import Cell
     from cellbench.estimation.core.samples import Samples
@@ -29,20 +29,12 @@ Table = Mapping[str, Floats]
 
 
 @dataclass(frozen=True)
-class Description:
-    """What does not change while a session runs."""
-
-    provenance: Provenance
-    analysis: Analysis | None
-    cell: Cell | None
-
-
-@dataclass(frozen=True)
 class Piece:
     """What is new since the last read."""
 
     session: Session
-    description: Description
+    analysis: Analysis | None
+    cell: Cell | None
     alarms: Sequence[StoredAlarm]
     summary: Table
     main: Table
@@ -81,7 +73,7 @@ class SessionReader:
         self.wants_extras = False
         """A long session's taps and other channels take a while, so they are read on demand."""
         self._analysis = analysis
-        self._description: Description | None = None
+        self._description: tuple[Analysis | None, Cell | None] | None = None
         self._overview: Overview | None = None
         self._main_rows = self._extra_rows = self._estimate_rows = 0
         self._estimates_stored = 0
@@ -105,7 +97,7 @@ class SessionReader:
         loaded = min([*done, 1.0])
         return Piece(
             session,
-            self._description,
+            *self._description,
             alarms,
             summary,
             main,
@@ -138,18 +130,18 @@ class SessionReader:
         time_s = tables[0][columns.TIME]
         return Detail(time_s[0], time_s[-1], series, exact) if len(time_s) else Detail()
 
-    def _describe(self) -> Description:
+    def _describe(self) -> tuple[Analysis | None, Cell | None]:
+        """What does not change while a session runs."""
         from cellbench.estimation.cell.file import parse_cell
 
-        provenance = self.store.provenance(self.number)
         analyses = self.store.analyses(self.number)
         named = [each for each in analyses if each.number == self._analysis]
         analysis = max(named or analyses, key=lambda each: (each.live, each.number), default=None)
         self._analysis = analysis.number if analysis else None
         self._estimates_stored = analysis.row_count if analysis else 0
-        cell_text = analysis.cell_text if analysis else provenance.cell_text
+        cell_text = analysis.cell_text if analysis else self.store.provenance(self.number).cell_text
         cell = parse_cell(cell_text, f"session {self.number}") if cell_text else None
-        return Description(provenance, analysis, cell)
+        return analysis, cell
 
     def _skip_ahead(self) -> Table:
         """The store's own summary of the unread rows, all but the last few."""

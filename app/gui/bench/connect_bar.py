@@ -9,8 +9,7 @@ from cellbench.app.gui.shell.limits_dialog import LimitsDialog
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets import dialogs
 from cellbench.app.gui.widgets.controls import button
-from cellbench.app.gui.widgets.labels import Label
-from cellbench.app.gui.widgets.layout import row
+from cellbench.app.gui.widgets.layout import named, row
 from cellbench.app.gui.widgets.pickers import FilePicker
 from cellbench.app.services.emulation import Emulation
 from cellbench.estimation.cell.model import Cell
@@ -29,7 +28,6 @@ class ConnectBar(QWidget):
         self.connected_from: BenchSpec | None = None
         self._is_busy = False
         self.cell = FilePicker("cells", context, "The bench's own")
-        self.cell.setAccessibleName("Cell model")
         self.emulate = button(
             "Emulate",
             self._toggle_emulation,
@@ -38,9 +36,7 @@ class ConnectBar(QWidget):
         )
         self.link = button("Connect", self._toggle_connection, "primary")
         self.link.setMinimumWidth(110)
-        self.setLayout(
-            row(Label("Cell model", tone="muted"), self.cell, None, self.emulate, self.link)
-        )
+        self.setLayout(row(*named(("Cell model", self.cell)), None, self.emulate, self.link))
         run.changed.connect(self._refresh)
 
     def set_spec(self, spec: BenchSpec | None) -> None:

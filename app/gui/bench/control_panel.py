@@ -1,7 +1,5 @@
 """The connected bench: its state, its readings, and its controls."""
 
-from PySide6.QtWidgets import QStackedWidget, QTabBar
-
 from cellbench.app.engine.states import State
 from cellbench.app.engine.status import RunStatus
 from cellbench.app.gui.bench.manual_run import ManualRun
@@ -14,7 +12,7 @@ from cellbench.app.gui.widgets.controls import button
 from cellbench.app.gui.widgets.empty_state import EmptyOr, EmptyState
 from cellbench.app.gui.widgets.feed_plots import Curve, FeedPlots
 from cellbench.app.gui.widgets.labels import ElidedLabel, Label, restyle
-from cellbench.app.gui.widgets.layout import Card, panel, row
+from cellbench.app.gui.widgets.layout import Card, panel, row, switched
 from cellbench.app.gui.widgets.readout import Readout
 from cellbench.app.gui.widgets.table import Column, Table
 from cellbench.app.reports.wording import number, words
@@ -63,21 +61,14 @@ class ControlPanel(Card):
         self._by_hand = EmptyOr(
             EmptyState("Control by hand", _ADVICE), panel(self.setpoints, (self.plots, 1))
         )
-        self.views, stack = QTabBar(), QStackedWidget()
-        self.views.setUsesScrollButtons(False)
-        for title, view in {
-            "By hand": self._by_hand,
-            "Other readings": self.readings,
-            "Traffic": self.traffic,
-        }.items():
-            self.views.addTab(title)
-            stack.addWidget(view)
+        self.views, stack = switched(
+            {"By hand": self._by_hand, "Other readings": self.readings, "Traffic": self.traffic}
+        )
         self.body.addLayout(row(self.state, (self.activity, 1), self.go_on, gap=16))
         self.body.addWidget(self.notice)
         self.body.addLayout(row((self.voltage, 1), (self.current, 1), (self.temperature, 1)))
         self.body.addLayout(row(self.views, None))
         self.body.addWidget(stack, 1)
-        self.views.currentChanged.connect(stack.setCurrentIndex)
         run.changed.connect(self._refresh)
         run.described.connect(self._plot)
         context.deleting.connect(lambda: None if run.is_active else self._feed.clear())

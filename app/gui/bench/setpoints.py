@@ -4,10 +4,10 @@ import math
 from functools import partial
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QDoubleSpinBox, QGridLayout, QPushButton, QWidget
+from PySide6.QtWidgets import QGridLayout, QPushButton, QWidget
 
 from cellbench.app.gui.bench.manual_run import ManualRun
-from cellbench.app.gui.widgets.controls import Choice, button, number_field
+from cellbench.app.gui.widgets.controls import Choice, button, number_field, typed
 from cellbench.app.gui.widgets.labels import Label, set_tip
 from cellbench.app.gui.widgets.layout import column, panel, row, scrolling
 from cellbench.app.gui.widgets.theme import GAP
@@ -93,7 +93,7 @@ class Setpoints(QWidget):
             relay.setText(f"● {shown}: closed" if self._run.is_closed(name) else f"○ {shown}: open")
 
     def _switch_on(self) -> None:
-        mode, voltage_V, current_A = self.mode.value(), _typed(self.voltage), _typed(self.current)
+        mode, voltage_V, current_A = self.mode.value(), typed(self.voltage), typed(self.current)
         if mode == _HOLD:
             self._run.send("Holding", lambda client: client.set_voltage(voltage_V, current_A))
         else:
@@ -104,14 +104,9 @@ class Setpoints(QWidget):
         self._run.send("Switching off", lambda client: client.outputs_off())
 
     def _set_chamber(self) -> None:
-        temperature_C = _typed(self.temperature)
+        temperature_C = typed(self.temperature)
         self._run.send("Setting the chamber", lambda client: client.set_chamber(temperature_C))
 
     def _toggle(self, name: str) -> None:
         wanted = {name: not self._run.is_closed(name)}
         self._run.send(f"Switching {name}", lambda client: client.set_relays(wanted))
-
-
-def _typed(field: QDoubleSpinBox) -> float:
-    field.interpretText()
-    return field.value()

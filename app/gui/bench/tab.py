@@ -1,11 +1,10 @@
 """The bench in the editor, beside the bench that is connected."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
 from PySide6.QtGui import QCloseEvent, QKeySequence, QShortcut
-from PySide6.QtWidgets import QStackedWidget, QTabBar, QWidget
+from PySide6.QtWidgets import QWidget
 
 from cellbench.app.gui.bench.channel_list import ChannelList
 from cellbench.app.gui.bench.connect_bar import ConnectBar
@@ -17,7 +16,7 @@ from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets import dialogs
 from cellbench.app.gui.widgets.controls import button
 from cellbench.app.gui.widgets.labels import Label
-from cellbench.app.gui.widgets.layout import Card, page, panel, row, split
+from cellbench.app.gui.widgets.layout import Card, page, panel, row, split, switched
 from cellbench.app.gui.widgets.pickers import FilePicker
 from cellbench.app.gui.widgets.theme import Tone
 from cellbench.app.services.bench_draft import Draft, Values
@@ -69,13 +68,8 @@ class BenchTab(QWidget):
             "Channels": self.channels,
             "Relays": self.relays,
         }
-        self.views, stack = QTabBar(), QStackedWidget()
-        self.views.setUsesScrollButtons(False)
-        for title, view in self._lists.items():
-            self.views.addTab(title)
-            stack.addWidget(view)
-        self.views.currentChanged.connect(stack.setCurrentIndex)
-        new = button("New", lambda: self._unless_edited(lambda: self._load(None)))
+        self.views, stack = switched(self._lists)
+        new = button("New", lambda: self._open(None))
         editor = Card(self.description, row(self.views, None), (stack, 1), self.verdict)
         left = panel(row(self.picker, new, self.save_as, self.edited, None), (editor, 1))
         right = panel(self.bar, (self.control, 1))
@@ -127,14 +121,10 @@ class BenchTab(QWidget):
     def _open_picked(self) -> None:
         if (picked := self.picker.value()) != self._source:
             self.picker.choose(self._source)
-            self._unless_edited(lambda: self._load(picked))
+            self._open(picked)
 
-    def _unless_edited(self, replace: Callable[[], object]) -> None:
-        if self.is_edited:
-            text = "The bench in the editor has changes that are not saved."
-            dialogs.confirm(self, "Discard your changes?", text, "Discard", replace)
-        else:
-            replace()
+    def _open(self, source: str | None) -> None:
+        dialogs.unless_edited(self, self.is_edited, "The bench", lambda: self._load(source))
 
     def _load(self, source: str | None) -> None:
         try:

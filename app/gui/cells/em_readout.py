@@ -4,7 +4,7 @@ from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.pickers import FilePicker
 from cellbench.app.gui.widgets.readout import Readout
-from cellbench.app.services.health import Health
+from cellbench.app.services.health import Health, discharge_capacity
 from cellbench.estimation.core.progress import Progress
 
 
@@ -28,9 +28,8 @@ class EmReadout(Readout):
             return
 
         def work(_: Progress) -> tuple[float, str]:
-            from cellbench.app.services.em_capacity import health_capacity
-
-            cell, found = health_capacity(health, named)
+            cell = health.cell(named)
+            found = discharge_capacity(cell, health.last_discharge)
             return found.capacity_Ah, f"± {2 * found.capacity_std_Ah:.2g} Ah (2σ), on {cell.name}"
 
         self._jobs.start(

@@ -16,8 +16,8 @@ from cellbench.app.gui.widgets import dialogs
 from cellbench.app.gui.widgets.controls import Choice, button, number_field
 from cellbench.app.gui.widgets.empty_state import EmptyOr, EmptyState
 from cellbench.app.gui.widgets.exporting import export_table
-from cellbench.app.gui.widgets.labels import Label, set_tip
-from cellbench.app.gui.widgets.layout import column, panel, row
+from cellbench.app.gui.widgets.labels import set_tip
+from cellbench.app.gui.widgets.layout import column, named, panel, row
 from cellbench.app.reports.wording import counted
 from cellbench.app.services.ageing_example import example_health
 from cellbench.app.services.health import Health, in_measured_order, in_name_order, read_health
@@ -75,19 +75,14 @@ class HistoryView(QWidget):
         self.rated.valueChanged.connect(self._assess)
 
     def _lay_out(self) -> None:
-        def named(name: str, field: QWidget) -> tuple[Label, QWidget]:
-            field.setAccessibleName(name)
-            return Label(name, tone="muted"), field
-
         self.subject.setMinimumWidth(200)
         self.axis.setAccessibleName("Horizontal axis")
         self.export.setEnabled(False)
         controls = row(
-            *named("Cell", self.subject),
+            *named(("Cell", self.subject)),
             button("Open logs…", self._choose_files),
             None,
-            *named("100 % is", self.rated),
-            *named("End of life", self.end_of_life),
+            *named(("100 % is", self.rated), ("End of life", self.end_of_life)),
             self.axis,
             self.export,
         )
@@ -106,7 +101,7 @@ class HistoryView(QWidget):
         self.reload()
 
     def _choose_files(self) -> None:
-        dialogs.open_files(self, "Open one cell's logs", self.open_files, several=True)
+        dialogs.open_files(self, "Open one cell's logs", self.open_files)
 
     def _show_example(self) -> None:
         self._open(_EXAMPLE, _Subject())

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from PySide6.QtWidgets import QTabWidget
+from PySide6.QtWidgets import QTabWidget, QWidget
 
 from cellbench.app.gui.cells.curves import Curves
 from cellbench.app.gui.cells.data_sheet import DataSheet
@@ -14,8 +14,7 @@ from cellbench.app.gui.widgets import dialogs
 from cellbench.app.gui.widgets.controls import button
 from cellbench.app.gui.widgets.empty_state import EmptyOr, EmptyState
 from cellbench.app.gui.widgets.labels import ElidedLabel, Label
-from cellbench.app.gui.widgets.layout import Card, column, panel, row, scrolling
-from cellbench.app.gui.widgets.theme import GAP
+from cellbench.app.gui.widgets.layout import Card, column, panel, row, scrolling, under_tabs
 from cellbench.app.reports.wording import number
 from cellbench.app.services.cell_files import save_with_backup
 from cellbench.app.services.files import file_stem, name_or_path, own_folder
@@ -48,9 +47,7 @@ class ModelPanel(Card):
             "Limits": scrolling(self.sheet),
             "Advice": scrolling(panel(self.advice, None)),
         }.items():
-            framed = panel(view)
-            framed.setContentsMargins(0, GAP, 0, 0)
-            self.views.addTab(framed, title)
+            self.views.addTab(under_tabs(QWidget(), view), title)
         tip = "Opens the protocol whose log gives a full model, for a cell with these limits."
         buttons = button("Characterise…", self.characterise, tip=tip), button("Save…", self.save)
         heading = column(self.name, self.facts, gap=0)

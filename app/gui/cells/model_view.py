@@ -14,7 +14,8 @@ from cellbench.app.gui.widgets.empty_state import EmptyOr, EmptyState
 from cellbench.app.gui.widgets.labels import Label, set_tip
 from cellbench.app.gui.widgets.layout import column, panel, row, split
 from cellbench.app.gui.widgets.pickers import FilePicker
-from cellbench.app.services.modelling import Model, check_model, fit_model, open_model
+from cellbench.app.services.modelling import Model, check_model, fit_model
+from cellbench.estimation.cell.file import load_cell
 from cellbench.estimation.core.progress import Progress
 
 EXAMPLE = "nca-18650pf"
@@ -56,7 +57,7 @@ class ModelView(QWidget):
         self._enable()
 
     def _choose_files(self) -> None:
-        dialogs.open_files(self, "Add logs", self.logs.add_files, several=True)
+        dialogs.open_files(self, "Add logs", self.logs.add_files)
 
     def _new(self) -> None:
         self._replace("Opening", lambda _: Model(None))
@@ -67,7 +68,7 @@ class ModelView(QWidget):
             self._open(source)
 
     def _open(self, source: str) -> None:
-        self._replace("Opening the cell", lambda _: open_model(source))
+        self._replace("Opening the cell", lambda _: Model(load_cell(source), source))
 
     def _fit(self) -> None:
         series, parallel = (int(field.value()) or None for field in (self.series, self.parallel))
@@ -88,11 +89,7 @@ class ModelView(QWidget):
             self._context.jobs.start(title, work, self._show, on_end=self._enable, key=self)
             self._enable()
 
-        if self.panel.is_unsaved:
-            text = "The open model has changes that are not saved."
-            dialogs.confirm(self, "Discard the open model?", text, "Discard", start)
-        else:
-            start()
+        dialogs.unless_edited(self, self.panel.is_unsaved, "The open model", start)
 
     def _show(self, model: Model) -> None:
         self.panel.show_model(model)

@@ -5,8 +5,8 @@ from PySide6.QtWidgets import QTabWidget, QWidget
 from cellbench.app.gui.cells.history_view import HistoryView
 from cellbench.app.gui.cells.model_view import ModelView
 from cellbench.app.gui.state.context import Context
-from cellbench.app.gui.widgets.layout import page, panel
-from cellbench.app.gui.widgets.theme import GAP, MARGIN
+from cellbench.app.gui.widgets.layout import page, under_tabs
+from cellbench.app.gui.widgets.theme import MARGIN
 
 
 class CellsTab(QWidget):
@@ -15,7 +15,5 @@ class CellsTab(QWidget):
         self.model, self.history = ModelView(context), HistoryView(context)
         self.views = QTabWidget()
         for title, view in (("Model", self.model), ("History", self.history)):
-            framed = panel(view)
-            framed.setContentsMargins(0, GAP, 0, 0)
-            self.views.addTab(framed, title)
+            self.views.addTab(under_tabs(QWidget(), view), title)
         page(self, self.views).setContentsMargins(MARGIN, 2, MARGIN, MARGIN)

@@ -13,9 +13,9 @@ from cellbench.app.gui.cps.plant_bar import PlantBar
 from cellbench.app.gui.cps.view import View
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets import dialogs
-from cellbench.app.gui.widgets.controls import Choice, button, number_field
+from cellbench.app.gui.widgets.controls import Choice, button, number_field, typed
 from cellbench.app.gui.widgets.labels import Label
-from cellbench.app.gui.widgets.layout import Card, row, split
+from cellbench.app.gui.widgets.layout import Card, named, row, split
 from cellbench.app.gui.widgets.plot import Plot
 from cellbench.app.gui.widgets.table import Column, Table
 from cellbench.app.reports.wording import counted, number
@@ -44,8 +44,6 @@ class IdentifyView(View):
         self._found: tuple[Scenario, Identified] | None = None
         self.unknowns = Choice(_UNKNOWNS)
         self.iterations = number_field(500, 1, 100_000, decimals=0, step=100)
-        self.unknowns.setAccessibleName("Unknown")
-        self.iterations.setAccessibleName("Most iterations")
         self.summary = Label(wrap=True)
         self.plot = Plot("Iteration", "Log likelihood")
         self.table = Table(
@@ -57,22 +55,15 @@ class IdentifyView(View):
         )
         save = button("Save as a plant…", self._choose_file)
         results = Card(self.summary, (self.table, 1), row(None, save))
-        controls = row(
-            button("Identify", self.start, "primary"),
-            Label("Unknown", tone="muted"),
-            self.unknowns,
-            Label("Most iterations", tone="muted"),
-            self.iterations,
-            None,
-        )
+        fields = named(("Unknown", self.unknowns), ("Most iterations", self.iterations))
+        controls = row(button("Identify", self.start, "primary"), *fields, None)
         self.lay_out(split((Card(self.plot), 2), (results, 1), name="cps/identify"), {}, controls)
 
     def start(self) -> None:
-        self.iterations.interpretText()
         request, unknowns = self.bar.request(), self.unknowns.value()
         self.compute(
             "Identifying the plant",
-            partial(request.identify, unknowns, int(self.iterations.value())),
+            partial(request.identify, unknowns, int(typed(self.iterations))),
             lambda found: self._show(request.scenario, found, unknowns),
         )
 

@@ -8,8 +8,8 @@ from PySide6.QtWidgets import QWidget
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets import dialogs
 from cellbench.app.gui.widgets.controls import Choice, button, number_field
-from cellbench.app.gui.widgets.labels import ElidedLabel, Label, set_tip
-from cellbench.app.gui.widgets.layout import column, row
+from cellbench.app.gui.widgets.labels import ElidedLabel, set_tip
+from cellbench.app.gui.widgets.layout import column, named, row
 from cellbench.app.gui.widgets.pickers import FilePicker
 from cellbench.app.services.plants import Plant
 from cellbench.estimation.cps.tables import SHAPES
@@ -42,14 +42,14 @@ class PlantBar(QWidget):
         set_tip(self.fading, "How fast the filters forget. 1 is not at all.")
         set_tip(self.scale, "Of the sizes in the plant's file. 0 simulates a healthy plant.")
         source = row(
-            *_named(("Plant", self.plant)),
+            *named(("Plant", self.plant)),
             button("Open signals…", self.choose_signals, tip="A table of inputs and outputs."),
             self.origin,
             self._simulate,
             None,
-            *_named(("Intrusion", self.shape), ("Size", self.scale), ("Seed", self.seed)),
+            *named(("Intrusion", self.shape), ("Size", self.scale), ("Seed", self.seed)),
         )
-        bank = _named(("Bank", self.watch), ("Expects", self.assume), ("Fading", self.fading))
+        bank = named(("Bank", self.watch), ("Expects", self.assume), ("Fading", self.fading))
         reload = button("Read the files again", self.changed.emit, "flat")
         self.setLayout(column(source, row(*bank, None, reload)))
         self.plant.changed.connect(self._plant_changed)
@@ -71,12 +71,7 @@ class PlantBar(QWidget):
         return Plant(self._plant or EXAMPLE, self._signals_path, int(self.seed.value()), settings)
 
     def choose_signals(self) -> None:
-        dialogs.open_files(
-            self,
-            "Open the plant's signals",
-            lambda paths: self.use_signals(paths[0]),
-            TABLE_FILTERS,
-        )
+        dialogs.open_file(self, "Open the plant's signals", self.use_signals, TABLE_FILTERS)
 
     def use_signals(self, path: Path | None) -> None:
         self._signals_path = path
@@ -91,9 +86,3 @@ class PlantBar(QWidget):
         if self.plant.value() != self._plant:
             self._plant = self.plant.value()
             self.changed.emit()
-
-
-def _named(*fields: tuple[str, QWidget]) -> list[QWidget]:
-    for name, field in fields:
-        field.setAccessibleName(name)
-    return [each for name, field in fields for each in (Label(name, tone="muted"), field)]

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 from cellbench.app.gui.cps.plant_bar import PlantBar
 from cellbench.app.gui.cps.view import View
 from cellbench.app.gui.state.context import Context
-from cellbench.app.gui.widgets.controls import button, number_field
-from cellbench.app.gui.widgets.labels import ElidedLabel, Label
-from cellbench.app.gui.widgets.layout import Card, panel, row, split
+from cellbench.app.gui.widgets.controls import button, number_field, typed
+from cellbench.app.gui.widgets.labels import ElidedLabel
+from cellbench.app.gui.widgets.layout import Card, named, panel, row, split
 from cellbench.app.gui.widgets.plot import Plot
 from cellbench.app.gui.widgets.table import Column, Table
 from cellbench.app.reports.wording import counted, number, words
@@ -31,7 +31,6 @@ class StudyView(View):
         )
         super().__init__(context, bar, "How good is the bank?", advice)
         self.runs = number_field(200, 1, MAX_RUNS, decimals=0, step=50)
-        self.runs.setAccessibleName("Runs")
         self.summary = ElidedLabel()
         share = "{:.0%}".format
         self.table = Table(
@@ -52,11 +51,10 @@ class StudyView(View):
         results = Card(self.summary, self.table)
         content = split((results, 1), (Card(self.delays, self.isolated), 1), name="cps/study")
         start = button("Run the study", self.start, "primary")
-        self.lay_out(panel(content), {}, row(start, Label("Runs", tone="muted"), self.runs, None))
+        self.lay_out(panel(content), {}, row(start, *named(("Runs", self.runs)), None))
 
     def start(self) -> None:
-        self.runs.interpretText()
-        request, runs = self.bar.request(), int(self.runs.value())
+        request, runs = self.bar.request(), int(typed(self.runs))
 
         def work(progress: Progress) -> IntrusionStudy:
             from cellbench.estimation.cps.intrusion_study import study_intrusions

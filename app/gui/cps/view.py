@@ -8,8 +8,7 @@ from PySide6.QtWidgets import QWidget
 from cellbench.app.gui.cps.plant_bar import PlantBar
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.empty_state import EmptyOr, EmptyState
-from cellbench.app.gui.widgets.layout import Item, column
-from cellbench.app.gui.widgets.theme import GAP
+from cellbench.app.gui.widgets.layout import Item, under_tabs
 from cellbench.estimation.core.progress import Progress
 
 Result = TypeVar("Result")
@@ -25,9 +24,7 @@ class View(QWidget):
         self, content: QWidget, actions: Mapping[str, Callable[[], object]], *above: Item
     ) -> None:
         self.stack = EmptyOr(EmptyState(self._title, self._advice, actions), content)
-        layout = column(*above, (self.stack, 1))
-        layout.setContentsMargins(0, GAP, 0, 0)
-        self.setLayout(layout)
+        under_tabs(self, *above, (self.stack, 1))
 
     def forget(self) -> None:
         """Drops the result and any job under way, as they belong to other settings."""

@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-import time
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from PySide6.QtCore import Qt, QTimer
-from PySide6.QtGui import QHideEvent
-from PySide6.QtWidgets import QSlider
+from PySide6.QtCore import QSignalBlocker
 
 from cellbench.app.gui.cps.plant_bar import PlantBar
 from cellbench.app.gui.cps.view import View
@@ -18,6 +15,7 @@ from cellbench.app.gui.widgets.controls import Choice, button
 from cellbench.app.gui.widgets.exporting import export_table
 from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.layout import Card, panel, row, split
+from cellbench.app.gui.widgets.play_slider import PlaySlider
 from cellbench.app.gui.widgets.readout import Readout
 from cellbench.app.gui.widgets.table import Column, Table
 from cellbench.app.reports.wording import number, words
@@ -39,9 +37,6 @@ class WatchView(View):
         super().__init__(context, bar, "Watch a plant for intrusions", advice)
         self.watched: Watched | None = None
         self._started = False
-        self._since = (0.0, 0)
-        self._timer = QTimer(self, interval=_FRAME_MS)
-        self._timer.timeout.connect(self._advance)
         self.plots = WatchPlots()
         self.verdict = Readout("Likeliest")
         self.episodes = Table(
@@ -61,24 +56,18 @@ class WatchView(View):
             ],
             key=lambda each: each[0],
         )
-        self.play = button("Play", self._toggle, "primary")
-        self.position = QSlider(Qt.Orientation.Horizontal)
+        self.position = PlaySlider("Step", _FRAME_MS)
         self.output, self.input = Choice(), Choice()
-        for field, name in (
-            (self.position, "Step"),
-            (self.output, "Output"),
-            (self.input, "Input"),
-        ):
-            field.setAccessibleName(name)
+        self.output.setAccessibleName("Output")
+        self.input.setAccessibleName("Input")
         self.step = Label()
         self.position.valueChanged.connect(self._show_step)
-        self.position.actionTriggered.connect(lambda: self._set_playing(False))
         for choice in (self.output, self.input):
             choice.currentIndexChanged.connect(self._show_step)
         self.episodes.row_clicked.connect(lambda each: self.plots.set_cursor(each.start_step))
         side = panel(self.verdict, (Card(self.episodes), 1), (Card(self.detectors), 1))
         controls = row(
-            self.play,
+            self.position.play,
             (self.position, 1),
             self.step,
             self.output,
@@ -95,13 +84,10 @@ class WatchView(View):
         self.compute("Watching the plant", request.watch, lambda watched: self._show(watched, play))
 
     def forget(self) -> None:
-        self._set_playing(False)
+        self.position.set_playing(False)
         super().forget()
         if self._started or self.bar.request().signals_path:
             self.start(play=False)
-
-    def hideEvent(self, event: QHideEvent) -> None:
-        self._set_playing(False)
 
     def _show(self, watched: Watched, play: bool) -> None:
         self.watched = watched
@@ -109,15 +95,15 @@ class WatchView(View):
         self.input.set_options(watched.scenario.inputs)
         for choice in (self.output, self.input):
             choice.setVisible(choice.count() > 1)
-        self.output.blockSignals(True)
-        self.output.setCurrentIndex(watched.scenario.channel("sensor"))
-        self.output.blockSignals(False)
+        with QSignalBlocker(self.output):
+            self.output.setCurrentIndex(watched.scenario.channel("sensor"))
         self.plots.load(watched)
         self.position.setRange(0, len(watched.signals) - 1)
         self.position.setPageStep(max(len(watched.signals) // 20, 1))
+        self.position.steps_per_s = self.position.maximum() / _PLAY_S
         self.position.setValue(self.position.maximum())
         self._show_step()
-        self._set_playing(play and self.isVisible())
+        self.position.set_playing(play and self.isVisible())
 
     def _show_step(self) -> None:
         if self.watched is None:
@@ -142,28 +128,6 @@ class WatchView(View):
         self.detectors.set_rows(
             [(name, count, count / (step + 1)) for name, count in counts.items()]
         )
-
-    def _toggle(self) -> None:
-        self._set_playing(not self._timer.isActive())
-
-    def _set_playing(self, playing: bool) -> None:
-        self.play.setText("Pause" if playing else "Play")
-        if not playing:
-            self._timer.stop()
-            return
-        if self.position.value() == self.position.maximum():
-            self.position.setValue(0)
-        self._since = (time.monotonic(), self.position.value())
-        self._timer.start()
-
-    def _advance(self) -> None:
-        began_s, first = self._since
-        last = self.position.maximum()
-        self.position.setValue(
-            min(first + int(last * (time.monotonic() - began_s) / _PLAY_S), last)
-        )
-        if self.position.value() == last:
-            self._set_playing(False)
 
     def _choose_export(self) -> None:
         if self.watched is not None:

@@ -1,20 +1,15 @@
 """How each kind of alarm stands, in words."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from cellbench.app.gui.models.alarms import TONES
+from cellbench.app.gui.widgets.theme import Tone
 from cellbench.app.reports.wording import clock
+from cellbench.db.store.records import StoredAlarm
 from cellbench.estimation.core import columns
 from cellbench.estimation.core.alarms import AlarmKind
 from cellbench.estimation.switched_banks.labels import bank_count
-
-if TYPE_CHECKING:
-    from cellbench.app.gui.widgets.theme import Tone
-    from cellbench.db.store.records import StoredAlarm
 
 _NO_PROBE = (columns.TEMPERATURE, "No probe")
 # A kind that nothing watches must not be shown as clear.
@@ -52,9 +47,7 @@ def kind_statuses(
 
 
 def _without_alarm(kind: AlarmKind, labels: Collection[str]) -> KindStatus:
-    if bank_count(labels) and kind in _NOT_ON_BANKS:
+    if not labels or (bank_count(labels) and kind in _NOT_ON_BANKS):
         return KindStatus("Not watched", "muted")
     needed, lacking = _NEEDS.get(kind, (columns.VOLTAGE, ""))
-    if not labels:
-        return KindStatus("Not watched", "muted")
     return KindStatus("Clear", "good") if needed in labels else KindStatus(lacking, "muted")

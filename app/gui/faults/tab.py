@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from PySide6.QtWidgets import QStackedWidget, QTabBar, QWidget
+from PySide6.QtWidgets import QStackedWidget, QWidget
 
 from cellbench.app.gui.faults.alarm_list import AlarmList
 from cellbench.app.gui.faults.banks.view import BanksView
@@ -15,7 +15,7 @@ from cellbench.app.gui.sessions.analysis_dialog import offer_analysis
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.controls import button
 from cellbench.app.gui.widgets.empty_state import EmptyOr, EmptyState
-from cellbench.app.gui.widgets.layout import Card, page, row, scrolling, split
+from cellbench.app.gui.widgets.layout import Card, page, row, scrolling, split, switched
 from cellbench.estimation.core.alarms import Alarm
 from cellbench.estimation.switched_banks.labels import bank_count
 
@@ -52,11 +52,9 @@ class FaultsTab(QWidget):
         self._checked = EmptyOr(unchecked, self._evidence)
         self._watched = EmptyOr(idle, self._checked)
 
-        self.views, self._stack = QTabBar(), QStackedWidget()
-        self.views.setUsesScrollButtons(False)
-        self.views.currentChanged.connect(self._stack.setCurrentIndex)
-        self.add_view("Detectors", self._watched)
-        self.add_view("Reactions", scrolling(self.reactions))
+        self.views, self._stack = switched(
+            {"Detectors": self._watched, "Reactions": scrolling(self.reactions)}
+        )
         self._whole = button("Whole session", self._show_everything, "flat")
         self.inject = button("Inject a fault…", lambda: InjectDialog(self, context).show())
         self._calibrate = button("Calibrate…", lambda: CalibrateDialog(self, context).show())
@@ -68,11 +66,6 @@ class FaultsTab(QWidget):
         tiles.setFixedWidth(_TILES_WIDTH)
         page(self, row(tiles, (split((card, 7), (self.alarms, 3), name="faults"), 1)))
         feed.follow(self, self.refresh)
-
-    def add_view(self, title: str, view: QWidget) -> None:
-        """Adds a view to the middle, between the tiles and the alarms."""
-        self._stack.addWidget(view)
-        self.views.addTab(title)
 
     def refresh(self) -> None:
         feed = self._context.feed

@@ -1,9 +1,6 @@
 """A tile for each kind of alarm, which says how that kind stands at the present."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QMouseEvent
@@ -14,10 +11,8 @@ from cellbench.app.gui.state.feed import Feed
 from cellbench.app.gui.widgets.labels import ElidedLabel, Label, restyle
 from cellbench.app.gui.widgets.layout import Card, column
 from cellbench.app.reports.wording import words
+from cellbench.db.store.records import StoredAlarm
 from cellbench.estimation.core.alarms import AlarmKind
-
-if TYPE_CHECKING:
-    from cellbench.db.store.records import StoredAlarm
 
 
 class Tile(Card):

@@ -1,5 +1,7 @@
 """Every channel at a glance."""
 
+from PySide6.QtCore import QSignalBlocker
+
 from cellbench.app.gui.models import alarms
 from cellbench.app.gui.models.run_words import state_tone
 from cellbench.app.gui.state.context import Context
@@ -62,11 +64,10 @@ class ChannelTable(Table):
     def refresh(self) -> None:
         runs = self._context.runs
         watched = runs.channel_of(self._context.feed.run)
-        self.blockSignals(True)
-        self.set_rows(runs.channels)
-        if self.selected() != ([watched] if watched else []):
-            self.select(lambda channel: channel is watched)
-        self.blockSignals(False)
+        with QSignalBlocker(self):
+            self.set_rows(runs.channels)
+            if self.selected() != ([watched] if watched else []):
+                self.select(lambda channel: channel is watched)
 
     def _watch_selected(self) -> None:
         for channel in self.selected():

@@ -1,7 +1,7 @@
 """Readouts and plots of the feed, under the controls of its run."""
 
 from PySide6.QtGui import QResizeEvent
-from PySide6.QtWidgets import QProgressBar, QStackedWidget, QTabBar, QWidget
+from PySide6.QtWidgets import QProgressBar, QWidget
 
 from cellbench.app.gui.live.channels import ChannelTable
 from cellbench.app.gui.live.event_log import EventLog
@@ -13,7 +13,7 @@ from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.controls import Choice, button
 from cellbench.app.gui.widgets.empty_state import EmptyOr, EmptyState
 from cellbench.app.gui.widgets.labels import ElidedLabel
-from cellbench.app.gui.widgets.layout import Card, page, panel, row
+from cellbench.app.gui.widgets.layout import Card, page, panel, row, switched
 from cellbench.app.gui.widgets.signal_plots import SignalPlots
 from cellbench.app.reports.wording import clock
 
@@ -32,16 +32,14 @@ class LiveTab(QWidget):
         self.readouts = Readouts()
         self.signals, self.health = SignalPlots(feed), HealthPlots(feed)
         self.events, self.channels = EventLog(context), ChannelTable(context)
-        self.views, stack = QTabBar(), QStackedWidget()
-        self.views.setUsesScrollButtons(False)
-        for title, view in {
-            "Signals": self.signals,
-            "Health": self.health,
-            "Events": self.events,
-            "Channels": self.channels,
-        }.items():
-            self.views.addTab(title)
-            stack.addWidget(view)
+        self.views, stack = switched(
+            {
+                "Signals": self.signals,
+                "Health": self.health,
+                "Events": self.events,
+                "Channels": self.channels,
+            }
+        )
         self.remark = ElidedLabel(tone="muted")
         self.busy = QProgressBar(maximum=0)
         self.busy.setFixedWidth(70)
@@ -65,7 +63,6 @@ class LiveTab(QWidget):
         content = panel(self.run_bar, self.replay_heading, (row(self.readouts, (card, 1)), 1))
         self.body = EmptyOr(empty, content)
         page(self, self.body)
-        self.views.currentChanged.connect(stack.setCurrentIndex)
         self.views.currentChanged.connect(self.refresh)
         self.span.currentIndexChanged.connect(self._set_span)
         feed.follow(self, self.refresh)

@@ -1,17 +1,13 @@
 """Which alarms are open, and which of them matters most."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from cellbench.app.reports.wording import words
+from cellbench.db.store.records import StoredAlarm
 from cellbench.estimation.core.alarms import Alarm, Severity
 from cellbench.estimation.switched_banks.labels import about
-
-if TYPE_CHECKING:
-    from cellbench.db.store.records import StoredAlarm
 
 TONES: dict[Severity, Literal["notice", "warning", "critical"]] = {
     Severity.NOTICE: "notice",

@@ -1,14 +1,9 @@
 """A session's origin as text for a person to read."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING
 
 from cellbench.app.reports.wording import words
-
-if TYPE_CHECKING:
-    from cellbench.db.store.records import Provenance, Session
+from cellbench.db.store.records import Provenance, Session
 
 _LONGEST_VALUE = 2000
 

@@ -1,17 +1,13 @@
 """How the state of runs is put into words."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
+from cellbench.app.engine.status import RunStatus
 from cellbench.app.reports.wording import duration, words
-
-if TYPE_CHECKING:
-    from cellbench.app.engine.status import RunStatus
-    from cellbench.db.store.records import Analysis, Session
+from cellbench.db.store.records import Analysis, Session
 
 StateTone = Literal["plain", "muted", "good", "notice", "warning", "critical"]
 

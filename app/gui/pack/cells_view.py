@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+from PySide6.QtCore import QSignalBlocker
 from PySide6.QtWidgets import QWidget
 
 from cellbench.app.gui.pack.cell_plots import CellBars, HeatMap
@@ -38,7 +39,6 @@ class CellsView(QWidget):
         self.weak_count = Readout("Weak cells", decimals=0, large=False)
         self.blind_note = Label(BLIND_NOTE, tone="warning", wrap=True)
         self.quantity = Choice({quantity.name: quantity for quantity in QUANTITIES})
-        self.quantity.setAccessibleName("Quantity shown")
         self.heat_map, self.bars = HeatMap(), CellBars()
         self.weak = Table(
             [
@@ -128,11 +128,10 @@ class CellsView(QWidget):
             self.weak_count.set(0, f"none of {counted(len(now.voltage_V), 'cell')}", "good")
 
     def _show_history(self, moments: Sequence[PackMoment], weak: Sequence[WeakCell]) -> None:
-        self.cell.blockSignals(True)
-        self.cell.setMaximum(len(moments[0].voltage_V))
-        if weak and not self._chosen_by_hand:
-            self.cell.setValue(weak[0].cell)
-        self.cell.blockSignals(False)
+        with QSignalBlocker(self.cell):
+            self.cell.setMaximum(len(moments[0].voltage_V))
+            if weak and not self._chosen_by_hand:
+                self.cell.setValue(weak[0].cell)
         cell, times_s = round(self.cell.value()), [moment.time_s for moment in moments]
         for lane, quantity in enumerate(_HISTORY):
             values = quantity.over(moments)

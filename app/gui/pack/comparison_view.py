@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING
 from PySide6.QtWidgets import QCheckBox, QWidget
 
 from cellbench.app.gui.state.jobs import Jobs
-from cellbench.app.gui.widgets.controls import button, number_field
+from cellbench.app.gui.widgets.controls import button, number_field, typed
 from cellbench.app.gui.widgets.empty_state import EmptyOr, EmptyState
-from cellbench.app.gui.widgets.labels import Label
-from cellbench.app.gui.widgets.layout import Card, column, panel, row
+from cellbench.app.gui.widgets.layout import Card, column, named, panel, row
 from cellbench.app.gui.widgets.plot import Style
 from cellbench.app.gui.widgets.readout import Readout
 from cellbench.app.gui.widgets.time_plots import TimePlots
@@ -29,7 +28,6 @@ class ComparisonView(QWidget):
         self.cells = number_field(5, 2, 1000, "cells", decimals=0)
         self.cells.setAccessibleName("Cells in series")
         self.seed = number_field(1, 1, 1e6, decimals=0)
-        self.seed.setAccessibleName("Seed")
         self.balancing = QCheckBox("Balancing currents")
         self.balancing.setChecked(True)
         self.readouts = {
@@ -46,14 +44,12 @@ class ComparisonView(QWidget):
         )
         figures = row(*((readout, 1) for readout in self.readouts.values()))
         self.body = EmptyOr(empty, panel(figures, (Card(self.plots), 1)))
-        settings = (self.cells, Label("Seed", tone="muted"), self.seed, self.balancing)
+        settings = (self.cells, *named(("Seed", self.seed)), self.balancing)
         controls = row(*settings, button("Simulate", self.compare, "primary"), None)
         self.setLayout(column(controls, (self.body, 1)))
 
     def compare(self) -> None:
-        for field in (self.cells, self.seed):
-            field.interpretText()
-        setting = (round(self.cells.value()), round(self.seed.value()), self.balancing.isChecked())
+        setting = (round(typed(self.cells)), round(typed(self.seed)), self.balancing.isChecked())
 
         def work(progress: Progress) -> tuple[SimulatedString, dict[str, FilterScore]]:
             from cellbench.app.papers.string_trials import compare_filters, simulate_string

@@ -10,7 +10,9 @@ from cellbench.app.gui.state.context import Context
 from cellbench.estimation.core.progress import Progress
 
 if TYPE_CHECKING:
-    from cellbench.app.services.packs import GrowingSurvey, PackPicture
+    from cellbench.app.services.packs import PackPicture, Survey
+
+_BLOCK_ROWS = 2000
 
 
 class Surveyor(QObject):
@@ -21,7 +23,7 @@ class Surveyor(QObject):
         self._jobs, self._feed = context.jobs, context.feed
         self._cell_name: str | None = None
         self._series = 0
-        self._survey: GrowingSurvey | None = None
+        self._survey: Survey | None = None
         self.picture: PackPicture | None = None
         self.problem = ""
         self._feed.switched.connect(self._restart)
@@ -36,13 +38,16 @@ class Surveyor(QObject):
         store, session, settings = feed.store, feed.session, feed.settings
         if store is None or session is None or self.problem or self._jobs.is_running(self):
             return
-        cell, rows = self._cell_name or feed.cell, session.sample_count
+        named, cell, rows = self._cell_name, feed.cell, session.sample_count
 
-        def work(progress: Progress) -> tuple[GrowingSurvey, PackPicture]:
-            from cellbench.app.services.packs import GrowingSurvey
+        def work(progress: Progress) -> tuple[Survey, PackPicture]:
+            from cellbench.app.services.packs import Survey
+            from cellbench.estimation.cell.file import load_cell
 
-            going = survey or GrowingSurvey(store, session.number, cell, series, settings, rows)
-            return going, going.up_to(rows, progress)
+            going = survey or Survey(load_cell(named) if named else cell, series, settings, rows)
+            starts = range(going.rows, rows, _BLOCK_ROWS)
+            blocks = (store.samples(session.number, s, min(s + _BLOCK_ROWS, rows)) for s in starts)
+            return going, going.add(blocks, rows, progress)
 
         if rows > (survey.rows if survey else 0):
             self._jobs.start(
@@ -59,7 +64,7 @@ class Surveyor(QObject):
         self._survey, self.picture, self.problem = None, None, ""
         self.changed.emit()
 
-    def _take(self, found: tuple[GrowingSurvey, PackPicture]) -> None:
+    def _take(self, found: tuple[Survey, PackPicture]) -> None:
         self._survey, self.picture = found
         self.changed.emit()
 

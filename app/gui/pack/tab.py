@@ -1,6 +1,6 @@
 """The cells of the pack being watched, and the two pack filters on a simulation."""
 
-from PySide6.QtWidgets import QStackedWidget, QTabBar, QWidget
+from PySide6.QtWidgets import QWidget
 
 from cellbench.app.gui.pack.cells_view import CellsView
 from cellbench.app.gui.pack.comparison_view import ComparisonView
@@ -8,8 +8,7 @@ from cellbench.app.gui.pack.surveyor import Surveyor
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.controls import button, number_field
 from cellbench.app.gui.widgets.empty_state import EmptyOr, EmptyState
-from cellbench.app.gui.widgets.labels import Label
-from cellbench.app.gui.widgets.layout import page, panel, row
+from cellbench.app.gui.widgets.layout import named, page, panel, row, switched
 from cellbench.app.gui.widgets.pickers import FilePicker
 from cellbench.app.services.demos import leaking_pack_request
 
@@ -30,21 +29,15 @@ class PackTab(QWidget):
         }
         self.body = EmptyOr(EmptyState("No pack is being watched", _ADVICE, actions), self.cells)
         self.model = FilePicker("cells", context, none_text="The session's own")
-        self.model.setAccessibleName("Cell model")
         self.series = number_field(0, 0, 10_000, decimals=0)
         self.series.setSpecialValueText("Automatic")
-        self.series.setAccessibleName("Cells in series")
         self.unpin = button("Back to the present", lambda: feed.set_cursor(None))
         fields = {"Show": self.cells.quantity, "Cell model": self.model, "In series": self.series}
-        named = [w for name, field in fields.items() for w in (Label(name, tone="muted"), field)]
-        self._settings = panel(row(self.unpin, *named))
-        self.views, stack = QTabBar(), QStackedWidget()
-        self.views.setUsesScrollButtons(False)
-        for title, view in {"Cells": self.body, "Dense and full filters": self.comparison}.items():
-            self.views.addTab(title)
-            stack.addWidget(view)
+        self._settings = panel(row(self.unpin, *named(*fields.items())))
+        self.views, stack = switched(
+            {"Cells": self.body, "Dense and full filters": self.comparison}
+        )
         page(self, row(self.views, None, self._settings), (stack, 1))
-        self.views.currentChanged.connect(stack.setCurrentIndex)
         self.views.currentChanged.connect(self.refresh)
         self.model.changed.connect(self._use_model)
         self.series.valueChanged.connect(self._use_model)

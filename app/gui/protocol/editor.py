@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from PySide6.QtCore import QEvent, QRect, QRectF, Qt
+from PySide6.QtCore import QEvent, QRect, QRectF, QSignalBlocker, Qt
 from PySide6.QtGui import (
     QFontDatabase,
     QPainter,
@@ -104,9 +104,8 @@ class ProtocolEditor(QPlainTextEdit):
     def changeEvent(self, event: QEvent) -> None:
         super().changeEvent(event)
         if event.type() == QEvent.Type.StyleChange and hasattr(self, "_gutter"):
-            self.blockSignals(True)
-            self._highlighter.rehighlight()
-            self.blockSignals(False)
+            with QSignalBlocker(self):
+                self._highlighter.rehighlight()
             self.show_remarks(list(self.remarks.values()))
 
     def _cursor_at(self, remark: Remark) -> QTextCursor:

@@ -1,6 +1,5 @@
 """The editor, its dry run, and the Start button."""
 
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -87,7 +86,8 @@ class ProtocolTab(QWidget):
         return self.editor.toPlainText() != self._saved_text
 
     def open_protocol(self, source: str | Path) -> None:
-        self._unless_edited(lambda: self._load(str(source)))
+        load = partial(self._load, str(source))
+        dialogs.unless_edited(self, self.is_edited, "The protocol in the editor", load)
 
     def choose_destination(self) -> None:
         is_bundled = self._path.is_relative_to(RESOURCES)
@@ -137,13 +137,6 @@ class ProtocolTab(QWidget):
         if picked is not None and picked != self._source:
             self._show_source()
             self.open_protocol(picked)
-
-    def _unless_edited(self, replace: Callable[[], object]) -> None:
-        if self.is_edited:
-            text = "The protocol in the editor has changes that are not saved."
-            dialogs.confirm(self, "Discard your changes?", text, "Discard", replace)
-        else:
-            replace()
 
     def _load(self, source: str) -> None:
         path = locate("protocols", source)

@@ -23,16 +23,15 @@ def offer_analysis(
 ) -> None:
     """`on_done` gets the number of the stored analysis."""
 
-    def done(analysis: int) -> None:
-        context.analysed.emit()
-        if on_done:
-            on_done(analysis)
-
     def ask(log: Log) -> None:
-        AnalysisDialog(parent, context, session, log, done, other_answers or {}).show()
+        AnalysisDialog(parent, context, session, log, on_done, other_answers or {}).show()
 
+    # With a key, a double click opens one dialog.
     context.jobs.start(
-        "Opening", lambda _: session_log(context.store, session.number), ask, key=AnalysisDialog
+        "Opening",
+        lambda _: session_log(context.store, session.number),
+        ask,
+        key=(parent, "analysis"),
     )
 
 
@@ -45,7 +44,7 @@ class AnalysisDialog(Dialog):
         context: Context,
         session: Session,
         log: Log,
-        on_done: Callable[[int], object],
+        on_done: Callable[[int], object] | None,
         other_answers: Answers,
     ) -> None:
         super().__init__(parent, f"Estimate over {session.name}")
@@ -83,4 +82,5 @@ class AnalysisDialog(Dialog):
 
             return analyse(context.store, number, cell, settings, progress)
 
-        context.jobs.start(f"Estimating over session {number}", work, self._on_done)
+        title = f"Estimating over session {number}"
+        context.jobs.start(title, work, self._on_done, on_end=context.analysed.emit)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Iterable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -18,16 +17,11 @@ from cellbench.app.reports.wording import counted
 from cellbench.estimation.core.progress import Progress
 
 if TYPE_CHECKING:
-    from cellbench.db.importers.mapping import ColumnMapping
+    from cellbench.db.importers.mapping import ColumnMapping, NeedsMappingError
     from cellbench.db.importers.preview import Preview
     from cellbench.db.importers.storing import ImportResult
 
-
-@dataclass(frozen=True)
-class _Question:
-    preview: Preview
-    cause: str
-    fields: tuple[str, ...]
+    _Question = tuple[NeedsMappingError, Preview]
 
 
 class Importer(QObject):
@@ -72,10 +66,10 @@ class Importer(QObject):
         try:
             return import_log(self._context.store, path, mapping, progress)
         except NeedsMappingError as error:
-            return _Question(preview_log(path, mapping), error.cause, tuple(error.fields))
+            return error, preview_log(path, mapping)
 
     def _take(self, path: Path, outcome: ImportResult | _Question) -> None:
-        if isinstance(outcome, _Question):
+        if isinstance(outcome, tuple):
             self._ask(path, outcome)
             return
         if outcome.duplicate:
@@ -101,14 +95,6 @@ class Importer(QObject):
             self._next()
 
         self._asking = True
-        dialog = MappingDialog(
-            self._widget,
-            self._context,
-            path,
-            question.preview,
-            question.cause,
-            question.fields,
-            retry,
-        )
+        dialog = MappingDialog(self._widget, self._context, path, *question, retry)
         dialog.rejected.connect(carry_on)
         dialog.show()

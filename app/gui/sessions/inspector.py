@@ -2,8 +2,6 @@
 
 from functools import partial
 
-from PySide6.QtWidgets import QStackedWidget, QTabBar
-
 from cellbench.app.gui.sessions import actions
 from cellbench.app.gui.sessions.compare_view import CompareView
 from cellbench.app.gui.sessions.details_view import DetailsView
@@ -13,7 +11,7 @@ from cellbench.app.gui.shell.resuming import RESUMABLE, offer_resume
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.controls import button, menu_button
 from cellbench.app.gui.widgets.labels import ElidedLabel
-from cellbench.app.gui.widgets.layout import Card, column, row
+from cellbench.app.gui.widgets.layout import Card, column, row, switched
 from cellbench.app.reports.wording import counted, duration, local_time, words
 from cellbench.db.store.records import Session
 
@@ -32,11 +30,7 @@ class Inspector(Card):
             "Overlay": self.overlay,
             "Details": self.details,
         }
-        self.views, stack = QTabBar(), QStackedWidget()
-        self.views.setUsesScrollButtons(False)
-        for title, view in self._views.items():
-            self.views.addTab(title)
-            stack.addWidget(view)
+        self.views, stack = switched(self._views)
         self.replay = button("Replay", self.open_selected, "primary")
         self.resume = button("Resume…", self._resume)
         exports = {text: partial(self._export, end) for text, end in actions.EXPORTS.items()}
@@ -46,7 +40,6 @@ class Inspector(Card):
         self.body.addLayout(row((heading, 1), self.replay, self.resume, self.export, self.delete))
         self.body.addLayout(row(self.views, None))
         self.body.addWidget(stack, 1)
-        self.views.currentChanged.connect(stack.setCurrentIndex)
         context.analysed.connect(self.plots.reload)
         context.analysed.connect(self.comparison.reload)
 

@@ -6,6 +6,7 @@ from operator import itemgetter
 from pathlib import Path
 from zoneinfo import available_timezones
 
+from PySide6.QtCore import QSignalBlocker
 from PySide6.QtWidgets import QGridLayout, QWidget
 
 from cellbench.app.gui.state.context import Context
@@ -14,7 +15,7 @@ from cellbench.app.gui.widgets.dialogs import Dialog
 from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.table import Column, Table
 from cellbench.app.reports.wording import words
-from cellbench.db.importers.mapping import CHOICES, ColumnMapping
+from cellbench.db.importers.mapping import CHOICES, ColumnMapping, NeedsMappingError
 from cellbench.db.importers.preview import Preview, preview_log
 
 _AUTOMATIC = "Recognise it"
@@ -29,9 +30,8 @@ class MappingDialog(Dialog):
         parent: QWidget,
         context: Context,
         path: Path,
+        unsettled: NeedsMappingError,
         preview: Preview,
-        cause: str,
-        unsettled: tuple[str, ...],
         on_mapped: Callable[[ColumnMapping], object],
     ) -> None:
         super().__init__(parent, f"How should {path.name} be read?")
@@ -41,7 +41,7 @@ class MappingDialog(Dialog):
         grid = QGridLayout()
         for index, (name, choice) in enumerate(self.choices.items()):
             title, label = _TITLES.get(name, words(name)), Label()
-            label.say(title, "warning" if name in unsettled else "muted")
+            label.say(title, "warning" if name in unsettled.fields else "muted")
             choice.setAccessibleName(title)
             across, down = divmod(index, _FIELDS_A_COLUMN)
             grid.addWidget(label, down, 2 * across)
@@ -49,7 +49,7 @@ class MappingDialog(Dialog):
             grid.setColumnStretch(2 * across + 1, 1)
         self._show(preview)
         self.cause = Label(wrap=True)
-        self.cause.say(cause, "warning")
+        self.cause.say(unsettled.cause, "warning")
         self.lay_out(
             self.cause,
             (self.table, 1),
@@ -79,11 +79,10 @@ class MappingDialog(Dialog):
         }
         for name, choice in self.choices.items():
             options = {text: text for text in offered[name]}
-            choice.blockSignals(True)
-            choice.set_options({_AUTOMATIC: None, **options})
-            choice.choose(getattr(preview.mapping, name))
-            choice.setEnabled(bool(options))
-            choice.blockSignals(False)
+            with QSignalBlocker(choice):
+                choice.set_options({_AUTOMATIC: None, **options})
+                choice.choose(getattr(preview.mapping, name))
+                choice.setEnabled(bool(options))
 
     def _preview_sheet(self) -> None:
         mapping = ColumnMapping(sheet=self.choices["sheet"].value())

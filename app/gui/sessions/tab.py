@@ -81,7 +81,7 @@ class SessionsTab(QWidget):
         delete.activated.connect(self.inspector.delete_selected)
 
     def choose_files(self) -> None:
-        dialogs.open_files(self, "Import logs", self.import_files, several=True)
+        dialogs.open_files(self, "Import logs", self.import_files)
 
     def import_files(self, paths: Iterable[Path]) -> None:
         self.importer.add(paths)

@@ -5,7 +5,6 @@ from PySide6.QtGui import QKeySequence, QMouseEvent, QShortcut
 from PySide6.QtWidgets import QFrame, QTabBar
 
 from cellbench.app.gui.models import alarms, run_words
-from cellbench.app.gui.shell.tabs import TABS
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.controls import button
 from cellbench.app.gui.widgets.labels import ElidedLabel, set_tip
@@ -70,7 +69,7 @@ class Header(QFrame):
         worst = max(alarmed, key=lambda channel: alarms.urgency(channel.alarms[0]), default=None)
         if worst is not None and worst is not context.runs.channel_of(context.feed.run):
             context.watch(worst)
-        context.show_tab("Faults" if "Faults" in TABS else "Live")
+        context.show_tab("Faults")
 
     def _refresh(self) -> None:
         channels, feed = self._context.runs.channels, self._context.feed

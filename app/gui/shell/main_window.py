@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import QByteArray, Qt, QTimer
+from PySide6.QtCore import QByteArray, QSignalBlocker, Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QIcon, QKeySequence, QShortcut
 from PySide6.QtWidgets import QApplication, QDialog, QMainWindow, QSplitter, QStackedWidget, QWidget
 
@@ -73,9 +73,8 @@ class MainWindow(QMainWindow):
             for key, splitter in _splitters(title, tab).items():
                 splitter.restoreState(_from_text(self.context.settings.get(key, "")))
         self._stack.setCurrentWidget(self.tabs[title])
-        self.header.tabs.blockSignals(True)
-        self.header.tabs.setCurrentIndex(list(TABS).index(title))
-        self.header.tabs.blockSignals(False)
+        with QSignalBlocker(self.header.tabs):
+            self.header.tabs.setCurrentIndex(list(TABS).index(title))
         self._place_replay_bar()
         return self.tabs[title]
 

@@ -1,6 +1,6 @@
 """The replay's controls, which stay under whichever tab shows it."""
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtWidgets import QSlider
 
 from cellbench.app.gui.state.context import Context
@@ -61,6 +61,5 @@ class ReplayBar(Card):
             self.play.setEnabled(end_s > start_s)
             self.position.setText(f"{clock(feed.now_s)} of {clock(end_s)}")
             done = (feed.now_s - start_s) / (end_s - start_s) if end_s > start_s else 1
-            self.scrubber.blockSignals(True)
-            self.scrubber.setValue(round(done * _POSITIONS))
-            self.scrubber.blockSignals(False)
+            with QSignalBlocker(self.scrubber):
+                self.scrubber.setValue(round(done * _POSITIONS))

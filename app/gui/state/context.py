@@ -14,6 +14,8 @@ from cellbench.app.gui.state.jobs import Jobs
 from cellbench.app.gui.state.player import Player
 from cellbench.app.gui.state.runs import Channel, Runs
 from cellbench.app.gui.state.settings import Settings
+from cellbench.app.services import demos
+from cellbench.app.services.sessions import store_named
 
 if TYPE_CHECKING:
     from cellbench.app.engine.request import RunRequest
@@ -56,11 +58,9 @@ class Context(QObject):
         return self.store_at(self.db)
 
     def store_at(self, location: str | None) -> Store:
-        from cellbench.db.store.store import open_store
-
         with self._opening:
             if location not in self._stores:
-                store = open_store(location)
+                store = store_named(location, create=True)
                 if (known := self._stores.setdefault(store.name, store)) is not store:
                     store.close()
                 self._stores[location] = known
@@ -92,9 +92,7 @@ class Context(QObject):
         self.runs.start(request, show)
 
     def start_demo(self, tab: str | None = "Live") -> None:
-        from cellbench.app.services.demos import demo_request
-
-        self.start_run(demo_request(self.db), tab)
+        self.start_run(demos.demo_request(self.db), tab)
 
     def watch(self, channel: Channel) -> None:
         """Makes a run the feed."""

@@ -13,7 +13,7 @@ from PySide6.QtWidgets import QWidget
 
 from cellbench.app.gui.models.alarms import open_at
 from cellbench.app.gui.state.jobs import Jobs
-from cellbench.app.services.session_reader import Description, Detail, Piece, SessionReader
+from cellbench.app.services.session_reader import Detail, Piece, SessionReader
 from cellbench.app.services.sessions import acknowledge
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.columns import TIME
@@ -23,7 +23,7 @@ from cellbench.estimation.monitor.settings import MonitorSettings
 
 if TYPE_CHECKING:
     from cellbench.app.engine.processes.client import RunClient
-    from cellbench.db.store.records import Analysis, Provenance, Session, StoredAlarm
+    from cellbench.db.store.records import Analysis, Session, StoredAlarm
     from cellbench.db.store.store import Store
     from cellbench.estimation.cell.model import Cell
 
@@ -54,12 +54,13 @@ class Feed(QObject):
     def _forget(self) -> None:
         self.run: RunClient | None = None
         self.session: Session | None = None
+        self.analysis: Analysis | None = None
+        self.cell: Cell | None = None
         self.cursor_s: float | None = None
         self.playhead_s: float | None = None
         self.loaded = 1.0
         self.problem = ""
         self._reader: SessionReader | None = None
-        self._description: Description | None = None
         self._main, self._extras, self._estimates = History(), History(), History()
         self._derived = History()
         self._sample_labels: list[str] = []
@@ -91,21 +92,9 @@ class Feed(QObject):
         return self._reader is not None and self.run is None
 
     @property
-    def cell(self) -> Cell | None:
-        return self._description.cell if self._description else None
-
-    @property
-    def analysis(self) -> Analysis | None:
-        return self._description.analysis if self._description else None
-
-    @property
     def settings(self) -> MonitorSettings:
         """Those that its estimates were made with."""
         return MonitorSettings.from_json(self.analysis.settings if self.analysis else {})
-
-    @property
-    def provenance(self) -> Provenance | None:
-        return self._description.provenance if self._description else None
 
     @property
     def labels(self) -> list[str]:
@@ -225,7 +214,7 @@ class Feed(QObject):
     def _take(self, piece: Piece) -> None:
         is_first = self.session is None
         before = (self.session, self._alarms, self.loaded, self.problem)
-        self.session, self._description = piece.session, piece.description
+        self.session, self.analysis, self.cell = piece.session, piece.analysis, piece.cell
         self._alarms, self.loaded, self.problem = list(piece.alarms), piece.loaded, ""
         self._sample_labels = list(piece.sample_labels)
         self._main.append(piece.summary, is_summary=True)

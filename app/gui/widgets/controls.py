@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Literal
 
+from PySide6.QtCore import QSignalBlocker
 from PySide6.QtWidgets import QComboBox, QDoubleSpinBox, QMenu, QPushButton
 
 from cellbench.app.gui.widgets.labels import set_tip
@@ -49,12 +50,11 @@ class Choice(QComboBox):
         """Replaces the options without a signal, keeping the chosen text if it is still there."""
         table = options if isinstance(options, Mapping) else {text: text for text in options}
         chosen = self.currentText()
-        was_blocked = self.blockSignals(True)
-        self._values = list(table.values())
-        self.clear()
-        self.addItems(list(table))
-        self.setCurrentText(chosen)
-        self.blockSignals(was_blocked)
+        with QSignalBlocker(self):
+            self._values = list(table.values())
+            self.clear()
+            self.addItems(list(table))
+            self.setCurrentText(chosen)
         longest = max(table, key=len, default="")
         self.setMinimumContentsLength(min(len(longest), 16))
         self.view().setMinimumWidth(min(self.fontMetrics().horizontalAdvance(longest) + 40, 600))
@@ -79,3 +79,9 @@ def number_field(
     field.setKeyboardTracking(False)
     field.setValue(value)
     return field
+
+
+def typed(field: QDoubleSpinBox) -> float:
+    """Its value, with what has been typed and not yet entered."""
+    field.interpretText()
+    return field.value()

@@ -78,16 +78,25 @@ def confirm(
     return ask(parent, title, text, {"Cancel": None, verb: on_yes}, "danger")
 
 
-def open_files(
-    parent: QWidget,
-    title: str,
-    on_chosen: Callable[[list[Path]], object],
-    filters: Sequence[str] = ("All files (*)",),
-    several: bool = False,
+def unless_edited(parent: QWidget, edited: bool, what: str, replace: Callable[[], object]) -> None:
+    if edited:
+        text = f"{what} has changes that are not saved."
+        confirm(parent, "Discard your changes?", text, "Discard", replace)
+    else:
+        replace()
+
+
+def open_file(
+    parent: QWidget, title: str, on_chosen: Callable[[Path], object], filters: Sequence[str]
 ) -> None:
-    dialog = _file_dialog(parent, title, filters, on_chosen)
-    modes = QFileDialog.FileMode
-    dialog.setFileMode(modes.ExistingFiles if several else modes.ExistingFile)
+    dialog = _file_dialog(parent, title, filters, lambda paths: on_chosen(paths[0]))
+    dialog.setFileMode(QFileDialog.FileMode.ExistingFile)
+    dialog.show()
+
+
+def open_files(parent: QWidget, title: str, on_chosen: Callable[[list[Path]], object]) -> None:
+    dialog = _file_dialog(parent, title, ["All files (*)"], on_chosen)
+    dialog.setFileMode(QFileDialog.FileMode.ExistingFiles)
     dialog.show()
 
 

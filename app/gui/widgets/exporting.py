@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QWidget
 
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets import dialogs
-from cellbench.app.services.files import refuse_overwriting
+from cellbench.app.services.files import refuse_overwriting, save_table
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.progress import Progress
 
@@ -45,8 +45,6 @@ def export_table(
     *inputs: int | str | PathLike[str] | None,
 ) -> None:
     def write(path: Path, _: Progress) -> None:
-        from cellbench.db.exporters.tables import write_table
-
-        write_table(columns(), path)
+        save_table(columns(), path)
 
     export(parent, context, f"Export the {noun}", f"{noun}.csv", _TABLES, write, *inputs)

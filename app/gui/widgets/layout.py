@@ -1,5 +1,7 @@
 """Rows, columns, cards and forms with the window's one spacing."""
 
+from collections.abc import Mapping
+
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import (
     QBoxLayout,
@@ -9,6 +11,8 @@ from PySide6.QtWidgets import (
     QLayout,
     QScrollArea,
     QSplitter,
+    QStackedWidget,
+    QTabBar,
     QVBoxLayout,
     QWidget,
 )
@@ -45,6 +49,32 @@ def panel(*items: Item) -> QWidget:
     widget = QWidget()
     widget.setLayout(column(*items))
     return widget
+
+
+def under_tabs(widget: QWidget, *items: Item) -> QWidget:
+    """Lays out a page of a QTabWidget: a column, clear of the tabs above it."""
+    layout = column(*items)
+    layout.setContentsMargins(0, GAP, 0, 0)
+    widget.setLayout(layout)
+    return widget
+
+
+def switched(views: Mapping[str, QWidget]) -> tuple[QTabBar, QStackedWidget]:
+    """Tabs and the views that they switch between, apart so that the tabs can share a row."""
+    tabs, stack = QTabBar(), QStackedWidget()
+    tabs.setUsesScrollButtons(False)
+    for title, view in views.items():
+        tabs.addTab(title)
+        stack.addWidget(view)
+    tabs.currentChanged.connect(stack.setCurrentIndex)
+    return tabs, stack
+
+
+def named(*fields: tuple[str, QWidget]) -> list[QWidget]:
+    """Each field after its name, for a row. A screen reader gets the name too."""
+    for name, field in fields:
+        field.setAccessibleName(name)
+    return [each for name, field in fields for each in (Label(name, tone="muted"), field)]
 
 
 def form(*fields: tuple[str, QWidget | QLayout]) -> QFormLayout:

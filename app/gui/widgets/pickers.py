@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from PySide6.QtCore import Signal
+from PySide6.QtCore import QSignalBlocker, Signal
 from PySide6.QtWidgets import QMenu, QPushButton
 
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets import dialogs
-from cellbench.app.gui.widgets.controls import Choice, number_field
+from cellbench.app.gui.widgets.controls import Choice, number_field, typed
 from cellbench.app.gui.widgets.labels import set_tip
 from cellbench.estimation.core.locations import Kind, named_files, suffix
 from cellbench.estimation.monitor.settings import MonitorSettings
@@ -68,11 +68,10 @@ class FilePicker(Choice):
             self._chosen = super().value()
             self.changed.emit()
             return
-        self.blockSignals(True)
-        super().choose(self._chosen)
-        self.blockSignals(False)
+        with QSignalBlocker(self):
+            super().choose(self._chosen)
         filters = [f"{self._kind.capitalize()} (*{suffix(self._kind)})", "All files (*)"]
-        dialogs.open_files(self, "Open", lambda paths: self.choose(str(paths[0])), filters)
+        dialogs.open_file(self, "Open", lambda path: self.choose(str(path)), filters)
 
 
 class EstimatorPicker(QPushButton):
@@ -120,6 +119,5 @@ class MonitorFields:
         self.guess.setValue(per_cent)
 
     def settings(self) -> MonitorSettings:
-        self.guess.interpretText()
-        soc0 = round(self.guess.value() / 100, 10)
+        soc0 = round(typed(self.guess) / 100, 10)
         return MonitorSettings(tuple(self.estimators.names), soc0 if soc0 >= 0 else None)

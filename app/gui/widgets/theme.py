@@ -48,10 +48,6 @@ _TONES = ("muted", "accent", "good", "notice", "warning", "critical")
 _dark = False
 
 
-def is_dark() -> bool:
-    return _dark
-
-
 def colour(which: Colour, alpha: int | None = None) -> QColor:
     """The colour in the present theme. A widget that paints itself asks anew at each paint."""
     if isinstance(which, int):

@@ -14,7 +14,6 @@ from cellbench.app.reports.wording import clock, duration, number, shown
         (number(9.9e37, 3), "9.9e+37"),
         (number(0.123456), "0.12346"),
         (number(-1234567.8), "−1,234,568"),
-        (number(2.5, 1, signed=True), "+2.5"),
         (shown((1, 2.0, "a-b")), "1, 2, a-b"),
         (shown(0.0, 4), "0.0000"),
         (shown(None), "–"),

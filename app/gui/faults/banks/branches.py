@@ -1,20 +1,15 @@
 """What hangs on the bus at one moment, in words."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from cellbench.app.gui.models.alarms import TONES
+from cellbench.app.gui.widgets.theme import Tone
 from cellbench.app.reports.wording import words
 from cellbench.estimation.core import columns
 from cellbench.estimation.core.alarms import Alarm
 from cellbench.estimation.switched_banks import labels
-
-if TYPE_CHECKING:
-    from cellbench.app.gui.widgets.theme import Tone
 
 _FLOWING_A = 0.3
 _RELAY_WORDS = {1.0: "closed", 0.0: "open"}

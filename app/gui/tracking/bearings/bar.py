@@ -9,14 +9,10 @@ from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.tracking.bearings.draft import Draft
 from cellbench.app.gui.widgets import dialogs
 from cellbench.app.gui.widgets.controls import Choice, button, menu_button, number_field
-from cellbench.app.gui.widgets.labels import ElidedLabel, Label
-from cellbench.app.gui.widgets.layout import row
+from cellbench.app.gui.widgets.labels import ElidedLabel
+from cellbench.app.gui.widgets.layout import named, row
 from cellbench.estimation.tracking.bearings.layouts import LAYOUTS
-from cellbench.estimation.tracking.bearings.scenario import (
-    FILTERS,
-    MAX_SENSORS,
-    save_scenario,
-)
+from cellbench.estimation.tracking.bearings.scenario import FILTERS, MAX_SENSORS, save_scenario
 
 TABLE_FILTERS = ["Tables (*.csv *.txt *.gz *.xlsx *.parquet)", "All files (*)"]
 _SCENARIO_FILTERS = ["Scenarios (*.toml)", "All files (*)"]
@@ -36,9 +32,7 @@ class Bar(QWidget):
         self.files = menu_button("Scenario", {"Open…": self._open, "Save…": self._save})
         self.setLayout(
             row(
-                *named("Layout", self.layouts),
-                *named("Sensors", self.count),
-                *named("Filter", self.filter),
+                *named(("Layout", self.layouts), ("Sensors", self.count), ("Filter", self.filter)),
                 self._undo,
                 None,
                 self.origin,
@@ -68,14 +62,10 @@ class Bar(QWidget):
             field.setEnabled(table is None)
 
     def _open_table(self) -> None:
-        dialogs.open_files(
-            self, "Open bearings", lambda paths: self._draft.use_table(paths[0]), TABLE_FILTERS
-        )
+        dialogs.open_file(self, "Open bearings", self._draft.use_table, TABLE_FILTERS)
 
     def _open(self) -> None:
-        dialogs.open_files(
-            self, "Open a scenario", lambda paths: self._draft.load(paths[0]), _SCENARIO_FILTERS
-        )
+        dialogs.open_file(self, "Open a scenario", self._draft.load, _SCENARIO_FILTERS)
 
     def _save(self) -> None:
         def save(path: Path) -> None:
@@ -83,8 +73,3 @@ class Bar(QWidget):
             self._context.say(f"Saved {path}")
 
         dialogs.save_file(self, "Save the scenario", "bearings.toml", save, _SCENARIO_FILTERS)
-
-
-def named(name: str, field: QWidget) -> tuple[QWidget, QWidget]:
-    field.setAccessibleName(name)
-    return Label(name, tone="muted"), field

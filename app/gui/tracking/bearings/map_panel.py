@@ -9,13 +9,12 @@ from typing import TYPE_CHECKING
 from PySide6.QtCore import QSignalBlocker
 
 from cellbench.app.gui.state.context import Context
-from cellbench.app.gui.tracking.bearings.bar import named
 from cellbench.app.gui.tracking.bearings.draft import Draft
 from cellbench.app.gui.tracking.bearings.sensor_map import SensorMap
 from cellbench.app.gui.widgets.controls import Choice, button, menu_button, number_field
 from cellbench.app.gui.widgets.exporting import export_table
 from cellbench.app.gui.widgets.labels import Label
-from cellbench.app.gui.widgets.layout import Card, row
+from cellbench.app.gui.widgets.layout import Card, named, row
 from cellbench.app.reports.wording import counted, number
 from cellbench.estimation.tracking.bearings.scenario import MAX_COORDINATE_M
 
@@ -48,7 +47,7 @@ class MapPanel(Card):
             self.exports,
         )
         x, y = self.place
-        mover = row(*named("Sensor", self.sensor), *named("x", x), *named("y", y), None)
+        mover = row(*named(("Sensor", self.sensor), ("x", x), ("y", y)), None)
         self.body.addLayout(views)
         self.body.addWidget(self.map, 1)
         self.body.addLayout(mover)

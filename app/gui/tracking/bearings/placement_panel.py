@@ -9,12 +9,11 @@ from PySide6.QtCore import QSignalBlocker
 from PySide6.QtWidgets import QWidget
 
 from cellbench.app.gui.state.context import Context
-from cellbench.app.gui.tracking.bearings.bar import named
 from cellbench.app.gui.tracking.bearings.draft import Draft
 from cellbench.app.gui.tracking.bearings.plots import LogPlot
 from cellbench.app.gui.widgets.controls import Choice, button
 from cellbench.app.gui.widgets.labels import Label, set_tip
-from cellbench.app.gui.widgets.layout import page, row
+from cellbench.app.gui.widgets.layout import named, page, row
 from cellbench.app.gui.widgets.table import Column, Table
 from cellbench.app.reports.wording import number, words
 from cellbench.estimation.core.arrays import Floats
@@ -46,7 +45,7 @@ class PlacementPanel(QWidget):
         )
         self.plot = LogPlot("Time / s", "Error / m")
         search = button("Search for a layout", self.search, "primary")
-        controls = row(search, *named("Objective", self.objective), None)
+        controls = row(search, *named(("Objective", self.objective)), None)
         page(self, controls, self.summary, (self.table, 4), (self.plot, 5))
         self.objective.currentIndexChanged.connect(
             lambda: draft.vary(objective=self.objective.value())

@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING
 from PySide6.QtWidgets import QWidget
 
 from cellbench.app.gui.state.context import Context
-from cellbench.app.gui.tracking.bearings.bar import named
 from cellbench.app.gui.tracking.bearings.draft import Draft
 from cellbench.app.gui.tracking.bearings.plots import LogPlot
-from cellbench.app.gui.widgets.controls import Choice, button, number_field
+from cellbench.app.gui.widgets.controls import Choice, button, number_field, typed
 from cellbench.app.gui.widgets.empty_state import EmptyOr, EmptyState
 from cellbench.app.gui.widgets.exporting import export_table
 from cellbench.app.gui.widgets.labels import Label
-from cellbench.app.gui.widgets.layout import page, panel, row
+from cellbench.app.gui.widgets.layout import named, page, panel, row
 from cellbench.app.gui.widgets.plot import Plot
 from cellbench.estimation.core.progress import Progress
 from cellbench.estimation.tracking.bearings.scenario import MAX_RUNS
@@ -45,15 +44,14 @@ class StudyPanel(QWidget):
         results = panel(self.summary, (self.errors, 5), (self.sizes, 5), (self.nees, 5))
         self.stack = EmptyOr(EmptyState("How accurate is this layout?", _ADVICE), results)
         start = button("Run the study", self.start, "primary")
-        controls = row(start, *named("Runs", self.runs), None, self.axis, self._export)
+        controls = row(start, *named(("Runs", self.runs)), None, self.axis, self._export)
         page(self, controls, (self.stack, 1))
         self.axis.currentIndexChanged.connect(self._draw_errors)
         draft.changed.connect(self._forget)
         self._set(None)
 
     def start(self) -> None:
-        self.runs.interpretText()
-        scenario, runs, seed = self._draft.scenario, int(self.runs.value()), self._draft.seed
+        scenario, runs, seed = self._draft.scenario, int(typed(self.runs)), self._draft.seed
 
         def work(progress: Progress) -> Study:
             from cellbench.estimation.tracking.bearings.monte_carlo import monte_carlo

@@ -14,8 +14,7 @@ from cellbench.app.gui.tracking.bearings.placement_panel import PlacementPanel
 from cellbench.app.gui.tracking.bearings.settings_form import SettingsForm
 from cellbench.app.gui.tracking.bearings.study_panel import StudyPanel
 from cellbench.app.gui.widgets.labels import Label
-from cellbench.app.gui.widgets.layout import column, scrolling, split
-from cellbench.app.gui.widgets.theme import GAP
+from cellbench.app.gui.widgets.layout import scrolling, split, under_tabs
 from cellbench.estimation.core.progress import Progress
 
 if TYPE_CHECKING:
@@ -38,9 +37,7 @@ class BearingsView(QWidget):
         self.panels.addTab(self.placement, "Placement")
         self.panels.addTab(scrolling(self.settings), "Settings")
         panes = split((self.map_panel, 1), (self.panels, 1), name="tracking/bearings")
-        layout = column(self.bar, self.refusal, (panes, 1))
-        layout.setContentsMargins(0, GAP, 0, 0)
-        self.setLayout(layout)
+        under_tabs(self, self.bar, self.refusal, (panes, 1))
         draft.changed.connect(self._refresh)
         draft.refused.connect(self._refused)
         self._refresh()

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from PySide6.QtCore import QSignalBlocker
 from PySide6.QtWidgets import QWidget
 
 from cellbench.app.gui.state.context import Context
@@ -11,9 +12,8 @@ from cellbench.app.gui.widgets.controls import Choice, button, number_field
 from cellbench.app.gui.widgets.empty_state import EmptyOr, EmptyState
 from cellbench.app.gui.widgets.exporting import export
 from cellbench.app.gui.widgets.labels import ElidedLabel, Label, set_tip
-from cellbench.app.gui.widgets.layout import Card, column, form, panel, row
+from cellbench.app.gui.widgets.layout import Card, form, panel, row, under_tabs
 from cellbench.app.gui.widgets.readout import Readout
-from cellbench.app.gui.widgets.theme import GAP
 from cellbench.app.reports.wording import counted, words
 from cellbench.app.services.box_tracking import Clip, Files, make_clip
 from cellbench.db.exporters.mot import write_boxes
@@ -51,9 +51,7 @@ class BoxesView(QWidget):
             {"Play the example": self._show_example, "Open detections…": self._choose_detections},
         )
         self.stack = EmptyOr(empty, panel(sources, self.warning, (body, 1)))
-        layout = column((self.stack, 1))
-        layout.setContentsMargins(0, GAP, 0, 0)
-        self.setLayout(layout)
+        under_tabs(self, (self.stack, 1))
 
     def _build_side(self) -> QWidget:
         usual = tracker_settings()
@@ -87,23 +85,23 @@ class BoxesView(QWidget):
         self._track(Files())
 
     def _choose_detections(self) -> None:
-        dialogs.open_files(
-            self, "Open detections", lambda paths: self._track(Files(paths[0])), _TEXT_FILTERS
+        dialogs.open_file(
+            self, "Open detections", lambda path: self._track(Files(path)), _TEXT_FILTERS
         )
 
     def _choose_labels(self) -> None:
-        dialogs.open_files(
+        dialogs.open_file(
             self,
             "Open labels",
-            lambda paths: self._track(replace(self._files, labels=paths[0])),
+            lambda path: self._track(replace(self._files, labels=path)),
             _TEXT_FILTERS,
         )
 
     def _choose_images(self) -> None:
-        dialogs.open_files(
+        dialogs.open_file(
             self,
             "Pick any frame's image",
-            lambda paths: self._track(replace(self._files, images=paths[0].parent)),
+            lambda path: self._track(replace(self._files, images=path.parent)),
             ["Images (*.jpg *.jpeg *.png *.bmp)"],
         )
 
@@ -128,14 +126,11 @@ class BoxesView(QWidget):
         if self.clip is None or self._context.jobs.is_running(id(self)):
             return
         self._files, settings = self.clip.files, self.clip.settings
-        for field in (self.tracker, self.high_score):
-            field.blockSignals(True)
-        self.tracker.choose(self.clip.tracker)
-        self.model.choose(settings.model)
-        self.filter.choose(settings.filter)
-        self.high_score.setValue(settings.high_score)
-        for field in (self.tracker, self.high_score):
-            field.blockSignals(False)
+        with QSignalBlocker(self.tracker), QSignalBlocker(self.high_score):
+            self.tracker.choose(self.clip.tracker)
+            self.model.choose(settings.model)
+            self.filter.choose(settings.filter)
+            self.high_score.setValue(settings.high_score)
 
     def _show(self, clip: Clip) -> None:
         self.clip, generated = clip, clip.files.detections is None

@@ -14,7 +14,7 @@ def tab(window):
 def test_the_scenario_plays_and_shows_only_what_has_happened(window, tab):
     click(tab, "Play the scenario")
     wait_until(lambda: tab.watch.watched and tab.watch.position.value() > 0)
-    if tab.watch.play.text() == "Pause":
+    if tab.watch.position.play.text() == "Pause":
         click(tab, "Pause")
     tab.watch.position.setValue(220)
     assert len(tab.watch.plots[PROBABILITY].series["Sensor"].x) == 221

@@ -85,5 +85,5 @@ def test_the_draft_the_choices_the_theme_and_the_layout_outlast_the_window(qapp)
         wait_until(lambda: tab.plan)
         assert (tab.editor.toPlainText(), tab.setup.bench.value()) == ("Rest for 5 s", "sim-pack")
         assert "ekf" in tab.setup.monitor.estimators.names
-        assert theme.is_dark()
+        assert theme.colour("surface").lightness() < 128
         assert tab.findChild(QSplitter).sizes() == sizes

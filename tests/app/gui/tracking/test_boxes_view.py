@@ -47,7 +47,7 @@ def test_the_example_plays_and_scores_as_the_command_does(window, view):
     assert view.readouts["IDF1"].value.text() == f"{expected['idf1']:.1f}"
     go_to_start(window, view)
     canvas, boxes = view.playback.canvas, view.clip.tracked.boxes.between(1, 1)
-    assert view.playback.play.text() == "Play" and canvas.frame == 1
+    assert view.playback.position.play.text() == "Play" and canvas.frame == 1
     before, last = canvas.grab().toImage(), canvas.place_of(*boxes.rectangles[-1])
     edge = before.pixelColor(int(last.center().x()), int(last.bottom()))
     assert edge == theme.colour(int(boxes.identities[-1]))
@@ -95,4 +95,4 @@ def test_bearings_are_built_when_shown_and_stop_the_playing(window, view):
     wait_until(lambda: view.clip)
     assert tab.bearings is None
     open_view(tab.views.tabBar(), "Bearings")
-    assert tab.bearings.isVisible() and view.playback.play.text() == "Play"
+    assert tab.bearings.isVisible() and view.playback.position.play.text() == "Play"
