@@ -3,7 +3,7 @@
 import argparse
 
 from cellbench.app.cli.options import add_store_option
-from cellbench.app.cli.outcome import Outcome
+from cellbench.app.cli.outcome import Outcome, picked
 from cellbench.app.cli.sessions import session_fields
 from cellbench.app.services.sessions import acknowledge, store_named
 
@@ -25,14 +25,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> Outcome:
     with store_named(arguments.db) as store:
-        store.annotate(
-            arguments.session,
-            name=arguments.name,
-            notes=arguments.notes,
-            tags=None if arguments.tags is None else arguments.tags.split(","),
-            healthy=arguments.healthy,
-            cell_under_test=arguments.cell_under_test,
-        )
+        tags = None if arguments.tags is None else arguments.tags.split(",")
+        written = picked(arguments, "name", "notes", "healthy", "cell_under_test")
+        store.annotate(arguments.session, tags=tags, **written)
         if arguments.acknowledge:
             acknowledge(store, arguments.session, store.alarms(arguments.session))
         session = store.session(arguments.session)

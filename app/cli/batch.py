@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from cellbench.app.cli.options import add_store_option, positive_integer
-from cellbench.app.cli.outcome import Exit, Outcome, text_table
+from cellbench.app.cli.outcome import Exit, Outcome, picked, text_table
 from cellbench.app.cli.replay import add_monitor_options
 from cellbench.app.services.batch import BatchRow, cluster_workers, local_workers, replay_batch
 from cellbench.app.services.files import require_table_name
@@ -62,15 +62,6 @@ def run(arguments: argparse.Namespace) -> Outcome:
 def _record(row: BatchRow) -> tuple[object, ...]:
     if (summary := row.summary) is None:
         return (row.log, *[None] * (len(_HEADER) - 2), row.error)
-    return (
-        row.log,
-        summary.estimator,
-        summary.samples,
-        summary.soc,
-        summary.soc_rmse,
-        summary.voltage_rmse_V,
-        summary.capacity_Ah,
-        summary.capacity_std_Ah,
-        " ".join(alarm.kind for alarm in summary.alarms),
-        None,
-    )
+    names = "estimator", "samples", "soc", "soc_rmse", "voltage_rmse_V"
+    figures = picked(summary, *names, "capacity_Ah", "capacity_std_Ah").values()
+    return (row.log, *figures, " ".join(alarm.kind for alarm in summary.alarms), None)

@@ -5,7 +5,7 @@ import math
 from pathlib import Path
 
 from cellbench.app.cli.options import finite_number, positive_integer, positive_number, refuse_flags
-from cellbench.app.cli.outcome import Outcome, text_table
+from cellbench.app.cli.outcome import Outcome, picked, text_table
 from cellbench.app.services.bearings import track_bearings
 from cellbench.app.services.files import refuse_overwriting, save_table
 from cellbench.estimation.core.errors import InputError
@@ -122,9 +122,7 @@ def _track(scenario: Scenario, table_path: Path | None, arguments: argparse.Name
             "minor_m": minor_m,
             "bearing_deg": math.degrees(bearing_rad),
         },
-        "rms_error_m": tracked.rms_error_m,
-        "misfit": tracked.misfit,
-        "outliers": tracked.outliers,
+        **picked(tracked, "rms_error_m", "misfit", "outliers"),
         "warning": tracked.warning or None,
     }
     rows = [

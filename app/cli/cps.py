@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from cellbench.app.cli.options import finite_number, positive_integer, positive_number, refuse_flags
-from cellbench.app.cli.outcome import Outcome, fields_of, text_table
+from cellbench.app.cli.outcome import Outcome, picked, text_table
 from cellbench.app.services.files import refuse_overwriting, save_table
 from cellbench.app.services.plants import Plant
 from cellbench.estimation.core.errors import InputError
@@ -60,7 +60,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> Outcome:
     _refuse_contradictions(arguments)
-    settings = fields_of(arguments, *_SETTINGS)
+    settings = picked(arguments, *_SETTINGS)
     plant = Plant(arguments.scenario, arguments.signals, arguments.seed, settings)
     scenario, simulated = plant.scenario, arguments.signals is None
     if arguments.study:
@@ -157,7 +157,7 @@ def _identify(plant: Plant, arguments: argparse.Namespace) -> Outcome:
         "unknowns": unknowns,
         "converged": found.converged,
         "log_likelihoods": history,
-        "matrices": fields_of(found.model, *"ABCDQR"),
+        "matrices": picked(found.model, *"ABCDQR"),
     }
     return Outcome(fields, "\n".join(parts))
 

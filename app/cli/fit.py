@@ -5,7 +5,7 @@ import math
 from pathlib import Path
 
 from cellbench.app.cli import options
-from cellbench.app.cli.outcome import Outcome, fields_of, text_table
+from cellbench.app.cli.outcome import Outcome, picked, text_table
 from cellbench.app.reports.wording import number
 from cellbench.app.services.fitting import MODELS, FitResult, LogScore, fit_to_file
 
@@ -63,12 +63,12 @@ def _fields(result: FitResult, checks: dict[str, LogScore]) -> dict[str, object]
     return {
         "capacity_Ah": result.cell.capacity_Ah,
         "voltage_rmse_V": result.voltage_rmse_V,
-        **fields_of(result.cell, "coulombic_efficiency", "chemistry", "series", "parallel"),
+        **picked(result.cell, "coulombic_efficiency", "chemistry", "series", "parallel"),
         "logs": [
-            {"log": log.name, **fields_of(log, "kind", "temperature_C", *errors)}
+            {"log": log.name, **picked(log, "kind", "temperature_C", *errors)}
             for log in result.logs
         ],
-        "checks": [{"log": log, **fields_of(score, *errors)} for log, score in checks.items()],
+        "checks": [{"log": log, **picked(score, *errors)} for log, score in checks.items()],
         "pulses": result.pulses,
     }
 

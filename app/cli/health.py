@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from cellbench.app.cli.options import add_store_option, fraction, positive_number
-from cellbench.app.cli.outcome import Outcome, fields_of, text_table
+from cellbench.app.cli.outcome import Outcome, picked, text_table
 from cellbench.app.services.files import require_table_name, save_table
 from cellbench.app.services.health import LOG_TABLES, cell_sessions, discharge_capacity, read_health
 from cellbench.estimation.cell.file import load_cell
@@ -71,7 +71,7 @@ def run(arguments: argparse.Namespace) -> Outcome:
     )
     save_table(health.table, arguments.out)
     summary = summarise(health.history, arguments.end_of_life)
-    fields = vars(summary) | fields_of(health, "simulated", "repairs", "table")
+    fields = vars(summary) | picked(health, "simulated", "repairs", "table")
     lines = [*(f"Repaired: {repair}" for repair in health.repairs), _as_text(health.table), ""]
     lines += _describe(summary, health.simulated)
     if cell is not None:

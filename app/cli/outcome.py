@@ -27,7 +27,7 @@ class Outcome:
     exit: Exit = Exit.DONE
 
 
-def fields_of(record: object, *names: str) -> dict[str, Any]:
+def picked(record: object, *names: str) -> dict[str, Any]:
     return {name: getattr(record, name) for name in names}
 
 

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from cellbench.app.cli.outcome import Outcome, fields_of
+from cellbench.app.cli.outcome import Outcome, picked
 from cellbench.app.papers.catalogue import AUTHORS, run_experiments, topics
 from cellbench.app.papers.experiment import Experiment
 from cellbench.app.reports.document import is_pdf
@@ -41,4 +41,4 @@ def _lines(experiment: Experiment) -> str:
 
 def _fields(experiment: Experiment) -> dict[str, object]:
     names = ("paper", "name", "published", "measured", "unit", "criterion", "note")
-    return fields_of(experiment, *names) | {"verdict": verdict(experiment)}
+    return picked(experiment, *names) | {"verdict": verdict(experiment)}

@@ -3,7 +3,7 @@
 import argparse
 
 from cellbench.app.cli.options import add_store_option
-from cellbench.app.cli.outcome import Outcome, fields_of, text_table
+from cellbench.app.cli.outcome import Outcome, picked, text_table
 from cellbench.app.reports.wording import clock, local_time
 from cellbench.app.services.sessions import store_named
 from cellbench.db.store.records import Session
@@ -32,8 +32,8 @@ def session_fields(session: Session) -> dict[str, object]:
         "session": session.number,
         "status": session.status,
         "samples": session.sample_count,
-        **fields_of(session, "name", "reason", "simulated", "cell_under_test", "bench"),
-        **fields_of(session, "started_at", "duration_s", "tags", "notes", "healthy"),
+        **picked(session, "name", "reason", "simulated", "cell_under_test", "bench"),
+        **picked(session, "started_at", "duration_s", "tags", "notes", "healthy"),
     }
 
 

@@ -4,12 +4,12 @@ import argparse
 from pathlib import Path
 
 from cellbench.app.cli.options import finite_number, fraction, positive_integer, refuse_flags
-from cellbench.app.cli.outcome import Outcome, fields_of, text_table
+from cellbench.app.cli.outcome import Outcome, picked, text_table
 from cellbench.app.services.box_tracking import read_videos, track_video
 from cellbench.app.services.files import refuse_overwriting
-from cellbench.app.services.logs import in_turn
 from cellbench.db.exporters.mot import write_boxes
 from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.core.progress import in_turn
 from cellbench.estimation.tracking.boxes.ablation import compare, every_form
 from cellbench.estimation.tracking.boxes.boxes import Video
 from cellbench.estimation.tracking.boxes.metrics import Scores
@@ -54,7 +54,7 @@ def run(arguments: argparse.Namespace) -> Outcome:
     if arguments.ablation:
         return _ablation(arguments)
     tracker = arguments.tracker or DEFAULT_TRACKER
-    settings = tracker_settings(tracker, **fields_of(arguments, *_SETTINGS))
+    settings = tracker_settings(tracker, **picked(arguments, *_SETTINGS))
     refuse_overwriting(arguments.out, arguments.detections, arguments.labels)
     videos = read_videos(arguments.detections, arguments.labels)
     runs, scores = [], {}
@@ -118,7 +118,7 @@ def _ablation(arguments: argparse.Namespace) -> Outcome:
 
 def _score_fields(scores: Scores) -> dict[str, object]:
     names = ("hota", "mota", "idf1", "identity_switches", "false_positives", "misses")
-    return fields_of(scores, *names)
+    return picked(scores, *names)
 
 
 def _score_cells(scores: Scores) -> list[object]:

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 
 from cellbench.app.services.cell_files import cell_to_replace, save_with_backup
 from cellbench.app.services.files import own_folder, refuse_overwriting
-from cellbench.app.services.logs import LogName, in_turn, load_log, session_log
+from cellbench.app.services.logs import LogName, load_log, session_log
 from cellbench.app.services.sessions import StoreName, store_named
 from cellbench.estimation.cell.file import load_cell, parse_cell, save_cell
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.locations import RESOURCES, locate
-from cellbench.estimation.core.progress import Progress, no_progress, portion
+from cellbench.estimation.core.progress import Progress, in_turn, no_progress, portion
 from cellbench.estimation.faults.thresholds import threshold_warnings, thresholds_of
 
 if TYPE_CHECKING:

@@ -9,14 +9,14 @@ import numpy as np
 
 from cellbench.app.services.cell_files import cell_to_replace, save_with_backup
 from cellbench.app.services.files import refuse_overwriting
-from cellbench.app.services.logs import LogName, in_turn, load_log, open_log
+from cellbench.app.services.logs import LogName, load_log, open_log
 from cellbench.app.services.sessions import StoreName
 from cellbench.estimation.cell.file import parse_cell
 from cellbench.estimation.cell.fitting.fit import MODELS, FitResult, fit_cell
 from cellbench.estimation.cell.fitting.validation import LogScore, score_log
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.core.errors import InputError
-from cellbench.estimation.core.progress import Progress, no_progress, portion
+from cellbench.estimation.core.progress import Progress, in_turn, no_progress, portion
 from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.faults.calibration import calibrate_faults
 from cellbench.estimation.faults.thresholds import threshold_warnings, thresholds_of

@@ -1,25 +1,30 @@
 """The health of one physical cell, from its logs read one after another."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cellbench.app.services.logs import Log, LogName, in_turn, open_log
+from cellbench.app.services.logs import Log, LogName, open_log
 from cellbench.app.services.sessions import StoreName, store_named
 from cellbench.db.store.records import Session
 from cellbench.estimation.cell.file import load_cell, parse_cell
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.core.errors import InputError, suggest
-from cellbench.estimation.core.progress import Progress, no_progress, portion
+from cellbench.estimation.core.progress import Progress, in_turn, no_progress, portion
 from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.health import labels
 from cellbench.estimation.health.analysis import LogAnalysis, Table, join_tables
-from cellbench.estimation.health.capacity_em import EmCapacity, em_capacity
 from cellbench.estimation.health.dc_resistance import DEFAULT_DELAYS_S
 from cellbench.estimation.health.history import CellHistory, cell_history
+
+if TYPE_CHECKING:
+    from cellbench.estimation.health.capacity_em import EmCapacity
 
 LOG_TABLES: dict[str, Callable[[LogAnalysis], Table]] = {
     "steps": LogAnalysis.step_table,
@@ -100,6 +105,8 @@ def capacity_by_em(cell: Cell, samples: Samples) -> EmCapacity:
 
 
 def discharge_capacity(cell: Cell, discharge: Samples | None) -> EmCapacity:
+    from cellbench.estimation.health.capacity_em import em_capacity
+
     if discharge is None:
         raise InputError("The capacity by EM needs a discharge, and the logs have none.")
     pack, misfit = cell.as_pack(), f"'{cell.name}' does not describe the last discharge"

@@ -3,22 +3,21 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING
 
 from cellbench.app.services.sessions import StoreName, store_named
 from cellbench.estimation.core.errors import InputError
-from cellbench.estimation.core.progress import Progress, no_progress, portion
+from cellbench.estimation.core.progress import Progress, no_progress
 from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.monitor.settings import MonitorSettings
 
 if TYPE_CHECKING:
     from cellbench.db.store.reader import StoreReader
 
-Item = TypeVar("Item")
 LogName = int | str | os.PathLike[str]
 
 
@@ -92,9 +91,3 @@ def load_log(log: LogName, db: StoreName = None, progress: Progress = no_progres
     """All the samples of a cycler's file, or of the session of that number in the store `db`."""
     with open_log(log, db, progress, block_rows=1_000_000) as opened:
         return opened.samples()
-
-
-def in_turn(items: Sequence[Item], progress: Progress) -> Iterator[tuple[Item, Progress]]:
-    """Each with its equal share of the progress."""
-    for index, item in enumerate(items):
-        yield item, portion(progress, index / len(items), (index + 1) / len(items))

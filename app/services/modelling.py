@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from cellbench.app.services.logs import in_turn, load_log
+from cellbench.app.services.logs import load_log
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.core.arrays import Floats
-from cellbench.estimation.core.progress import Progress, portion
+from cellbench.estimation.core.progress import Progress, in_turn, portion
 
 if TYPE_CHECKING:
     from cellbench.estimation.cell.fitting.fit import LogFit

@@ -14,10 +14,10 @@ from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.state.jobs import Job
 from cellbench.app.gui.widgets import dialogs
 from cellbench.app.reports.wording import counted
+from cellbench.db.importers.mapping import ColumnMapping, NeedsMappingError
 from cellbench.estimation.core.progress import Progress
 
 if TYPE_CHECKING:
-    from cellbench.db.importers.mapping import ColumnMapping, NeedsMappingError
     from cellbench.db.importers.preview import Preview
     from cellbench.db.importers.storing import ImportResult
 
@@ -59,7 +59,6 @@ class Importer(QObject):
     def _import(
         self, path: Path, mapping: ColumnMapping | None, progress: Progress
     ) -> ImportResult | _Question:
-        from cellbench.db.importers.mapping import NeedsMappingError
         from cellbench.db.importers.preview import preview_log
         from cellbench.db.importers.storing import import_log
 

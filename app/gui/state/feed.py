@@ -19,13 +19,13 @@ from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.columns import TIME
 from cellbench.estimation.core.decimation import value_at
 from cellbench.estimation.core.history import History
-from cellbench.estimation.monitor.settings import MonitorSettings
 
 if TYPE_CHECKING:
     from cellbench.app.engine.processes.client import RunClient
     from cellbench.db.store.records import Analysis, Session, StoredAlarm
     from cellbench.db.store.store import Store
     from cellbench.estimation.cell.model import Cell
+    from cellbench.estimation.monitor.settings import MonitorSettings
 
 _POLL_MS = 250
 _RETRY_MS = 3000
@@ -94,6 +94,8 @@ class Feed(QObject):
     @property
     def settings(self) -> MonitorSettings:
         """Those that its estimates were made with."""
+        from cellbench.estimation.monitor.settings import MonitorSettings
+
         return MonitorSettings.from_json(self.analysis.settings if self.analysis else {})
 
     @property
