@@ -18,6 +18,21 @@ def test_help_loads_no_heavy_library():
     assert "replay" in loaded and not {"numpy", "PySide6", "sqlalchemy", "pydantic"} & set(loaded)
 
 
+@pytest.mark.parametrize(
+    ("module", "needed"),
+    [
+        ("cli.stop", set()),
+        ("gui.shell.application", {"numpy"}),
+        ("gui.cells.tab", {"numpy", "pydantic"}),
+        ("gui.sessions.tab", {"numpy", "pydantic"}),
+    ],
+)
+def test_the_services_bring_no_heavy_library_to_what_must_come_up_at_once(module, needed):
+    program = f"import sys, cellbench.app.{module}; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
+    assert {"numba", "numpy", "polars", "pydantic", "scipy", "sqlalchemy"} & set(loaded) <= needed
+
+
 @pytest.mark.parametrize("command", COMMANDS)
 def test_every_command_explains_itself(command):
     with pytest.raises(SystemExit, match="0"):

@@ -4,10 +4,23 @@ import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 
+from cellbench.app.api import capacity_by_em
+from cellbench.db.store.records import Provenance
+from cellbench.estimation.cell.file import cell_to_toml
 from tests.support.capacity import write_log
-from tests.support.cycling import fading_log
+from tests.support.cycling import TOY_CELL, fading_log
 from tests.support.sessions import store_session
-from tests.support.window import choose_file, click, dialog, open_tab, open_view, settle, texts
+from tests.support.window import (
+    choose_file,
+    click,
+    dialog,
+    dialogs,
+    open_tab,
+    open_view,
+    pick,
+    settle,
+    texts,
+)
 
 CAPACITIES_AH = 2.0 - 0.01 * np.arange(16)
 
@@ -31,6 +44,7 @@ def test_the_example_is_marked_as_simulated(window, view):
     settle(window)
     assert "SIMULATED" in texts(view.figures)
     assert "Forecast" in view.plots.fade.series
+    assert float(view.figures.em.value.text()) == pytest.approx(0.88 * 3, rel=0.05)
 
 
 def test_a_cells_history_grows_with_its_sessions(window, view):
@@ -80,3 +94,21 @@ def test_a_file_that_cannot_be_read_leaves_no_other_cells_plots(window, view, tm
     assert "notes.csv" in texts(dialog())
     assert not view.plots.isVisible()
     assert not view.export.isEnabled()
+
+
+def test_the_capacity_by_em_is_on_the_sessions_model_or_else_not_known(window, view):
+    em, log = view.figures.em, fading_log(CAPACITIES_AH[:3])
+    add_session(window, CAPACITIES_AH[:2])
+    assert "Not known" in texts(em) and "does not say what cell" in texts(em)
+    provenance = Provenance(cell_text=cell_to_toml(TOY_CELL))
+    store_session(
+        window.context.store, "run", log, cell_under_test="<i>A</i>", provenance=provenance
+    )
+    window.context.sessions_changed.emit()
+    settle(window)
+    assert em.value.text() == f"{capacity_by_em(TOY_CELL, log).capacity_Ah:.3f}"
+    assert "(2σ)" in texts(em) and "does not say" not in texts(em)
+    pick(em.model, "tunga-3s")
+    settle(window)
+    assert "Not known" in texts(em) and "'tunga-3s' does not describe" in texts(em)
+    assert "2σ" not in texts(em) and not dialogs()

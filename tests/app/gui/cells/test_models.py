@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from PySide6.QtWidgets import QFileDialog
 
 from cellbench.db.store.records import NewSession, Provenance, Status
 from cellbench.estimation.cell.file import cell_to_toml, load_cell
@@ -178,3 +179,21 @@ def test_unsaved_changes_are_not_dropped_without_asking(window, view):
     click(dialog(), "Discard")
     settle(window)
     assert sheet.name.text() == ""
+
+
+def test_saving_keeps_confirmed_limits_and_replaces_nothing_but_a_cell(window, view, tmp_path):
+    def save_over(text):
+        (path := tmp_path / "cell.toml").write_text(text, encoding="utf-8")
+        click(view, "Save…")
+        dialog(QFileDialog).setOption(QFileDialog.Option.DontConfirmOverwrite)
+        choose_file(path)
+        return path
+
+    type_into(show_example(window, view).name, "edited")
+    assert save_over("a week's notes").read_text() == "a week's notes"
+    assert "not a readable cell file" in texts(dialog())
+    click(dialog(), "Close")
+    assert "Not saved" in view.panel.status.text()
+    assert load_cell(save_over(cell_to_toml(load_cell("sim")))).name == "edited"
+    assert load_cell(tmp_path / "cell.toml.bak") == load_cell("sim")
+    assert "cell.toml.bak" in window.remark.text()

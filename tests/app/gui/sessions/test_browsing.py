@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QApplication
 from cellbench.app.gui.sessions.actions import EXPORTS
 from cellbench.db.importers.reader import read_log
 from cellbench.db.store.store import open_store
+from tests.support.cli import cellbench
 from tests.support.sessions import cycling, store_session
 from tests.support.window import (
     choose_file,
@@ -110,6 +111,13 @@ def test_a_selected_range_gets_its_statistics(window, tab):
     view.plots.select((0, 180))
     wait_until(lambda: "181 samples" in view.statistics.text())
     assert "Out 0.1 Ah" in view.statistics.text()
+
+
+def test_the_command_gives_the_statistics_of_the_view(window, tab):
+    view = tab.inspector.plots
+    click(view, "Statistics of the view")
+    wait_until(lambda: "1,201 samples" in view.statistics.text())
+    assert view.statistics.text().replace("−", "-") == cellbench("stats", 2).out.strip()
 
 
 def test_sessions_and_cycles_are_overlaid(window, tab):

@@ -1,13 +1,17 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 
 from cellbench.app.gui.sessions.analysis_dialog import AnalysisDialog
-from cellbench.estimation.cell.file import save_cell
+from cellbench.estimation.cell.file import load_cell, save_cell
 from cellbench.estimation.cell.fitting.fit import fit_cell
 from cellbench.estimation.core import columns
 from cellbench.estimation.soc.registry import DEFAULT_ESTIMATOR
+from tests.support.cli import cellbench_json
+from tests.support.logs import pulsed_log
 from tests.support.sessions import cycling, store_session
 from tests.support.shared import log_path, measured
 from tests.support.window import (
@@ -83,3 +87,26 @@ def test_play_speed_and_scrubber_drive_the_readouts(window):
     assert (feed.now_s, live.readouts.current.value.text()) == (10_000, "2.000")
     click(bar, "End replay")
     assert "Nothing is running" in texts(live)
+
+
+def test_the_window_estimates_with_the_cell_and_settings_that_the_command_would(window):
+    store, cell = window.context.store, load_cell("sim")
+    log = pulsed_log(cell)
+    reference = {columns.REFERENCE_SOC: np.full(len(log), 0.75)}
+    store_session(store, samples=replace(log, extras=reference))
+    chosen = "--estimator", "ekf", "--estimator", "coulomb", "--soc0", 0.333
+    cellbench_json("replay", 1, "--cell", "sim-power", *chosen, "--save")
+    commanded = cellbench_json("replay", 1)
+    inspector = open_tab(window, "Sessions").inspector
+    settle(window)
+    open_view(inspector.views, "Estimators")
+    click(inspector.comparison, "Run estimators…")
+    asking = dialog(AnalysisDialog)
+    assert (asking.cell.currentText(), asking.monitor.guess.text()) == ("As before", "33.3 %")
+    click(asking, "Estimate")
+    wait_until(lambda: len(inspector.comparison.table.rows) == 4)
+    before, clicked = store.analyses(1)
+    assert (clicked.settings, clicked.cell_text) == (before.settings, before.cell_text)
+    assert [(row.last_soc, row.score.rmse) for row in inspector.comparison.table.rows[2:]] == [
+        (each["soc"], each["soc_rmse"]) for each in (commanded, *commanded["beside"])
+    ]

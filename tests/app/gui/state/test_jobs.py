@@ -3,6 +3,7 @@ import threading
 import pytest
 
 from cellbench.app.gui.shell.errors import log_path
+from cellbench.app.gui.state.jobs import Jobs
 from cellbench.estimation.core.errors import InputError
 from tests.support.window import (
     click,
@@ -91,3 +92,15 @@ def test_the_fixture_notices_a_leaked_thread_or_timer(qapp):
     with pytest.raises(AssertionError, match="leaked timers"), opened_window():
         timer.start(1000)
     timer.stop()
+
+
+@pytest.mark.parametrize(("error", "reported"), [(InputError("no"), 0), (KeyError("no"), 1)])
+def test_a_problem_shown_in_place_is_reported_too_only_if_unexpected(qapp, error, reported):
+    def work(_):
+        raise error
+
+    jobs, problems, failures = Jobs(), [], []
+    jobs.failed.connect(lambda _, error: failures.append(error))
+    jobs.start("Work", work, on_problem=problems.append)
+    wait_until(lambda: not jobs.running)
+    assert (problems, failures) == ([str(error)], [error] * reported)

@@ -2,6 +2,7 @@ import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QImage
 from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QFileDialog
 
 from cellbench.app.gui.widgets import theme
 from tests.support.cli import cellbench_json
@@ -96,3 +97,13 @@ def test_bearings_are_built_when_shown_and_stop_the_playing(window, view):
     assert tab.bearings is None
     open_view(tab.views.tabBar(), "Bearings")
     assert tab.bearings.isVisible() and view.playback.position.play.text() == "Play"
+
+
+def test_the_tracks_are_not_exported_over_the_detections(window, view, tmp_path):
+    (path := tmp_path / "det.txt").write_text(rows := "1,-1,0,0,9,9,0.9\n2,-1,0,0,9,9,0.9\n")
+    open_file(window, view, "Open detections…", path)
+    click(view, "Export…")
+    dialog(QFileDialog).setOption(QFileDialog.Option.DontConfirmOverwrite)
+    choose_file(path)
+    settle(window)
+    assert "would overwrite" in texts(dialog()) and path.read_text() == rows
