@@ -11,7 +11,7 @@ from cellbench.app.cli.options import (
     positive_number,
     refuse_flags,
 )
-from cellbench.app.cli.outcome import Outcome, text_table
+from cellbench.app.cli.outcome import Outcome, picked, text_table
 from cellbench.app.services.packs import PackMoment, PackPicture, survey_log
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.pack.labels import BLIND_NOTE
@@ -123,10 +123,7 @@ def _simulate(arguments: argparse.Namespace) -> Outcome:
     scores = compare_filters(
         simulate_string(cells, arguments.seed, not arguments.no_balancing), arguments.progress
     )
-    filters = [
-        {"filter": name, "soc_rmse": score.soc_rmse, "step_us": score.step_us}
-        for name, score in scores.items()
-    ]
+    filters = [{"filter": name, **picked(s, "soc_rmse", "step_us")} for name, s in scores.items()]
     rows = [
         (name, f"{score.soc_rmse:.5f}", f"{score.step_us:.1f}") for name, score in scores.items()
     ]

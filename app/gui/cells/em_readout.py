@@ -2,6 +2,7 @@
 
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.labels import Label
+from cellbench.app.gui.widgets.layout import column
 from cellbench.app.gui.widgets.pickers import FilePicker
 from cellbench.app.gui.widgets.readout import Readout
 from cellbench.app.services.health import Health, discharge_capacity
@@ -16,14 +17,15 @@ class EmReadout(Readout):
         self.model = FilePicker("cells", context, "The session's own model")
         self.model.setAccessibleName("Cell model")
         self.model.changed.connect(lambda: self.estimate(self._health))
-        self.reason = Label(role="caption", tone="muted", wrap=True)
-        self.body.insertWidget(self.body.count() - 1, self.reason)
-        self.body.insertWidget(self.body.count() - 1, self.model)
+        # A reason needs more than the one line of the usual detail.
+        self.detail.hide()
+        self.remark = Label(role="caption", tone="muted", wrap=True)
+        self.body.insertLayout(self.body.count() - 1, column(self.remark, self.model, gap=6))
 
     def estimate(self, health: Health | None) -> None:
         self._health, named = health, self.model.value()
         self._jobs.cancel(self)
-        self._show("…")
+        self._show(None, "Estimating…")
         if health is None:
             return
 
@@ -36,13 +38,11 @@ class EmReadout(Readout):
             "Capacity by EM",
             work,
             lambda found: self._show(*found),
-            on_problem=lambda problem: self._show("Not known", reason=problem[:200]),
+            on_problem=lambda problem: self._show(None, f"Not known. {problem:.200}"),
             key=self,
             quiet=True,
         )
 
-    def _show(self, value: float | str, detail: str = "", reason: str = "") -> None:
-        self.set(value, detail)
-        self.reason.setText(reason)
-        self.detail.setVisible(not reason)
-        self.reason.setVisible(bool(reason))
+    def _show(self, capacity_Ah: float | None, remark: str) -> None:
+        self.set(capacity_Ah)
+        self.remark.setText(remark)

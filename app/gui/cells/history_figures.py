@@ -21,8 +21,8 @@ class HistoryFigures(QWidget):
         self.resistance = Readout("SOH by resistance", "%", 1, large=False)
         self.throughput = Readout("Throughput", "Ah", 1, large=False)
         self.setFixedWidth(230)
-        smaller = ((each, 3) for each in (self.resistance, self.throughput, self.em))
-        self.setLayout(column((self.soh, 4), (self.left, 4), *smaller))
+        smaller = (self.resistance, 3), (self.throughput, 3)
+        self.setLayout(column((self.soh, 4), (self.left, 4), *smaller, (self.em, 5)))
 
     def show_summary(self, summary: HealthSummary, simulated: bool) -> None:
         if math.isnan(summary.soh):

@@ -140,6 +140,7 @@ class HistoryView(QWidget):
         self._context.jobs.cancel((self, "assess"))
         self._measured = self.history = None
         self.figures.em.estimate(None)
+        self.figures.em.model.choose(None)
         self.export.setEnabled(False)
         self.body.show_content(False)
 

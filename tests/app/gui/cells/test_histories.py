@@ -112,3 +112,7 @@ def test_the_capacity_by_em_is_on_the_sessions_model_or_else_not_known(window, v
     settle(window)
     assert "Not known" in texts(em) and "'tunga-3s' does not describe" in texts(em)
     assert "2σ" not in texts(em) and not dialogs()
+    add_session(window, CAPACITIES_AH[:2], cell="B")
+    pick(view.subject, "B")
+    settle(window)
+    assert "does not say what cell" in texts(em)
