@@ -3,9 +3,9 @@
 import argparse
 
 from cellbench.app.cli.options import add_store_option
-from cellbench.app.cli.outcome import Outcome
+from cellbench.app.cli.outcome import Outcome, picked
 from cellbench.app.cli.sessions import session_fields
-from cellbench.db.store.store import open_store
+from cellbench.app.services.sessions import acknowledge, store_named
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,17 +24,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Outcome:
-    with open_store(arguments.db, create=False) as store:
-        store.annotate(
-            arguments.session,
-            name=arguments.name,
-            notes=arguments.notes,
-            tags=None if arguments.tags is None else arguments.tags.split(","),
-            healthy=arguments.healthy,
-            cell_under_test=arguments.cell_under_test,
-        )
+    with store_named(arguments.db) as store:
+        tags = None if arguments.tags is None else arguments.tags.split(",")
+        written = picked(arguments, "name", "notes", "healthy", "cell_under_test")
+        store.annotate(arguments.session, tags=tags, **written)
         if arguments.acknowledge:
-            for stored in store.alarms(arguments.session):
-                store.acknowledge(arguments.session, stored.number)
+            acknowledge(store, arguments.session, store.alarms(arguments.session))
         session = store.session(arguments.session)
     return Outcome(session_fields(session), f"Session {session.number} is updated.")

@@ -4,17 +4,12 @@ import argparse
 import sys
 from pathlib import Path
 
-from cellbench.app.cli.options import add_store_option, positive_integer, refuse_overwriting
-from cellbench.app.cli.outcome import Exit, Outcome, text_table
-from cellbench.app.cli.progress import progress_bar
+from cellbench.app.cli.options import add_store_option, positive_integer
+from cellbench.app.cli.outcome import Exit, Outcome, picked, text_table
 from cellbench.app.cli.replay import add_monitor_options
-from cellbench.app.services.batch import (
-    BatchRow,
-    cluster_workers,
-    local_workers,
-    replay_batch,
-)
-from cellbench.db.exporters.tables import kind_of, write_records
+from cellbench.app.services.batch import BatchRow, cluster_workers, local_workers, replay_batch
+from cellbench.app.services.files import require_table_name
+from cellbench.db.exporters.tables import write_records
 from cellbench.estimation.monitor.settings import MonitorSettings
 
 _HEADER = (
@@ -42,15 +37,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Outcome:
-    if arguments.out:
-        kind_of(arguments.out)
-    refuse_overwriting(arguments.out, *arguments.logs)
+    require_table_name(arguments.out, *arguments.logs)
     settings = MonitorSettings(tuple(arguments.estimator), arguments.soc0)
     scheduler = arguments.scheduler
     pool = cluster_workers(scheduler) if scheduler else local_workers(arguments.workers)
-    with pool as workers, progress_bar() as progress:
+    with pool as workers:
         rows = replay_batch(
-            arguments.logs, arguments.cell, settings, workers, arguments.db, progress
+            arguments.logs, arguments.cell, settings, workers, arguments.db, arguments.progress
         )
     records = [_record(row) for row in rows]
     if arguments.out:
@@ -62,27 +55,13 @@ def run(arguments: argparse.Namespace) -> Outcome:
         {"log": row.log, "error": row.error, **(vars(row.summary) if row.summary else {})}
         for row in rows
     ]
-    shown = [list(map(_short, record[:-1])) for record in records if not record[-1]]
-    text = text_table(_HEADER[:-1], shown)
+    text = text_table(_HEADER[:-1], (each[:-1] for each in records if not each[-1]), decimals=4)
     return Outcome({"results": results}, text, Exit.BAD_INPUT if failed else Exit.DONE)
 
 
 def _record(row: BatchRow) -> tuple[object, ...]:
     if (summary := row.summary) is None:
         return (row.log, *[None] * (len(_HEADER) - 2), row.error)
-    return (
-        row.log,
-        summary.estimator,
-        summary.samples,
-        summary.soc,
-        summary.soc_rmse,
-        summary.voltage_rmse_V,
-        summary.capacity_Ah,
-        summary.capacity_std_Ah,
-        " ".join(alarm.kind for alarm in summary.alarms),
-        None,
-    )
-
-
-def _short(value: object) -> object:
-    return f"{value:.4f}" if isinstance(value, float) else value or ""
+    names = "estimator", "samples", "soc", "soc_rmse", "voltage_rmse_V"
+    figures = picked(summary, *names, "capacity_Ah", "capacity_std_Ah").values()
+    return (row.log, *figures, " ".join(alarm.kind for alarm in summary.alarms), None)

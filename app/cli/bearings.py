@@ -4,22 +4,15 @@ import argparse
 import math
 from pathlib import Path
 
-from cellbench.app.cli.options import (
-    finite_number,
-    positive_integer,
-    positive_number,
-    refuse_overwriting,
-)
-from cellbench.app.cli.outcome import Outcome, text_table
-from cellbench.app.cli.progress import progress_bar
-from cellbench.estimation.core.arrays import Floats
+from cellbench.app.cli.options import finite_number, positive_integer, positive_number, refuse_flags
+from cellbench.app.cli.outcome import Outcome, picked, text_table
+from cellbench.app.services.bearings import track_bearings
+from cellbench.app.services.files import refuse_overwriting, save_table
 from cellbench.estimation.core.errors import InputError
-from cellbench.estimation.core.progress import Progress
 from cellbench.estimation.tracking.bearings.ellipses import semi_axes
 from cellbench.estimation.tracking.bearings.layouts import LAYOUTS
 from cellbench.estimation.tracking.bearings.monte_carlo import monte_carlo
 from cellbench.estimation.tracking.bearings.placement import GENERATIONS, place_sensors
-from cellbench.estimation.tracking.bearings.readings import Bearings
 from cellbench.estimation.tracking.bearings.scenario import (
     FILTERS,
     OBJECTIVES,
@@ -28,7 +21,6 @@ from cellbench.estimation.tracking.bearings.scenario import (
     save_scenario,
 )
 from cellbench.estimation.tracking.bearings.simulation import simulate
-from cellbench.estimation.tracking.bearings.tracker import track
 
 _SETTINGS = {
     "filter": "filter",
@@ -79,21 +71,16 @@ def run(arguments: argparse.Namespace) -> Outcome:
     scenario = load_scenario(scenario_path).varied(
         **{key: value for key, value in given.items() if value is not None}
     )
-    with progress_bar() as progress:
-        if arguments.place:
-            scenario, outcome = _place(scenario, arguments, progress)
-        elif arguments.runs:
-            outcome = _study(scenario, arguments, progress)
-        elif table_path:
-            from cellbench.db.importers.tables.bearings import read_bearings
-
-            outcome = _track(scenario, read_bearings(table_path, scenario), arguments, progress)
-        else:
-            outcome = _track(scenario, simulate(scenario, arguments.seed), arguments, progress)
+    if arguments.place:
+        scenario, outcome = _place(scenario, arguments)
+    elif arguments.runs:
+        outcome = _study(scenario, arguments)
+    else:
+        outcome = _track(scenario, table_path, arguments)
     if arguments.save_scenario:
         save_scenario(scenario, arguments.save_scenario)
     if arguments.save_bearings:
-        _write(simulate(scenario, arguments.seed).to_columns(), arguments.save_bearings)
+        save_table(simulate(scenario, arguments.seed).to_columns(), arguments.save_bearings)
     fields: dict[str, object] = {"simulated": not table_path, "filter": scenario.filter}
     fields |= {"sensors_m": scenario.sensors(), **outcome.fields}
     origin = f"Bearings from {table_path}" if table_path else "Simulated"
@@ -106,9 +93,8 @@ def _sort_files(arguments: argparse.Namespace) -> tuple[Path | None, Path | None
     tables = [path for path in arguments.files if path not in scenarios]
     if len(scenarios) > 1 or len(tables) > 1:
         raise InputError("Give at most one scenario (.toml) and one table of bearings.")
-    for flag in _UNUSED_WITH_A_TABLE if tables else ():
-        if getattr(arguments, flag):
-            raise InputError(f"--{flag.replace('_', '-')} is for a simulation, not for a table.")
+    if tables:
+        refuse_flags(arguments, _UNUSED_WITH_A_TABLE, "is for a simulation, not for a table.")
     if arguments.guess and not tables:
         raise InputError("--guess is for a table of bearings. A simulation draws its own.")
     if arguments.save_scenario and arguments.save_scenario.suffix.lower() != ".toml":
@@ -120,11 +106,10 @@ def _sort_files(arguments: argparse.Namespace) -> tuple[Path | None, Path | None
     return next(iter(scenarios), None), next(iter(tables), None)
 
 
-def _track(
-    scenario: Scenario, bearings: Bearings, arguments: argparse.Namespace, progress: Progress
-) -> Outcome:
-    tracked = track(scenario, bearings, progress)
-    _write(tracked.to_columns(), arguments.out)
+def _track(scenario: Scenario, table_path: Path | None, arguments: argparse.Namespace) -> Outcome:
+    tracked = track_bearings(scenario, table_path, arguments.seed, arguments.progress)
+    bearings = tracked.bearings
+    save_table(tracked.to_columns(), arguments.out)
     x, y, vx, vy = tracked.states[-1]
     major_m, minor_m, bearing_rad = semi_axes(tracked.covariances[-1])
     fields = {
@@ -137,9 +122,7 @@ def _track(
             "minor_m": minor_m,
             "bearing_deg": math.degrees(bearing_rad),
         },
-        "rms_error_m": tracked.rms_error_m,
-        "misfit": tracked.misfit,
-        "outliers": tracked.outliers,
+        **picked(tracked, "rms_error_m", "misfit", "outliers"),
         "warning": tracked.warning or None,
     }
     rows = [
@@ -156,9 +139,9 @@ def _track(
     return Outcome(fields, f"{table}\n\n{tracked.warning}".rstrip())
 
 
-def _study(scenario: Scenario, arguments: argparse.Namespace, progress: Progress) -> Outcome:
-    study = monte_carlo(scenario, arguments.runs, arguments.seed, progress)
-    _write(study.to_columns(), arguments.out)
+def _study(scenario: Scenario, arguments: argparse.Namespace) -> Outcome:
+    study = monte_carlo(scenario, arguments.runs, arguments.seed, arguments.progress)
+    save_table(study.to_columns(), arguments.out)
     summary = study.summary()
     low, high = summary.nees_band
     verdict = "within" if summary.consistent else "outside"
@@ -174,12 +157,10 @@ def _study(scenario: Scenario, arguments: argparse.Namespace, progress: Progress
     return Outcome({"runs": study.runs, **vars(summary)}, text_table(header, rows))
 
 
-def _place(
-    scenario: Scenario, arguments: argparse.Namespace, progress: Progress
-) -> tuple[Scenario, Outcome]:
-    found = place_sensors(scenario, arguments.generations, arguments.seed, progress)
+def _place(scenario: Scenario, arguments: argparse.Namespace) -> tuple[Scenario, Outcome]:
+    found = place_sensors(scenario, arguments.generations, arguments.seed, arguments.progress)
     x_m, y_m = found.sensors_m.T
-    _write({"Sensor X / m": x_m, "Sensor Y / m": y_m}, arguments.out)
+    save_table({"Sensor X / m": x_m, "Sensor Y / m": y_m}, arguments.out)
     scores = [found.score, *found.fixed]
     table = text_table(
         ("layout", f"{scenario.objective} cost", "coarse window / m", "fine window / m"),
@@ -191,10 +172,3 @@ def _place(
     places = text_table(("x / m", "y / m"), [(f"{x:.0f}", f"{y:.0f}") for x, y in found.sensors_m])
     fields = {"objective": scenario.objective, "layouts": scores, "beats_fixed": found.beats_fixed}
     return scenario.varied(sensors_m=found.sensors_m), Outcome(fields, f"{table}\n\n{places}")
-
-
-def _write(columns: dict[str, Floats], path: Path | None) -> None:
-    if path:
-        from cellbench.db.exporters.tables import write_table
-
-        write_table(columns, path)

@@ -3,10 +3,10 @@ can never end. Nothing is switched on."""
 
 import argparse
 
-from cellbench.app.cli.following import duration_text
 from cellbench.app.cli.options import fraction
 from cellbench.app.cli.outcome import Exit, Outcome
-from cellbench.app.cli.progress import progress_bar
+from cellbench.app.reports.wording import duration
+from cellbench.app.services.protocol_check import check_protocol
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,21 +17,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Outcome:
-    from cellbench.app.engine.protocol.file import load_protocol
-    from cellbench.app.engine.request import cell_on_bench
-    from cellbench.instruments.config.file import load_bench
-
-    protocol, bench = load_protocol(arguments.protocol), load_bench(arguments.bench)
-    cell = cell_on_bench(bench, arguments.cell)
-
-    from cellbench.app.engine.dry_run.rehearsal import dry_run
-
-    with progress_bar() as progress:
-        result = dry_run(protocol, cell, bench, arguments.soc0, progress)
+    cell, result = check_protocol(
+        arguments.protocol, arguments.bench, arguments.cell, arguments.soc0, arguments.progress
+    )
     problems = [str(problem) for problem in result.problems]
     fields = {"duration_s": result.duration_s, "problems": problems}
     if any(problem.blocks_run for problem in result.problems):
         return Outcome(fields, "\n".join(["It would be refused:", *problems]), Exit.BAD_INPUT)
-    length = f"{'About' if result.whole else 'Checked for'} {duration_text(result.duration_s)}"
+    length = f"{'About' if result.whole else 'Checked for'} {duration(result.duration_s, True)}"
     verdict = f"{length} on '{cell.name}', with {'these problems:' if problems else 'no problems.'}"
     return Outcome(fields, "\n".join([verdict, *problems]))

@@ -1,7 +1,8 @@
 """The table of commands.
 
 Each lives in the module of its name, which has `add_arguments(parser)` and
-`run(arguments) -> Outcome`. Only the chosen one is imported, so that `--help` is quick.
+`run(arguments) -> Outcome`, and reports to `arguments.progress`. Only the chosen one is imported,
+so that `--help` is quick.
 """
 
 COMMANDS = {
@@ -21,6 +22,7 @@ COMMANDS = {
     "import": "store a cycler's file",
     "export": "write a session as BDF CSV, Parquet or xlsx",
     "report": "write a session's report as PDF or HTML",
+    "stats": "least, mean and greatest readings and the charge moved, between two times",
     "fit": "fit a cell model to logs",
     "calibrate": "set the fault detectors' thresholds from healthy logs",
     "replay": "run the monitor over a log, as if live",

@@ -1,33 +1,25 @@
 """Watch a linear plant for intrusions, in simulation or from its signals, or identify it."""
 
 import argparse
-import math
 from pathlib import Path
 
 import numpy as np
 
-from cellbench.app.cli.options import (
-    finite_number,
-    positive_integer,
-    positive_number,
-    refuse_overwriting,
-)
-from cellbench.app.cli.outcome import Outcome, text_table
-from cellbench.app.cli.progress import progress_bar
+from cellbench.app.cli.options import finite_number, positive_integer, positive_number, refuse_flags
+from cellbench.app.cli.outcome import Outcome, picked, text_table
+from cellbench.app.services.files import refuse_overwriting, save_table
+from cellbench.app.services.plants import Plant
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.locations import locate
-from cellbench.estimation.core.progress import Progress
 from cellbench.estimation.cps.detector_study import study_detectors
-from cellbench.estimation.cps.identification import ESTIMATED, UNSETTLED, identify_plant
+from cellbench.estimation.cps.identification import ESTIMATED, UNSETTLED
 from cellbench.estimation.cps.intrusion_study import study_intrusions
-from cellbench.estimation.cps.monitor import watch
-from cellbench.estimation.cps.scenario import Scenario, load_scenario, save_scenario
-from cellbench.estimation.cps.signals import Signals
-from cellbench.estimation.cps.simulation import simulate
+from cellbench.estimation.cps.scenario import Scenario, save_scenario
 from cellbench.estimation.cps.tables import DETECTOR_TITLES, SHAPES, WATCHES
 from cellbench.estimation.filters.em import UNKNOWNS
 
 _MOST_EPISODES_SHOWN = 30
+_SETTINGS = ("watch", "assume", "fading", "shape", "scale", "false_alarm_rate")
 _UNUSED = {
     "signals": ("shape", "scale", "study", "compare_detectors"),
     "study": ("scale", "out"),
@@ -68,60 +60,38 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> Outcome:
     _refuse_contradictions(arguments)
-    scenario = load_scenario(arguments.scenario).varied(
-        watch=arguments.watch,
-        assume=arguments.assume,
-        fading=arguments.fading,
-        shape=arguments.shape,
-        scale=arguments.scale,
-        false_alarm_rate=arguments.false_alarm_rate,
-    )
-    signals = None
-    if arguments.signals:
-        from cellbench.db.importers.tables.plant_signals import read_signals
-
-        signals = read_signals(arguments.signals, scenario)
-    with progress_bar() as progress:
-        if arguments.study:
-            outcome = _study(scenario, arguments, progress)
-        elif arguments.compare_detectors:
-            outcome = _compare(scenario, arguments, progress)
-        elif arguments.identify:
-            outcome = _identify(scenario, signals, arguments, progress)
-        else:
-            outcome = _watch(scenario, signals, arguments, progress)
-    origin = "simulated" if signals is None else f"signals from {arguments.signals}"
+    settings = picked(arguments, *_SETTINGS)
+    plant = Plant(arguments.scenario, arguments.signals, arguments.seed, settings)
+    scenario, simulated = plant.scenario, arguments.signals is None
+    if arguments.study:
+        outcome = _study(scenario, arguments)
+    elif arguments.compare_detectors:
+        outcome = _compare(scenario, arguments)
+    elif arguments.identify:
+        outcome = _identify(plant, arguments)
+    else:
+        outcome = _watch(plant, arguments)
+    origin = "simulated" if simulated else f"signals from {arguments.signals}"
     heading = text_table([f"{scenario.name} ({origin})"], [])
-    fields = {"plant": scenario.name, "simulated": signals is None, **outcome.fields}
+    fields = {"plant": scenario.name, "simulated": simulated, **outcome.fields}
     return Outcome(fields, f"{heading}\n\n{outcome.text}")
 
 
 def _refuse_contradictions(arguments: argparse.Namespace) -> None:
-    given = {
-        name for name, value in vars(arguments).items() if value is not None and value is not False
-    }
     for name, others in _UNUSED.items():
-        for other in others:
-            if {name, other} <= given:
-                flags = f"--{other} does not go with --{name}".replace("_", "-")
-                why = " Intrusions exist only in simulation." if name == "signals" else ""
-                raise InputError(f"{flags}.{why}")
-    read = [locate("scenarios", arguments.scenario), *filter(None, [arguments.signals])]
-    refuse_overwriting(arguments.out, *read)
+        if getattr(arguments, name):
+            why = " Intrusions exist only in simulation." if name == "signals" else ""
+            refuse_flags(arguments, others, f"does not go with --{name.replace('_', '-')}.{why}")
+    refuse_overwriting(arguments.out, locate("scenarios", arguments.scenario), arguments.signals)
     if arguments.identify and arguments.out and arguments.out.suffix.lower() != ".toml":
         raise InputError(f"{arguments.out}: the identified plant's name must end in .toml.")
 
 
-def _watch(
-    scenario: Scenario, signals: Signals | None, arguments: argparse.Namespace, progress: Progress
-) -> Outcome:
-    if signals is None:
-        signals = simulate(scenario, arguments.seed)
-    watched = watch(scenario, signals, progress)
+def _watch(plant: Plant, arguments: argparse.Namespace) -> Outcome:
+    watched = plant.watch(arguments.progress)
+    scenario, signals = watched.scenario, watched.signals
     if arguments.out:
-        from cellbench.db.exporters.tables import write_table
-
-        write_table(watched.to_columns(), arguments.out)
+        save_table(watched.to_columns(), arguments.out)
     detectors = [
         {
             "detector": name,
@@ -149,8 +119,8 @@ def _watch(
     return Outcome(fields, f"{found}\n\n{table}")
 
 
-def _study(scenario: Scenario, arguments: argparse.Namespace, progress: Progress) -> Outcome:
-    study = study_intrusions(scenario, arguments.runs, arguments.seed, progress)
+def _study(scenario: Scenario, arguments: argparse.Namespace) -> Outcome:
+    study = study_intrusions(scenario, arguments.runs, arguments.seed, arguments.progress)
     header = ("intrusion", "size / σ", "sensor size", "actuator size", "detected")
     header2 = ("delay / steps", "isolated", "probability", "recovery / steps")
     table = _table(header + header2, [list(vars(each).values()) for each in study.trials])
@@ -161,23 +131,19 @@ def _study(scenario: Scenario, arguments: argparse.Namespace, progress: Progress
     return Outcome(vars(study), f"{table}\n\n{summary}")
 
 
-def _compare(scenario: Scenario, arguments: argparse.Namespace, progress: Progress) -> Outcome:
-    figures = study_detectors(scenario, arguments.seed, progress).figures
+def _compare(scenario: Scenario, arguments: argparse.Namespace) -> Outcome:
+    figures = study_detectors(scenario, arguments.seed, arguments.progress).figures
     header = ("detector", "threshold", "wanted rate", "measured rate")
     header2 = ("unnoticed shift: formula", "simulated", "alarms meanwhile")
     table = _table(header + header2, [list(vars(each).values()) for each in figures])
     return Outcome({"detectors": figures}, table)
 
 
-def _identify(
-    scenario: Scenario, signals: Signals | None, arguments: argparse.Namespace, progress: Progress
-) -> Outcome:
+def _identify(plant: Plant, arguments: argparse.Namespace) -> Outcome:
     unknowns = arguments.identify
-    found = identify_plant(
-        scenario, signals, unknowns, arguments.seed, progress, iterations=arguments.iterations
-    )
+    found = plant.identify(unknowns, arguments.iterations, arguments.progress)
     if arguments.out:
-        save_scenario(scenario, found.model, arguments.out)
+        save_scenario(plant.scenario, found.model, arguments.out)
     history = found.log_likelihoods
     parts = [
         f"Log likelihood: {history[0]:.1f} → {history[-1]:.1f} in {len(history) - 1} iterations."
@@ -191,15 +157,11 @@ def _identify(
         "unknowns": unknowns,
         "converged": found.converged,
         "log_likelihoods": history,
-        "matrices": {name: getattr(found.model, name) for name in "ABCDQR"},
+        "matrices": picked(found.model, *"ABCDQR"),
     }
     return Outcome(fields, "\n".join(parts))
 
 
 def _table(header: tuple[str, ...], rows: list[list[object]]) -> str:
-    def cell(value: object) -> object:
-        if isinstance(value, float):
-            return "-" if math.isnan(value) else f"{value:.5g}"
-        return DETECTOR_TITLES.get(str(value), value)
-
-    return text_table(header, [[cell(value) for value in row] for row in rows])
+    titled = ([DETECTOR_TITLES.get(str(name), name), *figures] for name, *figures in rows)
+    return text_table(header, titled)

@@ -4,7 +4,7 @@ import argparse
 
 from cellbench.app.cli.options import add_store_option
 from cellbench.app.cli.outcome import Outcome
-from cellbench.app.cli.progress import progress_bar
+from cellbench.app.services.sessions import store_named
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -15,10 +15,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> Outcome:
     from cellbench.db.exporters.session import export_session
-    from cellbench.db.store.store import open_store
 
-    with open_store(arguments.db, create=False) as store, progress_bar() as progress:
-        rows = export_session(store, arguments.session, arguments.out, progress)
+    with store_named(arguments.db) as store:
+        rows = export_session(store, arguments.session, arguments.out, arguments.progress)
     return Outcome(
         {"session": arguments.session, "rows": rows, "out": arguments.out},
         f"Wrote {rows:,} rows to {arguments.out}.",

@@ -5,16 +5,9 @@ import math
 from pathlib import Path
 
 from cellbench.app.cli import options
-from cellbench.app.cli.outcome import Outcome, text_table
-from cellbench.app.cli.progress import progress_bar
-from cellbench.app.services.fitting import fit_logs
-from cellbench.app.services.logs import load_log
-from cellbench.estimation.cell.file import load_cell, save_cell
-from cellbench.estimation.cell.fitting.fit import MODELS, FitResult
-from cellbench.estimation.cell.fitting.validation import LogScore, score_log
-from cellbench.estimation.core.errors import InputError
-from cellbench.estimation.core.progress import portion
-from cellbench.estimation.core.text import read_text, write_text
+from cellbench.app.cli.outcome import Outcome, picked, text_table
+from cellbench.app.reports.wording import number
+from cellbench.app.services.fitting import MODELS, FitResult, LogScore, fit_to_file
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -49,81 +42,38 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Outcome:
-    out: Path = arguments.out
-    options.refuse_overwriting(out, *arguments.logs, *arguments.check)
-    if both := set(arguments.logs) & set(arguments.check):
-        raise InputError(f"{min(both)} cannot be both fitted and left out.")
-    confirmed = _has_confirmed_limits(out)
-    with progress_bar() as progress:
-        left_out = {log: load_log(log, arguments.db) for log in arguments.check}
-        result = fit_logs(
-            arguments.logs,
-            arguments.name or out.stem,
-            arguments.db,
-            portion(progress, 0, 0.95),
-            series=arguments.series,
-            parallel=arguments.parallel,
-            model=arguments.model,
-            capacity_Ah=arguments.capacity,
-        ).result
-        checks = {}
-        for log, samples in left_out.items():
-            progress(0.95, "Scoring the logs left out")
-            checks[log] = score_log(result.cell, samples, log)
-    warnings = list(result.warnings)
-    if confirmed:
-        backup = out.with_name(f"{out.name}.bak")
-        write_text(backup, read_text(out))
-        warnings.append(f"{out} had confirmed limits. The earlier file is kept as {backup}.")
-    save_cell(result.cell, out)
-    fields = _fields(result, checks) | {"out": str(out), "warnings": warnings}
-    return Outcome(fields, _text(result, checks, warnings, out))
-
-
-def _has_confirmed_limits(out: Path) -> bool:
-    """Also refuses, before the work starts, to write where no cell file belongs."""
-    if out.is_dir():
-        raise InputError(f"{out} is a folder. Name the cell file, such as {out / 'cell.toml'}.")
-    if not out.parent.is_dir():
-        raise InputError(f"Cannot write {out}: there is no folder {out.parent}.")
-    if not out.is_file() or not out.stat().st_size:
-        return False
-    try:
-        return load_cell(out.resolve()).limits.confirmed
-    except InputError:
-        raise InputError(
-            f"{out} exists and is not a readable cell file. Delete it, or choose another name."
-        ) from None
+    result, checks = fit_to_file(
+        arguments.logs,
+        arguments.out,
+        arguments.check,
+        arguments.db,
+        arguments.progress,
+        arguments.name,
+        series=arguments.series,
+        parallel=arguments.parallel,
+        model=arguments.model,
+        capacity_Ah=arguments.capacity,
+    )
+    fields = _fields(result, checks) | {"out": arguments.out, "warnings": result.warnings}
+    return Outcome(fields, _text(result, checks, arguments.out))
 
 
 def _fields(result: FitResult, checks: dict[str, LogScore]) -> dict[str, object]:
-    cell = result.cell
+    errors = "start_soc", "voltage_rmse_V"
     return {
-        "capacity_Ah": cell.capacity_Ah,
+        "capacity_Ah": result.cell.capacity_Ah,
         "voltage_rmse_V": result.voltage_rmse_V,
-        "coulombic_efficiency": cell.coulombic_efficiency,
-        "chemistry": cell.chemistry,
-        "series": cell.series,
-        "parallel": cell.parallel,
+        **picked(result.cell, "coulombic_efficiency", "chemistry", "series", "parallel"),
         "logs": [
-            {
-                "log": log.name,
-                "kind": log.kind,
-                "temperature_C": log.temperature_C,
-                "start_soc": log.start_soc,
-                "voltage_rmse_V": log.voltage_rmse_V,
-            }
+            {"log": log.name, **picked(log, "kind", "temperature_C", *errors)}
             for log in result.logs
         ],
-        "checks": [
-            {"log": log, "start_soc": score.start_soc, "voltage_rmse_V": score.voltage_rmse_V}
-            for log, score in checks.items()
-        ],
+        "checks": [{"log": log, **picked(score, *errors)} for log, score in checks.items()],
         "pulses": result.pulses,
     }
 
 
-def _text(result: FitResult, checks: dict[str, LogScore], warnings: list[str], out: Path) -> str:
+def _text(result: FitResult, checks: dict[str, LogScore], out: Path) -> str:
     cell = result.cell
     rows: list[tuple[str, str, float, float, float]] = [
         (log.name, log.kind, log.temperature_C, log.start_soc, log.voltage_rmse_V)
@@ -135,14 +85,14 @@ def _text(result: FitResult, checks: dict[str, LogScore], warnings: list[str], o
     table = text_table(
         ("Log", "Kind", "°C", "Start / %", "Error / mV"),
         (
-            (log, kind, _shown(celsius, 0), _shown(100 * soc, 0), _shown(1000 * error_V, 1))
+            (log, kind, number(celsius, 0), number(100 * soc, 0), number(1000 * error_V, 1))
             for log, kind, celsius, soc, error_V in rows
         ),
     )
     lines = [
         table,
         "",
-        *(f"Warning: {warning}" for warning in warnings),
+        *(f"Warning: {warning}" for warning in result.warnings),
         f"Wrote {out}: {cell.capacity_Ah:.4g} Ah, {1000 * result.voltage_rmse_V:.1f} mV RMS.",
     ]
     if cell.open_circuit and cell.open_circuit.coefficients_V:
@@ -153,7 +103,3 @@ def _text(result: FitResult, checks: dict[str, LogScore], warnings: list[str], o
             "data sheet and set confirmed = true."
         )
     return "\n".join(lines)
-
-
-def _shown(value: float, decimals: int) -> str:
-    return f"{value:.{decimals}f}" if math.isfinite(value) else "-"

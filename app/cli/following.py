@@ -10,18 +10,13 @@ from contextlib import contextmanager
 
 from cellbench.app.cli.options import positive_number
 from cellbench.app.cli.outcome import Exit, Outcome
-from cellbench.app.cli.progress import progress_bar
-from cellbench.app.engine.processes.client import (
-    RunClient,
-    active_runs,
-    find_run,
-    start_run,
-    store_path,
-)
+from cellbench.app.engine.processes.client import start_run
 from cellbench.app.engine.request import RunRequest
 from cellbench.app.engine.states import State
 from cellbench.app.engine.status import RunStatus, unheld_warning
+from cellbench.app.reports.wording import duration
 from cellbench.estimation.core.errors import CellbenchError, InputError
+from cellbench.estimation.core.progress import Progress
 
 _EXITS = {State.COMPLETED: Exit.DONE, State.STOPPED: Exit.DONE, State.TRIPPED: Exit.TRIPPED}
 
@@ -37,8 +32,8 @@ def add_session_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("session", type=int, nargs="?", help="default: the only run under way")
 
 
-def run_to_its_end(request: RunRequest) -> Outcome:
-    with _signals() as received, progress_bar() as progress:
+def run_to_its_end(request: RunRequest, progress: Progress) -> Outcome:
+    with _signals() as received:
         client = start_run(request, attached=True)
         said: set[str] = set()
         told = False
@@ -59,25 +54,6 @@ def run_to_its_end(request: RunRequest) -> Outcome:
     return outcome_of(status, Exit.FAILED if received and exit is Exit.DONE else exit)
 
 
-def live_run(session: int | None, db: str | None) -> RunClient:
-    if session is None:
-        runs = [run for run in active_runs() if db is None or run.status().db == store_path(db)]
-        if len(runs) != 1:
-            raise InputError(
-                "Several runs are under way: name one." if runs else "Nothing is running."
-            )
-        return runs[0]
-    if client := find_run(session, db):
-        return client
-
-    from cellbench.db.store.store import open_store
-
-    with open_store(db, create=False) as store:
-        status = store.session(session).status
-    whose = " under another user or data folder" if status.is_live else ", and not running"
-    raise InputError(f"Session {session} is {status}{whose}.")
-
-
 def outcome_of(status: RunStatus, exit: Exit = Exit.DONE) -> Outcome:
     fields = {
         "session": status.session,
@@ -91,18 +67,9 @@ def outcome_of(status: RunStatus, exit: Exit = Exit.DONE) -> Outcome:
         return Outcome(fields, "Nothing was switched on.", exit)
     text = (
         f"Session {status.session}{' (simulated)' if status.simulated else ''}: {status.state}, "
-        f"{status.samples:,} samples in {duration_text(status.time_s)}."
+        f"{status.samples:,} samples in {duration(status.time_s, seconds=True)}."
     )
     return Outcome(fields, text, exit)
-
-
-def duration_text(seconds: float) -> str:
-    minutes, rest_s = divmod(round(seconds), 60)
-    hours, minutes = divmod(minutes, 60)
-    days, hours = divmod(hours, 24)
-    if days:
-        return f"{days} d {hours} h"
-    return f"{hours} h {minutes} min" if hours else f"{minutes} min {rest_s} s"
 
 
 def _speed(text: str) -> float:

@@ -2,13 +2,20 @@
 
 import argparse
 import math
-from pathlib import Path
+from collections.abc import Iterable
 
 from cellbench.estimation.core.errors import InputError
 
 
 def add_store_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--db", metavar="FILE", help="the store (default: in your data folder)")
+
+
+def refuse_flags(arguments: argparse.Namespace, names: Iterable[str], why: str) -> None:
+    """`why` follows the first of those flags that was given."""
+    for name in names:
+        if (value := getattr(arguments, name)) is not None and value is not False:
+            raise InputError(f"--{name.replace('_', '-')} {why}")
 
 
 def finite_number(text: str) -> float:
@@ -39,9 +46,3 @@ def positive_integer(text: str) -> int:
     if not (text.isascii() and text.isdigit() and int(text) > 0):
         raise argparse.ArgumentTypeError(f"'{text}' is not a whole number above zero")
     return int(text)
-
-
-def refuse_overwriting(out: Path | None, *inputs: str | Path) -> None:
-    for name in inputs:
-        if out and out.resolve() == Path(name).resolve():
-            raise InputError(f"The output would overwrite {name}. Choose another name.")

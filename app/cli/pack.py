@@ -1,7 +1,6 @@
 """Estimate every cell of a pack and name the weak ones, from a log or a simulation."""
 
 import argparse
-import dataclasses
 import math
 from pathlib import Path
 
@@ -10,20 +9,15 @@ from cellbench.app.cli.options import (
     fraction,
     positive_integer,
     positive_number,
-    refuse_overwriting,
+    refuse_flags,
 )
-from cellbench.app.cli.outcome import Outcome, text_table
-from cellbench.app.cli.progress import progress_bar
-from cellbench.app.services.logs import open_log
-from cellbench.app.services.replay import cell_of_log, settings_for
-from cellbench.db.exporters.tables import write_table
+from cellbench.app.cli.outcome import Outcome, picked, text_table
+from cellbench.app.services.packs import PackMoment, PackPicture, survey_log
 from cellbench.estimation.core.errors import InputError
-from cellbench.estimation.core.progress import portion
-from cellbench.estimation.monitor.pack_survey import PackMoment, PackPicture, PackSurvey
-from cellbench.estimation.monitor.settings import MonitorSettings
 from cellbench.estimation.pack.labels import BLIND_NOTE
 
 _MAX_SERIES = 10_000
+_FOR_A_LOG = ("cell", "soc0", "out", "capacities", "efficiencies")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -59,35 +53,27 @@ def run(arguments: argparse.Namespace) -> Outcome:
         raise InputError(f"--series is over the limit of {_MAX_SERIES:,} cells.")
     if arguments.log is None:
         return _simulate(arguments)
-    refuse_overwriting(arguments.out, arguments.log)
-    with progress_bar() as bar, open_log(arguments.log, arguments.db, portion(bar, 0, 0.4)) as log:
-        cell = cell_of_log(log, arguments.cell) if arguments.cell or log.cell_text else None
-        if cell and arguments.series:
-            cell = dataclasses.replace(cell, series=arguments.series)
-        if arguments.out and cell is None:
-            raise InputError("--out writes each cell's SOC, which needs a model: give --cell.")
-        settings = settings_for(log, MonitorSettings(soc0=arguments.soc0))
-        survey = PackSurvey(
-            cell, settings, log.row_count, arguments.capacities, arguments.efficiencies
-        )
-        rows = 0
-        for block in log.blocks:
-            bar(0.4 + 0.6 * rows / log.row_count, "Comparing the cells")
-            survey.update(block)
-            rows += len(block)
-    picture = survey.picture()
-    if arguments.out:
-        write_table(picture.table(), arguments.out)
+    log, picture = survey_log(
+        arguments.log,
+        arguments.cell,
+        arguments.db,
+        arguments.progress,
+        series=arguments.series,
+        soc0=arguments.soc0,
+        capacities_Ah=arguments.capacities,
+        efficiencies=arguments.efficiencies,
+        out=arguments.out,
+    )
     last = picture.moments[-1]
     fields = {
-        "samples": rows,
+        "samples": log.row_count,
         "simulated": log.simulated,
         "cell_taps": picture.has_taps,
         "weak_cells": picture.weak_cells,
         "cells": _cells(last),
         "usable_capacity_Ah": last.usable_capacity_Ah,
     }
-    return Outcome(fields, _describe(picture, modelled=cell is not None))
+    return Outcome(fields, _describe(picture, modelled=bool(arguments.cell or log.cell_text)))
 
 
 def _cells(moment: PackMoment) -> list[dict[str, float]]:
@@ -108,17 +94,14 @@ def _describe(picture: PackPicture, modelled: bool) -> str:
     if modelled:
         header = ("cell", "SOC / %", "capacity / Ah", "resistance / mΩ", "from the middle / mV")
         states = last.states
-        figures = zip(
+        rows = zip(
+            range(1, len(states.soc) + 1),
             100 * states.soc,
             states.capacity_Ah,
             1e3 * states.resistance_ohm,
             1e3 * last.deviation_V,
             strict=True,
         )
-        rows = [
-            (number, *("?" if math.isnan(value) else f"{value:.4g}" for value in row))
-            for number, row in enumerate(figures, 1)
-        ]
         parts.append(f"At the end of the log:\n{text_table(header, rows)}")
     if not math.isnan(last.usable_capacity_Ah):
         parts.append(f"Usable capacity: {last.usable_capacity_Ah:.4g} Ah")
@@ -135,18 +118,12 @@ def _describe(picture: PackPicture, modelled: bool) -> str:
 def _simulate(arguments: argparse.Namespace) -> Outcome:
     from cellbench.app.papers.string_trials import compare_filters, simulate_string
 
-    for name in ("cell", "soc0", "out", "capacities", "efficiencies"):
-        if getattr(arguments, name) is not None:
-            raise InputError(f"--{name} is for a log. Name one, or leave it out to simulate.")
+    refuse_flags(arguments, _FOR_A_LOG, "is for a log. Name one, or leave it out to simulate.")
     cells = arguments.series or 5
-    with progress_bar() as progress:
-        scores = compare_filters(
-            simulate_string(cells, arguments.seed, not arguments.no_balancing), progress
-        )
-    filters = [
-        {"filter": name, "soc_rmse": score.soc_rmse, "step_us": score.step_us}
-        for name, score in scores.items()
-    ]
+    scores = compare_filters(
+        simulate_string(cells, arguments.seed, not arguments.no_balancing), arguments.progress
+    )
+    filters = [{"filter": name, **picked(s, "soc_rmse", "step_us")} for name, s in scores.items()]
     rows = [
         (name, f"{score.soc_rmse:.5f}", f"{score.step_us:.1f}") for name, score in scores.items()
     ]

@@ -1,12 +1,12 @@
 """List the sessions in the store."""
 
 import argparse
-from datetime import timedelta
 
 from cellbench.app.cli.options import add_store_option
-from cellbench.app.cli.outcome import Outcome, text_table
+from cellbench.app.cli.outcome import Outcome, picked, text_table
+from cellbench.app.reports.wording import clock, local_time
+from cellbench.app.services.sessions import store_named
 from cellbench.db.store.records import Session
-from cellbench.db.store.store import open_store
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Outcome:
-    with open_store(arguments.db) as store:
+    with store_named(arguments.db, create=True) as store:
         sessions = [each for each in store.sessions() if each.mentions(arguments.search)]
     header = ("session", "started", "status", "samples", "duration", "cell", "name")
     text = text_table(header, map(_row, sessions)) if sessions else "No sessions."
@@ -32,26 +32,18 @@ def session_fields(session: Session) -> dict[str, object]:
         "session": session.number,
         "status": session.status,
         "samples": session.sample_count,
-        "name": session.name,
-        "reason": session.reason,
-        "simulated": session.simulated,
-        "cell_under_test": session.cell_under_test,
-        "bench": session.bench,
-        "started_at": session.started_at,
-        "duration_s": session.duration_s,
-        "tags": session.tags,
-        "notes": session.notes,
-        "healthy": session.healthy,
+        **picked(session, "name", "reason", "simulated", "cell_under_test", "bench"),
+        **picked(session, "started_at", "duration_s", "tags", "notes", "healthy"),
     }
 
 
 def _row(session: Session) -> tuple[object, ...]:
     return (
         session.number,
-        f"{session.started_at.astimezone():%Y-%m-%d %H:%M}",
+        local_time(session.started_at),
         session.status,
         session.sample_count,
-        timedelta(seconds=round(session.duration_s)),
+        clock(session.duration_s),
         session.cell_under_test or "",
         f"{session.name} (simulated)" if session.simulated else session.name,
     )

@@ -7,16 +7,20 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from cellbench.app.services.logs import LogName, StoreName, load_log
+from cellbench.app.services.cell_files import cell_to_replace, save_with_backup
+from cellbench.app.services.files import own_folder, refuse_overwriting
+from cellbench.app.services.logs import LogName, load_log, session_log
+from cellbench.app.services.sessions import StoreName, store_named
+from cellbench.estimation.cell.file import load_cell, parse_cell, save_cell
+from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.core.errors import InputError
-from cellbench.estimation.core.locations import RESOURCES, locate, user_folder
-from cellbench.estimation.core.progress import Progress, no_progress, portion
+from cellbench.estimation.core.locations import RESOURCES, locate
+from cellbench.estimation.core.progress import Progress, in_turn, no_progress, portion
 from cellbench.estimation.faults.thresholds import threshold_warnings, thresholds_of
 
 if TYPE_CHECKING:
     from cellbench.db.store.records import Session
     from cellbench.db.store.store import Store
-    from cellbench.estimation.cell.model import Cell
 
 
 @dataclass(frozen=True)
@@ -29,18 +33,11 @@ class Calibration:
     warnings: list[str]
 
 
-def recorded_cell_text(store: Store, session: int) -> str:
-    """The cell file that a session was run with, or else last replayed with, or else ''."""
-    replayed = (analysis.cell_text for analysis in reversed(store.analyses(session)))
-    return store.provenance(session).cell_text or next(filter(None, replayed), "")
-
-
 def healthy_sessions(store: Store, cell: Cell) -> list[Session]:
     """Those marked healthy, less those that were run or replayed with another cell."""
-    from cellbench.estimation.cell.file import parse_cell
 
     def suits(session: Session) -> bool:
-        text = recorded_cell_text(store, session.number)
+        text = session_log(store, session.number).cell_text
         return not text or parse_cell(text, f"session {session.number}").name == cell.name
 
     return [each for each in store.sessions() if each.healthy and each.sample_count and suits(each)]
@@ -57,19 +54,24 @@ def calibrate_cell_file(
 
     Without `out` the file itself is updated, and a bundled one is copied to the user's folder.
     """
-    from cellbench.estimation.cell.file import load_cell, save_cell
     from cellbench.estimation.faults.calibration import calibrate_faults
 
+    refuse_overwriting(out, *logs)
+    if out:
+        cell_to_replace(out)
     calibrated = before = load_cell(cell)
     logs = logs or _healthy_numbers(before, db)
     duration_s = 0.0
-    for index, name in enumerate(logs):
-        part = portion(progress, index / len(logs), (index + 1) / len(logs))
+    for name, part in in_turn(logs, progress):
         samples = load_log(name, db, portion(part, 0, 0.5))
         calibrated = calibrate_faults(calibrated, [samples], portion(part, 0.5, 1))
         duration_s += float(samples.time_s[-1] - samples.time_s[0])
-    out = out or _own_file(cell)
-    save_cell(calibrated, out)
+    if out:
+        warnings = save_with_backup(calibrated, out)
+    else:
+        # Its own limits go back into it, so none are lost.
+        out, warnings = _own_file(cell), []
+        save_cell(calibrated, out)
     thresholds = thresholds_of(calibrated)
     return Calibration(
         out,
@@ -77,14 +79,12 @@ def calibrate_cell_file(
         duration_s,
         asdict(thresholds_of(before)),
         asdict(thresholds),
-        threshold_warnings(thresholds),
+        [*threshold_warnings(thresholds), *warnings],
     )
 
 
 def _healthy_numbers(cell: Cell, db: StoreName) -> list[int]:
-    from cellbench.db.store.store import open_store
-
-    with open_store(db, create=False) as store:
+    with store_named(db) as store:
         if numbers := [session.number for session in healthy_sessions(store, cell)]:
             return numbers
     raise InputError(
@@ -95,8 +95,5 @@ def _healthy_numbers(cell: Cell, db: StoreName) -> list[int]:
 
 def _own_file(cell: str) -> Path:
     path = locate("cells", cell)
-    if not path.resolve().is_relative_to(RESOURCES.resolve()):
-        return path
-    folder = user_folder() / "cells"
-    folder.mkdir(exist_ok=True)
-    return folder / path.name
+    is_bundled = path.resolve().is_relative_to(RESOURCES.resolve())
+    return own_folder("cells") / path.name if is_bundled else path

@@ -1,25 +1,17 @@
 """The sessions and files that a model can be fitted to or checked on."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from pathlib import Path
 
 from PySide6.QtGui import QShowEvent
 
-from cellbench.app.gui.models.wording import duration
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.table import Column, Table
+from cellbench.app.reports.wording import duration
+from cellbench.app.services.modelling import Source
 from cellbench.db.store.records import Session, Status
 
 CHARACTERISE = "characterise"
-
-
-@dataclass(frozen=True)
-class Source:
-    log: int | Path
-    title: str
-    cell_under_test: str | None = None
-    duration_s: float | None = None
 
 
 def session_title(session: Session) -> str:
@@ -50,14 +42,7 @@ class LogList(Table):
         self.select(lambda source: source.log in added)
 
     def reload(self) -> None:
-        if self.isVisible():
-            self._context.jobs.start(
-                "Listing the sessions",
-                lambda _: self._context.store.sessions()[::-1],
-                self._list,
-                key=self,
-                quiet=True,
-            )
+        self._context.list_sessions(self, self._list)
 
     def showEvent(self, event: QShowEvent) -> None:
         self.reload()

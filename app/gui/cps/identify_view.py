@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,16 +11,15 @@ import numpy as np
 
 from cellbench.app.gui.cps.plant_bar import PlantBar
 from cellbench.app.gui.cps.view import View
-from cellbench.app.gui.models.wording import counted, number
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets import dialogs
-from cellbench.app.gui.widgets.controls import Choice, button, number_field
+from cellbench.app.gui.widgets.controls import Choice, button, number_field, typed
 from cellbench.app.gui.widgets.labels import Label
-from cellbench.app.gui.widgets.layout import Card, row, split
+from cellbench.app.gui.widgets.layout import Card, named, row, split
 from cellbench.app.gui.widgets.plot import Plot
 from cellbench.app.gui.widgets.table import Column, Table
-from cellbench.estimation.core.locations import user_folder
-from cellbench.estimation.core.progress import Progress
+from cellbench.app.reports.wording import counted, number
+from cellbench.app.services.files import own_folder
 
 if TYPE_CHECKING:
     from cellbench.estimation.cps.scenario import Scenario
@@ -44,8 +44,6 @@ class IdentifyView(View):
         self._found: tuple[Scenario, Identified] | None = None
         self.unknowns = Choice(_UNKNOWNS)
         self.iterations = number_field(500, 1, 100_000, decimals=0, step=100)
-        self.unknowns.setAccessibleName("Unknown")
-        self.iterations.setAccessibleName("Most iterations")
         self.summary = Label(wrap=True)
         self.plot = Plot("Iteration", "Log likelihood")
         self.table = Table(
@@ -57,31 +55,17 @@ class IdentifyView(View):
         )
         save = button("Save as a plant…", self._choose_file)
         results = Card(self.summary, (self.table, 1), row(None, save))
-        controls = row(
-            button("Identify", self.start, "primary"),
-            Label("Unknown", tone="muted"),
-            self.unknowns,
-            Label("Most iterations", tone="muted"),
-            self.iterations,
-            None,
-        )
+        fields = named(("Unknown", self.unknowns), ("Most iterations", self.iterations))
+        controls = row(button("Identify", self.start, "primary"), *fields, None)
         self.lay_out(split((Card(self.plot), 2), (results, 1), name="cps/identify"), {}, controls)
 
     def start(self) -> None:
-        self.iterations.interpretText()
         request, unknowns = self.bar.request(), self.unknowns.value()
-        most = int(self.iterations.value())
-
-        def work(progress: Progress) -> tuple[Scenario, Identified]:
-            from cellbench.estimation.cps.identification import identify_plant
-
-            scenario = request.scenario()
-            signals = request.measured(scenario)
-            return scenario, identify_plant(
-                scenario, signals, unknowns, request.seed, progress, iterations=most
-            )
-
-        self.compute("Identifying the plant", work, lambda found: self._show(*found, unknowns))
+        self.compute(
+            "Identifying the plant",
+            partial(request.identify, unknowns, int(typed(self.iterations))),
+            lambda found: self._show(request.scenario, found, unknowns),
+        )
 
     def _show(self, scenario: Scenario, found: Identified, unknowns: str) -> None:
         from cellbench.estimation.cps.identification import ESTIMATED, UNSETTLED
@@ -103,8 +87,7 @@ class IdentifyView(View):
         )
 
     def _choose_file(self) -> None:
-        (folder := user_folder() / "scenarios").mkdir(exist_ok=True)
-        name = folder / "identified.toml"
+        name = own_folder("scenarios") / "identified.toml"
         dialogs.save_file(self, "Save the plant", name, self._save, ["Plants (*.toml)"])
 
     def _save(self, path: Path) -> None:

@@ -8,9 +8,7 @@ from PySide6.QtWidgets import QWidget
 from cellbench.app.gui.cps.plant_bar import PlantBar
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.empty_state import EmptyOr, EmptyState
-from cellbench.app.gui.widgets.layout import Item, column
-from cellbench.app.gui.widgets.theme import GAP
-from cellbench.estimation.core.errors import CellbenchError
+from cellbench.app.gui.widgets.layout import Item, under_tabs
 from cellbench.estimation.core.progress import Progress
 
 Result = TypeVar("Result")
@@ -26,9 +24,7 @@ class View(QWidget):
         self, content: QWidget, actions: Mapping[str, Callable[[], object]], *above: Item
     ) -> None:
         self.stack = EmptyOr(EmptyState(self._title, self._advice, actions), content)
-        layout = column(*above, (self.stack, 1))
-        layout.setContentsMargins(0, GAP, 0, 0)
-        self.setLayout(layout)
+        under_tabs(self, *above, (self.stack, 1))
 
     def forget(self) -> None:
         """Drops the result and any job under way, as they belong to other settings."""
@@ -42,13 +38,10 @@ class View(QWidget):
             show(result)
             self.stack.show_content()
 
-        def failed(error: Exception) -> None:
-            if isinstance(error, CellbenchError):
-                self._say("This cannot be run", str(error)[:2000])
-            else:
-                self.context.jobs.failed.emit(title, error)
+        def failed(problem: str) -> None:
+            self._say("This cannot be run", problem[:2000])
 
-        self.context.jobs.start(title, work, done, on_error=failed, key=id(self))
+        self.context.jobs.start(title, work, done, on_problem=failed, key=id(self))
 
     def _say(self, title: str, advice: str) -> None:
         self.stack.empty.title.setText(title)

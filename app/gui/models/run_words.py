@@ -1,17 +1,13 @@
 """How the state of runs is put into words."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
-from cellbench.app.gui.models.wording import duration, words
-
-if TYPE_CHECKING:
-    from cellbench.app.engine.status import RunStatus
-    from cellbench.db.store.records import Session
+from cellbench.app.engine.status import RunStatus
+from cellbench.app.reports.wording import duration, words
+from cellbench.db.store.records import Analysis, Session
 
 StateTone = Literal["plain", "muted", "good", "notice", "warning", "critical"]
 
@@ -101,3 +97,8 @@ def notice(status: RunStatus) -> tuple[str, StateTone]:
     if status.reason and _TONES[status.state] in ("warning", "critical"):
         return status.reason, _TONES[status.state]
     return "", "plain"
+
+
+def starting_guess(analysis: Analysis) -> str:
+    soc0 = analysis.settings.get("soc0")
+    return "the voltage" if soc0 is None else f"{100 * soc0:.4g} %"

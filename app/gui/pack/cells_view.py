@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+from PySide6.QtCore import QSignalBlocker
 from PySide6.QtWidgets import QWidget
 
-from cellbench.app.gui.models.wording import clock, counted, number
 from cellbench.app.gui.pack.cell_plots import CellBars, HeatMap
 from cellbench.app.gui.pack.quantities import DEVIATION, QUANTITIES, SOC, VOLTAGE
 from cellbench.app.gui.state.feed import Feed
@@ -18,11 +18,11 @@ from cellbench.app.gui.widgets.layout import Card, column, panel, row, split
 from cellbench.app.gui.widgets.readout import Readout
 from cellbench.app.gui.widgets.table import Column, Table
 from cellbench.app.gui.widgets.time_plots import TimePlots
+from cellbench.app.reports.wording import clock, counted, number
 from cellbench.estimation.pack.labels import BLIND_NOTE
 
 if TYPE_CHECKING:
-    from cellbench.estimation.monitor.pack_survey import PackMoment, PackPicture
-    from cellbench.estimation.pack.weak_cells import WeakCell
+    from cellbench.app.services.packs import PackMoment, PackPicture, WeakCell
 
 _HISTORY = (VOLTAGE, DEVIATION, SOC)
 
@@ -39,7 +39,6 @@ class CellsView(QWidget):
         self.weak_count = Readout("Weak cells", decimals=0, large=False)
         self.blind_note = Label(BLIND_NOTE, tone="warning", wrap=True)
         self.quantity = Choice({quantity.name: quantity for quantity in QUANTITIES})
-        self.quantity.setAccessibleName("Quantity shown")
         self.heat_map, self.bars = HeatMap(), CellBars()
         self.weak = Table(
             [
@@ -129,11 +128,10 @@ class CellsView(QWidget):
             self.weak_count.set(0, f"none of {counted(len(now.voltage_V), 'cell')}", "good")
 
     def _show_history(self, moments: Sequence[PackMoment], weak: Sequence[WeakCell]) -> None:
-        self.cell.blockSignals(True)
-        self.cell.setMaximum(len(moments[0].voltage_V))
-        if weak and not self._chosen_by_hand:
-            self.cell.setValue(weak[0].cell)
-        self.cell.blockSignals(False)
+        with QSignalBlocker(self.cell):
+            self.cell.setMaximum(len(moments[0].voltage_V))
+            if weak and not self._chosen_by_hand:
+                self.cell.setValue(weak[0].cell)
         cell, times_s = round(self.cell.value()), [moment.time_s for moment in moments]
         for lane, quantity in enumerate(_HISTORY):
             values = quantity.over(moments)

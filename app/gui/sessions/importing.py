@@ -4,30 +4,24 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Iterable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QWidget
 
-from cellbench.app.gui.models.wording import counted
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.state.jobs import Job
 from cellbench.app.gui.widgets import dialogs
+from cellbench.app.reports.wording import counted
+from cellbench.db.importers.mapping import ColumnMapping, NeedsMappingError
 from cellbench.estimation.core.progress import Progress
 
 if TYPE_CHECKING:
-    from cellbench.db.importers.mapping import ColumnMapping
     from cellbench.db.importers.preview import Preview
     from cellbench.db.importers.storing import ImportResult
 
-
-@dataclass(frozen=True)
-class _Question:
-    preview: Preview
-    cause: str
-    fields: tuple[str, ...]
+    _Question = tuple[NeedsMappingError, Preview]
 
 
 class Importer(QObject):
@@ -65,17 +59,16 @@ class Importer(QObject):
     def _import(
         self, path: Path, mapping: ColumnMapping | None, progress: Progress
     ) -> ImportResult | _Question:
-        from cellbench.db.importers.mapping import NeedsMappingError
         from cellbench.db.importers.preview import preview_log
         from cellbench.db.importers.storing import import_log
 
         try:
             return import_log(self._context.store, path, mapping, progress)
         except NeedsMappingError as error:
-            return _Question(preview_log(path, mapping), error.cause, tuple(error.fields))
+            return error, preview_log(path, mapping)
 
     def _take(self, path: Path, outcome: ImportResult | _Question) -> None:
-        if isinstance(outcome, _Question):
+        if isinstance(outcome, tuple):
             self._ask(path, outcome)
             return
         if outcome.duplicate:
@@ -101,14 +94,6 @@ class Importer(QObject):
             self._next()
 
         self._asking = True
-        dialog = MappingDialog(
-            self._widget,
-            self._context,
-            path,
-            question.preview,
-            question.cause,
-            question.fields,
-            retry,
-        )
+        dialog = MappingDialog(self._widget, self._context, path, *question, retry)
         dialog.rejected.connect(carry_on)
         dialog.show()

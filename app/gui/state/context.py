@@ -7,15 +7,19 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from PySide6.QtCore import QObject, Signal
+from PySide6.QtWidgets import QWidget
 
 from cellbench.app.gui.state.feed import Feed
 from cellbench.app.gui.state.jobs import Jobs
 from cellbench.app.gui.state.player import Player
 from cellbench.app.gui.state.runs import Channel, Runs
 from cellbench.app.gui.state.settings import Settings
+from cellbench.app.services import demos
+from cellbench.app.services.sessions import store_named
 
 if TYPE_CHECKING:
     from cellbench.app.engine.request import RunRequest
+    from cellbench.db.store.records import Session
     from cellbench.db.store.store import Store
 
 
@@ -54,15 +58,24 @@ class Context(QObject):
         return self.store_at(self.db)
 
     def store_at(self, location: str | None) -> Store:
-        from cellbench.db.store.store import open_store
-
         with self._opening:
             if location not in self._stores:
-                store = open_store(location)
+                store = store_named(location, create=True)
                 if (known := self._stores.setdefault(store.name, store)) is not store:
                     store.close()
                 self._stores[location] = known
             return self._stores[location]
+
+    def list_sessions(self, view: QWidget, show: Callable[[list[Session]], object]) -> None:
+        """Hands a view that is in sight the sessions, newest first."""
+        if view.isVisible():
+            self.jobs.start(
+                "Listing the sessions",
+                lambda _: self.store.sessions()[::-1],
+                show,
+                key=(view, "sessions"),
+                quiet=True,
+            )
 
     def say(self, text: str) -> None:
         """A passing remark in the status bar, such as 'Saved x.toml'."""
@@ -79,9 +92,7 @@ class Context(QObject):
         self.runs.start(request, show)
 
     def start_demo(self, tab: str | None = "Live") -> None:
-        from cellbench.app.gui.models.demo import demo_request
-
-        self.start_run(demo_request(self.db), tab)
+        self.start_run(demos.demo_request(self.db), tab)
 
     def watch(self, channel: Channel) -> None:
         """Makes a run the feed."""

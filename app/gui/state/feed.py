@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,18 +12,20 @@ from PySide6.QtCore import QEvent, QObject, QTimer, Signal
 from PySide6.QtWidgets import QWidget
 
 from cellbench.app.gui.models.alarms import open_at
-from cellbench.app.gui.models.history import History
-from cellbench.app.gui.models.session_reader import Description, Detail, Piece, SessionReader
 from cellbench.app.gui.state.jobs import Jobs
+from cellbench.app.services.session_reader import Detail, Piece, SessionReader
+from cellbench.app.services.sessions import acknowledge
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.columns import TIME
 from cellbench.estimation.core.decimation import value_at
+from cellbench.estimation.core.history import History
 
 if TYPE_CHECKING:
     from cellbench.app.engine.processes.client import RunClient
-    from cellbench.db.store.records import Analysis, Provenance, Session, StoredAlarm
+    from cellbench.db.store.records import Analysis, Session, StoredAlarm
     from cellbench.db.store.store import Store
     from cellbench.estimation.cell.model import Cell
+    from cellbench.estimation.monitor.settings import MonitorSettings
 
 _POLL_MS = 250
 _RETRY_MS = 3000
@@ -51,12 +54,13 @@ class Feed(QObject):
     def _forget(self) -> None:
         self.run: RunClient | None = None
         self.session: Session | None = None
+        self.analysis: Analysis | None = None
+        self.cell: Cell | None = None
         self.cursor_s: float | None = None
         self.playhead_s: float | None = None
         self.loaded = 1.0
         self.problem = ""
         self._reader: SessionReader | None = None
-        self._description: Description | None = None
         self._main, self._extras, self._estimates = History(), History(), History()
         self._derived = History()
         self._sample_labels: list[str] = []
@@ -88,16 +92,11 @@ class Feed(QObject):
         return self._reader is not None and self.run is None
 
     @property
-    def cell(self) -> Cell | None:
-        return self._description.cell if self._description else None
+    def settings(self) -> MonitorSettings:
+        """Those that its estimates were made with."""
+        from cellbench.estimation.monitor.settings import MonitorSettings
 
-    @property
-    def analysis(self) -> Analysis | None:
-        return self._description.analysis if self._description else None
-
-    @property
-    def provenance(self) -> Provenance | None:
-        return self._description.provenance if self._description else None
+        return MonitorSettings.from_json(self.analysis.settings if self.analysis else {})
 
     @property
     def labels(self) -> list[str]:
@@ -176,11 +175,11 @@ class Feed(QObject):
             span_s = (start_s - spare_s, min(end_s + spare_s, self.span_s[1]))
             self._read_detail("_view", lambda: reader.detail(*span_s))
 
-    def acknowledge(self, alarm: StoredAlarm) -> None:
+    def acknowledge(self, alarms: Sequence[StoredAlarm]) -> None:
         if reader := self._reader:
             self._jobs.start(
-                "Acknowledging the alarm",
-                lambda _: reader.store.acknowledge(reader.number, alarm.number),
+                "Acknowledging",
+                partial(acknowledge, reader.store, reader.number, list(alarms)),
                 lambda _: self.refresh(),
             )
 
@@ -217,7 +216,7 @@ class Feed(QObject):
     def _take(self, piece: Piece) -> None:
         is_first = self.session is None
         before = (self.session, self._alarms, self.loaded, self.problem)
-        self.session, self._description = piece.session, piece.description
+        self.session, self.analysis, self.cell = piece.session, piece.analysis, piece.cell
         self._alarms, self.loaded, self.problem = list(piece.alarms), piece.loaded, ""
         self._sample_labels = list(piece.sample_labels)
         self._main.append(piece.summary, is_summary=True)

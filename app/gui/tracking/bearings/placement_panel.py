@@ -8,26 +8,21 @@ from typing import TYPE_CHECKING
 from PySide6.QtCore import QSignalBlocker
 from PySide6.QtWidgets import QWidget
 
-from cellbench.app.gui.models.wording import number, words
 from cellbench.app.gui.state.context import Context
-from cellbench.app.gui.tracking.bearings.bar import named
 from cellbench.app.gui.tracking.bearings.draft import Draft
 from cellbench.app.gui.tracking.bearings.plots import LogPlot
 from cellbench.app.gui.widgets.controls import Choice, button
 from cellbench.app.gui.widgets.labels import Label, set_tip
-from cellbench.app.gui.widgets.layout import page, row
+from cellbench.app.gui.widgets.layout import named, page, row
 from cellbench.app.gui.widgets.table import Column, Table
+from cellbench.app.reports.wording import number, words
 from cellbench.estimation.core.arrays import Floats
-from cellbench.estimation.core.errors import CellbenchError
 from cellbench.estimation.core.progress import Progress
-from cellbench.estimation.tracking.bearings.layouts import LAYOUTS
 from cellbench.estimation.tracking.bearings.scenario import OBJECTIVES
 
 if TYPE_CHECKING:
     from cellbench.estimation.tracking.bearings.objective import Costing, Score
     from cellbench.estimation.tracking.bearings.placement import Placement
-
-_OWN = "map"
 
 
 class PlacementPanel(QWidget):
@@ -50,7 +45,7 @@ class PlacementPanel(QWidget):
         )
         self.plot = LogPlot("Time / s", "Error / m")
         search = button("Search for a layout", self.search, "primary")
-        controls = row(search, *named("Objective", self.objective), None)
+        controls = row(search, *named(("Objective", self.objective)), None)
         page(self, controls, self.summary, (self.table, 4), (self.plot, 5))
         self.objective.currentIndexChanged.connect(
             lambda: draft.vary(objective=self.objective.value())
@@ -77,19 +72,15 @@ class PlacementPanel(QWidget):
             self.objective.choose(scenario.objective)
 
         def work(progress: Progress) -> tuple[Costing, list[Score], list[Floats]]:
-            from cellbench.estimation.tracking.bearings.objective import Costing
+            from cellbench.app.services.bearings import compare_layouts
 
-            costing = Costing(scenario)
-            layouts = {_OWN: scenario.sensors()}
-            layouts |= {name: scenario.varied(layout=name).sensors() for name in LAYOUTS}
-            scores = [costing.score(*each) for each in layouts.items()]
-            return costing, scores, [costing.accuracy_m(each) for each in layouts.values()]
+            return compare_layouts(scenario)
 
         jobs.start(
             "Comparing layouts",
             work,
             lambda result: self._show(*result),
-            on_error=self._failed,
+            on_problem=self._failed,
             key=id(self),
             quiet=True,
         )
@@ -108,10 +99,7 @@ class PlacementPanel(QWidget):
             self.plot.curve(name, costing.time_s, curve, index, "solid" if own_curve else "dotted")
         self.plot.fit()
 
-    def _failed(self, error: Exception) -> None:
+    def _failed(self, problem: str) -> None:
         self.table.set_rows([])
         self.plot.clear()
-        if isinstance(error, CellbenchError):
-            self.summary.say(str(error), "warning")
-        else:
-            self._context.jobs.failed.emit("Comparing layouts", error)
+        self.summary.say(problem, "warning")

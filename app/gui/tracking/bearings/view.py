@@ -14,9 +14,7 @@ from cellbench.app.gui.tracking.bearings.placement_panel import PlacementPanel
 from cellbench.app.gui.tracking.bearings.settings_form import SettingsForm
 from cellbench.app.gui.tracking.bearings.study_panel import StudyPanel
 from cellbench.app.gui.widgets.labels import Label
-from cellbench.app.gui.widgets.layout import column, scrolling, split
-from cellbench.app.gui.widgets.theme import GAP
-from cellbench.estimation.core.errors import CellbenchError
+from cellbench.app.gui.widgets.layout import scrolling, split, under_tabs
 from cellbench.estimation.core.progress import Progress
 
 if TYPE_CHECKING:
@@ -39,9 +37,7 @@ class BearingsView(QWidget):
         self.panels.addTab(self.placement, "Placement")
         self.panels.addTab(scrolling(self.settings), "Settings")
         panes = split((self.map_panel, 1), (self.panels, 1), name="tracking/bearings")
-        layout = column(self.bar, self.refusal, (panes, 1))
-        layout.setContentsMargins(0, GAP, 0, 0)
-        self.setLayout(layout)
+        under_tabs(self, self.bar, self.refusal, (panes, 1))
         draft.changed.connect(self._refresh)
         draft.refused.connect(self._refused)
         self._refresh()
@@ -56,23 +52,12 @@ class BearingsView(QWidget):
         self.placement.compare()
 
         def work(progress: Progress) -> Track:
-            from cellbench.estimation.tracking.bearings.simulation import simulate
-            from cellbench.estimation.tracking.bearings.tracker import track
+            from cellbench.app.services.bearings import track_bearings
 
-            if table is None:
-                return track(scenario, simulate(scenario, seed), progress)
-            from cellbench.db.importers.tables.bearings import read_bearings
+            return track_bearings(scenario, table, seed, progress)
 
-            return track(scenario, read_bearings(table, scenario), progress)
-
-        show = self.map_panel.show_track
-        self._context.jobs.start("Tracking", work, show, on_error=self._failed, key=id(self))
-
-    def _failed(self, error: Exception) -> None:
-        if isinstance(error, CellbenchError):
-            self.map_panel.show_failure(str(error))
-        else:
-            self._context.jobs.failed.emit("Tracking", error)
+        show, fail = self.map_panel.show_track, self.map_panel.show_failure
+        self._context.jobs.start("Tracking", work, show, on_problem=fail, key=id(self))
 
     def _refused(self, reason: str) -> None:
         self.refusal.say(f"Not changed: {reason[:600]}", "warning")
