@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from cellbench.app.services.cell_files import cell_to_replace, save_with_backup
+from cellbench.app.services.cell_files import save_with_backup
 from cellbench.app.services.files import own_folder, refuse_overwriting
 from cellbench.app.services.logs import LogName, load_log, session_log
 from cellbench.app.services.sessions import StoreName, store_named
@@ -57,8 +57,6 @@ def calibrate_cell_file(
     from cellbench.estimation.faults.calibration import calibrate_faults
 
     refuse_overwriting(out, *logs)
-    if out:
-        cell_to_replace(out)
     calibrated = before = load_cell(cell)
     logs = logs or _healthy_numbers(before, db)
     duration_s = 0.0

@@ -1,6 +1,8 @@
 """Editing and saving a cell, without losing limits that someone took from a data sheet."""
 
 import os
+import shutil
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,38 +10,46 @@ from cellbench.estimation.cell import file
 from cellbench.estimation.cell.limits import Limits
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.core.errors import InputError
-from cellbench.estimation.core.text import read_text, write_text
+from cellbench.estimation.core.text import replacing
 from cellbench.estimation.core.toml import validate
 
 
 def save_with_backup(cell: Cell, path: str | os.PathLike[str]) -> list[str]:
-    """Write a cell file, in place of nothing but another cell file. Returns any warnings.
+    """Write a cell file, and return any warnings.
 
-    An earlier file whose limits are confirmed is kept, with `.bak` added to its name.
+    An earlier file that has confirmed limits or is no cell's is kept, with `.bak` after its name.
     """
     path, warnings = Path(path), []
-    if (earlier := cell_to_replace(path)) and earlier.limits.confirmed:
+    if _has_content(path) and ((earlier := _cell_in(path)) is None or earlier.limits.confirmed):
         backup = path.with_name(f"{path.name}.bak")
-        write_text(backup, read_text(path))
-        warnings.append(f"{path} had confirmed limits. The earlier file is kept as {backup}.")
+        with replacing(backup) as scratch:
+            shutil.copyfile(path, scratch)
+        what = "had confirmed limits" if earlier else "was no cell file"
+        warnings.append(f"{path} {what}. The earlier file is kept as {backup}.")
     file.save_cell(cell, path)
     return warnings
 
 
-def cell_to_replace(path: Path) -> Cell | None:
-    """The cell that is there now. It refuses a path where no cell file belongs."""
+def require_place_for_cell(path: Path) -> None:
+    """For a new model, whose file's name may have been mistyped."""
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name the cell file, such as {path / 'cell.toml'}.")
     if not path.parent.is_dir():
         raise InputError(f"Cannot write {path}: there is no folder {path.parent}.")
-    if not path.is_file() or not path.stat().st_size:
-        return None
-    try:
-        return file.load_cell(path.resolve())
-    except InputError:
+    if _has_content(path) and _cell_in(path) is None:
         raise InputError(
             f"{path} exists and is not a readable cell file. Delete it, or choose another name."
-        ) from None
+        )
+
+
+def _has_content(path: Path) -> bool:
+    return path.is_file() and path.stat().st_size > 0
+
+
+def _cell_in(path: Path) -> Cell | None:
+    with suppress(InputError):
+        return file.load_cell(path.resolve())
+    return None
 
 
 def with_data_sheet(

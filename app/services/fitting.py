@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cellbench.app.services.cell_files import cell_to_replace, save_with_backup
+from cellbench.app.services.cell_files import require_place_for_cell, save_with_backup
 from cellbench.app.services.files import refuse_overwriting
 from cellbench.app.services.logs import LogName, load_log, open_log
 from cellbench.app.services.sessions import StoreName
@@ -83,7 +83,7 @@ def fit_to_file(
     if both := set(names) & set(left_out):
         raise InputError(f"{min(both)} cannot be both fitted and left out.")
     # Whatever can be refused is, before the fit takes its time.
-    cell_to_replace(out)
+    require_place_for_cell(out)
     unseen = {log: load_log(log, db) for log in left_out}
     result = fit_logs(names, name or out.stem, db, portion(progress, 0, 0.95), **options).result
     scores = {}

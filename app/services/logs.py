@@ -35,7 +35,7 @@ class Log:
     cell_text: str = ""
     """That, or else the one that it was last replayed with."""
     settings: MonitorSettings = MonitorSettings()  # noqa: RUF009 (it is frozen)
-    """What the monitor was set to in the run, or else in the last replay."""
+    """What the monitor was set to in the run."""
 
     def samples(self, progress: Progress = no_progress) -> Samples:
         blocks: list[Samples] = []
@@ -74,16 +74,18 @@ def session_log(store: StoreReader, number: int, block_rows: int = 10_000) -> Lo
     session, run_cell_text = store.session(number), store.provenance(number).cell_text
     if not session.sample_count:
         raise InputError(f"Session {number} has no samples.")
-    # The run's own comes first, then the replays from the newest back.
-    analyses = sorted(store.analyses(number), key=lambda each: (not each.live, -each.number))
+    analyses = store.analyses(number)
+    replayed_with = (each.cell_text for each in reversed(analyses) if each.cell_text)
     return Log(
         f"session {number}",
         session.sample_count,
         store.sample_blocks(number, block_rows),
         simulated=session.simulated,
         run_cell_text=run_cell_text,
-        cell_text=run_cell_text or next((e.cell_text for e in analyses if e.cell_text), ""),
-        settings=MonitorSettings.from_json(analyses[0].settings if analyses else {}),
+        cell_text=run_cell_text or next(replayed_with, ""),
+        settings=MonitorSettings.from_json(
+            next((each.settings for each in analyses if each.live), {})
+        ),
     )
 
 

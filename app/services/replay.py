@@ -69,7 +69,7 @@ def cell_of_log(log: Log, cell: str | None) -> Cell:
 
 
 def settings_for(log: Log, chosen: MonitorSettings) -> MonitorSettings:
-    """What was not chosen is as it was before, so a bare replay repeats the run."""
+    """What was not chosen is as it was during the run, so a bare replay repeats the run."""
     return MonitorSettings(
         chosen.estimators or log.settings.estimators,
         log.settings.soc0 if chosen.soc0 is None else chosen.soc0,

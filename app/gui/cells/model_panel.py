@@ -16,7 +16,7 @@ from cellbench.app.gui.widgets.empty_state import EmptyOr, EmptyState
 from cellbench.app.gui.widgets.labels import ElidedLabel, Label
 from cellbench.app.gui.widgets.layout import Card, column, panel, row, scrolling, under_tabs
 from cellbench.app.reports.wording import number
-from cellbench.app.services.cell_files import save_with_backup
+from cellbench.app.services.cell_files import require_place_for_cell, save_with_backup
 from cellbench.app.services.files import file_stem, name_or_path, own_folder
 from cellbench.app.services.modelling import LogError, Model, pooled_rmse_V
 from cellbench.estimation.cell.model import Cell
@@ -92,6 +92,7 @@ class ModelPanel(Card):
 
         def write(path: Path) -> None:
             try:
+                require_place_for_cell(path)
                 warnings = save_with_backup(cell, path)
             except InputError as error:
                 dialogs.tell(self, "The cell was not saved", str(error))

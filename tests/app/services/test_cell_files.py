@@ -5,7 +5,7 @@ import pytest
 from cellbench.app import api
 from cellbench.estimation.cell.file import cell_to_toml
 from tests.support.capacity import write_log
-from tests.support.cli import cellbench, cellbench_json
+from tests.support.cli import cellbench_json
 from tests.support.cycling import TOY_CELL
 from tests.support.logs import pulsed_log
 
@@ -27,20 +27,21 @@ def test_confirmed_limits_outlive_any_number_of_fits(path):
     assert path.with_name("cell.toml.bak").read_text(encoding="utf-8") == BY_HAND
 
 
-def test_an_empty_file_is_replaced_and_one_that_is_no_cell_is_not(path):
+def test_an_empty_file_is_replaced_and_one_that_is_no_cell_is_kept(path):
     path.touch()
     assert api.save_cell(TOY_CELL, path) == []
-    path.write_text("a week's notes")
-    with pytest.raises(api.InputError, match="not a readable cell file"):
-        api.save_cell(TOY_CELL, path)
-    assert path.read_text() == "a week's notes"
+    path.write_bytes(notes := b"a week's notes\r\n\xff\0")
+    (warning,) = api.save_cell(TOY_CELL, path)
+    assert "was no cell file" in warning
+    assert api.load_cell(path) == TOY_CELL
+    assert path.with_name("cell.toml.bak").read_bytes() == notes
 
 
 def test_calibrating_into_another_file_is_guarded_alike(path, tmp_path):
     log = write_log(pulsed_log(api.load_cell("sim")), tmp_path / "log.csv")
     words = "calibrate", log, "--cell", "sim", "--out", path
     path.write_text("a week's notes")
-    assert "not a readable cell file" in cellbench(*words).err
+    assert "was no cell file" in cellbench_json(*words)["warnings"][-1]
     path.write_text(BY_HAND, encoding="utf-8")
     assert "cell.toml.bak" in cellbench_json(*words)["warnings"][-1]
     assert api.load_cell(tmp_path / "cell.toml.bak") == CONFIRMED

@@ -13,13 +13,14 @@ CELL = api.load_cell("sim")
 OTHER = "--cell", "sim-power", "--estimator", "coulomb", "--soc0", 0.4
 
 
-def test_an_import_is_replayed_as_it_last_was_unless_told_otherwise():
+def test_an_import_is_replayed_with_its_last_cell_and_the_default_settings():
     with api.open_store() as store:
         store_session(store, samples=pulsed_log(CELL))
     assert "Name one with --cell" in cellbench("replay", 1).err
     first = cellbench_json("replay", 1, "--cell", "sim", "--estimator", "ekf", "--soc0", 0.7)
     cellbench_json("replay", 1, "--cell", "lfp-a123", "--estimator", "ukf", "--save")
-    last = cellbench_json("replay", 1, *OTHER, "--save")
+    last = cellbench_json("replay", 1, "--cell", "sim-power")
+    cellbench_json("replay", 1, *OTHER, "--save")
     assert cellbench_json("replay", 1) == last != first
     assert cellbench_json("batch", 1, "--workers", 1)["results"][0]["soc"] == last["soc"]
     assert (

@@ -6,7 +6,8 @@ from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 
 from cellbench.app.gui.sessions.analysis_dialog import AnalysisDialog
-from cellbench.estimation.cell.file import load_cell, save_cell
+from cellbench.db.store.records import NewSession, Provenance, Status
+from cellbench.estimation.cell.file import cell_to_toml, load_cell, save_cell
 from cellbench.estimation.cell.fitting.fit import fit_cell
 from cellbench.estimation.core import columns
 from cellbench.estimation.soc.registry import DEFAULT_ESTIMATOR
@@ -93,9 +94,12 @@ def test_the_window_estimates_with_the_cell_and_settings_that_the_command_would(
     store, cell = window.context.store, load_cell("sim")
     log = pulsed_log(cell)
     reference = {columns.REFERENCE_SOC: np.full(len(log), 0.75)}
-    store_session(store, samples=replace(log, extras=reference))
-    chosen = "--estimator", "ekf", "--estimator", "coulomb", "--soc0", 0.333
-    cellbench_json("replay", 1, "--cell", "sim-power", *chosen, "--save")
+    settings = {"estimators": ["ekf", "coulomb"], "soc0": 0.333}
+    run = NewSession("run", provenance=Provenance(cell_text=cell_to_toml(load_cell("sim-power"))))
+    writer = store.begin_run(run, settings)
+    writer.append(replace(log, extras=reference))
+    writer.finish(Status.COMPLETED)
+    cellbench_json("replay", 1, "--cell", "sim", "--estimator", "ukf", "--save")
     commanded = cellbench_json("replay", 1)
     inspector = open_tab(window, "Sessions").inspector
     settle(window)
@@ -104,9 +108,9 @@ def test_the_window_estimates_with_the_cell_and_settings_that_the_command_would(
     asking = dialog(AnalysisDialog)
     assert (asking.cell.currentText(), asking.monitor.guess.text()) == ("As before", "33.3 %")
     click(asking, "Estimate")
-    wait_until(lambda: len(inspector.comparison.table.rows) == 4)
-    before, clicked = store.analyses(1)
+    wait_until(lambda: len(inspector.comparison.table.rows) == 5)
+    before, _, clicked = store.analyses(1)
     assert (clicked.settings, clicked.cell_text) == (before.settings, before.cell_text)
-    assert [(row.last_soc, row.score.rmse) for row in inspector.comparison.table.rows[2:]] == [
+    assert [(row.last_soc, row.score.rmse) for row in inspector.comparison.table.rows[3:]] == [
         (each["soc"], each["soc_rmse"]) for each in (commanded, *commanded["beside"])
     ]
