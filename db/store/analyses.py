@@ -14,6 +14,7 @@ import sqlalchemy as sa
 
 from cellbench.db.store import schema
 from cellbench.db.store.records import Analysis, StoredAlarm
+from cellbench.db.store.session_rows import to_record
 from cellbench.estimation.core import columns
 from cellbench.estimation.core.alarms import TRIP, Alarm, AlarmKind, Severity
 from cellbench.estimation.core.arrays import Floats
@@ -45,15 +46,7 @@ def read_analyses(connection: sa.Connection, session: int) -> list[Analysis]:
     table = schema.analyses
     query = table.select().where(table.c.session_id == session, table.c.visible)
     return [
-        Analysis(
-            number=row.id,
-            live=row.live,
-            settings=row.settings,
-            cell_text=row.cell_text,
-            created_at=row.created_at,
-            program_version=row.program_version,
-            row_count=count_estimates(connection, row.id),
-        )
+        to_record(Analysis, row, number=row.id, row_count=count_estimates(connection, row.id))
         for row in connection.execute(query.order_by(table.c.id)).all()
     ]
 
@@ -160,26 +153,16 @@ def write_alarms(connection: sa.Connection, analysis: int, alarms: Sequence[Alar
 def read_alarms(connection: sa.Connection, analysis: int) -> list[StoredAlarm]:
     table = schema.alarms
     query = table.select().where(table.c.analysis_id == analysis)
-    return [
-        StoredAlarm(
-            row.id,
-            Alarm(
-                kind=AlarmKind(row.kind),
-                detector=row.detector,
-                time_s=row.time_s,
-                onset_s=row.onset_s,
-                severity=Severity(row.severity),
-                evidence=row.evidence,
-                advice=row.advice,
-                alternatives=tuple(map(AlarmKind, row.alternatives)),
-                cell=row.cell,
-                end_s=row.end_s,
-            ),
-            row.acknowledged_at,
-        )
-        # The first release stored them.
-        for row in _without_echoes(connection.execute(query.order_by("time_s", "id")).all())
-    ]
+    # The first release stored the echoes.
+    rows = _without_echoes(connection.execute(query.order_by("time_s", "id")).all())
+    return [StoredAlarm(row.id, _to_alarm(row), row.acknowledged_at) for row in rows]
+
+
+def _to_alarm(row: sa.Row[Any]) -> Alarm:
+    kind, *others = map(AlarmKind, (row.kind, *row.alternatives))
+    return to_record(
+        Alarm, row, kind=kind, severity=Severity(row.severity), alternatives=(*others,)
+    )
 
 
 def _without_echoes(alarms: Sequence[Any], earlier: Sequence[Any] = ()) -> list[Any]:

@@ -3,13 +3,14 @@
 import dataclasses
 from datetime import UTC, datetime
 from importlib.metadata import version
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import sqlalchemy as sa
 
 from cellbench.db.store import schema
 from cellbench.db.store.records import Event, NewSession, Session, Status, StepRecord
 
+Record = TypeVar("Record")
 _sessions = schema.sessions
 _cells = schema.cells_under_test
 
@@ -26,25 +27,15 @@ def storable(text: str) -> str:
     return text.encode(errors="replace").decode().replace("\0", "")
 
 
+def to_record(kind: type[Record], row: sa.Row[Any], /, **converted: object) -> Record:
+    """Each field comes from the column of its name, unless it is among `converted`."""
+    names = (field.name for field in dataclasses.fields(cast(Any, kind)))
+    values = row._asdict() | converted
+    return kind(**{name: values[name] for name in names})
+
+
 def to_session(row: sa.Row[Any]) -> Session:
-    return Session(
-        number=row.id,
-        uid=row.uid,
-        name=row.name,
-        status=Status(row.status),
-        reason=row.reason,
-        simulated=row.simulated,
-        cell_under_test=row.cell_under_test,
-        bench=row.bench,
-        started_at=row.started_at,
-        ended_at=row.ended_at,
-        program_version=row.program_version,
-        sample_count=row.sample_count,
-        duration_s=row.duration_s,
-        tags=tuple(row.tags),
-        notes=row.notes,
-        healthy=row.healthy,
-    )
+    return to_record(Session, row, number=row.id, status=Status(row.status), tags=tuple(row.tags))
 
 
 def insert_session(connection: sa.Connection, new: NewSession, uid: str, status: Status) -> int:
