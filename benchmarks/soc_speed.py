@@ -159,9 +159,11 @@ def endurance(cell: Cell, names: list[str], steps: int) -> bool:
 
 
 def _covariances(estimator: Any) -> Floats:
-    """Its one covariance, or that of each live hypothesis of its bank."""
-    bank = getattr(estimator, "bank", None)
-    return np.asarray(bank.covariances[bank.weights > 0] if bank else estimator.covariance)
+    """Its one covariance, or that of each live hypothesis of its ensemble."""
+    ensemble = getattr(estimator, "ensemble", None)
+    return np.asarray(
+        ensemble.covariances[ensemble.weights > 0] if ensemble else estimator.covariance
+    )
 
 
 def main() -> int:

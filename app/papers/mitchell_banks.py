@@ -14,7 +14,7 @@ from cellbench.estimation.core.progress import Progress, no_progress
 from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.switched_banks import labels
 from cellbench.estimation.switched_banks.bus import bank_samples
-from cellbench.estimation.switched_banks.diagnosis import OBSERVERS, BankDiagnosis, Verdict
+from cellbench.estimation.switched_banks.diagnosis import OBSERVERS, BankDiagnosis, BankVerdict
 from cellbench.estimation.switched_banks.probing import Probing
 from cellbench.instruments.simulation.bank_circuit import BankCircuit
 
@@ -70,7 +70,9 @@ def _trials(schedule: Sequence[Spell], probing: Probing | None) -> list[Trial]:
     ]
 
 
-def _verdict(cell: Cell, log: Samples, bank: int, name: str, constrained: bool = True) -> Verdict:
+def _verdict(
+    cell: Cell, log: Samples, bank: int, name: str, constrained: bool = True
+) -> BankVerdict:
     return BankDiagnosis(cell, [name], constrained=constrained).update(bank_samples(log, bank))[
         name
     ]

@@ -1,4 +1,4 @@
-"""Su's bank over capacity: on the grid, between its values and below it (Tables 3.4 and 3.5)."""
+"""Su's ensemble over capacity: on the grid, between its values and below (Tables 3.4 and 3.5)."""
 
 from dataclasses import dataclass, replace
 
@@ -11,8 +11,8 @@ from cellbench.estimation.core import columns
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.progress import Progress, no_progress
 from cellbench.estimation.core.samples import Samples
-from cellbench.estimation.health.bank.state import FIRST_PROBABILITY, MEAN_SOC, Design
 from cellbench.estimation.health.capacity_filter import CapacityFilter
+from cellbench.estimation.health.ensemble.state import FIRST_PROBABILITY, MEAN_SOC, Design
 
 GRID_AH = np.linspace(2.6, 3.3, 8)
 BETWEEN_AH = np.linspace(2.71, 2.79, 9)
@@ -35,7 +35,7 @@ _TOO_SOON = (
 
 @dataclass(frozen=True, eq=False)
 class _Trial:
-    """Su's bank, whose filters never leave their grid values, on one discharge."""
+    """Su's ensemble, whose filters never leave their grid values, on one discharge."""
 
     log: Samples
     probabilities: Floats

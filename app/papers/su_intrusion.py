@@ -118,8 +118,8 @@ def _wrong_orders(motor: Scenario, target: Target, progress: Progress) -> Experi
 
 
 def _fading(motor: Scenario, target: Target, progress: Progress) -> Experiment:
-    bank = motor.file.bank.model_copy(update={"interacting": False})
-    apart = replace(motor, file=motor.file.model_copy(update={"bank": bank}))
+    ensemble = motor.file.bank.model_copy(update={"interacting": False})
+    apart = replace(motor, file=motor.file.model_copy(update={"bank": ensemble}))
     delays = [
         _trials(
             apart.varied(watch=target, fading=fading),

@@ -1,4 +1,4 @@
-"""Su's bank of SOC hypotheses and its hand-over, against an EKF (Figures 3.4 to 3.10)."""
+"""Su's ensemble of SOC hypotheses and its hand-over, against an EKF (Figures 3.4 to 3.10)."""
 
 from dataclasses import replace
 

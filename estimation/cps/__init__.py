@@ -1,1 +1,1 @@
-"""Watching a linear plant for intrusions: filter banks, residual detectors, identification."""
+"""Watching a linear plant for intrusions: filter ensembles, residual detectors, identification."""

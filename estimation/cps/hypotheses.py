@@ -1,8 +1,8 @@
-"""Su's bank: a filter each for a healthy plant, a replaced sensor, a replaced actuator and both.
+"""Su's ensemble: a filter each for a healthy plant, a replaced sensor or actuator, and both.
 
 Every filter has the plant's states and a polynomial for each of the two intrusions. One that does
 not assume an intrusion keeps that polynomial ready: at the genuine signal, give or take a lot.
-An interacting bank hands this on, so a hypothesis starts afresh at each step until it fits.
+An interacting ensemble hands this on, so a hypothesis starts afresh at each step until it fits.
 """
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.cps.scenario import Scenario
 from cellbench.estimation.cps.tables import SHAPES
-from cellbench.estimation.filters.bank import FilterBank
+from cellbench.estimation.filters.ensemble import FilterEnsemble
 from cellbench.estimation.filters.model import LinearModel
 
 HEALTHY = "healthy"
@@ -53,8 +53,10 @@ def noticeable_sizes(scenario: Scenario) -> tuple[float, float]:
     return sensor, 1.0 / largest if largest > 1e-30 else 1.0
 
 
-def build_bank(scenario: Scenario, state: Floats, covariance: Floats, inputs: Floats) -> FilterBank:
-    """The bank, starting healthy from an estimate of the plant at a row with these inputs."""
+def build_ensemble(
+    scenario: Scenario, state: Floats, covariance: Floats, inputs: Floats
+) -> FilterEnsemble:
+    """The ensemble, starting healthy from an estimate of the plant at a row with these inputs."""
     settings, plant, names = scenario.file.bank, scenario.model, hypothesis_names(scenario)
     order, size = SHAPES.index(settings.assume) + 1, plant.state_count
     reach = np.outer(noticeable_sizes(scenario), _PRIOR_SIZE / _PRIOR_STEPS ** np.arange(order))
@@ -76,7 +78,7 @@ def build_bank(scenario: Scenario, state: Floats, covariance: Floats, inputs: Fl
     # handed a better one, and fading it would only handicap the healthy filter.
     if not settings.interacting:
         ceiling[:size] = _PRIOR_SIZE**2 * np.diag(scenario.settled.covariance)
-    return FilterBank(
+    return FilterEnsemble(
         models,
         prior=switching[0],
         switching=switching if settings.interacting else None,

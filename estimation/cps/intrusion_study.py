@@ -1,4 +1,4 @@
-"""How soon and how rightly the bank names an intrusion, over many seeds and sizes."""
+"""How soon and how rightly the ensemble names an intrusion, over many seeds and sizes."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -58,7 +58,7 @@ def study_intrusions(
     *,
     sizes: Mapping[str, Sequence[float]] | None = None,
 ) -> IntrusionStudy:
-    """Try each of the bank's hypotheses as the truth, in the shape of the first intrusion.
+    """Try each of the ensemble's hypotheses as the truth, in the shape of the first intrusion.
 
     `sizes` picks the kinds and their sizes; by default it is `SIZES` for each.
     """

@@ -1,4 +1,4 @@
-"""Watching a plant's signals with the bank and the three residual detectors."""
+"""Watching a plant's signals with the ensemble and the three residual detectors."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -8,7 +8,7 @@ import numpy as np
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.progress import Progress, no_progress, portion
-from cellbench.estimation.cps.hypotheses import build_bank, hypothesis_names
+from cellbench.estimation.cps.hypotheses import build_ensemble, hypothesis_names
 from cellbench.estimation.cps.scenario import TIME, Scenario
 from cellbench.estimation.cps.signals import Signals
 from cellbench.estimation.faults.detectors import (
@@ -70,7 +70,7 @@ class Watched:
 
 
 def watch(scenario: Scenario, signals: Signals, progress: Progress = no_progress) -> Watched:
-    """Run the bank and the detectors, causally. The plant's starting state need not be known."""
+    """Run the ensemble and the detectors, causally. The starting state need not be known."""
     outputs, inputs = scenario.model.signals(signals.outputs, signals.inputs)
     signals = replace(signals, inputs=inputs, outputs=outputs)
     detectors = make_detectors(scenario)
@@ -142,10 +142,10 @@ def weigh(scenario: Scenario, signals: Signals, progress: Progress = no_progress
         return chances
     first, last = complete[0], complete[2 * model.state_count - 1]
     lead = kalman_filter(model, signals.outputs[first : last + 1], signals.inputs[first : last + 1])
-    bank = build_bank(scenario, lead.states[-1], lead.covariances[-1], signals.inputs[last])
-    bank.update(np.full((1, model.output_count), np.nan), signals.inputs[last : last + 1])
+    ensemble = build_ensemble(scenario, lead.states[-1], lead.covariances[-1], signals.inputs[last])
+    ensemble.update(np.full((1, model.output_count), np.nan), signals.inputs[last : last + 1])
     for rows in _blocks(model, last + 1, len(signals), progress, "Weighing the hypotheses"):
-        chances[rows] = bank.update(signals.outputs[rows], signals.inputs[rows])
+        chances[rows] = ensemble.update(signals.outputs[rows], signals.inputs[rows])
     return chances
 
 

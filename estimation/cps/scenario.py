@@ -55,10 +55,10 @@ class Scenario:
         return self.file.plant.outputs
 
     def channel(self, target: Target, name: str | None = None) -> int:
-        """The index of an output or input. Without a name, the one that the bank watches."""
-        bank = self.file.bank
+        """The index of an output or input. Without a name, the one that the ensemble watches."""
+        ensemble = self.file.bank
         kind, names = ("output", self.outputs) if target == "sensor" else ("input", self.inputs)
-        name = name or (bank.sensor if target == "sensor" else bank.actuator)
+        name = name or (ensemble.sensor if target == "sensor" else ensemble.actuator)
         if not names:
             raise InputError("the plant has no inputs, and so no actuator.")
         if name is not None and name not in names:

@@ -12,8 +12,8 @@ from cellbench.estimation.cell.kernels import look_up
 from cellbench.estimation.cell.tables import OCV_V, VALUE, Tables
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.jit import kernel
-from cellbench.estimation.faults import bank as banks
-from cellbench.estimation.faults.bank import BANK, LEVEL, RATE, SLOTS, STATES, Record
+from cellbench.estimation.faults import likelihoods
+from cellbench.estimation.faults.likelihoods import LEVEL, RATE, RATIOS, SLOTS, STATES, Record
 
 # Their sizes: a C-rate, volts an hour, and a share of the counted charge.
 UNSEEN_CURRENT, VOLTAGE_DRIFT, CAPACITY_CHANGE = range(3)
@@ -26,7 +26,7 @@ _CAPACITY_STD = 0.05
 
 BALANCE = np.dtype(
     [
-        ("bank", BANK),
+        ("ratios", RATIOS),
         ("full_V", "f8"),
         ("capacity_Ah", "f8"),
         ("threshold", "f8"),
@@ -59,15 +59,15 @@ BALANCE = np.dtype(
 @kernel
 def restart(balance: Record) -> None:
     """Forget the SOC but not the capacity."""
-    bank = balance.bank
-    capacity_error = bank.state[RATE]
-    banks.restart(bank)
-    bank.state[RATE] = capacity_error
-    bank.covariance[LEVEL, LEVEL] = 0.3**2
-    bank.covariance[RATE, RATE] = _CAPACITY_STD**2
-    bank.covariance[MODEL_ERROR, MODEL_ERROR] = 1.0
-    bank.covariance[RESISTANCE_ERROR, RESISTANCE_ERROR] = 0.2**2
-    bank.covariance[ONE_WAY_ERROR, ONE_WAY_ERROR] = 0.1**2
+    ratios = balance.ratios
+    capacity_error = ratios.state[RATE]
+    likelihoods.restart(ratios)
+    ratios.state[RATE] = capacity_error
+    ratios.covariance[LEVEL, LEVEL] = 0.3**2
+    ratios.covariance[RATE, RATE] = _CAPACITY_STD**2
+    ratios.covariance[MODEL_ERROR, MODEL_ERROR] = 1.0
+    ratios.covariance[RESISTANCE_ERROR, RESISTANCE_ERROR] = 0.2**2
+    ratios.covariance[ONE_WAY_ERROR, ONE_WAY_ERROR] = 0.1**2
     balance.epochs = 0
     balance.best_score = 0.0
     begin_epoch(balance)
@@ -94,38 +94,38 @@ def soc_at(tables: Tables, ocv_V: float, temperature_C: float, parameters: Float
 @kernel
 def close_epoch(balance: Record, point: Record, tables: Tables, parameters: Floats) -> float:
     """Judge the epoch that ends at `point`. Returns the correction to the SOC."""
-    bank = balance.bank
+    ratios = balance.ratios
     span_s, counted = balance.span_s, balance.counted
     for i in range(STATES):
-        bank.decay[i] = 1.0
+        ratios.decay[i] = 1.0
     kept = math.exp(-span_s / _ERROR_LASTS_S)
-    bank.decay[MODEL_ERROR] = kept
-    bank.process_variance[MODEL_ERROR] = 1 - kept * kept
-    bank.process_variance[LEVEL] = 0.006**2 * (span_s / 3600 + abs(counted))
-    bank.process_variance[RATE] = 0.01**2 * abs(counted)
-    bank.process_variance[RESISTANCE_ERROR] = 0.2**2 * abs(counted)
-    bank.process_variance[ONE_WAY_ERROR] = 0.03**2 * abs(counted)
+    ratios.decay[MODEL_ERROR] = kept
+    ratios.process_variance[MODEL_ERROR] = 1 - kept * kept
+    ratios.process_variance[LEVEL] = 0.006**2 * (span_s / 3600 + abs(counted))
+    ratios.process_variance[RATE] = 0.01**2 * abs(counted)
+    ratios.process_variance[RESISTANCE_ERROR] = 0.2**2 * abs(counted)
+    ratios.process_variance[ONE_WAY_ERROR] = 0.03**2 * abs(counted)
     c_rate = 3600 * counted / span_s
     steady = abs(c_rate) > 0.03 and abs(c_rate - balance.c_rate) < 0.05 * abs(c_rate)
     # Two epochs of a drive cycle can have the same mean by chance.
     steady = steady and balance.travel_A < 2 * abs(c_rate) * balance.capacity_Ah
     balance.steadiness += 0.2 * ((1.0 if steady else 0.0) - balance.steadiness)
     balance.c_rate = c_rate
-    banks.predict(bank, counted)
-    bank.state[LEVEL] += balance.unseen_c_rate * span_s / 3600
+    likelihoods.predict(ratios, counted)
+    ratios.state[LEVEL] += balance.unseen_c_rate * span_s / 3600
     _follow_onsets(balance, point)
     if balance.read_s > 0.5 * span_s:
         _read(balance, point, tables, parameters)
     begin_epoch(balance)
-    correction = bank.state[LEVEL]
-    bank.state[LEVEL] = 0.0
+    correction = ratios.state[LEVEL]
+    ratios.state[LEVEL] = 0.0
     return float(correction)
 
 
 @kernel
 def _follow_onsets(balance: Record, point: Record) -> None:
     """Slots take turns: half of them cover the last hour, the rest hours and days."""
-    bank = balance.bank
+    ratios = balance.ratios
     for slot in range(SLOTS):
         balance.counted_since[slot] += balance.counted
         balance.moved_since[slot] += balance.moved
@@ -134,14 +134,14 @@ def _follow_onsets(balance: Record, point: Record) -> None:
         turn = math.floor((point.time_s + shift_s) / life_s)
         due = turn != math.floor((point.time_s - balance.span_s + shift_s) / life_s)
         if due and balance.epochs > 0:
-            banks.open_slot(bank, slot, point.time_s - balance.span_s)
+            likelihoods.open_slot(ratios, slot, point.time_s - balance.span_s)
             balance.counted_since[slot] = balance.counted
             balance.moved_since[slot] = balance.moved
 
 
 @kernel
 def _read(balance: Record, point: Record, tables: Tables, parameters: Floats) -> None:
-    bank = balance.bank
+    ratios = balance.ratios
     overpotential_V = balance.overpotential_Vs / balance.read_s
     error_V = balance.error_Vs / balance.read_s
     # The OCV's slope is taken as the chord to the SOC that the voltage points to, so that the
@@ -158,37 +158,37 @@ def _read(balance: Record, point: Record, tables: Tables, parameters: Floats) ->
     load_V = balance.load_Vs / balance.read_s
     model_variance = (0.0018 * balance.full_V) ** 2 + (0.05 * load_V) ** 2 + (0.003 * slope_V) ** 2
     model_variance *= balance.factor
-    bank.slopes[LEVEL] = slope_V
-    bank.slopes[MODEL_ERROR] = math.sqrt(model_variance)
-    bank.slopes[RESISTANCE_ERROR] = overpotential_V
-    bank.slopes[ONE_WAY_ERROR] = load_V
+    ratios.slopes[LEVEL] = slope_V
+    ratios.slopes[MODEL_ERROR] = math.sqrt(model_variance)
+    ratios.slopes[RESISTANCE_ERROR] = overpotential_V
+    ratios.slopes[ONE_WAY_ERROR] = load_V
     for slot in range(SLOTS):
-        hours = (point.time_s - bank.onset_s[slot]) / 3600
+        hours = (point.time_s - ratios.onset_s[slot]) / 3600
         felt_V = balance.capacity_Ah * point.resistance_ohm
-        bank.signature[slot, UNSEEN_CURRENT] = slope_V * hours + felt_V
-        bank.signature[slot, VOLTAGE_DRIFT] = hours
-        bank.signature[slot, CAPACITY_CHANGE] = slope_V * balance.counted_since[slot]
-    banks.correct(bank, error_V - banks.expected(bank), 0.2 * model_variance)
+        ratios.signature[slot, UNSEEN_CURRENT] = slope_V * hours + felt_V
+        ratios.signature[slot, VOLTAGE_DRIFT] = hours
+        ratios.signature[slot, CAPACITY_CHANGE] = slope_V * balance.counted_since[slot]
+    likelihoods.correct(ratios, error_V - likelihoods.expected(ratios), 0.2 * model_variance)
     balance.epochs += 1
-    learning = 0.03 * (min(bank.unexplained, 6.0) - 1.0)
+    learning = 0.03 * (min(ratios.unexplained, 6.0) - 1.0)
     balance.factor = min(max(balance.factor * (1 + learning), 1.0), 400.0)
 
     balance.best_score = 0.0
     # Near empty and beyond full, a healthy cell's voltage is too far from any model to judge by.
     if not balance.can_judge or min(point.soc, pointed) < 0.15 or beyond_full:
         for slot in range(SLOTS):
-            bank.readings[slot] = -1
+            ratios.readings[slot] = -1
     for slot in range(SLOTS):
-        if bank.readings[slot] < 5:
+        if ratios.readings[slot] < 5:
             continue
-        size = bank.match[slot, UNSEEN_CURRENT] / bank.information[slot, UNSEEN_CURRENT]
-        missing = abs(size) * (point.time_s - bank.onset_s[slot]) / 3600
+        size = ratios.match[slot, UNSEEN_CURRENT] / ratios.information[slot, UNSEEN_CURRENT]
+        missing = abs(size) * (point.time_s - ratios.onset_s[slot]) / 3600
         counted = balance.counted_since[slot]
         # Charging is never fully efficient, and a surplus endangers nothing.
         doubt = 4.0 if size > 0 or counted > 0.02 else 1.0
         # At a steady or tapering current, an aged cell falls short just as a drained one does.
         doubt *= 1 + 4 * balance.steadiness
-        score = bank.score[slot, UNSEEN_CURRENT] / (doubt * point.caution)
+        score = ratios.score[slot, UNSEEN_CURRENT] / (doubt * point.caution)
         # A small error may be the current sensor's ordinary one, unless it reads no current.
         leaking = size < 0 and balance.moved_since[slot] < 0.2 * missing and missing > 0.04
         large = abs(size) > 0.05 and missing > max(0.02, 0.08 * abs(counted))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from cellbench.estimation.core.alarms import AlarmKind
-from cellbench.estimation.faults.bank import Record, fault_size
+from cellbench.estimation.faults.likelihoods import Record, fault_size
 from cellbench.estimation.faults.onsets import (
     CREDENCE,
     CURRENT_GAIN,
@@ -20,7 +20,7 @@ DECISIVE = 8.0
 
 
 @dataclass(frozen=True)
-class Change:
+class SuddenChange:
     hypothesis: int
     slot: int
     size: float
@@ -51,11 +51,17 @@ class Change:
         return f"The voltage responds to {1 + self.size:.2f} times the measured current."
 
 
-def likeliest_changes(sudden: Record) -> list[Change]:
+def likeliest_changes(sudden: Record) -> list[SuddenChange]:
     """The hypotheses that the data cannot tell from the best one, which comes first."""
-    bank = sudden.bank
+    ratios = sudden.ratios
     changes = [
-        Change(each, slot, fault_size(bank, slot, each), bank.score[slot, each], bank.onset_s[slot])
+        SuddenChange(
+            each,
+            slot,
+            fault_size(ratios, slot, each),
+            ratios.score[slot, each],
+            ratios.onset_s[slot],
+        )
         for each, slot in enumerate(sudden.best_slot.tolist())
         if sudden.best_score[each] > 0
     ]

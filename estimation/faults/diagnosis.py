@@ -12,10 +12,15 @@ from cellbench.estimation.core.alarms import AlarmKind
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.faults import balance as balances
 from cellbench.estimation.faults.advice import make_alarm
-from cellbench.estimation.faults.bank import LEVEL, RATE, Record, fault_size, release
 from cellbench.estimation.faults.book import Report
-from cellbench.estimation.faults.changes import CHANGE_TOPICS, DECISIVE, Change, likeliest_changes
+from cellbench.estimation.faults.changes import (
+    CHANGE_TOPICS,
+    DECISIVE,
+    SuddenChange,
+    likeliest_changes,
+)
 from cellbench.estimation.faults.frozen import DEAD_C_RATE, only_current_stepped, shift_voltages
+from cellbench.estimation.faults.likelihoods import LEVEL, RATE, Record, fault_size, release
 from cellbench.estimation.faults.onsets import (
     CREDENCE,
     CURRENT_GAIN,
@@ -120,12 +125,12 @@ class Diagnosis:
         elif waited_s >= _patience_s(changes):
             self._adopt(best, changes)
 
-    def _contact_is_loose(self, changes: Sequence[Change]) -> bool:
+    def _contact_is_loose(self, changes: Sequence[SuddenChange]) -> bool:
         """A resistance that comes and goes faster than it is followed can look like anything."""
         recent = self._watch.point.time_s < self._contact_suspect_until_s
         return bool(recent and changes[0].hypothesis != RESISTANCE)
 
-    def _allow_for_loose_contact(self, change: Change) -> None:
+    def _allow_for_loose_contact(self, change: SuddenChange) -> None:
         watch, topic = self._watch, CHANGE_TOPICS[RESISTANCE]
         self._contact_suspect_until_s = watch.point.time_s + _LOOSE_HOLD_S
         watch.correction[RESISTANCE], watch.tracking = 0.0, False
@@ -134,7 +139,7 @@ class Diagnosis:
         self._raise(topic, [_CONTACT], SUDDEN_DETECTOR, change.onset_s, evidence)
         self._end(topic, change.onset_s, _LOOSE_HOLD_S)
 
-    def _returns_to_model(self, change: Change) -> bool:
+    def _returns_to_model(self, change: SuddenChange) -> bool:
         """After a dropout the filter may have started from a false reading, which now ends."""
         sudden = self._watch.sudden
         if change.hypothesis != VOLTAGE_OFFSET or abs(change.size) < _GROSS * sudden.full_V:
@@ -143,7 +148,7 @@ class Diagnosis:
         error_V = point.voltage_V - point.rest_V - point.overpotential_V
         return bool(abs(error_V) < _GONE_BELOW * abs(change.size))
 
-    def _stood_still(self, change: Change) -> bool:
+    def _stood_still(self, change: SuddenChange) -> bool:
         """Whether a reading may be dead: the voltage frozen, or the current newly at zero."""
         frozen = self._watch.frozen
         at_zero = abs(frozen.current_A) <= DEAD_C_RATE * frozen.capacity_Ah
@@ -151,7 +156,7 @@ class Diagnosis:
         current_still = at_zero and frozen.current_since_s > 0 and -10.0 < pause_s < 60.0
         return bool(current_still or frozen.voltage_since_s < change.onset_s)
 
-    def _judge_standstill(self, changes: Sequence[Change]) -> None:
+    def _judge_standstill(self, changes: Sequence[SuddenChange]) -> None:
         frozen, best = self._watch.frozen, changes[0]
         offset_score = sum(each.score for each in changes if each.hypothesis == VOLTAGE_OFFSET)
         closest = max(changes, key=lambda change: change.score)
@@ -163,20 +168,20 @@ class Diagnosis:
         else:
             self._adopt(best, changes)
 
-    def _adopt(self, change: Change, rivals: Sequence[Change]) -> None:
+    def _adopt(self, change: SuddenChange, rivals: Sequence[SuddenChange]) -> None:
         watch, hypothesis = self._watch, change.hypothesis
         before = watch.correction[hypothesis]
         total = before + change.size * (1 + before if hypothesis == CURRENT_GAIN else 1)
         gone = abs(total) < _GONE_BELOW * abs(before)
         watch.correction[hypothesis] = 0.0 if gone else total
-        release(watch.sudden.bank, change.slot, hypothesis)
+        release(watch.sudden.ratios, change.slot, hypothesis)
         if hypothesis in (CURRENT_OFFSET, CURRENT_GAIN):
             watch.tracking = False
         else:
             volts_per_unit = watch.point.current_A if hypothesis == RESISTANCE else 1.0
             shift_voltages(watch.frozen, (before - watch.correction[hypothesis]) * volts_per_unit)
             if gone:
-                watch.sudden.bank.covariance[LEVEL, LEVEL] += (total * volts_per_unit) ** 2
+                watch.sudden.ratios.covariance[LEVEL, LEVEL] += (total * volts_per_unit) ** 2
         watch.sudden.last.voltage_V = math.nan  # the correction itself is no jump
         watch.sudden.harmless_low[RESISTANCE] = (
             -watch.sudden.harmless_high[RESISTANCE] if watch.correction[RESISTANCE] else -math.inf
@@ -192,7 +197,7 @@ class Diagnosis:
             until_s = watch.point.time_s + _HOLD_S[RESISTANCE]
             self._contact_suspect_until_s = max(self._contact_suspect_until_s, until_s)
 
-    def _raise_change(self, change: Change, rivals: Sequence[Change]) -> None:
+    def _raise_change(self, change: SuddenChange, rivals: Sequence[SuddenChange]) -> None:
         point, earlier_C = self._watch.point, self._watch.earlier_C
         topic = CHANGE_TOPICS[change.hypothesis]
         causes = [kind for rival in (change, *rivals) for kind in rival.causes]
@@ -218,10 +223,10 @@ class Diagnosis:
     def _judge_balance(self) -> None:
         watch = self._watch
         balance, slot = watch.balance, watch.balance.best_slot
-        bank = balance.bank
-        score, onset_s = bank.score[slot], bank.onset_s[slot]
+        ratios = balance.ratios
+        score, onset_s = ratios.score[slot], ratios.onset_s[slot]
         least = 0.7 * score[balances.UNSEEN_CURRENT] - DECISIVE / 2
-        size = fault_size(bank, slot, balances.UNSEEN_CURRENT)
+        size = fault_size(ratios, slot, balances.UNSEEN_CURRENT)
         before = balance.unseen_c_rate
         gone = abs(before + size) < _GONE_BELOW * abs(before)
         causes = [_SHORT, _CURRENT] if size < 0 else [_CURRENT]
@@ -240,7 +245,7 @@ class Diagnosis:
             f"an unseen current of {size * watch.capacity_Ah:+.3g} A."
         )
         if causes[0] is AlarmKind.CAPACITY_LOSS and not before:
-            bank.state[RATE] += fault_size(bank, slot, balances.CAPACITY_CHANGE)
+            ratios.state[RATE] += fault_size(ratios, slot, balances.CAPACITY_CHANGE)
         else:
             balance.unseen_c_rate = 0.0 if gone else before + size
         balances.restart(balance)
@@ -281,7 +286,7 @@ class Diagnosis:
         return round(float(self._time_s - (self._watch.point.time_s - scan_time_s)), 6)
 
 
-def _patience_s(changes: Sequence[Change]) -> float:
+def _patience_s(changes: Sequence[SuddenChange]) -> float:
     if len(changes) == 1 and CREDENCE[changes[0].hypothesis] == 1:
         return 0.0
     families = {change.hypothesis in (VOLTAGE_OFFSET, CURRENT_OFFSET) for change in changes}

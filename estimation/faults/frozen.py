@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from cellbench.estimation.core.jit import kernel
-from cellbench.estimation.faults.bank import Record
+from cellbench.estimation.faults.likelihoods import Record
 
 DEAD_C_RATE = 0.005
 """A dead current channel still shows this much of its converter's noise."""

@@ -9,9 +9,9 @@ from cellbench.estimation.core.arrays import Bools, Floats
 from cellbench.estimation.core.findings import Findings
 from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.faults import labels, scan
-from cellbench.estimation.faults.bank import SLOTS, Record, new_record
 from cellbench.estimation.faults.book import AlarmBook, Report
 from cellbench.estimation.faults.diagnosis import WEIGHED_KINDS, Diagnosis
+from cellbench.estimation.faults.likelihoods import SLOTS, Record, new_record
 from cellbench.estimation.faults.limit_watch import LimitWatch
 from cellbench.estimation.faults.onsets import CREDENCE, CURRENT_OFFSET, LEAST_STEP, ONSETS
 from cellbench.estimation.faults.plausibility import Plausibility
@@ -114,13 +114,13 @@ def _new_watch(cell: Cell, thresholds: Thresholds) -> Record:
     watch.usual_ohm = cell.resistance_ohm(0.5, after_s=PULSE_S)
     watch.nearly_empty_V, watch.full_rest_V = cell.ocv(0.08), cell.ocv(1.0)
 
-    sudden.bank.slots = ONSETS
+    sudden.ratios.slots = ONSETS
     sudden.threshold = thresholds.sudden_change
     sudden.quiet_factor = sudden.step_factor = 4.0
     sudden.harmless_high[:] = LEAST_STEP * full_V, 0.15, 1.0, 0.3
     sudden.harmless_low[:] = -LEAST_STEP * full_V, -math.inf, -1.0, -0.25
 
-    balance.bank.slots = SLOTS
+    balance.ratios.slots = SLOTS
     balance.threshold = thresholds.charge_balance
     balance.factor = 1.0
     # On a flat OCV, such as LFP's, the voltage says too little about the charge.

@@ -5,8 +5,8 @@ import math
 from cellbench.estimation.cell.tables import FIRST_PAIR, VALUE
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.jit import kernel
-from cellbench.estimation.faults import bank as banks
-from cellbench.estimation.faults.bank import HYPOTHESES, SLOTS, Record
+from cellbench.estimation.faults import likelihoods
+from cellbench.estimation.faults.likelihoods import HYPOTHESES, SLOTS, Record
 
 VOLTAGE_OFFSET, RESISTANCE, CURRENT_OFFSET, CURRENT_GAIN = range(HYPOTHESES)
 # A current sensor's fault looks much like the other two, and is rarer. It must fit far better.
@@ -45,27 +45,27 @@ ONSET_FIELDS = [
 @kernel
 def follow(sudden: Record, point: Record, parameters: Floats, dt_s: float) -> None:
     """Give the weakest slot to a fault that begins now, and fill in every slot's signatures."""
-    bank = sudden.bank
+    ratios = sudden.ratios
     weakest, weakest_score = 0, math.inf
     for slot in range(ONSETS):
-        age_s = point.time_s - bank.onset_s[slot]
-        if age_s > _LONGEST_S and bank.readings[slot] > 3 * _LASTS_READINGS:
-            bank.readings[slot] = -1
-        score = sudden.worth[slot] if bank.readings[slot] >= 0 else -1.0
+        age_s = point.time_s - ratios.onset_s[slot]
+        if age_s > _LONGEST_S and ratios.readings[slot] > 3 * _LASTS_READINGS:
+            ratios.readings[slot] = -1
+        score = sudden.worth[slot] if ratios.readings[slot] >= 0 else -1.0
         if score < weakest_score:
             weakest, weakest_score = slot, score
     if sudden.glitches == 0:
-        banks.open_slot(bank, weakest, point.time_s)
+        likelihoods.open_slot(ratios, weakest, point.time_s)
         sudden.caution[weakest] = sudden.peak_A[weakest] = 0.0
         for pair in range(_PAIRS):
             sudden.unit_response[weakest, pair] = sudden.own_response[weakest, pair] = 0.0
     for slot in range(ONSETS):
         sudden.caution[slot] = max(sudden.caution[slot], point.caution)
         sudden.peak_A[slot] = max(sudden.peak_A[slot], abs(point.current_A))
-        bank.signature[slot, VOLTAGE_OFFSET] = 1.0
-        bank.signature[slot, RESISTANCE] = point.current_A
-        bank.signature[slot, CURRENT_OFFSET] = point.instant_ohm
-        bank.signature[slot, CURRENT_GAIN] = point.instant_V
+        ratios.signature[slot, VOLTAGE_OFFSET] = 1.0
+        ratios.signature[slot, RESISTANCE] = point.current_A
+        ratios.signature[slot, CURRENT_OFFSET] = point.instant_ohm
+        ratios.signature[slot, CURRENT_GAIN] = point.instant_V
     for pair in range(min((parameters.shape[1] - FIRST_PAIR) // 2, _PAIRS)):
         ohm = parameters[VALUE, FIRST_PAIR + 2 * pair]
         share = -math.expm1(-dt_s / parameters[VALUE, FIRST_PAIR + 2 * pair + 1])
@@ -73,8 +73,8 @@ def follow(sudden: Record, point: Record, parameters: Floats, dt_s: float) -> No
             unit, own = sudden.unit_response[slot, pair], sudden.own_response[slot, pair]
             sudden.unit_response[slot, pair] = unit = unit + share * (1.0 - unit)
             sudden.own_response[slot, pair] = own = own + share * (point.current_A - own)
-            bank.signature[slot, CURRENT_OFFSET] += ohm * unit
-            bank.signature[slot, CURRENT_GAIN] += ohm * own
+            ratios.signature[slot, CURRENT_OFFSET] += ohm * unit
+            ratios.signature[slot, CURRENT_GAIN] += ohm * own
 
 
 @kernel
@@ -83,7 +83,7 @@ def rank(sudden: Record, point: Record, scale: float) -> None:
 
     `scale` is the cell's resistance over the model's.
     """
-    bank = sudden.bank
+    ratios = sudden.ratios
     harmless_score = 0.0
     for slot in range(ONSETS):
         sudden.worth[slot] = 0.0
@@ -95,10 +95,10 @@ def rank(sudden: Record, point: Record, scale: float) -> None:
             unit = max(LEAST_STEP * sudden.full_V / point.resistance_ohm, 0.1 * sudden.capacity_Ah)
         sudden.best_score[hypothesis] = 0.0
         for slot in range(ONSETS):
-            if bank.readings[slot] <= 0:
+            if ratios.readings[slot] <= 0:
                 continue
-            score = bank.score[slot, hypothesis] / sudden.caution[slot]
-            size = bank.match[slot, hypothesis] / bank.information[slot, hypothesis] / unit
+            score = ratios.score[slot, hypothesis] / sudden.caution[slot]
+            size = ratios.match[slot, hypothesis] / ratios.information[slot, hypothesis] / unit
             bound = (
                 sudden.harmless_high[hypothesis] if size > 0 else sudden.harmless_low[hypothesis]
             )
@@ -126,5 +126,5 @@ def rank(sudden: Record, point: Record, scale: float) -> None:
             long_ago = point.time_s - sudden.recent_s[then] >= _LASTS_S[hypothesis]
             if lasting == 0.0 or (long_ago and back + 1 >= _LASTS_READINGS):
                 break
-        if point.time_s - bank.onset_s[sudden.best_slot[hypothesis]] >= _LASTS_S[hypothesis]:
+        if point.time_s - ratios.onset_s[sudden.best_slot[hypothesis]] >= _LASTS_S[hypothesis]:
             sudden.settled_score = max(sudden.settled_score, lasting * CREDENCE[hypothesis])

@@ -11,8 +11,8 @@ from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.faults.advice import make_alarm
-from cellbench.estimation.faults.bank import Record, new_record
 from cellbench.estimation.faults.book import Report
+from cellbench.estimation.faults.likelihoods import Record, new_record
 
 DETECTOR = "plausibility"
 

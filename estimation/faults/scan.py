@@ -27,8 +27,8 @@ from cellbench.estimation.faults import frozen as frozens
 from cellbench.estimation.faults import onsets
 from cellbench.estimation.faults import sudden as suddens
 from cellbench.estimation.faults.balance import BALANCE, EPOCH_S
-from cellbench.estimation.faults.bank import HYPOTHESES, Record
 from cellbench.estimation.faults.frozen import FROZEN, TRUSTED_BELOW
+from cellbench.estimation.faults.likelihoods import HYPOTHESES, Record
 from cellbench.estimation.faults.onsets import (
     CURRENT_GAIN,
     CURRENT_OFFSET,
@@ -207,7 +207,7 @@ def _test(watch: Record, parameters: Floats, dt_s: float) -> bool:
         suddens.advance(sudden, point, step_s)
         onsets.follow(sudden, point, parameters, step_s)
         suddens.update(sudden, point)
-        onsets.rank(sudden, point, 1 + sudden.bank.state[SCALE] + sudden.bank.state[SERIES])
+        onsets.rank(sudden, point, 1 + sudden.ratios.state[SCALE] + sudden.ratios.state[SERIES])
         frozens.learn_error(frozen, sudden.innovation_V)
     if not _suspect(watch):
         balance.read_s += dt_s
@@ -282,7 +282,7 @@ def _write_row(watch: Record, table: Floats, row: int) -> None:
     table[SUDDEN_SCORE, row] = sudden.settled_score / sudden.threshold
     table[BALANCE_SCORE, row] = watch.balance.best_score / watch.balance.threshold
     for hypothesis in range(HYPOTHESES):
-        match = sudden.bank.match[sudden.best_slot[hypothesis], hypothesis]
+        match = sudden.ratios.match[sudden.best_slot[hypothesis], hypothesis]
         table[FIRST_SCORE + hypothesis, row] = math.copysign(sudden.best_score[hypothesis], match)
     if _suspect(watch):
         table[VOLTAGE, row] = math.nan

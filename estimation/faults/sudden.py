@@ -11,8 +11,8 @@ import math
 import numpy as np
 
 from cellbench.estimation.core.jit import kernel
-from cellbench.estimation.faults import bank as banks
-from cellbench.estimation.faults.bank import BANK, LEVEL, RATE, STATES, Record
+from cellbench.estimation.faults import likelihoods
+from cellbench.estimation.faults.likelihoods import LEVEL, RATE, RATIOS, STATES, Record
 from cellbench.estimation.faults.onsets import IDLE_C_RATE, ONSET_FIELDS
 from cellbench.estimation.filters.kernels import innovation_variance
 
@@ -56,7 +56,7 @@ POINT = np.dtype(
 
 SUDDEN = np.dtype(
     [
-        ("bank", BANK),
+        ("ratios", RATIOS),
         ("full_V", "f8"),
         ("capacity_Ah", "f8"),
         ("threshold", "f8"),
@@ -79,13 +79,13 @@ SUDDEN = np.dtype(
 @kernel
 def restart(sudden: Record, point: Record) -> None:
     """Begin again from this row, knowing only the model."""
-    bank = sudden.bank
-    banks.restart(bank)
-    bank.state[LEVEL] = point.voltage_V - point.rest_V - point.overpotential_V
-    bank.covariance[LEVEL, LEVEL] = (0.05 * sudden.full_V) ** 2
-    bank.covariance[RATE, RATE] = (5e-4 * sudden.full_V) ** 2
+    ratios = sudden.ratios
+    likelihoods.restart(ratios)
+    ratios.state[LEVEL] = point.voltage_V - point.rest_V - point.overpotential_V
+    ratios.covariance[LEVEL, LEVEL] = (0.05 * sudden.full_V) ** 2
+    ratios.covariance[RATE, RATE] = (5e-4 * sudden.full_V) ** 2
     for i in range(SCALE, _TRANSIENT):
-        bank.covariance[i, i] = 0.4**2
+        ratios.covariance[i, i] = 0.4**2
     sudden.fast_A = sudden.slow_A = point.current_A
     sudden.last_step_A = 0.0
     sudden.readings = 0
@@ -108,11 +108,11 @@ def remember(last: Record, point: Record) -> None:
 @kernel
 def shift_model(sudden: Record, rest_V: float, overpotential_V: float) -> None:
     """Allow for a jump of the model's own voltage, after its SOC was corrected."""
-    bank = sudden.bank
-    bank.state[LEVEL] -= rest_V + (1 + bank.state[SCALE]) * overpotential_V
-    bank.covariance[LEVEL, LEVEL] += overpotential_V**2
+    ratios = sudden.ratios
+    ratios.state[LEVEL] -= rest_V + (1 + ratios.state[SCALE]) * overpotential_V
+    ratios.covariance[LEVEL, LEVEL] += overpotential_V**2
     share = overpotential_V / max(abs(sudden.last.overpotential_V), 0.005 * sudden.full_V)
-    bank.covariance[SCALE, SCALE] += share**2
+    ratios.covariance[SCALE, SCALE] += share**2
     sudden.last.rest_V += rest_V
     sudden.last.overpotential_V += overpotential_V
 
@@ -120,15 +120,15 @@ def shift_model(sudden: Record, rest_V: float, overpotential_V: float) -> None:
 @kernel
 def update(sudden: Record, point: Record) -> None:
     """Use a row's voltage, after `advance` and `onsets.follow`."""
-    bank, last = sudden.bank, sudden.last
+    ratios, last = sudden.ratios, sudden.last
     step_A = point.current_A - last.current_A
 
     load_V = abs(point.overpotential_V)
     quiet = (_NOISE_AT_REST * sudden.full_V) ** 2 + (_NOISE_UNDER_LOAD * load_V) ** 2
     stepping = (_STEP_NOISE * point.resistance_ohm) ** 2 * (step_A**2 + 0.5 * sudden.last_step_A**2)
     noise = sudden.quiet_factor * quiet + sudden.step_factor * stepping
-    variance = innovation_variance(bank.covariance, bank.slopes, noise)
-    modelled_V = point.rest_V + point.overpotential_V + banks.expected(bank)
+    variance = innovation_variance(ratios.covariance, ratios.slopes, noise)
+    modelled_V = point.rest_V + point.overpotential_V + likelihoods.expected(ratios)
     sudden.innovation_V = point.voltage_V - modelled_V
     sudden.std_V = math.sqrt(variance)
     surprise = sudden.innovation_V**2 / variance
@@ -137,10 +137,10 @@ def update(sudden: Record, point: Record) -> None:
         sudden.glitches = 1
     else:
         sudden.glitches = 0
-        banks.correct(bank, sudden.innovation_V, noise)
+        likelihoods.correct(ratios, sudden.innovation_V, noise)
         sudden.readings += 1
         pace = max(_LEARNING_RATE, 0.5 / (1 + sudden.readings))
-        growth = 1 + pace * (min(bank.unexplained, 9.0) - 1.0)
+        growth = 1 + pace * (min(ratios.unexplained, 9.0) - 1.0)
         if abs(step_A) + abs(sudden.last_step_A) > IDLE_C_RATE * sudden.capacity_Ah:
             sudden.step_factor *= growth
         else:
@@ -154,18 +154,18 @@ def update(sudden: Record, point: Record) -> None:
 @kernel
 def advance(sudden: Record, point: Record, dt_s: float) -> None:
     """Predict the states at this row."""
-    bank, last = sudden.bank, sudden.last
+    ratios, last = sudden.ratios, sudden.last
     current_A, ohm = point.current_A, point.resistance_ohm
     sudden.fast_A += (current_A - sudden.fast_A) * -math.expm1(-dt_s / _FAST_S)
     sudden.slow_A += (current_A - sudden.slow_A) * -math.expm1(-dt_s / _SLOW_S)
-    bank.slopes[LEVEL] = 1.0
-    bank.slopes[SCALE] = point.overpotential_V
-    bank.slopes[SERIES] = ohm * current_A
-    bank.slopes[_LAG] = ohm * (last.current_A - current_A) * math.exp(-dt_s / _SLOW_S)
-    bank.slopes[_FAST] = ohm * (sudden.fast_A - current_A)
-    bank.slopes[_SLOW] = ohm * (sudden.slow_A - current_A)
-    bank.slopes[_ONE_WAY] = ohm * abs(current_A)
-    bank.slopes[_TRANSIENT] = 1.0
+    ratios.slopes[LEVEL] = 1.0
+    ratios.slopes[SCALE] = point.overpotential_V
+    ratios.slopes[SERIES] = ohm * current_A
+    ratios.slopes[_LAG] = ohm * (last.current_A - current_A) * math.exp(-dt_s / _SLOW_S)
+    ratios.slopes[_FAST] = ohm * (sudden.fast_A - current_A)
+    ratios.slopes[_SLOW] = ohm * (sudden.slow_A - current_A)
+    ratios.slopes[_ONE_WAY] = ohm * abs(current_A)
+    ratios.slopes[_TRANSIENT] = 1.0
 
     moved = abs(current_A) * dt_s / (3600.0 * sudden.capacity_Ah)
     warming = (0.01 * (point.temperature_C - last.temperature_C)) ** 2
@@ -174,20 +174,20 @@ def advance(sudden: Record, point: Record, dt_s: float) -> None:
     wander *= sudden.quiet_factor
     kept = math.exp(-dt_s / _RATE_S)
     for i in range(STATES):
-        bank.decay[i] = 1.0
-        bank.process_variance[i] = _VARIANCE_PER_CAPACITY * moved + warming + 1e-6 * dt_s
-    bank.process_variance[SERIES] *= 0.5
-    bank.process_variance[_ONE_WAY] *= 0.5
-    bank.process_variance[_LAG] += 1e-4 * dt_s
-    bank.decay[_TRANSIENT] = math.exp(-dt_s / _TRANSIENT_S)
+        ratios.decay[i] = 1.0
+        ratios.process_variance[i] = _VARIANCE_PER_CAPACITY * moved + warming + 1e-6 * dt_s
+    ratios.process_variance[SERIES] *= 0.5
+    ratios.process_variance[_ONE_WAY] *= 0.5
+    ratios.process_variance[_LAG] += 1e-4 * dt_s
+    ratios.decay[_TRANSIENT] = math.exp(-dt_s / _TRANSIENT_S)
     swing_V = ohm * (current_A - sudden.fast_A)
     transient = (_STEP_NOISE * swing_V) ** 2 + (0.005 * load_V) ** 2
     transient += (0.18 * load_V * load_V / sudden.full_V) ** 2
-    renewed = 1 - bank.decay[_TRANSIENT] ** 2
-    bank.process_variance[_TRANSIENT] = renewed * sudden.step_factor * transient
-    bank.decay[RATE] = kept
-    bank.process_variance[RATE] = 0.03 * wander * (1 - kept * kept)
-    bank.process_variance[LEVEL] = (
+    renewed = 1 - ratios.decay[_TRANSIENT] ** 2
+    ratios.process_variance[_TRANSIENT] = renewed * sudden.step_factor * transient
+    ratios.decay[RATE] = kept
+    ratios.process_variance[RATE] = 0.03 * wander * (1 - kept * kept)
+    ratios.process_variance[LEVEL] = (
         wander * dt_s * (1 + dt_s / 5) + (0.5 * point.ocv_slope_V * moved) ** 2
     )
-    banks.predict(bank, _RATE_S * (1 - kept))
+    likelihoods.predict(ratios, _RATE_S * (1 - kept))

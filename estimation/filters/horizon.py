@@ -24,7 +24,7 @@ _HELD_VARIANCE = 1e-18
 _TOLERANCE = 1e-9
 
 
-class Problem(NamedTuple):
+class Horizon(NamedTuple):
     """Arrays over stages, oldest first. The first stage's step is not used."""
 
     prior_state: Floats
@@ -58,9 +58,9 @@ class Solution(NamedTuple):
     work: Floats
 
 
-def new_problem(stages: int, size: int, bounds: int) -> tuple[Problem, Solution]:
+def new_problem(stages: int, size: int, bounds: int) -> tuple[Horizon, Solution]:
     rows = 1 + bounds
-    problem = Problem(
+    problem = Horizon(
         np.zeros(size),
         np.eye(size),
         np.ones((stages, size)),
@@ -79,7 +79,7 @@ def new_problem(stages: int, size: int, bounds: int) -> tuple[Problem, Solution]
 
 
 @kernel
-def solve(problem: Problem, solution: Solution, stages: int) -> None:
+def solve(problem: Horizon, solution: Solution, stages: int) -> None:
     """Solve over the first `stages` stages."""
     # Unpacked here once: handing the tuples down doubles the time to compile.
     prior, spread, decay, push, process, reading, noise, slopes, lower, upper = problem
@@ -218,7 +218,7 @@ def model_cost(prior_covariance: Floats, process: Floats, costates: Floats, stag
 
 
 @kernel
-def drop_oldest(problem: Problem, state: Floats, covariance: Floats) -> None:
+def drop_oldest(problem: Horizon, state: Floats, covariance: Floats) -> None:
     """Move the stages down by one, given the solution over the oldest stage alone."""
     prior, spread, decay, push, process, reading, noise, slopes, _, _ = problem
     copy_estimate(state, covariance, prior, spread)

@@ -168,7 +168,7 @@ def log_likelihood(innovation: float, variance: float) -> float:
 
 @kernel
 def update_weights(weights: Floats, log_likelihoods: Floats, floor: float) -> None:
-    """Bayes' rule for a bank. Afterwards the weights sum to one and none is below `floor`.
+    """Bayes' rule for an ensemble. Afterwards the weights sum to one and none is below `floor`.
 
     The floor lets a hypothesis come back. The products are formed in log space, so a reading
     that is absurd under every hypothesis still ranks them. A NaN likelihood counts as zero, and

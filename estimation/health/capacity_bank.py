@@ -1,4 +1,4 @@
-"""Su's bank of EKFs over a grid of capacities, each of which refines its own grid value."""
+"""Su's ensemble of EKFs over a grid of capacities, each of which refines its own grid value."""
 
 import math
 
@@ -11,16 +11,16 @@ from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.findings import Findings
 from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.health import labels
-from cellbench.estimation.health.bank import state as inner
-from cellbench.estimation.health.bank.state import Design
 from cellbench.estimation.health.capacity_filter import CapacityFilter, Estimates
+from cellbench.estimation.health.ensemble import state as inner
+from cellbench.estimation.health.ensemble.state import Design
 from cellbench.estimation.health.latch import Latch
 
 _LOWEST, _HIGHEST = labels.SOH_GRID[0], labels.SOH_GRID[-1]
 _SPACING = labels.SOH_GRID[1] - _LOWEST
 # Wide enough to leave no holes between the filters, narrow enough for one of them to win.
 _SPREAD = _SPACING / 3
-# Evidence lasts about three cycles, so that the bank follows a fading cell.
+# Evidence lasts about three cycles, so that the ensemble follows a fading cell.
 _FORGETTING = 1 / 6
 _DESIGN = Design(
     labels.SOH_GRID,

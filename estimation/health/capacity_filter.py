@@ -1,4 +1,4 @@
-"""What the capacity bank, the joint EKF and the dual EKF have in common."""
+"""What `capacity-bank`, the joint EKF and the dual EKF have in common."""
 
 import math
 from typing import NamedTuple
@@ -11,10 +11,10 @@ from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.findings import Findings
 from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.health import labels
-from cellbench.estimation.health.bank import state as inner
-from cellbench.estimation.health.bank.loop import run_bank
-from cellbench.estimation.health.bank.state import Design
 from cellbench.estimation.health.counted_capacity import CapacityCounter, Counts
+from cellbench.estimation.health.ensemble import state as inner
+from cellbench.estimation.health.ensemble.loop import run_ensemble
+from cellbench.estimation.health.ensemble.state import Design
 from cellbench.estimation.health.lasting_errors import Errors, LastingErrors
 from cellbench.estimation.health.resistance_tracker import ResistanceTracker
 from cellbench.estimation.logs.timeline import Intervals, Timeline
@@ -25,7 +25,7 @@ UNKNOWN_CAPACITY_STD = 0.15
 class Estimates(NamedTuple):
     intervals: Intervals
     rows: Floats
-    """By the `bank.state` constants."""
+    """By the `ensemble.state` constants."""
     soh_std: Floats
     """The filters' own, widened by the `lasting` errors."""
     lasting: Errors
@@ -52,7 +52,7 @@ class CapacityFilter:
             float(not design.exact_resistance),
             design.dual,
         )
-        self._bank = inner.new_bank(cell, 0.5 if soc0 is None else float(soc0), design)
+        self._ensemble = inner.new_ensemble(cell, 0.5 if soc0 is None else float(soc0), design)
 
     def update(self, samples: Samples, capacity_Ah: Floats | None = None) -> Findings:
         """`capacity_Ah` is not used."""
@@ -62,11 +62,11 @@ class CapacityFilter:
         intervals = self._timeline.advance(samples)
         lasting = self._lasting.update(intervals, samples.current_A)
         counts = self._counter.update(samples, intervals, lasting)
-        rows = np.empty((len(self._bank.verdict), len(samples)))
-        run_bank(
+        rows = np.empty((len(self._ensemble.verdict), len(samples)))
+        run_ensemble(
             self.cell.tables,
             self._settings,
-            self._bank,
+            self._ensemble,
             *intervals,
             samples.voltage_V,
             samples.current_A,

@@ -1,8 +1,8 @@
 """The dual EKF: one filter for the SOC and one for the capacity."""
 
 from cellbench.estimation.cell.model import Cell
-from cellbench.estimation.health.bank.state import Design
 from cellbench.estimation.health.capacity_filter import UNKNOWN_CAPACITY_STD, CapacityFilter
+from cellbench.estimation.health.ensemble.state import Design
 
 
 class DualEkf(CapacityFilter):

@@ -1,8 +1,8 @@
 """The joint EKF: SOC and capacity in one state."""
 
 from cellbench.estimation.cell.model import Cell
-from cellbench.estimation.health.bank.state import Design
 from cellbench.estimation.health.capacity_filter import UNKNOWN_CAPACITY_STD, CapacityFilter
+from cellbench.estimation.health.ensemble.state import Design
 
 
 class JointEkf(CapacityFilter):

@@ -8,11 +8,11 @@ OUTSIDE_GRID = "Capacity Outside Grid / 1"
 LOG = "Log / 1"
 
 SOH_GRID = tuple(per_cent / 100 for per_cent in range(60, 111, 5))
-"""The capacities of the bank's filters, as shares of the cell file's."""
+"""The capacities of the ensemble's filters, as shares of the cell file's."""
 
 
 def probability(soh: float) -> str:
-    """The label of the probability that the bank gives to one of its filters."""
+    """The label of the probability that the ensemble gives to one of its filters."""
     return f"Probability Of SOH {100 * soh:.4g} % / 1"
 
 

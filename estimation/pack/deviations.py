@@ -51,7 +51,7 @@ def from_middle(cell_voltages_V: Floats) -> tuple[Floats, Floats]:
     return middle_V, taps_V - middle_V[:, None]
 
 
-class Tracked(NamedTuple):
+class Deviations(NamedTuple):
     steady_V: Floats
     """[row, cell]: the deviation without its noise and glitches. NaN until it has settled."""
     event: Floats
@@ -66,8 +66,8 @@ class DeviationTracker:
 
     def update(
         self, time_s: Floats, temperature_C: Floats, middle_V: Floats, deviation_V: Floats
-    ) -> Tracked:
-        tracked = Tracked(np.empty_like(deviation_V), np.zeros((len(time_s), 5)))
+    ) -> Deviations:
+        tracked = Deviations(np.empty_like(deviation_V), np.zeros((len(time_s), 5)))
         _track(time_s, temperature_C, middle_V, deviation_V, self._cells, self._pack, tracked)
         return tracked
 
@@ -80,7 +80,7 @@ def _track(
     deviation_V: Floats,
     cells: Floats,
     pack: Floats,
-    tracked: Tracked,
+    tracked: Deviations,
 ) -> None:
     steady_V, event = tracked
     for row in range(len(time_s)):

@@ -18,7 +18,7 @@ from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.filters import horizon as window
-from cellbench.estimation.filters.horizon import READING, Problem, Solution
+from cellbench.estimation.filters.horizon import READING, Horizon, Solution
 from cellbench.estimation.soc.ekf import reading_variance
 from cellbench.estimation.soc.prediction import advance
 from cellbench.estimation.soc.row_filter import RowFilter, Rows
@@ -44,7 +44,7 @@ class Path(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Observed:
+class MheEstimates:
     soc: Floats
     soc_std: Floats
     predicted_V: Floats
@@ -82,9 +82,9 @@ class MheEstimator(RowFilter):
             np.zeros(1, np.int64), np.zeros((horizon, 3)), *np.zeros((2, horizon, size))
         )
 
-    def observe(self, samples: Samples, capacity_Ah: Floats | None = None) -> Observed:
+    def observe(self, samples: Samples, capacity_Ah: Floats | None = None) -> MheEstimates:
         """`update`, with the further signals that a fault observer needs."""
-        return Observed(*self._estimate(self._rows(samples, capacity_Ah)))
+        return MheEstimates(*self._estimate(self._rows(samples, capacity_Ah)))
 
     def _start(self, temperature_C: float) -> None:
         super()._start(temperature_C)
@@ -110,7 +110,7 @@ class MheEstimator(RowFilter):
 def _estimate(
     tables: Tables,
     rows: Rows,
-    problem: Problem,
+    problem: Horizon,
     solution: Solution,
     path: Path,
     state: Floats,
@@ -167,7 +167,7 @@ def _estimate(
 
 @kernel
 def _optimise(
-    tables: Tables, problem: Problem, solution: Solution, path: Path, parameters: Floats
+    tables: Tables, problem: Horizon, solution: Solution, path: Path, parameters: Floats
 ) -> None:
     count, signals, states, costates = path
     _, spread, _, _, process, reading, noise, slopes, _, _ = problem

@@ -1,4 +1,4 @@
-"""Su's bank of SOC hypotheses, and the bank that hands over to an EKF.
+"""Su's ensemble of SOC hypotheses, and the one that hands over to an EKF.
 
 With the SOC given, the model is linear, so each hypothesis is a plain Kalman filter over the other
 states. They share one covariance and one variance of the reading: judged by its own, a
@@ -31,12 +31,12 @@ from cellbench.estimation.soc.row_filter import RowFilter, Rows
 HYPOTHESES = 101
 SPACING = 1.0 / (HYPOTHESES - 1)
 HAND_OVER_STD = 0.02
-"""The EKF takes over once the bank is this sure, and the OCV is nearly straight over its band."""
+"""The EKF takes over at this certainty, where the OCV is nearly straight over the band."""
 
 _WEIGHT_FLOOR = 1e-12
 
 
-class _Bank(NamedTuple):
+class _Grid(NamedTuple):
     states: Floats
     weights: Floats
     shift: Floats
@@ -49,11 +49,11 @@ class MmaeEstimator(RowFilter):
         self.covariance[SOC, SOC] = 0.0
         states = np.zeros((HYPOTHESES, len(self.state)))
         states[:, SOC] = np.linspace(0.0, 1.0, HYPOTHESES)
-        self._bank = _Bank(states, np.zeros(HYPOTHESES), np.zeros(1))
+        self._ensemble = _Grid(states, np.zeros(HYPOTHESES), np.zeros(1))
 
     def _start(self, temperature_C: float) -> None:
         super()._start(temperature_C)
-        states, weights, _ = self._bank
+        states, weights, _ = self._ensemble
         weights[:] = np.exp(-0.5 * ((states[:, SOC] - self.state[SOC]) / base.GUESS_STD) ** 2)
         weights /= weights.sum()
 
@@ -62,7 +62,7 @@ class MmaeEstimator(RowFilter):
         done = _filter(
             self._cell.tables,
             rows,
-            self._bank,
+            self._ensemble,
             self.state,
             self.covariance,
             self._unseen,
@@ -94,7 +94,7 @@ class MmaeEkfEstimator(MmaeEstimator):
         return Findings(dict(zip(base.ESTIMATE_LABELS, estimates, strict=True)))
 
     def _hand_over(self, temperature_C: float) -> None:
-        states, weights, _ = self._bank
+        states, weights, _ = self._ensemble
         apart = states - self.state
         between = apart.T @ (weights[:, None] * apart)
         self._ekf.state[:] = self.state
@@ -107,7 +107,7 @@ class MmaeEkfEstimator(MmaeEstimator):
 def _filter(
     tables: Tables,
     rows: Rows,
-    bank: _Bank,
+    ensemble: _Grid,
     mean: Floats,
     covariance: Floats,
     unseen: Floats,
@@ -116,7 +116,7 @@ def _filter(
     estimates: Floats,
 ) -> int:
     """Returns how many rows it took, which is all of them unless the band gets that narrow."""
-    states, weights, _ = bank
+    states, weights, _ = ensemble
     count, size = states.shape
     decay, push, process = np.empty(size), np.empty(size), np.empty(size)
     slopes, work, own = np.empty(size), np.empty(2 * size), np.empty(parameters.shape)
@@ -127,7 +127,7 @@ def _filter(
         for i in range(size):
             push[i] = 0.0
         advance(tables, parameters, push, unseen, current_A, dt_s, gap, capacity_Ah, decay, process)
-        _move_grid(bank, decay, push)
+        _move_grid(ensemble, decay, push)
         _diffuse(weights, process[SOC])
         process[SOC] = 0.0
         predict_diagonal(covariance, decay, process)
@@ -138,7 +138,7 @@ def _filter(
             model.look_up(tables, states[m, SOC], temperature_C, own)
             voltages_V[m] = model.terminal_voltage(tables, own, states[m], present_A)
             estimates[2, row] += weights[m] * voltages_V[m]
-        _average(bank, mean)
+        _average(ensemble, mean)
         model.look_up(tables, mean[SOC], temperature_C, parameters)
 
         if math.isfinite(current_A) and math.isfinite(rows.voltage_V[row]):
@@ -152,7 +152,7 @@ def _filter(
                     states[m, i] += work[i] * innovation
                 states[m, HYSTERESIS] = min(max(states[m, HYSTERESIS], -1.0), 1.0)
             update_weights(weights, likelihoods, _WEIGHT_FLOOR)
-        estimates[1, row] = math.sqrt(_average(bank, mean) + SPACING**2 / 12)
+        estimates[1, row] = math.sqrt(_average(ensemble, mean) + SPACING**2 / 12)
         estimates[0, row] = mean[SOC]
         if estimates[1, row] < until_std:
             return row + 1
@@ -160,9 +160,9 @@ def _filter(
 
 
 @kernel
-def _average(bank: _Bank, mean: Floats) -> float:
+def _average(ensemble: _Grid, mean: Floats) -> float:
     """Fill `mean`, and return the variance of the SOC."""
-    states, weights, _ = bank
+    states, weights, _ = ensemble
     for i in range(len(mean)):
         total = 0.0
         for m in range(len(weights)):
@@ -176,9 +176,9 @@ def _average(bank: _Bank, mean: Floats) -> float:
 
 
 @kernel
-def _move_grid(bank: _Bank, decay: Floats, push: Floats) -> None:
+def _move_grid(ensemble: _Grid, decay: Floats, push: Floats) -> None:
     """Step every hypothesis. One that is pushed past an end merges with the one there."""
-    states, weights, shift = bank
+    states, weights, shift = ensemble
     count, size = states.shape
     shift[0] += min(max(push[SOC], -1.0), 1.0)
     while abs(shift[0]) > SPACING / 2:

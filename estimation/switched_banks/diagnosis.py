@@ -34,7 +34,7 @@ _NEARLY_EMPTY, _NEARLY_FULL = 0.2, 0.7
 _RESTING_C_RATE, _RELAXED_AFTER_S = 1 / 250, 1800.0
 
 
-class Verdict(NamedTuple):
+class BankVerdict(NamedTuple):
     observed: Observed
     score: Floats
     """The residual over its threshold, and 0 where the SOC excuses it."""
@@ -65,7 +65,7 @@ class BankDiagnosis:
         self._resting = Persistence(_RELAXED_AFTER_S)
         self._lost, self._minute = True, -1.0
 
-    def update(self, samples: Samples) -> dict[str, Verdict]:
+    def update(self, samples: Samples) -> dict[str, BankVerdict]:
         intervals = self._timeline.advance(samples)
         counted = np.isfinite(samples.current_A) & ~intervals.gap
         usable = np.isfinite(samples.voltage_V) & np.isfinite(samples.current_A)
@@ -84,7 +84,7 @@ class BankDiagnosis:
             rises = (seen.residual_V > 0) & (seen.soc < _NEARLY_FULL) & refusing
             score = np.abs(seen.residual_V) / self._threshold_V * (sags | rises)
             lasting = self._lasting[name].update(samples.time_s, score > 1)
-            verdicts[name] = Verdict(seen, score, *lasting)
+            verdicts[name] = BankVerdict(seen, score, *lasting)
         return verdicts
 
     def _anchors(

@@ -161,7 +161,7 @@ def _optimise(
     tables: Tables,
     tuning: Tuning,
     rows: BankRows,
-    problem: window.Problem,
+    problem: window.Horizon,
     solution: window.Solution,
     state: Floats,
     filled: Floats,

@@ -13,7 +13,7 @@ from cellbench.estimation.faults.persistence import Persistence
 from cellbench.estimation.faults.plausibility import Plausibility
 from cellbench.estimation.logs.timeline import Timeline
 from cellbench.estimation.switched_banks import labels
-from cellbench.estimation.switched_banks.diagnosis import TESTING_C_RATE, BankDiagnosis, Verdict
+from cellbench.estimation.switched_banks.diagnosis import TESTING_C_RATE, BankDiagnosis, BankVerdict
 
 DETECTOR = "bank_observer"
 
@@ -61,7 +61,7 @@ class BankWatch:
         alarms = self._book.record(reports, time_s[-1]) if len(samples) else []
         return screened, Findings(table, alarms)
 
-    def _reports(self, samples: Samples, verdicts: dict[str, Verdict]) -> list[Report]:
+    def _reports(self, samples: Samples, verdicts: dict[str, BankVerdict]) -> list[Report]:
         easy_V = _PASSING_SHARE * self._diagnosis.polarisation_max_V
         coping: Bools = np.isfinite(samples.voltage_V) & (samples.current_A <= -self._testing_A)
         for verdict in verdicts.values():
@@ -83,7 +83,7 @@ class BankWatch:
             ),
         ]
 
-    def _alarm(self, samples: Samples, verdicts: dict[str, Verdict], row: int) -> Alarm:
+    def _alarm(self, samples: Samples, verdicts: dict[str, BankVerdict], row: int) -> Alarm:
         names = [name for name, verdict in verdicts.items() if verdict.faulty[row]]
         first = verdicts[names[0]]
         residual_V = first.observed.residual_V[row]

@@ -6,7 +6,7 @@ import numpy as np
 
 from cellbench.estimation.cell.fitting.survey import Survey
 from cellbench.estimation.cell.fitting.sweeps import Sweep
-from cellbench.estimation.cell.fitting.tracks import SLOW_C_RATE, Track
+from cellbench.estimation.cell.fitting.tracks import SLOW_C_RATE, SocTrack
 from cellbench.estimation.cell.model import Cell
 
 _CLOSES_WITHIN = 0.03
@@ -35,7 +35,7 @@ def warnings(cell: Cell, known: Survey, kinds: Mapping[str, str]) -> Iterator[st
     yield from _missing_tests(cell, tracks, set(kinds.values()))
 
 
-def _open_cycles(tracks: list[Track]) -> Iterator[str]:
+def _open_cycles(tracks: list[SocTrack]) -> Iterator[str]:
     worst: dict[str, tuple[float, float]] = {}
     for track in sorted(tracks, key=lambda track: abs((track.closure or 1) - 1)):
         if track.closure and abs(track.closure - 1) > _CLOSES_WITHIN:
@@ -68,7 +68,7 @@ def _doubts_about_capacity(cell: Cell, reference: Sweep) -> Iterator[str]:
         yield f"Check that the cell was full: 100 % stands for {full_V:.3g} V at rest."
 
 
-def _missing_tests(cell: Cell, tracks: list[Track], kinds: set[str]) -> Iterator[str]:
+def _missing_tests(cell: Cell, tracks: list[SocTrack], kinds: set[str]) -> Iterator[str]:
     if not kinds & {"pulse", "dynamic"}:
         yield (
             "There is no pulse test or drive cycle, so the resistances are rough. An HPPC test "

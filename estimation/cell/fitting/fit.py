@@ -9,7 +9,7 @@ from cellbench.estimation.cell import combined
 from cellbench.estimation.cell.fitting import advice
 from cellbench.estimation.cell.fitting.curve import SlowTest, best_curve
 from cellbench.estimation.cell.fitting.grids import OCV_SOC
-from cellbench.estimation.cell.fitting.identification import Identification, Identified
+from cellbench.estimation.cell.fitting.identification import FittedModel, Identification
 from cellbench.estimation.cell.fitting.plausibility import check_stretches
 from cellbench.estimation.cell.fitting.pulses import Pulse, pulse_model, read_pulses
 from cellbench.estimation.cell.fitting.regression import significant
@@ -18,7 +18,7 @@ from cellbench.estimation.cell.fitting.results import FitResult, LogFit, describ
 from cellbench.estimation.cell.fitting.stretches import Stretch, cut_into_stretches
 from cellbench.estimation.cell.fitting.suggestions import guess_chemistry, suggest_limits
 from cellbench.estimation.cell.fitting.survey import Survey, survey, survey_from_full
-from cellbench.estimation.cell.fitting.tracks import Track
+from cellbench.estimation.cell.fitting.tracks import SocTrack
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.cell.tables import ROOM_TEMPERATURE_C
 from cellbench.estimation.core.errors import InputError, suggest
@@ -108,11 +108,11 @@ def _check_request(
         raise InputError(f"The capacity must be above 0 and at most 1e6 Ah, not {capacity_Ah:g}.")
 
 
-def _identify(known: Survey, model: str, progress: Progress) -> Identified:
+def _identify(known: Survey, model: str, progress: Progress) -> FittedModel:
     capacity_Ah, efficiency = known.capacity_Ah, known.efficiency
     if model == "pulse-table":
         ocv, circuit = pulse_model(_pulses(known.tracks, capacity_Ah, efficiency))
-        return Identified(ocv, circuit, efficiency, known.tracks)
+        return FittedModel(ocv, circuit, efficiency, known.tracks)
     tables = Identification(known.tracks, known.rough_ocv_V, capacity_Ah, efficiency)
     if model == "tables":
         return tables.run(progress)
@@ -123,9 +123,9 @@ def _identify(known: Survey, model: str, progress: Progress) -> Identified:
     return replace(around_curve.run(portion(progress, 0.5, 1.0)), ocv=curve)
 
 
-def _slow_tests(found: Identified, capacity_Ah: float) -> list[SlowTest]:
+def _slow_tests(found: FittedModel, capacity_Ah: float) -> list[SlowTest]:
     """The slow tests that go both ways, mildest first, or else the fitted table itself."""
-    by_temperature: dict[int, list[Track]] = {}
+    by_temperature: dict[int, list[SocTrack]] = {}
     for track in found.tracks:
         if track.is_slow(capacity_Ah):
             offset_C = track.rows.typical_temperature_C - ROOM_TEMPERATURE_C
@@ -147,7 +147,7 @@ def _slow_tests(found: Identified, capacity_Ah: float) -> list[SlowTest]:
     return tests or [SlowTest(soc, found.ocv.tabulate(soc, _ROOM)[0], np.zeros(len(soc)))]
 
 
-def _pulses(tracks: list[Track], capacity_Ah: float, efficiency: float) -> list[Pulse]:
+def _pulses(tracks: list[SocTrack], capacity_Ah: float, efficiency: float) -> list[Pulse]:
     return [
         pulse
         for track in tracks
@@ -164,7 +164,7 @@ def _series_from_taps(logs: Mapping[str, Samples]) -> int:
     return 1
 
 
-def _temperature_range(tracks: list[Track], capacity_Ah: float) -> dict[str, float]:
+def _temperature_range(tracks: list[SocTrack], capacity_Ah: float) -> dict[str, float]:
     """Where the resistances were measured: under the larger loads of the logs."""
     loaded_A = min(0.3 * max(track.rows.typical_current_A for track in tracks), 0.1 * capacity_Ah)
     loaded_C = np.concatenate(

@@ -8,10 +8,10 @@ from scipy import sparse
 from cellbench.estimation.cell.circuit import Circuit
 from cellbench.estimation.cell.fitting.grids import hats
 from cellbench.estimation.cell.fitting.observations import Observations, Sampler
-from cellbench.estimation.cell.fitting.regression import Regression, Solution
+from cellbench.estimation.cell.fitting.regression import Regressed, Regression
 from cellbench.estimation.cell.fitting.stretches import bulk_resistance_ohm
 from cellbench.estimation.cell.fitting.suggestions import guess_chemistry
-from cellbench.estimation.cell.fitting.tracks import Track
+from cellbench.estimation.cell.fitting.tracks import SocTrack
 from cellbench.estimation.cell.ocv import Ocv
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.progress import Progress, portion
@@ -31,11 +31,11 @@ _DISCREPANCY = (0.001, 0.0005, 0.01)
 
 
 @dataclass(frozen=True, eq=False)
-class Identified:
+class FittedModel:
     ocv: Ocv
     circuit: Circuit
     coulombic_efficiency: float
-    tracks: list[Track]
+    tracks: list[SocTrack]
     """With the starts that the fit found."""
 
 
@@ -44,7 +44,7 @@ class Identification:
 
     def __init__(
         self,
-        tracks: list[Track],
+        tracks: list[SocTrack],
         ocv_V: Floats,
         capacity_Ah: float,
         efficiency: float,
@@ -62,7 +62,7 @@ class Identification:
         self._rate = _HYSTERESIS_RATES[0]
         self._saturation_A = self._saturation_c_rates[0] * capacity_Ah
 
-    def run(self, progress: Progress) -> Identified:
+    def run(self, progress: Progress) -> FittedModel:
         progress(0.0, "Fitting the tables")
         seen = self._observe(self._rate)
         weight = seen.weight / (0.01 * self._voltage_V) ** 2
@@ -75,12 +75,12 @@ class Identification:
                 break
         solution = self._choose_rates(solution, portion(progress, 0.6, 1.0))
         ocv, circuit = self._regression.model(solution, self._saturation_A, self._rate)
-        return Identified(ocv, circuit, round(self._efficiency, 4), self._tracks)
+        return FittedModel(ocv, circuit, round(self._efficiency, 4), self._tracks)
 
     def _observe(self, rate: float) -> Observations:
         return self._sampler.observe(self._tracks, self._efficiency, rate)
 
-    def _align(self, last: Solution) -> tuple[Solution, float]:
+    def _align(self, last: Regressed) -> tuple[Regressed, float]:
         """One Gauss-Newton step in the efficiency and the unknown starts, with the tables."""
         seen = self._observe(self._rate)
         free = np.flatnonzero([not track.anchored for track in self._tracks])
@@ -109,7 +109,7 @@ class Identification:
         ]
         return solution, float(max(np.abs(shifts).max(), drift))
 
-    def _choose_rates(self, last: Solution, progress: Progress) -> Solution:
+    def _choose_rates(self, last: Regressed, progress: Progress) -> Regressed:
         """Keep the usual hysteresis rate and saturation current unless others are better."""
         seen = self._observe(self._rate)
         weight, nuisance = self._weight(seen, last), self._discrepancies(seen, last)
@@ -131,7 +131,7 @@ class Identification:
             attempt(self._rate, c_rate * self._capacity_Ah)
         return best
 
-    def _weight(self, seen: Observations, solution: Solution) -> Floats:
+    def _weight(self, seen: Observations, solution: Regressed) -> Floats:
         """Less for rows where any model errs more, and for rows that this one cannot explain."""
         variance = (
             (0.0015 * self._voltage_V) ** 2
@@ -140,7 +140,7 @@ class Identification:
         )
         return seen.weight / (variance + (solution.residual_V / 4) ** 2)
 
-    def _discrepancies(self, seen: Observations, solution: Solution) -> sparse.csr_array:
+    def _discrepancies(self, seen: Observations, solution: Regressed) -> sparse.csr_array:
         """A smooth error over SOC for each log, so that logs that disagree do not bend the maps."""
         slow = np.array([track.is_slow(self._capacity_Ah) for track in self._tracks])
         of_voltage, of_soc, of_resistance = np.where(
@@ -164,7 +164,7 @@ class Identification:
 
 
 def _typical_resistance(
-    tracks: list[Track], voltage_V: float, capacity_Ah: float
+    tracks: list[SocTrack], voltage_V: float, capacity_Ah: float
 ) -> tuple[float, float]:
     """An instant resistance and its temperature, from the liveliest logs near room temperature."""
     liveliest_A = max(track.rows.typical_current_A for track in tracks)

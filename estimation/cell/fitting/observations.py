@@ -6,7 +6,7 @@ import numpy as np
 
 from cellbench.estimation.cell.circuit import Circuit, RcPair
 from cellbench.estimation.cell.fitting.stretches import Stretch
-from cellbench.estimation.cell.fitting.tracks import Track, kind_of
+from cellbench.estimation.cell.fitting.tracks import SocTrack, kind_of
 from cellbench.estimation.cell.kernels import look_up, step
 from cellbench.estimation.cell.noise import generic_noise
 from cellbench.estimation.cell.ocv import generic_ocv
@@ -42,12 +42,12 @@ class Observations:
 class Sampler:
     """Picks rows in proportion to what they tell, so that long rests do not outvote the rest."""
 
-    def __init__(self, tracks: list[Track], capacity_Ah: float) -> None:
+    def __init__(self, tracks: list[SocTrack], capacity_Ah: float) -> None:
         self._capacity_Ah = capacity_Ah
         count = min(_MAX_ROWS // len(tracks), _MAX_ROWS_A_TRACK)
         self.picks = [self._pick(track, count) for track in tracks]
 
-    def _pick(self, track: Track, count: int) -> tuple[Ints, Floats]:
+    def _pick(self, track: SocTrack, count: int) -> tuple[Ints, Floats]:
         rows = track.rows
         fast_A = _states(rows, self._capacity_Ah, 0.0, 0.0)[:, FIRST_RC + 1]
         activity = np.maximum(np.abs(rows.current_A), np.abs(fast_A)) / rows.typical_current_A
@@ -63,7 +63,7 @@ class Sampler:
         total = _READINGS_A_SWEEP * max(sweeps, 0.05) * weight
         return picked, total * repeats / count
 
-    def observe(self, tracks: list[Track], efficiency: float, rate: float) -> Observations:
+    def observe(self, tracks: list[SocTrack], efficiency: float, rate: float) -> Observations:
         """The picked rows, for a coulombic efficiency and a hysteresis rate."""
         parts = []
         for number, (track, (picked, weight)) in enumerate(zip(tracks, self.picks, strict=True)):

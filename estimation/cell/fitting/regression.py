@@ -47,7 +47,7 @@ _HYSTERESIS_WITH_GASSING = 0.05
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class Regressed:
     unknowns: Floats
     nuisance: Floats
     cost: float
@@ -88,8 +88,8 @@ class Regression:
         saturation_A: float,
         weight: Floats,
         nuisance: sparse.csr_array,
-        last: Solution | None = None,
-    ) -> Solution:
+        last: Regressed | None = None,
+    ) -> Regressed:
         """`weight` is in 1/V². Each column of `nuisance` has a coefficient of unit variance."""
         extra = nuisance.shape[1]
         design = sparse.hstack([self._design(seen, saturation_A), nuisance], format="csr")
@@ -107,7 +107,7 @@ class Regression:
         slope_V = np.gradient(rising(self._rough_ocv_V + unknowns[: len(OCV_SOC)]), OCV_SOC)
         residual_V = target_V - design @ solved
         departure = unknowns - self._prior_mean
-        return Solution(
+        return Regressed(
             unknowns,
             coefficients,
             float(
@@ -146,7 +146,7 @@ class Regression:
             (data.ravel(), columns.ravel(), starts), shape=(rows, _TABLE_UNKNOWNS)
         )
 
-    def model(self, solution: Solution, saturation_A: float, rate: float) -> tuple[Ocv, Circuit]:
+    def model(self, solution: Regressed, saturation_A: float, rate: float) -> tuple[Ocv, Circuit]:
         maps = solution.unknowns[len(OCV_SOC) :].reshape(self._units.shape) * self._units
         common_V = self._rough_ocv_V + solution.unknowns[: len(OCV_SOC)]
         curves_V = [

@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 from cellbench.estimation.cell.fitting.grids import OCV_SOC
 from cellbench.estimation.cell.fitting.observations import Sampler
 from cellbench.estimation.cell.fitting.regression import significant
-from cellbench.estimation.cell.fitting.tracks import REST_C_RATE, Track
+from cellbench.estimation.cell.fitting.tracks import REST_C_RATE, SocTrack
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.cell.noise import Noise
 from cellbench.estimation.core.arrays import Floats, Ints
@@ -20,7 +20,7 @@ _CORRELATION_S = 600.0
 _OFFSET_C_RATE = 0.005
 
 
-def measure_noise(cell: Cell, tracks: list[Track], has_pulses: bool) -> Noise:
+def measure_noise(cell: Cell, tracks: list[SocTrack], has_pulses: bool) -> Noise:
     voltage_V = cell.ocv(0.5)
     floors = np.array(_FLOORS_WITH_PULSES if has_pulses else _FLOORS_WITHOUT) * [voltage_V, 1, 1]
     sizes = np.hypot(_likeliest_sizes(cell, tracks, floors), floors)
@@ -36,7 +36,7 @@ def measure_noise(cell: Cell, tracks: list[Track], has_pulses: bool) -> Noise:
     )
 
 
-def _likeliest_sizes(cell: Cell, tracks: list[Track], start: Floats) -> Floats:
+def _likeliest_sizes(cell: Cell, tracks: list[SocTrack], start: Floats) -> Floats:
     """The three sizes in `Noise` under which the residuals are likeliest, with heavy tails."""
     weight, residual_V, overpotential_V, slope_V = np.hstack(
         [
@@ -60,7 +60,7 @@ def _likeliest_sizes(cell: Cell, tracks: list[Track], start: Floats) -> Floats:
     return scales * float(np.sqrt(_DEGREES_OF_FREEDOM / (_DEGREES_OF_FREEDOM - 2)))
 
 
-def _errors(cell: Cell, track: Track, picked: Ints, weight: Floats) -> Floats:
+def _errors(cell: Cell, track: SocTrack, picked: Ints, weight: Floats) -> Floats:
     soc, modelled_V = (column[picked] for column in track.simulate(cell))
     temperature_C = track.rows.typical_temperature_C
     slope_V = np.gradient(cell.ocv(OCV_SOC, temperature_C), OCV_SOC)
@@ -74,7 +74,7 @@ def _errors(cell: Cell, track: Track, picked: Ints, weight: Floats) -> Floats:
     )
 
 
-def _sensor_noise(tracks: list[Track], capacity_Ah: float) -> tuple[float, float]:
+def _sensor_noise(tracks: list[SocTrack], capacity_Ah: float) -> tuple[float, float]:
     """From second differences where the current is steady, which leave the cell's drift out."""
     bends_V = np.concatenate([np.diff(track.rows.voltage_V, 2) for track in tracks])
     bends_A = np.concatenate([np.diff(track.rows.current_A, 2) for track in tracks])

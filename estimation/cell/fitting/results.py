@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cellbench.estimation.cell.fitting.pulses import Pulse
-from cellbench.estimation.cell.fitting.tracks import LogKind, Track, kind_of
+from cellbench.estimation.cell.fitting.tracks import LogKind, SocTrack, kind_of
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.samples import Samples
@@ -36,7 +36,7 @@ class FitResult:
     pulses: tuple[Pulse, ...] = ()
 
 
-def describe_log(log: str, samples: Samples, cell: Cell, tracks: list[Track]) -> LogFit:
+def describe_log(log: str, samples: Samples, cell: Cell, tracks: list[SocTrack]) -> LogFit:
     own = [track for track in tracks if track.rows.log == log]
     soc, residual_V = np.full((2, len(samples)), np.nan)
     for track in own:

@@ -16,7 +16,7 @@ from cellbench.estimation.cell.fitting.sweeps import (
     choose_reference,
     find_sweeps,
 )
-from cellbench.estimation.cell.fitting.tracks import Aligner, Track, rough_ocv
+from cellbench.estimation.cell.fitting.tracks import Aligner, SocTrack, rough_ocv
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.errors import InputError
 
@@ -25,7 +25,7 @@ from cellbench.estimation.core.errors import InputError
 class Survey:
     capacity_Ah: float
     efficiency: float
-    tracks: list[Track]
+    tracks: list[SocTrack]
     rough_ocv_V: Floats
     reference: Sweep | None = None
     """The sweep that the capacity was measured on."""
@@ -62,11 +62,11 @@ def survey_from_full(stretches: list[Stretch], capacity_Ah: float) -> Survey:
                 f"{rows.log}: moves {np.ptp(rows.charge_Ah):.3g} Ah, more than the capacity of "
                 f"{capacity_Ah:g} Ah."
             )
-        tracks.append(Track(rows, 1 - rows.charge_Ah.max() / capacity_Ah, anchored=True))
+        tracks.append(SocTrack(rows, 1 - rows.charge_Ah.max() / capacity_Ah, anchored=True))
     return Survey(capacity_Ah, 1.0, tracks, np.empty(0))
 
 
-def _coulombic_efficiency(tracks: list[Track], chemistry: str) -> float:
+def _coulombic_efficiency(tracks: list[SocTrack], chemistry: str) -> float:
     """From the cycles that close. A lithium cell that seems to lose much has a sensor's error."""
     lowest = 0.7 if chemistry == "lead-acid" else 0.97
     closures = [track.closure for track in tracks if track.closure and track.closure >= lowest]

@@ -30,7 +30,7 @@ LogKind = Literal["slow", "cycle", "pulse", "dynamic", "unused"]
 
 
 @dataclass(frozen=True, eq=False)
-class Track:
+class SocTrack:
     """A stretch, or one cycle of it, with its SOC."""
 
     rows: Stretch
@@ -55,7 +55,7 @@ class Track:
         return cell.simulate(self.rows.samples(), self.soc0, self.hysteresis0)
 
 
-def kind_of(tracks: list[Track], capacity_Ah: float) -> LogKind:
+def kind_of(tracks: list[SocTrack], capacity_Ah: float) -> LogKind:
     if all(track.is_slow(capacity_Ah) for track in tracks):
         return "slow"
     c_rate = np.concatenate([track.rows.current_A for track in tracks]) / capacity_Ah
@@ -99,7 +99,7 @@ class Aligner:
         self._curve_V = curve_V
         self._full_V = (curve_V[-1] + np.interp(0.96, OCV_SOC, curve_V)) / 2
 
-    def tracks(self, sweeps: list[Sweep]) -> list[Track]:
+    def tracks(self, sweeps: list[Sweep]) -> list[SocTrack]:
         found = [
             track
             for _, own in groupby(sweeps, key=lambda sweep: id(sweep.whole))
@@ -108,7 +108,7 @@ class Aligner:
         best = sorted(found, key=lambda track: -np.ptp(track.rows.charge_Ah))[:_MAX_TRACKS]
         return [track for track in found if track in best]
 
-    def _tracks_of_stretch(self, sweeps: list[Sweep]) -> Iterator[Track]:
+    def _tracks_of_stretch(self, sweeps: list[Sweep]) -> Iterator[SocTrack]:
         whole, reference = sweeps[0].whole, self._reference
         tops = {sweep.start: self._starts_full(sweep) for sweep in sweeps if not sweep.charges}
         last = len(whole) - 1
@@ -123,13 +123,13 @@ class Aligner:
             if informative or (reference in sweeps and start <= reference.start < stop):
                 yield self._track(rows, tops[start], tops[stop])
 
-    def _track(self, rows: Stretch, starts_full: bool, ends_full: bool) -> Track:
+    def _track(self, rows: Stretch, starts_full: bool, ends_full: bool) -> SocTrack:
         if not (starts_full or ends_full):
-            return Track(rows, self._search_start(rows), anchored=False)
+            return SocTrack(rows, self._search_start(rows), anchored=False)
         in_Ah = rows.moved_Ah[rows.moved_Ah > 0].sum()
         out_Ah = in_Ah - rows.charge_Ah[-1]
         if starts_full:
-            track = Track(rows, 1.0, anchored=True, hysteresis0=1.0)
+            track = SocTrack(rows, 1.0, anchored=True, hysteresis0=1.0)
             closes = ends_full and 0.6 * in_Ah < out_Ah < 1.4 * in_Ah
             return replace(track, closure=out_Ah / in_Ah) if closes else track
         soc0 = 1 - rows.charge_Ah[-1] / self._capacity_Ah
@@ -138,8 +138,8 @@ class Aligner:
         if lowest < 0 or (starts_empty and lowest < 0.3):
             depth = -rows.charge_Ah.min() / self._capacity_Ah
             closure = (out_Ah + (1 - depth) * self._capacity_Ah) / in_Ah
-            return Track(rows, depth, True, closure, hysteresis0=-1.0 if depth < 0.02 else 0.0)
-        return Track(rows, soc0, anchored=True, closure=None)
+            return SocTrack(rows, depth, True, closure, hysteresis0=-1.0 if depth < 0.02 else 0.0)
+        return SocTrack(rows, soc0, anchored=True, closure=None)
 
     def _starts_full(self, sweep: Sweep) -> bool:
         if sweep.start and not self._tapered(sweep.whole.part(0, sweep.start + 1)):

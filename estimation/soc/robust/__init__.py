@@ -1,1 +1,1 @@
-"""The default SOC estimator: a bank of filters over what may be wrong with the count."""
+"""The default SOC estimator: an ensemble of filters over what may be wrong with the count."""

@@ -1,7 +1,7 @@
 """The default SOC estimator.
 
 It counts charge, and uses the voltage to find out where the count began and how it errs. Each
-hypothesis of a bank is a Kalman filter over those errors and over the model's own, which last
+hypothesis of an ensemble is a Kalman filter over those errors and over the model's own, which last
 for minutes and so cannot be averaged away.
 """
 
@@ -22,7 +22,7 @@ from cellbench.estimation.soc.base import GAP_C_RATE, GUESS_STD
 from cellbench.estimation.soc.robust import tally as t
 from cellbench.estimation.soc.robust import window as w
 from cellbench.estimation.soc.robust.assumptions import STATES, Assumptions, assumptions_for
-from cellbench.estimation.soc.robust.hypotheses import Bank, empty_bank, seed
+from cellbench.estimation.soc.robust.hypotheses import RobustEnsemble, empty_ensemble, seed
 from cellbench.estimation.soc.robust.review import Scratch, review
 from cellbench.estimation.soc.robust.sizes import SIZES
 from cellbench.estimation.soc.row_filter import Rows
@@ -47,13 +47,13 @@ class RobustEstimator:
         self._guess = base.checked_guess(soc0)
         self._assumed = assumptions_for(cell)
         self._timeline = Timeline(cell.capacity_Ah)
-        self.bank = empty_bank()
+        self.ensemble = empty_ensemble()
         self._circuit = cell.tables.new_state(0.0)
         self._memory, self._decay = np.ones((2, len(self._circuit)))
         self._window = np.zeros(w.CIRCUIT + len(self._circuit))
         self._tally = np.zeros(t.SIZE)
         self._parameters = cell.tables.new_parameters()
-        lengths = len(self.bank.weights), STATES, STATES, 2 * STATES, w.PARTS, SIZES
+        lengths = len(self.ensemble.weights), STATES, STATES, 2 * STATES, w.PARTS, SIZES
         self._scratch = Scratch(*map(np.zeros, lengths))
 
     def update(self, samples: Samples, capacity_Ah: Floats | None = None) -> Findings:
@@ -61,7 +61,7 @@ class RobustEstimator:
         dt_s, gap, temperature_C = self._timeline.advance(samples)
         rows = Rows(dt_s, gap, temperature_C, samples.current_A, samples.voltage_V, capacities_Ah)
         estimates = np.empty((3, len(samples)))
-        if len(samples) and not self.bank.weights.any():
+        if len(samples) and not self.ensemble.weights.any():
             self._start(rows)
         row = self._follow(rows, 0, estimates)
         while row < len(samples):
@@ -92,7 +92,7 @@ class RobustEstimator:
 
     def _seed(self, guess: float, spread: float, trust: float, rows: Rows, row: int) -> None:
         c_rate = rows.current_A[row] / self._cell.capacity_Ah
-        seed(self.bank, guess, spread, trust, c_rate, self._cell.coulombic_efficiency)
+        seed(self.ensemble, guess, spread, trust, c_rate, self._cell.coulombic_efficiency)
         self._circuit[:] = self._window[:] = self._tally[:] = 0.0
         self._memory[:] = 1.0
         self._tally[[t.SOC, t.VARIANCE, t.RESTED_C_RATE]] = guess, min(spread, GUESS_STD) ** 2, 1.0
@@ -102,7 +102,15 @@ class RobustEstimator:
         carried = self._circuit, self._memory, self._window, self._tally, self._parameters
         tables, scratch = self._cell.tables, self._scratch
         return _follow(
-            tables, self._assumed, self.bank, carried, rows, first, self._decay, scratch, estimates
+            tables,
+            self._assumed,
+            self.ensemble,
+            carried,
+            rows,
+            first,
+            self._decay,
+            scratch,
+            estimates,
         )
 
 
@@ -110,7 +118,7 @@ class RobustEstimator:
 def _follow(
     tables: Tables,
     assumed: Assumptions,
-    bank: Bank,
+    ensemble: RobustEnsemble,
     carried: tuple[Floats, Floats, Floats, Floats, Floats],
     rows: Rows,
     first: int,
@@ -118,7 +126,7 @@ def _follow(
     scratch: Scratch,
     estimates: Floats,
 ) -> int:
-    """Returns the row at which the bank has to start over, or else the number of rows."""
+    """Returns the row at which the ensemble has to start over, or else the number of rows."""
     circuit, memory, window, tally, parameters = carried
     dt_s, gap, temperature_C, current_A, voltage_V, capacity_Ah = rows
     for row in range(first, len(dt_s)):
@@ -161,7 +169,7 @@ def _follow(
                 window[w.CIRCUIT + i] += circuit[i]
         if window[w.ELAPSED_S] >= w.WINDOW_S or (tally[t.AGE_S] == 0 and window[w.READINGS] > 0):
             celsius = temperature_C[row]
-            review(tables, assumed, bank, parameters, window, celsius, memory, tally, scratch)
+            review(tables, assumed, ensemble, parameters, window, celsius, memory, tally, scratch)
             circuit[SOC] = 0.0
             for i in range(len(window)):
                 window[i] = 0.0

@@ -1,4 +1,4 @@
-"""The bank's bookkeeping: starting hypotheses, and copying, merging and dropping them.
+"""The ensemble's bookkeeping: starting hypotheses, and copying, merging and dropping them.
 
 A slot of weight zero is free.
 """
@@ -40,18 +40,25 @@ _SLOTS = 128
 _NEGLIGIBLE = 1e-7
 
 
-class Bank(NamedTuple):
+class RobustEnsemble(NamedTuple):
     weights: Floats
     states: Floats
     covariances: Floats
 
 
-def empty_bank() -> Bank:
-    return Bank(np.zeros(_SLOTS), np.zeros((_SLOTS, STATES)), np.zeros((_SLOTS, STATES, STATES)))
+def empty_ensemble() -> RobustEnsemble:
+    return RobustEnsemble(
+        np.zeros(_SLOTS), np.zeros((_SLOTS, STATES)), np.zeros((_SLOTS, STATES, STATES))
+    )
 
 
 def seed(
-    bank: Bank, guess: float, spread: float, trust: float, c_rate: float, efficiency: float
+    ensemble: RobustEnsemble,
+    guess: float,
+    spread: float,
+    trust: float,
+    c_rate: float,
+    efficiency: float,
 ) -> None:
     """Start afresh, with every combination of an SOC, a sensor and a past.
 
@@ -67,7 +74,7 @@ def seed(
     pasts = (1 - loaded_chance, _RESTED), (loaded_chance, _LOADED)
     # What a cell loses on charge varies from one charge to the next by about its own size.
     charge_gain_std = max(_CHARGE_GAIN_STD, 1.0 - efficiency)
-    bank.weights[:] = 0.0
+    ensemble.weights[:] = 0.0
     for number, ((sensor_chance, sensor), (past_chance, past)) in enumerate(
         product(sensors, pasts)
     ):
@@ -79,9 +86,9 @@ def seed(
         std[:, FAST_RESISTANCE_ERROR] = _RESISTANCE_STD
         state[full, [PAST_CURRENT, PAST_HYSTERESIS]] = 0.0, 1.0
         std[full, [SOC, PAST_CURRENT, PAST_HYSTERESIS]] = _FULL_STD, 0.0, 0.1
-        bank.weights[slots] = sensor_chance * past_chance * shares
-        bank.states[slots] = state
-        bank.covariances[slots] = std[:, None, :] ** 2 * np.eye(STATES)
+        ensemble.weights[slots] = sensor_chance * past_chance * shares
+        ensemble.states[slots] = state
+        ensemble.covariances[slots] = std[:, None, :] ** 2 * np.eye(STATES)
 
 
 @kernel

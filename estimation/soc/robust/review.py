@@ -1,4 +1,4 @@
-"""What the bank does at the end of each window."""
+"""What the ensemble does at the end of each window."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from cellbench.estimation.soc.robust import hypotheses, sensor, update
 from cellbench.estimation.soc.robust import tally as t
 from cellbench.estimation.soc.robust import window as w
 from cellbench.estimation.soc.robust.assumptions import FAST_RESISTANCE_ERROR, SOC, Assumptions
-from cellbench.estimation.soc.robust.hypotheses import Bank
+from cellbench.estimation.soc.robust.hypotheses import RobustEnsemble
 from cellbench.estimation.soc.robust.sizes import note_resistance, size_errors
 
 
@@ -30,7 +30,7 @@ class Scratch(NamedTuple):
 def review(
     tables: Tables,
     assumed: Assumptions,
-    bank: Bank,
+    ensemble: RobustEnsemble,
     parameters: Floats,
     window: Floats,
     temperature_C: float,
@@ -38,7 +38,7 @@ def review(
     tally: Floats,
     scratch: Scratch,
 ) -> None:
-    weights, states, covariances = bank
+    weights, states, covariances = ensemble
     scores, slopes, process, work, parts, sizes = scratch
     tally[t.AGE_S] += max(window[w.ELAPSED_S], 1.0)
     update.predict(assumed, weights, states, covariances, window, slopes, process)

@@ -1,4 +1,4 @@
-"""What the bank learns about the current sensor without the voltage."""
+"""What the ensemble learns about the current sensor without the voltage."""
 
 import math
 

@@ -1,6 +1,6 @@
 """How large the model's errors may be in a window.
 
-They are judged at the bank's mean SOC. Judged at its own, a hypothesis would be favoured for
+They are judged at the ensemble's mean SOC. Judged at its own, a hypothesis would be favoured for
 lying where the model is good.
 """
 

@@ -1,9 +1,9 @@
 """The layout of the numbers that the default estimator carries from one window to the next."""
 
 (
-    SOC,  # the bank's mean, at the end of the last window
+    SOC,  # the ensemble's mean, at the end of the last window
     VARIANCE,
-    AGE_S,  # since the bank was seeded
+    AGE_S,  # since the ensemble was seeded
     LAST_CURRENT_A,
     UNSEEN_S,  # since the current was last known
     LOST_S,  # how much longer the voltage has been unexplained than explained

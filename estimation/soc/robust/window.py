@@ -1,4 +1,4 @@
-"""The means over a few seconds of rows, on which the bank is updated, and the model's answer.
+"""The means over a few seconds of rows, on which the ensemble is updated, and the model's answer.
 
 The voltage is linear in these means, so nothing is lost that the model could have explained,
 while errors of timing between the voltage and the current average out.

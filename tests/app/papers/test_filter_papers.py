@@ -1,4 +1,4 @@
-"""The experiments on banks, EM and the reactor. Those that differ are explained in the docs."""
+"""The experiments on ensembles, EM and the reactor. Those that differ are explained in the docs."""
 
 import pytest
 

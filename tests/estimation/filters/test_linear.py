@@ -6,7 +6,7 @@ from filterpy.kalman import IMMEstimator, KalmanFilter
 from scipy import linalg, special, stats
 
 from cellbench.estimation.core.errors import InputError
-from cellbench.estimation.filters.bank import FilterBank
+from cellbench.estimation.filters.ensemble import FilterEnsemble
 from cellbench.estimation.filters.linear import kalman_filter
 from cellbench.estimation.filters.model import LinearModel
 from cellbench.estimation.filters.smoother import rts_smoother
@@ -81,24 +81,24 @@ def test_no_rows_give_no_estimates():
     assert rts_smoother(LinearModel(0.5, 1, 1, 1), []).states.shape == (0, 1)
 
 
-def test_a_bank_that_never_switches_weighs_by_each_models_likelihood():
+def test_an_ensemble_that_never_switches_weighs_by_each_models_likelihood():
     rng = np.random.default_rng(3)
     base, outputs, inputs = random_model(rng), rng.normal(size=(20, 3)), rng.normal(size=(20, 2))
     models = [replace(base, R=base.R * factor) for factor in (0.9, 1.0, 1.1)]
     likelihoods = [kalman_filter(each, outputs, inputs).log_likelihood for each in models]
-    bank = FilterBank(models)
-    np.testing.assert_allclose(bank.update(outputs, inputs)[-1], special.softmax(likelihoods))
+    ensemble = FilterEnsemble(models)
+    np.testing.assert_allclose(ensemble.update(outputs, inputs)[-1], special.softmax(likelihoods))
 
 
-def test_a_switching_bank_agrees_with_filterpy_in_any_blocks():
+def test_a_switching_ensemble_agrees_with_filterpy_in_any_blocks():
     rng = np.random.default_rng(4)
     models = [replace(random_model(rng), D=None) for _ in range(3)]
     outputs, inputs = 3 * rng.normal(size=(30, 3)), rng.normal(size=(30, 2))
     outputs[0] = np.nan
     switching = rng.dirichlet(np.ones(3), size=3)
-    bank = FilterBank(models, switching=switching)
+    ensemble = FilterEnsemble(models, switching=switching)
     cuts = [(0, 0), (0, 1), (1, 12), (12, 30)]
-    ours = np.vstack([bank.update(outputs[a:b], inputs[a:b]) for a, b in cuts])
+    ours = np.vstack([ensemble.update(outputs[a:b], inputs[a:b]) for a, b in cuts])
     peer = IMMEstimator([peer_of(each) for each in models], np.full(3, 1 / 3), switching)
     for row in range(1, 30):
         peer.predict(inputs[row - 1])
@@ -106,10 +106,10 @@ def test_a_switching_bank_agrees_with_filterpy_in_any_blocks():
         np.testing.assert_allclose(ours[row], peer.mu, atol=1e-9)
 
 
-def test_fading_does_not_overflow_a_state_that_a_bank_cannot_see():
+def test_fading_does_not_overflow_a_state_that_an_ensemble_cannot_see():
     models = [LinearModel(np.eye(2), [1, 0], 0.1, noise) for noise in (1.0, 9.0)]
     outputs = 3 * np.random.default_rng(5).normal(size=6000)
-    assert FilterBank(models, fading=1.1).update(outputs)[-1, 1] > 0.99
+    assert FilterEnsemble(models, fading=1.1).update(outputs)[-1, 1] > 0.99
 
 
 def test_unobservable_directions_are_found_and_slow_chains_are_not_among_them():

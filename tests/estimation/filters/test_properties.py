@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from cellbench.estimation.cell.file import load_cell
 from cellbench.estimation.core import columns
 from cellbench.estimation.core.samples import Samples
-from cellbench.estimation.filters.bank import FilterBank
 from cellbench.estimation.filters.em import UNKNOWNS, identify
+from cellbench.estimation.filters.ensemble import FilterEnsemble
 from cellbench.estimation.filters.linear import kalman_filter
 from cellbench.estimation.filters.model import LinearModel
 from cellbench.estimation.filters.smoother import rts_smoother
@@ -66,13 +66,18 @@ def test_em_never_lowers_the_likelihood(rng, unknowns):
 
 
 @given(generators, st.integers(0, 40))
-def test_a_banks_weights_are_probabilities_in_any_blocks(rng, cut):
+def test_an_ensembles_weights_are_probabilities_in_any_blocks(rng, cut):
     model, outputs = random_case(rng)
     outputs[rng.integers(40)] = 1e30
     models = [replace(model, R=model.R * factor) for factor in (0.1, 1, 10)]
     settings = {"switching": rng.random((3, 3)), "floor": 1e-3, "fading": 1.1, "distrusted": [2]}
-    whole, bank = FilterBank(models, **settings).update(outputs), FilterBank(models, **settings)
-    np.testing.assert_array_equal([*bank.update(outputs[:cut]), *bank.update(outputs[cut:])], whole)
+    whole, ensemble = (
+        FilterEnsemble(models, **settings).update(outputs),
+        FilterEnsemble(models, **settings),
+    )
+    np.testing.assert_array_equal(
+        [*ensemble.update(outputs[:cut]), *ensemble.update(outputs[cut:])], whole
+    )
     np.testing.assert_allclose(whole.sum(axis=1), 1)
     assert whole.min() >= 1e-3
 

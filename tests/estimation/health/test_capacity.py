@@ -47,7 +47,7 @@ def test_a_day_of_rest_leaves_the_interval_wide(estimator):
 
 
 @pytest.mark.parametrize(("capacity_Ah", "side", "word"), [(0.9, -1, "below"), (2.6, 1, "above")])
-def test_the_bank_says_when_the_truth_is_outside_its_grid(capacity_Ah, side, word):
+def test_the_ensemble_says_when_the_truth_is_outside_its_grid(capacity_Ah, side, word):
     found = CapacityBank(TOY_CELL).update(pulsed(capacity_Ah))
     assert last(found, labels.OUTSIDE_GRID) == side
     assert word in found.alarms[0].evidence

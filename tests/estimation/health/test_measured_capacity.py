@@ -36,7 +36,7 @@ def test_a_whole_life_follows_nasas_table(tmp_path):
 
 @pytest.mark.parametrize("name", ["us06_25C", "nn_25C"])
 @pytest.mark.parametrize("factor", [1.0, 0.92, 0.85])
-def test_the_bank_finds_a_smaller_cell_in_one_drive_cycle(warm_cell, tmp_path, name, factor):
+def test_the_ensemble_finds_a_smaller_cell_in_one_drive_cycle(warm_cell, tmp_path, name, factor):
     log = scaled(measured(f"panasonic_18650pf/{name}"), factor)
     found = replay_file(tmp_path, log, warm_cell, "--estimator", "capacity-bank")
     error_Ah = abs(found["capacity_Ah"] - factor * PANASONIC_AH)

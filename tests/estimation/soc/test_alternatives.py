@@ -1,4 +1,4 @@
-"""The UKF, the MHE and the two SOC banks."""
+"""The UKF, the MHE and the two SOC ensembles."""
 
 from dataclasses import replace
 from itertools import pairwise
@@ -79,7 +79,7 @@ def test_soc_stays_within_its_range_when_driven_past_an_end(cell, name, end, way
     assert soc[-1] == pytest.approx(end, abs=0.011)
 
 
-def test_the_bank_hands_over_without_a_jump(cell):
+def test_the_ensemble_hands_over_without_a_jump(cell):
     log, truth = pulses(cell, 0.9)
     estimator = MmaeEkfEstimator(cell, 0.2)
     soc = estimator.update(log).columns[columns.SOC]

@@ -8,7 +8,7 @@ from cellbench.estimation.cell.tables import (
 )
 from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.filters.kernels import predict_diagonal
-from cellbench.estimation.health.bank.state import (
+from cellbench.estimation.health.ensemble.state import (
     BLIND_S,
     DUAL_VARIANCE,
     EDGE_V,
@@ -22,7 +22,7 @@ from cellbench.estimation.health.bank.state import (
     SLOW_ERROR_SIZE,
     STATES,
     WAITED_S,
-    Bank,
+    CapacityEnsemble,
     Settings,
 )
 
@@ -38,8 +38,8 @@ _EDGE_LASTS_S = 600.0
 
 
 @kernel
-def predict(tables: Tables, settings: Settings, bank: Bank) -> None:
-    tally, decay, noise = bank.tally, bank.decay, bank.noise
+def predict(tables: Tables, settings: Settings, ensemble: CapacityEnsemble) -> None:
+    tally, decay, noise = ensemble.tally, ensemble.decay, ensemble.noise
     waited_s, passed = tally[WAITED_S], tally[PASSED]
     decay[SOC] = decay[RESISTANCE] = 1.0
     decay[FASTER] = math.exp(-settings.pull * passed)
@@ -51,7 +51,7 @@ def predict(tables: Tables, settings: Settings, bank: Bank) -> None:
     noise[FASTER] = 0.0 if settings.dual else settings.fade_std**2 * passed
     noise[RESISTANCE] = (settings.distrust * _RESISTANCE_DRIFT) ** 2 * passed
     # An error beyond its calibrated size widens that size, and is rescaled to match.
-    growth = max(bank.verdict[SLOW_ERROR_SIZE] ** 2, 1.0)
+    growth = max(ensemble.verdict[SLOW_ERROR_SIZE] ** 2, 1.0)
     tally[MISFIT] = 1.0 + (growth * tally[MISFIT] - 1.0) * math.exp(-passed / _MISFIT_SPAN)
     decay[FAST_ERROR] /= math.sqrt(growth)
     decay[SLOW_ERROR] /= math.sqrt(growth)
@@ -59,9 +59,9 @@ def predict(tables: Tables, settings: Settings, bank: Bank) -> None:
     noise[SLOW_ERROR] = 1.0 - decay[SLOW_ERROR] ** 2
     tally[EDGE_V] *= math.exp(-waited_s / _EDGE_LASTS_S)
     kept = math.exp(-settings.forgetting * passed)
-    for member in range(len(bank.grid)):
-        state, covariance = bank.states[member], bank.covariances[member]
-        moved = tally[MOVED] / bank.grid[member]
+    for member in range(len(ensemble.grid)):
+        state, covariance = ensemble.states[member], ensemble.covariances[member]
+        moved = tally[MOVED] / ensemble.grid[member]
         state[SOC] = min(max(state[SOC] + moved * (1.0 + state[FASTER]), -0.5), 1.5)
         for index in range(STATES):
             covariance[SOC, index] += moved * covariance[FASTER, index]
@@ -69,10 +69,10 @@ def predict(tables: Tables, settings: Settings, bank: Bank) -> None:
             covariance[index, SOC] += moved * covariance[index, FASTER]
             state[index] *= decay[index]
         predict_diagonal(covariance, decay, noise)
-        bank.log_weights[member] *= kept
+        ensemble.log_weights[member] *= kept
     if settings.dual:
-        bank.sensitivity[SOC] += tally[MOVED]
+        ensemble.sensitivity[SOC] += tally[MOVED]
         tally[DUAL_VARIANCE] += settings.fade_std**2 * passed
         for index in range(STATES):
-            bank.sensitivity[index] *= decay[index]
+            ensemble.sensitivity[index] *= decay[index]
     tally[WAITED_S] = tally[MOVED] = tally[PASSED] = tally[BLIND_S] = 0.0

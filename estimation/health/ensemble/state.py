@@ -1,4 +1,4 @@
-"""What a bank of EKFs over capacity holds, and where in its arrays.
+"""What an ensemble of EKFs over capacity holds, and where in its arrays.
 
     v = OCV(SOC) + M·h + (1 + r)·overpotential + σ_fast·e_fast + σ_slow·e_slow
 
@@ -31,7 +31,7 @@ STATES = 5
 # discharge's count has been used, the recent extra overpotential of a nearly empty cell, and
 # the variance of the dual filter.
 WAITED_S, MOVED, PASSED, BLIND_S, STARTED, MISFIT, COUNTED, EDGE_V, DUAL_VARIANCE = range(9)
-# The bank's verdict, and the rows of the output. The probabilities follow.
+# The ensemble's verdict, and the rows of the output. The probabilities follow.
 MEAN_SOC, SOC_STD, SOH, SOH_STD, MEAN_RESISTANCE, SLOW_ERROR_SIZE, ERROR_V = range(7)
 PREDICTED_V, OVERPOTENTIAL_V, FIRST_PROBABILITY = range(7, 10)
 
@@ -71,14 +71,14 @@ class Settings(NamedTuple):
     dual: bool
 
 
-class Bank(NamedTuple):
+class CapacityEnsemble(NamedTuple):
     grid: Floats
     """Each filter's capacity as a share of the cell file's."""
     states: Floats
     covariances: Floats
     log_weights: Floats
     circuit: Floats
-    """The cell model's state. Its SOC is the bank's mean."""
+    """The cell model's state. Its SOC is the ensemble's mean."""
     doubt: Floats
     """How wrong `circuit` may still be because its start was unknown."""
     parameters: Floats
@@ -92,7 +92,7 @@ class Bank(NamedTuple):
     work: Floats
 
 
-def new_bank(cell: Cell, soc0: float, design: Design) -> Bank:
+def new_ensemble(cell: Cell, soc0: float, design: Design) -> CapacityEnsemble:
     grid = np.array(design.grid, dtype=np.float64)
     count, states = len(grid), STATES
     covariances = np.zeros((count, states, states))
@@ -113,7 +113,7 @@ def new_bank(cell: Cell, soc0: float, design: Design) -> Bank:
     verdict[FIRST_PROBABILITY:] = 1 / count
     circuit, parameters = cell.tables.new_state(soc0), cell.tables.new_parameters()
     look_up(cell.tables, soc0, ROOM_TEMPERATURE_C, parameters)
-    return Bank(
+    return CapacityEnsemble(
         grid,
         filters,
         covariances,

@@ -1,4 +1,4 @@
-"""A bank of linear Kalman filters with Bayes weights, whose hypotheses may switch."""
+"""An ensemble of linear Kalman filters with Bayes weights, whose hypotheses may switch."""
 
 from collections.abc import Sequence
 
@@ -14,11 +14,11 @@ from cellbench.estimation.filters.model import LinearModel, shaped
 from cellbench.estimation.filters.vector_kernels import add_product, new_work, update_vector
 
 
-class FilterBank:
+class FilterEnsemble:
     """Weighs models of equal shape against the same signals.
 
     `switching[i][j]` is the chance that model i gives way to model j in one step, and filters
-    then take over each other's estimates (an interacting bank). Without it they run apart.
+    then take over each other's estimates (an interacting ensemble). Without it they run apart.
     No weight falls below `floor`, and `fading` leaves alone a state whose variance has reached
     its `ceiling`, which is by default the largest that it starts with. The models numbered in
     `distrusted` pass on their weight, but not their estimate.

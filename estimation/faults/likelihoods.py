@@ -1,4 +1,4 @@
-"""A Kalman filter for a healthy cell, and a bank of fault hypotheses that rides on it.
+"""A Kalman filter for a healthy cell, and the likelihood ratios of faults that ride on it.
 
 The filter is linear, so a fault of unit size that began at a given moment leaves a known trace
 in the innovations: its signature, less what the filter has absorbed of it. Matching that trace
@@ -22,7 +22,7 @@ HYPOTHESES = 4
 # Every filter's first two states: a level, and the rate at which it moves.
 LEVEL, RATE = 0, 1
 
-BANK = np.dtype(
+RATIOS = np.dtype(
     [
         ("state", "f8", STATES),
         ("covariance", "f8", (STATES, STATES)),
@@ -52,55 +52,60 @@ def new_record(dtype: np.dtype[Any]) -> Record:
     return np.zeros(1, dtype).view(np.recarray)[0]
 
 
-def fault_size(bank: Record, slot: int, hypothesis: int) -> float:
-    return float(bank.match[slot, hypothesis] / bank.information[slot, hypothesis])
+def fault_size(ratios: Record, slot: int, hypothesis: int) -> float:
+    return float(ratios.match[slot, hypothesis] / ratios.information[slot, hypothesis])
 
 
-def release(bank: Record, slot: int, hypothesis: int) -> None:
+def release(ratios: Record, slot: int, hypothesis: int) -> None:
     """Take out of the filter what it has absorbed of a fault, which is corrected from now on."""
-    absorbed = bank.absorbed[slot, hypothesis]
-    bank.state[:] -= fault_size(bank, slot, hypothesis) * absorbed
-    bank.covariance[:] += np.outer(absorbed, absorbed) / bank.information[slot, hypothesis]
-    bank.readings[:] = -1
+    absorbed = ratios.absorbed[slot, hypothesis]
+    ratios.state[:] -= fault_size(ratios, slot, hypothesis) * absorbed
+    ratios.covariance[:] += np.outer(absorbed, absorbed) / ratios.information[slot, hypothesis]
+    ratios.readings[:] = -1
 
 
 @kernel
-def restart(bank: Record) -> None:
+def restart(ratios: Record) -> None:
     """Forget everything. The caller then sets the covariance's diagonal."""
     for i in range(STATES):
-        bank.state[i] = 0.0
+        ratios.state[i] = 0.0
         for j in range(STATES):
-            bank.covariance[i, j] = 0.0
+            ratios.covariance[i, j] = 0.0
     for slot in range(SLOTS):
-        bank.readings[slot] = -1
+        ratios.readings[slot] = -1
 
 
 @kernel
-def open_slot(bank: Record, slot: int, onset_s: float) -> None:
-    bank.onset_s[slot] = onset_s
-    bank.readings[slot] = 0
-    bank.energy[slot] = 0.0
+def open_slot(ratios: Record, slot: int, onset_s: float) -> None:
+    ratios.onset_s[slot] = onset_s
+    ratios.readings[slot] = 0
+    ratios.energy[slot] = 0.0
     for hypothesis in range(HYPOTHESES):
-        bank.match[slot, hypothesis] = 0.0
-        bank.information[slot, hypothesis] = 0.0
-        bank.score[slot, hypothesis] = 0.0
-        bank.misfit[slot, hypothesis] = 1.0
+        ratios.match[slot, hypothesis] = 0.0
+        ratios.information[slot, hypothesis] = 0.0
+        ratios.score[slot, hypothesis] = 0.0
+        ratios.misfit[slot, hypothesis] = 1.0
         for i in range(STATES):
-            bank.absorbed[slot, hypothesis, i] = 0.0
+            ratios.absorbed[slot, hypothesis, i] = 0.0
 
 
 @kernel
-def predict(bank: Record, stride: float) -> None:
+def predict(ratios: Record, stride: float) -> None:
     """Move the level by `stride` times the rate, then let each state decay and wander."""
-    state, covariance, decay, absorbed = bank.state, bank.covariance, bank.decay, bank.absorbed
+    state, covariance, decay, absorbed = (
+        ratios.state,
+        ratios.covariance,
+        ratios.decay,
+        ratios.absorbed,
+    )
     state[LEVEL] += stride * state[RATE]
     for i in range(STATES):
         state[i] *= decay[i]
         covariance[LEVEL, i] += stride * covariance[RATE, i]
     for i in range(STATES):
         covariance[i, LEVEL] += stride * covariance[i, RATE]
-    predict_diagonal(covariance, decay, bank.process_variance)
-    for slot in range(bank.slots):
+    predict_diagonal(covariance, decay, ratios.process_variance)
+    for slot in range(ratios.slots):
         for hypothesis in range(HYPOTHESES):
             absorbed[slot, hypothesis, LEVEL] += stride * absorbed[slot, hypothesis, RATE]
             for i in range(STATES):
@@ -108,31 +113,36 @@ def predict(bank: Record, stride: float) -> None:
 
 
 @kernel
-def expected(bank: Record) -> float:
+def expected(ratios: Record) -> float:
     """What the filter's states add to the reading."""
     total = 0.0
     for i in range(STATES):
-        total += bank.slopes[i] * bank.state[i]
+        total += ratios.slopes[i] * ratios.state[i]
     return total
 
 
 @kernel
-def correct(bank: Record, innovation: float, noise_variance: float) -> None:
+def correct(ratios: Record, innovation: float, noise_variance: float) -> None:
     """Use one reading in the filter and in every open slot, whose signatures are filled in."""
-    slopes, gain, absorbed = bank.slopes, bank.work, bank.absorbed
-    match, information, misfit, score = bank.match, bank.information, bank.misfit, bank.score
-    weight = 1.0 / update_scalar(
-        bank.state, bank.covariance, slopes, innovation, noise_variance, gain
+    slopes, gain, absorbed = ratios.slopes, ratios.work, ratios.absorbed
+    match, information, misfit, score = (
+        ratios.match,
+        ratios.information,
+        ratios.misfit,
+        ratios.score,
     )
-    bank.unexplained = innovation * innovation * weight
+    weight = 1.0 / update_scalar(
+        ratios.state, ratios.covariance, slopes, innovation, noise_variance, gain
+    )
+    ratios.unexplained = innovation * innovation * weight
     best = 16.0
-    for slot in range(bank.slots):
-        if bank.readings[slot] < 0:
+    for slot in range(ratios.slots):
+        if ratios.readings[slot] < 0:
             continue
-        bank.readings[slot] += 1
-        bank.energy[slot] += innovation * innovation * weight
+        ratios.readings[slot] += 1
+        ratios.energy[slot] += innovation * innovation * weight
         for hypothesis in range(HYPOTHESES):
-            trace = bank.signature[slot, hypothesis]
+            trace = ratios.signature[slot, hypothesis]
             for i in range(STATES):
                 trace -= slopes[i] * absorbed[slot, hypothesis, i]
             for i in range(STATES):
@@ -145,9 +155,9 @@ def correct(bank: Record, innovation: float, noise_variance: float) -> None:
             explained = size * match[slot, hypothesis]
             # A burst of model error matches some signature well, but leaves a poor fit behind.
             # The worst so far counts, or the quiet that follows the burst would redeem it.
-            left = (bank.energy[slot] - explained) / max(bank.readings[slot] - 1, 10)
+            left = (ratios.energy[slot] - explained) / max(ratios.readings[slot] - 1, 10)
             misfit[slot, hypothesis] = max(misfit[slot, hypothesis], left)
             score[slot, hypothesis] = explained / misfit[slot, hypothesis]
-            if bank.readings[slot] > 1 and score[slot, hypothesis] > best:
+            if ratios.readings[slot] > 1 and score[slot, hypothesis] > best:
                 best = score[slot, hypothesis]
-                bank.unexplained = (innovation - size * trace) ** 2 * weight
+                ratios.unexplained = (innovation - size * trace) ** 2 * weight

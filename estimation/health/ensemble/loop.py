@@ -17,10 +17,10 @@ from cellbench.estimation.cell.tables import (
 )
 from cellbench.estimation.core.arrays import Bools, Floats
 from cellbench.estimation.core.jit import kernel
-from cellbench.estimation.health.bank.correction import conclude, correct, weigh_count
-from cellbench.estimation.health.bank.prediction import predict
-from cellbench.estimation.health.bank.start import start
-from cellbench.estimation.health.bank.state import (
+from cellbench.estimation.health.ensemble.correction import conclude, correct, weigh_count
+from cellbench.estimation.health.ensemble.prediction import predict
+from cellbench.estimation.health.ensemble.start import start
+from cellbench.estimation.health.ensemble.state import (
     BLIND_S,
     COUNTED,
     ERROR_V,
@@ -35,16 +35,16 @@ from cellbench.estimation.health.bank.state import (
     START_SOC_STD,
     STARTED,
     WAITED_S,
-    Bank,
+    CapacityEnsemble,
     Settings,
 )
 
 
 @kernel
-def run_bank(
+def run_ensemble(
     tables: Tables,
     settings: Settings,
-    bank: Bank,
+    ensemble: CapacityEnsemble,
     dt_s: Floats,
     gap: Bools,
     temperature_C: Floats,
@@ -55,8 +55,8 @@ def run_bank(
     counted_std: Floats,
     out: Floats,
 ) -> None:
-    circuit, doubt, parameters = bank.circuit, bank.doubt, bank.parameters
-    tally, verdict, decay = bank.tally, bank.verdict, bank.work
+    circuit, doubt, parameters = ensemble.circuit, ensemble.doubt, ensemble.parameters
+    tally, verdict, decay = ensemble.tally, ensemble.verdict, ensemble.work
     for row in range(len(dt_s)):
         amps, volts, celsius = current_A[row], voltage_V[row], temperature_C[row]
         known = math.isfinite(amps)
@@ -96,14 +96,14 @@ def run_bank(
         counted = math.isfinite(counted_soh[row]) and tally[COUNTED] == 0.0
         tally[COUNTED] = 1.0 if math.isfinite(counted_soh[row]) else 0.0
         if starting or counted or tally[WAITED_S] >= max(settings.period_s, 1e-9):
-            predict(tables, settings, bank)
+            predict(tables, settings, ensemble)
             if starting:
-                start(tables, settings, bank, volts, amps, celsius)
+                start(tables, settings, ensemble, volts, amps, celsius)
             if usable:
-                correct(tables, settings, bank, volts, amps, celsius, unfitted_C[row])
+                correct(tables, settings, ensemble, volts, amps, celsius, unfitted_C[row])
             if counted:
-                weigh_count(bank, counted_soh[row], counted_std[row])
-            conclude(bank)
+                weigh_count(ensemble, counted_soh[row], counted_std[row])
+            conclude(ensemble)
         verdict[MEAN_SOC] = min(max(circuit[SOC], 0.0), 1.0)
         for index in range(len(verdict)):
             out[index, row] = verdict[index]

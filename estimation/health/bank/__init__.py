@@ -1,1 +1,0 @@
-"""The compiled core of the capacity bank, the joint EKF and the dual EKF."""

@@ -1,0 +1,1 @@
+"""The compiled core of `capacity-bank`, the joint EKF and the dual EKF."""
