@@ -27,10 +27,8 @@ class Chain:
     def __init__(self, battery: Cell, settings: MonitorSettings, faults: FaultStage) -> None:
         self._faults = faults
         self._health = HealthMonitor(battery, settings.soc0)
-        self._estimators = {
-            name: make_estimator(name, battery, settings.soc0)
-            for name in settings.estimators or (DEFAULT_ESTIMATOR,)
-        }
+        names = settings.estimators or (DEFAULT_ESTIMATOR,)
+        self._estimators = [(name, make_estimator(name, battery, settings.soc0)) for name in names]
         self._time_left = TimeLeft(battery)
 
     def update(self, samples: Samples) -> Findings:
@@ -50,7 +48,7 @@ class Chain:
         self, measured: Samples, screened: Samples, capacity_Ah: Floats
     ) -> list[Findings]:
         states: list[Findings] = []
-        for name, estimator in self._estimators.items():
+        for name, estimator in self._estimators:
             if name == _PLAIN_COUNT:
                 findings = estimator.update(measured)
             else:

@@ -13,11 +13,12 @@ from cellbench.estimation.soc.registry import ESTIMATOR_NAMES
 @dataclass(frozen=True)
 class MonitorSettings:
     estimators: tuple[str, ...] = ()
-    """SOC estimators to run side by side, the main one first. None named means the default."""
+    """SOC estimators to run side by side, each once, the main one first. Empty is the default."""
     soc0: float | None = None
     """A guess at the starting SOC. Without one it is read from the first voltage."""
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "estimators", tuple(dict.fromkeys(self.estimators)))
         for name in self.estimators:
             if name not in ESTIMATOR_NAMES:
                 raise InputError(
@@ -28,8 +29,8 @@ class MonitorSettings:
 
     @property
     def beside(self) -> list[str]:
-        """The estimators after the main one, each once."""
-        return list(dict.fromkeys(self.estimators))[1:]
+        """The estimators after the main one."""
+        return list(self.estimators[1:])
 
     def to_json(self) -> dict[str, Any]:
         return {"estimators": list(self.estimators), "soc0": self.soc0}

@@ -23,7 +23,7 @@ class BankChains:
 
     def __init__(self, bank: Cell, settings: MonitorSettings, count: int) -> None:
         self._chains = {n: Chain(bank, settings, BankWatch(bank, n)) for n in range(1, count + 1)}
-        self._beside = settings.estimators[1:]
+        self._beside = settings.beside
 
     def update(self, samples: Samples) -> Findings:
         found = {n: chain.update(bank_samples(samples, n)) for n, chain in self._chains.items()}

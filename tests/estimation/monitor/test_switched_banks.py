@@ -94,3 +94,10 @@ def test_a_dead_sensor_is_not_taken_for_a_failed_bank(cell):
     assert log.voltage_V[260] == 0
     with pytest.raises(InputError, match="no bank 3"):
         inject(log, [parse_fault("resistance,cell=3")])
+
+
+def test_an_estimator_that_is_named_twice_runs_once(cell):
+    settings, log = MonitorSettings(("ekf", "ekf", "coulomb", "ekf", "coulomb")), log_of()[:50]
+    assert (settings.estimators, settings.beside) == (("ekf", "coulomb"), ["coulomb"])
+    found = replay(log, cell, settings).columns
+    assert [label for label in found if label.startswith("SOC (")] == ["SOC (coulomb) / 1"]
