@@ -33,7 +33,7 @@ class _CacheAwareOfCallees(FunctionCache):  # type: ignore[misc]
         self._cache_file: _SelfCheckingFile = _SelfCheckingFile(self._cache_file)
 
     def _index_key(self, signature: Any, codegen: Any) -> tuple[object, ...]:
-        parts = "\n".join(_compiled_in(self._py_func, set()))
+        parts = "\n".join([*_compiled_in(self._py_func, set()), *_field_orders(signature)])
         return (*super()._index_key(signature, codegen), hashlib.sha256(parts.encode()).digest())
 
 
@@ -51,8 +51,20 @@ class _SelfCheckingFile:
         self._file.save(key, (key, code))
 
     def load(self, key: object) -> object:
-        entry = self._file.load(key)
+        try:
+            entry = self._file.load(key)
+        except (AttributeError, ImportError):  # The index names a class of an earlier version.
+            self._file.flush()
+            return None
         return entry[1] if entry and entry[0] == key else None
+
+
+def _field_orders(types: Any) -> Iterator[str]:
+    """Numba knows a named tuple by its class, even after its fields have changed places."""
+    for each in types:
+        if isinstance(each, numba.types.BaseTuple):
+            yield repr(getattr(each, "fields", ()))
+            yield from _field_orders(each)
 
 
 def _compiled_in(function: FunctionType, seen: set[FunctionType]) -> Iterator[str]:

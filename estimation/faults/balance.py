@@ -13,7 +13,7 @@ from cellbench.estimation.cell.tables import OCV_V, VALUE, Tables
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.faults import likelihoods
-from cellbench.estimation.faults.likelihoods import LEVEL, RATE, RATIOS, SLOTS, STATES, Record
+from cellbench.estimation.faults.likelihoods import LEVEL, RATE, RATIOS, SLOTS, STATES, Untyped
 
 # Their sizes: a C-rate, volts an hour, and a share of the counted charge.
 UNSEEN_CURRENT, VOLTAGE_DRIFT, CAPACITY_CHANGE = range(3)
@@ -57,7 +57,7 @@ BALANCE = np.dtype(
 
 
 @kernel
-def restart(balance: Record) -> None:
+def restart(balance: Untyped) -> None:
     """Forget the SOC but not the capacity."""
     ratios = balance.ratios
     capacity_error = ratios.state[RATE]
@@ -74,7 +74,7 @@ def restart(balance: Record) -> None:
 
 
 @kernel
-def begin_epoch(balance: Record) -> None:
+def begin_epoch(balance: Untyped) -> None:
     balance.span_s = balance.read_s = balance.counted = balance.moved = 0.0
     balance.error_Vs = balance.overpotential_Vs = balance.load_Vs = balance.travel_A = 0.0
 
@@ -92,7 +92,7 @@ def soc_at(tables: Tables, ocv_V: float, temperature_C: float, parameters: Float
 
 
 @kernel
-def close_epoch(balance: Record, point: Record, tables: Tables, parameters: Floats) -> float:
+def close_epoch(balance: Untyped, point: Untyped, tables: Tables, parameters: Floats) -> float:
     """Judge the epoch that ends at `point`. Returns the correction to the SOC."""
     ratios = balance.ratios
     span_s, counted = balance.span_s, balance.counted
@@ -123,7 +123,7 @@ def close_epoch(balance: Record, point: Record, tables: Tables, parameters: Floa
 
 
 @kernel
-def _follow_onsets(balance: Record, point: Record) -> None:
+def _follow_onsets(balance: Untyped, point: Untyped) -> None:
     """Slots take turns: half of them cover the last hour, the rest hours and days."""
     ratios = balance.ratios
     for slot in range(SLOTS):
@@ -140,7 +140,7 @@ def _follow_onsets(balance: Record, point: Record) -> None:
 
 
 @kernel
-def _read(balance: Record, point: Record, tables: Tables, parameters: Floats) -> None:
+def _read(balance: Untyped, point: Untyped, tables: Tables, parameters: Floats) -> None:
     ratios = balance.ratios
     overpotential_V = balance.overpotential_Vs / balance.read_s
     error_V = balance.error_Vs / balance.read_s

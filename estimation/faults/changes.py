@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from cellbench.estimation.core.alarms import AlarmKind
-from cellbench.estimation.faults.likelihoods import Record, fault_size
+from cellbench.estimation.faults.likelihoods import Untyped, fault_size
 from cellbench.estimation.faults.onsets import (
     CREDENCE,
     CURRENT_GAIN,
@@ -51,7 +51,7 @@ class SuddenChange:
         return f"The voltage responds to {1 + self.size:.2f} times the measured current."
 
 
-def likeliest_changes(sudden: Record) -> list[SuddenChange]:
+def likeliest_changes(sudden: Untyped) -> list[SuddenChange]:
     """The hypotheses that the data cannot tell from the best one, which comes first."""
     ratios = sudden.ratios
     changes = [

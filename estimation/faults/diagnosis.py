@@ -20,7 +20,7 @@ from cellbench.estimation.faults.changes import (
     likeliest_changes,
 )
 from cellbench.estimation.faults.frozen import DEAD_C_RATE, only_current_stepped, shift_voltages
-from cellbench.estimation.faults.likelihoods import LEVEL, RATE, Record, fault_size, release
+from cellbench.estimation.faults.likelihoods import LEVEL, RATE, Untyped, fault_size, release
 from cellbench.estimation.faults.onsets import (
     CREDENCE,
     CURRENT_GAIN,
@@ -52,7 +52,7 @@ _GROSS = 0.1
 class Diagnosis:
     """Its times are the scan's own, which start at zero, until they go into a report."""
 
-    def __init__(self, watch: Record, cell: Cell) -> None:
+    def __init__(self, watch: Untyped, cell: Cell) -> None:
         self._watch, self._cell = watch, cell
         self._contact_suspect_until_s = -math.inf
         self._open: dict[str, Sequence[AlarmKind]] = {}

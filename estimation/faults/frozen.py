@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from cellbench.estimation.core.jit import kernel
-from cellbench.estimation.faults.likelihoods import Record
+from cellbench.estimation.faults.likelihoods import Untyped
 
 DEAD_C_RATE = 0.005
 """A dead current channel still shows this much of its converter's noise."""
@@ -76,7 +76,7 @@ FROZEN = np.dtype(
 
 
 @kernel
-def note_readings(frozen: Record, time_s: float, voltage_V: float, current_A: float) -> None:
+def note_readings(frozen: Untyped, time_s: float, voltage_V: float, current_A: float) -> None:
     """Start a new run for each raw reading that has moved."""
     if not math.isnan(voltage_V) and voltage_V != frozen.voltage_V:
         if abs(voltage_V - frozen.voltage_V) < frozen.resolution_V:
@@ -98,7 +98,7 @@ def note_readings(frozen: Record, time_s: float, voltage_V: float, current_A: fl
         frozen.current_stuck = False
 
 
-def shift_voltages(frozen: Record, by_V: float) -> None:
+def shift_voltages(frozen: Untyped, by_V: float) -> None:
     """A new correction moves the readings to come, which must not pass for the cell's doing."""
     frozen.loaded_V += by_V
     frozen.extreme_V += by_V
@@ -106,7 +106,7 @@ def shift_voltages(frozen: Record, by_V: float) -> None:
 
 
 @kernel
-def check_voltage(frozen: Record, last: Record, point: Record) -> None:
+def check_voltage(frozen: Untyped, last: Untyped, point: Untyped) -> None:
     """Has the voltage stood still while the model says that it must have moved?"""
     if frozen.voltage_since_s > last.time_s:
         return
@@ -154,7 +154,7 @@ def check_voltage(frozen: Record, last: Record, point: Record) -> None:
 
 
 @kernel
-def only_current_stepped(frozen: Record) -> bool:
+def only_current_stepped(frozen: Untyped) -> bool:
     """One small step of the current from rest, which may be a new offset of its own sensor."""
     little_A = 0.03 * frozen.capacity_Ah
     small = little_A < abs(frozen.missed_A) < 0.2 * frozen.capacity_Ah
@@ -163,7 +163,7 @@ def only_current_stepped(frozen: Record) -> bool:
 
 
 @kernel
-def check_current(frozen: Record, last: Record, point: Record) -> None:
+def check_current(frozen: Untyped, last: Untyped, point: Untyped) -> None:
     """Does the voltage show a current that the reading does not?"""
     dt_s = point.time_s - last.time_s
     move_V = point.rest_V + point.overpotential_V - last.rest_V - last.overpotential_V
@@ -196,7 +196,7 @@ def check_current(frozen: Record, last: Record, point: Record) -> None:
 
 
 @kernel
-def _ignored_the_zero(frozen: Record, point: Record) -> bool:
+def _ignored_the_zero(frozen: Untyped, point: Untyped) -> bool:
     """The reading fell to zero, and the voltage, though alive, took no notice."""
     if frozen.due_V == 0.0:
         return False
@@ -207,7 +207,7 @@ def _ignored_the_zero(frozen: Record, point: Record) -> bool:
 
 
 @kernel
-def _sag_V(frozen: Record, point: Record, jump_V: float, move_V: float) -> float:
+def _sag_V(frozen: Untyped, point: Untyped, jump_V: float, move_V: float) -> float:
     """A resting cell's voltage does not sag, and a sensor's offset would come in one fall."""
     frozen.peak_move_V += move_V
     if frozen.current_readings <= 2 or point.voltage_V >= frozen.peak_V:
@@ -221,7 +221,7 @@ def _sag_V(frozen: Record, point: Record, jump_V: float, move_V: float) -> float
 
 
 @kernel
-def _count_turns(frozen: Record, point: Record, jump_V: float, sure_V: float) -> None:
+def _count_turns(frozen: Untyped, point: Untyped, jump_V: float, sure_V: float) -> None:
     """At a steady current a cell's voltage does not swing to and fro."""
     onward_V = frozen.direction * (point.voltage_V - frozen.extreme_V)
     if frozen.current_readings <= 2:
@@ -238,7 +238,7 @@ def _count_turns(frozen: Record, point: Record, jump_V: float, sure_V: float) ->
 
 
 @kernel
-def _count_jump(frozen: Record, time_s: float, jump_V: float, leapt: bool) -> None:
+def _count_jump(frozen: Untyped, time_s: float, jump_V: float, leapt: bool) -> None:
     if frozen.turns + frozen.jumps_up + frozen.jumps_down < 0.2:
         frozen.first_jump_s = time_s
     if jump_V > 0:
@@ -256,7 +256,7 @@ def _count_jump(frozen: Record, time_s: float, jump_V: float, leapt: bool) -> No
 
 
 @kernel
-def _learn_jitter(frozen: Record, jump_V: float, current_alive: bool) -> None:
+def _learn_jitter(frozen: Untyped, jump_V: float, current_alive: bool) -> None:
     """Follow the median. Beside a current that may be stuck, a jump is no proof of noise."""
     if jump_V <= frozen.jitter_V:
         frozen.jitter_V = max(
@@ -268,13 +268,13 @@ def _learn_jitter(frozen: Record, jump_V: float, current_alive: bool) -> None:
 
 
 @kernel
-def is_noisy(frozen: Record) -> bool:
+def is_noisy(frozen: Untyped) -> bool:
     """Whether the voltage has become far noisier than it was."""
     return bool(frozen.jitter_V > max(0.002 * frozen.full_V, 8 * frozen.least_jitter_V))
 
 
 @kernel
-def learn_error(frozen: Record, error_V: float) -> None:
+def learn_error(frozen: Untyped, error_V: float) -> None:
     """Follow the median of the one-step error, quickly at first."""
     frozen.readings += 1
     pace = 1.0 + max(0.01, 2.0 / (5 + frozen.readings))

@@ -13,7 +13,7 @@ import numpy as np
 from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.filters.kernels import predict_diagonal, update_scalar
 
-Record = Any
+Untyped = Any
 """One element of a structured array. Kernels change it in place, as Python does."""
 
 STATES = 9
@@ -48,15 +48,15 @@ RATIOS = np.dtype(
 )
 
 
-def new_record(dtype: np.dtype[Any]) -> Record:
+def new_record(dtype: np.dtype[Any]) -> Untyped:
     return np.zeros(1, dtype).view(np.recarray)[0]
 
 
-def fault_size(ratios: Record, slot: int, hypothesis: int) -> float:
+def fault_size(ratios: Untyped, slot: int, hypothesis: int) -> float:
     return float(ratios.match[slot, hypothesis] / ratios.information[slot, hypothesis])
 
 
-def release(ratios: Record, slot: int, hypothesis: int) -> None:
+def release(ratios: Untyped, slot: int, hypothesis: int) -> None:
     """Take out of the filter what it has absorbed of a fault, which is corrected from now on."""
     absorbed = ratios.absorbed[slot, hypothesis]
     ratios.state[:] -= fault_size(ratios, slot, hypothesis) * absorbed
@@ -65,7 +65,7 @@ def release(ratios: Record, slot: int, hypothesis: int) -> None:
 
 
 @kernel
-def restart(ratios: Record) -> None:
+def restart(ratios: Untyped) -> None:
     """Forget everything. The caller then sets the covariance's diagonal."""
     for i in range(STATES):
         ratios.state[i] = 0.0
@@ -76,7 +76,7 @@ def restart(ratios: Record) -> None:
 
 
 @kernel
-def open_slot(ratios: Record, slot: int, onset_s: float) -> None:
+def open_slot(ratios: Untyped, slot: int, onset_s: float) -> None:
     ratios.onset_s[slot] = onset_s
     ratios.readings[slot] = 0
     ratios.energy[slot] = 0.0
@@ -90,7 +90,7 @@ def open_slot(ratios: Record, slot: int, onset_s: float) -> None:
 
 
 @kernel
-def predict(ratios: Record, stride: float) -> None:
+def predict(ratios: Untyped, stride: float) -> None:
     """Move the level by `stride` times the rate, then let each state decay and wander."""
     state, covariance, decay, absorbed = (
         ratios.state,
@@ -113,7 +113,7 @@ def predict(ratios: Record, stride: float) -> None:
 
 
 @kernel
-def expected(ratios: Record) -> float:
+def expected(ratios: Untyped) -> float:
     """What the filter's states add to the reading."""
     total = 0.0
     for i in range(STATES):
@@ -122,7 +122,7 @@ def expected(ratios: Record) -> float:
 
 
 @kernel
-def correct(ratios: Record, innovation: float, noise_variance: float) -> None:
+def correct(ratios: Untyped, innovation: float, noise_variance: float) -> None:
     """Use one reading in the filter and in every open slot, whose signatures are filled in."""
     slopes, gain, absorbed = ratios.slopes, ratios.work, ratios.absorbed
     match, information, misfit, score = (

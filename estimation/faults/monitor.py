@@ -11,7 +11,7 @@ from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.faults import labels, scan
 from cellbench.estimation.faults.book import AlarmBook, Report
 from cellbench.estimation.faults.diagnosis import WEIGHED_KINDS, Diagnosis
-from cellbench.estimation.faults.likelihoods import SLOTS, Record, new_record
+from cellbench.estimation.faults.likelihoods import SLOTS, Untyped, new_record
 from cellbench.estimation.faults.limit_watch import LimitWatch
 from cellbench.estimation.faults.onsets import CREDENCE, CURRENT_OFFSET, LEAST_STEP, ONSETS
 from cellbench.estimation.faults.plausibility import Plausibility
@@ -103,7 +103,7 @@ def _probabilities(signed_scores: Floats, threshold: float) -> Floats:
     return np.round(shares, 4)
 
 
-def _new_watch(cell: Cell, thresholds: Thresholds) -> Record:
+def _new_watch(cell: Cell, thresholds: Thresholds) -> Untyped:
     watch = new_record(scan.SCAN)
     sudden, balance, frozen = watch.sudden, watch.balance, watch.frozen
     full_V = cell.limits.voltage_max_V

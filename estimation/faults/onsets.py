@@ -6,7 +6,7 @@ from cellbench.estimation.cell.tables import FIRST_PAIR, VALUE
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.faults import likelihoods
-from cellbench.estimation.faults.likelihoods import HYPOTHESES, SLOTS, Record
+from cellbench.estimation.faults.likelihoods import HYPOTHESES, SLOTS, Untyped
 
 VOLTAGE_OFFSET, RESISTANCE, CURRENT_OFFSET, CURRENT_GAIN = range(HYPOTHESES)
 # A current sensor's fault looks much like the other two, and is rarer. It must fit far better.
@@ -43,7 +43,7 @@ ONSET_FIELDS = [
 
 
 @kernel
-def follow(sudden: Record, point: Record, parameters: Floats, dt_s: float) -> None:
+def follow(sudden: Untyped, point: Untyped, parameters: Floats, dt_s: float) -> None:
     """Give the weakest slot to a fault that begins now, and fill in every slot's signatures."""
     ratios = sudden.ratios
     weakest, weakest_score = 0, math.inf
@@ -78,7 +78,7 @@ def follow(sudden: Record, point: Record, parameters: Floats, dt_s: float) -> No
 
 
 @kernel
-def rank(sudden: Record, point: Record, scale: float) -> None:
+def rank(sudden: Untyped, point: Untyped, scale: float) -> None:
     """Find each hypothesis's best onset among those that would make it a fault.
 
     `scale` is the cell's resistance over the model's.

@@ -12,7 +12,7 @@ from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.faults.advice import make_alarm
 from cellbench.estimation.faults.book import Report
-from cellbench.estimation.faults.likelihoods import Record, new_record
+from cellbench.estimation.faults.likelihoods import Untyped, new_record
 
 DETECTOR = "plausibility"
 
@@ -119,7 +119,7 @@ def _alarm(channel: int, verdict: int, time_s: float, measure: float) -> Alarm:
 
 @kernel
 def _check(
-    state: Record, dt_s: Floats, readings: Floats, trusted_C: Floats, changes: Floats
+    state: Untyped, dt_s: Floats, readings: Floats, trusted_C: Floats, changes: Floats
 ) -> int:
     """Lists each change of verdict as row, channel, verdict and a measure. Returns how many."""
     count = 0
@@ -148,7 +148,7 @@ def _check(
 
 
 @kernel
-def _present(state: Record, channel: int, dt_s: float, value: float) -> tuple[int, float]:
+def _present(state: Untyped, channel: int, dt_s: float, value: float) -> tuple[int, float]:
     if math.isnan(value):
         state.missing_rows[channel] += 1
         if state.missing_rows[channel] > 1:
@@ -169,7 +169,7 @@ def _present(state: Record, channel: int, dt_s: float, value: float) -> tuple[in
 
 
 @kernel
-def _temperature(state: Record, before_C: float, current_A: float) -> tuple[int, float]:
+def _temperature(state: Untyped, before_C: float, current_A: float) -> tuple[int, float]:
     dt_s, state.unread_s = state.unread_s, 0.0
     step_C = state.last[TEMPERATURE] - before_C
     # Between sparse rows a real runaway can rise that far, so only a fall counts there.
@@ -205,7 +205,7 @@ def _temperature(state: Record, before_C: float, current_A: float) -> tuple[int,
 
 
 @kernel
-def _heating(state: Record, dt_s: float, current_A: float, value_C: float) -> tuple[int, float]:
+def _heating(state: Untyped, dt_s: float, current_A: float, value_C: float) -> tuple[int, float]:
     kept = math.exp(-dt_s / _HEATING_S)
     if not math.isnan(current_A):
         steady_C = state.heating_C_per_A2s * current_A * current_A * _HEATING_S

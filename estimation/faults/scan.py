@@ -28,7 +28,7 @@ from cellbench.estimation.faults import onsets
 from cellbench.estimation.faults import sudden as suddens
 from cellbench.estimation.faults.balance import BALANCE, EPOCH_S
 from cellbench.estimation.faults.frozen import FROZEN, TRUSTED_BELOW
-from cellbench.estimation.faults.likelihoods import HYPOTHESES, Record
+from cellbench.estimation.faults.likelihoods import HYPOTHESES, Untyped
 from cellbench.estimation.faults.onsets import (
     CURRENT_GAIN,
     CURRENT_OFFSET,
@@ -76,7 +76,7 @@ SCAN = np.dtype(
 
 @kernel
 def scan(
-    watch: Record,
+    watch: Untyped,
     tables: Tables,
     model: Floats,
     decay: Floats,
@@ -117,7 +117,7 @@ def scan(
 
 
 @kernel
-def _take_readings(watch: Record, table: Floats, row: int) -> None:
+def _take_readings(watch: Untyped, table: Floats, row: int) -> None:
     frozen, point, correction = watch.frozen, watch.point, watch.correction
     point.time_s += table[DT, row]
     point.temperature_C = table[TEMPERATURE, row]
@@ -130,7 +130,7 @@ def _take_readings(watch: Record, table: Floats, row: int) -> None:
 
 
 @kernel
-def _start(watch: Record, tables: Tables, model: Floats, parameters: Floats) -> None:
+def _start(watch: Untyped, tables: Tables, model: Floats, parameters: Floats) -> None:
     """Take the SOC from one reading, as if its current had flowed for a short while."""
     point = watch.point
     for i in range(len(model)):
@@ -148,7 +148,7 @@ def _start(watch: Record, tables: Tables, model: Floats, parameters: Floats) -> 
 
 @kernel
 def _step(
-    watch: Record, tables: Tables, model: Floats, decay: Floats, parameters: Floats, dt_s: float
+    watch: Untyped, tables: Tables, model: Floats, decay: Floats, parameters: Floats, dt_s: float
 ) -> None:
     point, balance = watch.point, watch.balance
     if math.isnan(point.current_A):
@@ -167,7 +167,7 @@ def _step(
 
 
 @kernel
-def _evaluate(point: Record, tables: Tables, model: Floats, parameters: Floats) -> None:
+def _evaluate(point: Untyped, tables: Tables, model: Floats, parameters: Floats) -> None:
     point.soc = min(max(model[SOC], -0.02), 1.02)
     cell.look_up(tables, point.soc, point.temperature_C, parameters)
     series_ohm, saturating_ohm = parameters[VALUE, SERIES_OHM], parameters[VALUE, SATURATING_OHM]
@@ -186,7 +186,7 @@ def _evaluate(point: Record, tables: Tables, model: Floats, parameters: Floats) 
 
 
 @kernel
-def _test(watch: Record, parameters: Floats, dt_s: float) -> bool:
+def _test(watch: Untyped, parameters: Floats, dt_s: float) -> bool:
     """Returns whether the row gave a new residual."""
     sudden, balance, frozen, point = watch.sudden, watch.balance, watch.frozen, watch.point
     if math.isnan(point.voltage_V):
@@ -218,7 +218,7 @@ def _test(watch: Record, parameters: Floats, dt_s: float) -> bool:
 
 
 @kernel
-def _caution(watch: Record) -> float:
+def _caution(watch: Untyped) -> float:
     """Models are poor at first, in the cold, between sparse rows, and near empty or full."""
     point, last = watch.point, watch.sudden.last
     caution = max(point.resistance_ohm / (1.5 * watch.usual_ohm), 1.0) ** 2
@@ -238,7 +238,7 @@ def _caution(watch: Record) -> float:
 
 
 @kernel
-def _suspect(watch: Record) -> bool:
+def _suspect(watch: Untyped) -> bool:
     """Whether the voltage is in doubt, though nothing has been decided yet."""
     sudden = watch.sudden
     wild = sudden.glitches > 0 and abs(sudden.innovation_V) > 0.01 * sudden.full_V
@@ -247,7 +247,7 @@ def _suspect(watch: Record) -> bool:
 
 
 @kernel
-def _correct_soc(watch: Record, tables: Tables, model: Floats, parameters: Floats) -> None:
+def _correct_soc(watch: Untyped, tables: Tables, model: Floats, parameters: Floats) -> None:
     point, sudden = watch.point, watch.sudden
     if math.isnan(point.current_A):
         return
@@ -266,7 +266,7 @@ def _correct_soc(watch: Record, tables: Tables, model: Floats, parameters: Float
 
 
 @kernel
-def _write_row(watch: Record, table: Floats, row: int) -> None:
+def _write_row(watch: Untyped, table: Floats, row: int) -> None:
     sudden = watch.sudden
     watch.tracking = watch.tracking and watch.soc_known
     tested = watch.tracking and sudden.readings > 0

@@ -12,7 +12,7 @@ import numpy as np
 
 from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.faults import likelihoods
-from cellbench.estimation.faults.likelihoods import LEVEL, RATE, RATIOS, STATES, Record
+from cellbench.estimation.faults.likelihoods import LEVEL, RATE, RATIOS, STATES, Untyped
 from cellbench.estimation.faults.onsets import IDLE_C_RATE, ONSET_FIELDS
 from cellbench.estimation.filters.kernels import innovation_variance
 
@@ -77,7 +77,7 @@ SUDDEN = np.dtype(
 
 
 @kernel
-def restart(sudden: Record, point: Record) -> None:
+def restart(sudden: Untyped, point: Untyped) -> None:
     """Begin again from this row, knowing only the model."""
     ratios = sudden.ratios
     likelihoods.restart(ratios)
@@ -93,7 +93,7 @@ def restart(sudden: Record, point: Record) -> None:
 
 
 @kernel
-def remember(last: Record, point: Record) -> None:
+def remember(last: Untyped, point: Untyped) -> None:
     last.time_s = point.time_s
     last.voltage_V = point.voltage_V
     last.current_A = point.current_A
@@ -106,7 +106,7 @@ def remember(last: Record, point: Record) -> None:
 
 
 @kernel
-def shift_model(sudden: Record, rest_V: float, overpotential_V: float) -> None:
+def shift_model(sudden: Untyped, rest_V: float, overpotential_V: float) -> None:
     """Allow for a jump of the model's own voltage, after its SOC was corrected."""
     ratios = sudden.ratios
     ratios.state[LEVEL] -= rest_V + (1 + ratios.state[SCALE]) * overpotential_V
@@ -118,7 +118,7 @@ def shift_model(sudden: Record, rest_V: float, overpotential_V: float) -> None:
 
 
 @kernel
-def update(sudden: Record, point: Record) -> None:
+def update(sudden: Untyped, point: Untyped) -> None:
     """Use a row's voltage, after `advance` and `onsets.follow`."""
     ratios, last = sudden.ratios, sudden.last
     step_A = point.current_A - last.current_A
@@ -152,7 +152,7 @@ def update(sudden: Record, point: Record) -> None:
 
 
 @kernel
-def advance(sudden: Record, point: Record, dt_s: float) -> None:
+def advance(sudden: Untyped, point: Untyped, dt_s: float) -> None:
     """Predict the states at this row."""
     ratios, last = sudden.ratios, sudden.last
     current_A, ohm = point.current_A, point.resistance_ohm

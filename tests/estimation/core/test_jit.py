@@ -1,6 +1,8 @@
 import subprocess
 import sys
 
+import pytest
+
 HEADER = "from cellbench.estimation.core.jit import kernel\n"
 CALLER = "from callee import gain\n@kernel\ndef twice(x):\n    return 2 * gain(x)\n"
 REPORT = "from caller import twice; print(twice(1.0), sum(twice.stats.cache_hits.values()))"
@@ -26,3 +28,25 @@ def test_a_cache_entry_that_holds_another_entrys_code_is_compiled_again(tmp_path
     for_floats, for_integers = sorted(tmp_path.rglob("*.nbc"))
     for_floats.write_bytes(for_integers.read_bytes())
     assert subprocess.check_output(command, cwd=tmp_path, text=True).split() == ["1.5", "6"]
+
+
+def first_less_second(folder, declaration):
+    """Runs one cached kernel on a pair whose class is declared in another file."""
+    (folder / "callee.py").write_text(HEADER + "@kernel\ndef less(p):\n    return p.a - p.b\n")
+    imports = "from typing import *\nfrom cellbench.estimation.core.records import Record\n"
+    (folder / "pair.py").write_text(imports + declaration)
+    script = "import callee, pair; print(callee.less(pair.PAIR))"
+    return float(subprocess.check_output([sys.executable, "-B", "-c", script], cwd=folder))
+
+
+@pytest.mark.parametrize("base", ["NamedTuple", "Record"])
+def test_a_cached_kernel_is_compiled_again_when_fields_change_places(tmp_path, base):
+    for fields in ("a: float; b: float", "b: float; a: float"):
+        declaration = f"class Pair({base}): {fields}\nPAIR = Pair(a=5.0, b=3.0)"
+        assert first_less_second(tmp_path, declaration) == 2
+
+
+def test_a_cached_kernel_is_compiled_again_when_a_class_that_it_took_is_gone(tmp_path):
+    for name in ("Old", "New"):
+        declaration = f"class {name}(NamedTuple): a: float; b: float\nPAIR = {name}(5.0, 3.0)"
+        assert first_less_second(tmp_path, declaration) == 2
