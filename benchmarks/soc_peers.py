@@ -20,7 +20,7 @@ from cellbench.estimation.cell.tables import (
 )
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.samples import Samples
-from cellbench.estimation.soc.mhe import CURRENT, VOLTAGE, MheEstimator
+from cellbench.estimation.soc.mhe import MheEstimator
 from cellbench.estimation.soc.prediction import OFFSET_LASTS_S, starting_covariance
 
 
@@ -119,7 +119,7 @@ class IpoptWindow:
         problem, path = self._estimator.problem, self._estimator.path
         root = np.linalg.cholesky(problem.prior_covariance)
         parts = [problem.prior_state, root.T, problem.decay, problem.push, np.sqrt(problem.process)]
-        parts += [path.signals[:, VOLTAGE], path.signals[:, CURRENT], problem.noise]
+        parts += [path.signals["voltage_V"], path.signals["current_A"], problem.noise]
         parameters = np.concatenate([part.ravel() for part in parts])
         began = time.process_time()
         found = self._solver(p=parameters, **self._settings)

@@ -1,4 +1,4 @@
-"""The cell model's equations, for every estimator to call. None of them allocates.
+"""The cell model's equations, for every estimator to call. No kernel allocates.
 
     v = OCV + M·h + R0·i + Rs·Is·asinh(i/Is) + G·asinh(max(i, 0)/Ig) + Σ Rk·ik
 
@@ -7,6 +7,9 @@ For one row of a log: `step` over the interval, `look_up` at the new SOC, `termi
 """
 
 import math
+from typing import NamedTuple
+
+import numpy as np
 
 from cellbench.estimation.cell.tables import (
     FIRST_PAIR,
@@ -25,6 +28,22 @@ from cellbench.estimation.cell.tables import (
 )
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.jit import kernel
+
+
+class RunningModel(NamedTuple):
+    """The arrays that `step` and `look_up` keep from one row to the next."""
+
+    state: Floats
+    parameters: Floats
+    decay: Floats
+
+
+def start_model(tables: Tables, soc: float, hysteresis: float = 0.0) -> RunningModel:
+    """A relaxed cell at room temperature."""
+    state, parameters = tables.new_state(soc), tables.new_parameters()
+    state[HYSTERESIS] = hysteresis
+    look_up(tables, state[SOC], ROOM_TEMPERATURE_C, parameters)
+    return RunningModel(state, parameters, np.ones(len(state)))
 
 
 @kernel

@@ -5,12 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellbench.estimation.cell.kernels import look_up, step, terminal_voltage
-from cellbench.estimation.cell.tables import HYSTERESIS, SOC, Tables
+from cellbench.estimation.cell.kernels import (
+    RunningModel,
+    look_up,
+    start_model,
+    step,
+    terminal_voltage,
+)
+from cellbench.estimation.cell.tables import SOC, Tables
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.core.samples import Samples
-from cellbench.estimation.logs.timeline import Timeline
+from cellbench.estimation.logs.timeline import Intervals, Timeline
 
 
 class Simulation(NamedTuple):
@@ -23,21 +29,9 @@ def simulate(
 ) -> Simulation:
     """The cell starts relaxed, and rests through gaps and where the current is missing."""
     intervals = Timeline(capacity_Ah).advance(samples)
-    state = tables.new_state(soc0)
-    state[HYSTERESIS] = hysteresis0
+    running = start_model(tables, soc0, hysteresis0)
     result = Simulation(np.empty(len(samples)), np.empty(len(samples)))
-    _run(
-        tables,
-        float(capacity_Ah),
-        intervals.dt_s,
-        np.where(intervals.gap, np.nan, samples.current_A),
-        samples.current_A,
-        intervals.temperature_C,
-        state,
-        tables.new_parameters(),
-        np.empty_like(state),
-        *result,
-    )
+    _run(tables, float(capacity_Ah), intervals, samples.current_A, running, result)
     return result
 
 
@@ -45,20 +39,18 @@ def simulate(
 def _run(
     tables: Tables,
     capacity_Ah: float,
-    dt_s: Floats,
-    flowed_A: Floats,
+    intervals: Intervals,
     current_A: Floats,
-    temperature_C: Floats,
-    state: Floats,
-    parameters: Floats,
-    decay: Floats,
-    soc: Floats,
-    voltage_V: Floats,
+    running: RunningModel,
+    result: Simulation,
 ) -> None:
+    dt_s, gap, temperature_C = intervals
+    state, parameters, decay = running
+    soc, voltage_V = result
     for row in range(len(dt_s)):
         if row == 0:
             look_up(tables, state[SOC], temperature_C[row], parameters)
-        flowed = flowed_A[row] if math.isfinite(flowed_A[row]) else 0.0
+        flowed = current_A[row] if math.isfinite(current_A[row]) and not gap[row] else 0.0
         step(tables, parameters, state, flowed, dt_s[row], capacity_Ah, decay)
         look_up(tables, state[SOC], temperature_C[row], parameters)
         soc[row] = state[SOC]

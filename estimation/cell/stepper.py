@@ -1,8 +1,6 @@
 """A cell's model, one step at a time, for callers in Python."""
 
-import numpy as np
-
-from cellbench.estimation.cell.kernels import look_up, step, terminal_voltage
+from cellbench.estimation.cell.kernels import look_up, start_model, step, terminal_voltage
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.cell.tables import ROOM_TEMPERATURE_C, SOC, Tables
 from cellbench.estimation.core.arrays import Floats
@@ -15,9 +13,7 @@ class CellStepper:
     def __init__(self, cell: Cell, soc0: float) -> None:
         self._tables = cell.tables
         self._capacity_Ah = float(cell.capacity_Ah)
-        self._state = cell.tables.new_state(soc0)
-        self._parameters = cell.tables.new_parameters()
-        self._decay = np.empty_like(self._state)
+        self._state, self._parameters, self._decay = start_model(cell.tables, soc0)
 
     @property
     def soc(self) -> float:
@@ -36,16 +32,8 @@ class CellStepper:
         return self._advance(self._state.copy(), current_A, dt_s, temperature_C)
 
     def _advance(self, state: Floats, current_A: float, dt_s: float, temperature_C: float) -> float:
-        return _advance(
-            self._tables,
-            self._parameters,
-            state,
-            float(current_A),
-            float(dt_s),
-            float(temperature_C),
-            self._capacity_Ah,
-            self._decay,
-        )
+        load = float(current_A), float(dt_s), float(temperature_C), self._capacity_Ah
+        return _advance(self._tables, self._parameters, state, *load, self._decay)
 
 
 @kernel

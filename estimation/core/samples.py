@@ -79,7 +79,8 @@ class Samples:
     @property
     def temperature_or_ambient_C(self) -> Floats:
         """For a model: where the cell's own temperature is missing, the chamber's stands in."""
-        ambient_C = self.extras.get(columns.AMBIENT_TEMPERATURE, self.temperature_C)
+        if (ambient_C := self.extras.get(columns.AMBIENT_TEMPERATURE)) is None:
+            return self.temperature_C
         return np.where(np.isnan(self.temperature_C), ambient_C, self.temperature_C)
 
     def blocks(self, rows: int) -> Iterator[Samples]:

@@ -13,7 +13,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cellbench.estimation.core.arrays import Bools, Floats, Ints
+from cellbench.estimation.core.arrays import Bools, Floats
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.jit import kernel
 
@@ -122,11 +122,11 @@ class WindowedChiSquared:
     def __init__(self, false_alarm_rate: float, sensors: int = 1, window: int = 5) -> None:
         self.threshold = chi_squared_threshold(false_alarm_rate, sensors, window)
         self._recent = np.zeros(window)
-        self._next = np.zeros(1, np.int64)
+        self._next = 0
 
     def update(self, distance: ArrayLike) -> Detection:
         statistic = np.array(distance, dtype=float, ndmin=1)
-        _sum_windows(statistic, self._recent, self._next)
+        self._next = _sum_windows(statistic, self._recent, self._next)
         return Detection(statistic, statistic > self.threshold)
 
 
@@ -136,31 +136,33 @@ class Cusum:
     def __init__(self, false_alarm_rate: float, sensors: int = 1, bias: float | None = None):
         self.bias = 2.0 * sensors if bias is None else float(bias)
         self.threshold = cusum_threshold(false_alarm_rate, sensors, self.bias)
-        self._total = np.zeros(1)
+        self._total = 0.0
 
     def update(self, distance: ArrayLike) -> Detection:
         statistic = np.array(distance, dtype=float, ndmin=1)
-        _accumulate(statistic, self._total, self.bias, self.threshold)
+        self._total = _accumulate(statistic, self._total, self.bias, self.threshold)
         return Detection(statistic, statistic > self.threshold)
 
 
 @kernel
-def _sum_windows(values: Floats, recent: Floats, position: Ints) -> None:
+def _sum_windows(values: Floats, recent: Floats, position: int) -> int:
     for row in range(len(values)):
         if np.isnan(values[row]):
             continue
-        recent[position[0]] = values[row]
-        position[0] = (position[0] + 1) % len(recent)
+        recent[position] = values[row]
+        position = (position + 1) % len(recent)
         # Summed afresh, because a running sum never recovers from one enormous distance.
         total = 0.0
         for slot in range(len(recent)):
             total += recent[slot]
         values[row] = total
+    return position
 
 
 @kernel
-def _accumulate(values: Floats, total: Floats, bias: float, threshold: float) -> None:
+def _accumulate(values: Floats, total: float, bias: float, threshold: float) -> float:
     for row in range(len(values)):
         if not np.isnan(values[row]):
-            total[0] = 0.0 if total[0] > threshold else max(total[0] + values[row] - bias, 0.0)
-            values[row] = total[0]
+            total = 0.0 if total > threshold else max(total + values[row] - bias, 0.0)
+            values[row] = total
+    return total

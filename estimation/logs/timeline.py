@@ -8,12 +8,12 @@ import numpy as np
 from cellbench.estimation.cell.tables import ROOM_TEMPERATURE_C
 from cellbench.estimation.core.arrays import Bools, Floats
 from cellbench.estimation.core.jit import kernel
+from cellbench.estimation.core.records import Record
 from cellbench.estimation.core.samples import Samples
 
 _NEVER_A_GAP_S = 125.0
 _SPARSE_REST_S = 660.0
 _ALWAYS_A_GAP_S = 7500.0
-_TIME, _DT, _CURRENT, _TEMPERATURE = range(4)
 
 
 @kernel
@@ -53,24 +53,25 @@ class Intervals(NamedTuple):
     """The row's temperature, or else the last known one, or else 25 °C."""
 
 
+class _Last(Record):
+    time_s: float = math.nan
+    dt_s: float = math.nan
+    current_A: float = math.nan
+    temperature_C: float = ROOM_TEMPERATURE_C
+
+
 class Timeline:
     """Gives the same intervals however a log is split into blocks."""
 
     def __init__(self, capacity_Ah: float) -> None:
         self._capacity_Ah = float(capacity_Ah)
-        self._last = np.array([np.nan, np.nan, np.nan, ROOM_TEMPERATURE_C])
+        self._last = _Last()
 
     def advance(self, samples: Samples) -> Intervals:
         rows = len(samples)
         found = Intervals(np.empty(rows), np.empty(rows, np.bool_), np.empty(rows))
-        _walk(
-            samples.time_s,
-            samples.current_A,
-            samples.temperature_or_ambient_C,
-            self._capacity_Ah,
-            self._last,
-            *found,
-        )
+        measured = samples.time_s, samples.current_A, samples.temperature_or_ambient_C
+        _walk(*measured, self._capacity_Ah, self._last, *found)
         return found
 
 
@@ -80,20 +81,20 @@ def _walk(
     current_A: Floats,
     measured_C: Floats,
     capacity_Ah: float,
-    last: Floats,
+    last: _Last,
     dt_s: Floats,
     gap: Bools,
     temperature_C: Floats,
 ) -> None:
     for row in range(len(time_s)):
-        elapsed = time_s[row] - last[_TIME]
+        elapsed = time_s[row] - last.time_s
         dt_s[row] = elapsed if 0 < elapsed < math.inf else 0.0
-        gap[row] = is_gap(dt_s[row], last[_DT], current_A[row], last[_CURRENT], capacity_Ah)
+        gap[row] = is_gap(dt_s[row], last.dt_s, current_A[row], last.current_A, capacity_Ah)
         if math.isfinite(time_s[row]):
-            last[_TIME] = time_s[row]
+            last.time_s = time_s[row]
         if dt_s[row] > 0:
-            last[_DT] = dt_s[row]
-        last[_CURRENT] = current_A[row]
+            last.dt_s = dt_s[row]
+        last.current_A = current_A[row]
         if math.isfinite(measured_C[row]):
-            last[_TEMPERATURE] = measured_C[row]
-        temperature_C[row] = last[_TEMPERATURE]
+            last.temperature_C = measured_C[row]
+        temperature_C[row] = last.temperature_C

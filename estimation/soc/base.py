@@ -1,12 +1,13 @@
 """What every SOC estimator looks like from outside, and the groundwork that they share."""
 
-from typing import Protocol
+from collections.abc import Iterable
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.core import columns
-from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.arrays import Bools, Floats
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.findings import Findings
 from cellbench.estimation.core.samples import Samples
@@ -17,6 +18,21 @@ GAP_C_RATE = 0.5
 """The current that may have flowed, unseen, in a gap or while its reading was missing."""
 
 ESTIMATE_LABELS = (columns.SOC, columns.SOC_STD, columns.PREDICTED_VOLTAGE)
+
+
+class Rows(NamedTuple):
+    dt_s: Floats
+    gap: Bools
+    temperature_C: Floats
+    current_A: Floats
+    voltage_V: Floats
+    capacity_Ah: Floats
+
+
+class SocEstimates(NamedTuple):
+    soc: Floats
+    soc_std: Floats
+    predicted_V: Floats
 
 
 class SocEstimator(Protocol):
@@ -32,6 +48,15 @@ class SocEstimator(Protocol):
         `capacity_Ah` has a value for each row, and takes the place of the cell's own.
         """
         ...
+
+
+def new_estimates(rows: int) -> SocEstimates:
+    return SocEstimates(np.empty(rows), np.empty(rows), np.empty(rows))
+
+
+def as_findings(estimates: Iterable[Floats]) -> Findings:
+    """The first three are those of `SocEstimates`."""
+    return Findings(dict(zip(ESTIMATE_LABELS, estimates, strict=False)))
 
 
 def checked_guess(soc0: float | None) -> float:

@@ -9,34 +9,19 @@ import math
 import numpy as np
 
 from cellbench.estimation.cell import kernels as model
-from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.cell.tables import SOC, Tables
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.filters.kernels import predict_diagonal, project_onto_box, update_scalar
-from cellbench.estimation.soc.prediction import advance, state_bounds
-from cellbench.estimation.soc.row_filter import RowFilter, Rows
+from cellbench.estimation.soc.base import Rows, SocEstimates, new_estimates
+from cellbench.estimation.soc.prediction import Kalman, advance
+from cellbench.estimation.soc.row_filter import RowFilter
 
 
 class EkfEstimator(RowFilter):
-    def __init__(self, cell: Cell, soc0: float | None = None) -> None:
-        super().__init__(cell, soc0)
-        self._bounds = state_bounds(cell)
-
-    def _estimate(self, rows: Rows) -> Floats:
-        estimates = np.empty((3, len(rows.dt_s)))
-        size = len(self.state)
-        _filter(
-            self._cell.tables,
-            rows,
-            self.state,
-            self.covariance,
-            self._unseen,
-            self._parameters,
-            self._bounds,
-            (np.empty(size), np.empty(size), np.empty(2 * size)),
-            estimates,
-        )
+    def _estimate(self, rows: Rows) -> SocEstimates:
+        estimates = new_estimates(len(rows.dt_s))
+        _filter(self._cell.tables, rows, self._kalman, estimates)
         return estimates
 
 
@@ -51,46 +36,25 @@ def reading_variance(
 
 
 @kernel
-def _filter(
-    tables: Tables,
-    rows: Rows,
-    state: Floats,
-    covariance: Floats,
-    unseen: Floats,
-    parameters: Floats,
-    bounds: tuple[Floats, Floats],
-    scratch: tuple[Floats, Floats, Floats],
-    estimates: Floats,
-) -> None:
-    lower, upper = bounds
-    slopes, process, work = scratch
-    dt_s, gap, temperature_C, current_A, voltage_V, capacity_Ah = rows
+def _filter(tables: Tables, rows: Rows, kalman: Kalman, estimates: SocEstimates) -> None:
+    state, covariance, parameters, unseen, lower, upper = kalman
+    decay, process, slopes = np.empty(len(state)), np.empty(len(state)), np.empty(len(state))
+    work = np.empty(2 * len(state))
+    dt_s, _, temperature_C, current_A, voltage_V, _ = rows
     for row in range(len(dt_s)):
-        dt, capacity = dt_s[row], capacity_Ah[row]
         measured = math.isfinite(current_A[row])
         present_A = current_A[row] if measured else 0.0
-        advance(
-            tables,
-            parameters,
-            state,
-            unseen,
-            current_A[row],
-            dt,
-            gap[row],
-            capacity,
-            slopes,
-            process,
-        )
+        advance(tables, parameters, state, unseen, rows, row, decay, process)
         state[SOC] = min(max(state[SOC], 0.0), 1.0)
-        predict_diagonal(covariance, slopes, process)
+        predict_diagonal(covariance, decay, process)
 
         model.look_up(tables, state[SOC], temperature_C[row], parameters)
         predicted_V = model.terminal_voltage(tables, parameters, state, present_A)
         if measured and math.isfinite(voltage_V[row]):
             model.voltage_slopes(tables, parameters, state, present_A, slopes)
-            variance = reading_variance(tables, parameters, state, present_A, dt)
+            variance = reading_variance(tables, parameters, state, present_A, dt_s[row])
             update_scalar(state, covariance, slopes, voltage_V[row] - predicted_V, variance, work)
             project_onto_box(state, covariance, lower, upper, work)
-        estimates[0, row] = state[SOC]
-        estimates[1, row] = min(math.sqrt(covariance[SOC, SOC]), 0.5)
-        estimates[2, row] = predicted_V
+        estimates.soc[row] = state[SOC]
+        estimates.soc_std[row] = min(math.sqrt(covariance[SOC, SOC]), 0.5)
+        estimates.predicted_V[row] = predicted_V

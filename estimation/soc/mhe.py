@@ -5,7 +5,6 @@ Each row is solved to convergence by Gauss-Newton steps with a line search.
 """
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -13,38 +12,42 @@ import numpy as np
 from cellbench.estimation.cell import kernels as model
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.cell.tables import FIRST_PAIR, FIRST_RC, HYSTERESIS, SOC, VALUE, Tables
-from cellbench.estimation.core.arrays import Floats, Ints
+from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.jit import kernel
+from cellbench.estimation.core.records import Record, Records
 from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.filters import horizon as window
 from cellbench.estimation.filters.horizon import READING, Horizon, Solution
+from cellbench.estimation.soc.base import Rows
 from cellbench.estimation.soc.ekf import reading_variance
-from cellbench.estimation.soc.prediction import advance
-from cellbench.estimation.soc.row_filter import RowFilter, Rows
+from cellbench.estimation.soc.prediction import Kalman, advance
+from cellbench.estimation.soc.row_filter import RowFilter
 
 MAX_HORIZON = 1000
 SOC_BOUND, HYSTERESIS_BOUND, POLARISATION_BOUND = range(READING + 1, READING + 4)
-VOLTAGE, CURRENT, TEMPERATURE = range(3)
 
 _MAX_ITERATIONS = 20
 _RETREAT_TO = 0.3
 _SETTLED_SOC = 1e-6
 
 
+class Signals(Record):
+    voltage_V: float
+    """NaN if it cannot be used."""
+    current_A: float
+    temperature_C: float
+
+
 class Path(NamedTuple):
     """The rows in the window and the best states found for them, oldest first."""
 
-    filled: Ints
-    """One value: how many stages hold a row."""
-    signals: Floats
-    """[stage, VOLTAGE or CURRENT or TEMPERATURE]. The voltage is NaN if it cannot be used."""
+    signals: Records[Signals]
     states: Floats
     costates: Floats
 
 
-@dataclass(frozen=True, eq=False)
-class MheEstimates:
+class MheEstimates(NamedTuple):
     soc: Floats
     soc_std: Floats
     predicted_V: Floats
@@ -78,64 +81,54 @@ class MheEstimator(RowFilter):
         self.problem.slopes[:, HYSTERESIS_BOUND, HYSTERESIS] = 1.0
         self.problem.prior_covariance[:] = self.covariance
         self.covariance = self._solution.covariance
-        self.path = Path(
-            np.zeros(1, np.int64), np.zeros((horizon, 3)), *np.zeros((2, horizon, size))
-        )
+        self.path = Path(Signals.array(horizon), *np.zeros((2, horizon, size)))
+        self._stages = 0
 
     def observe(self, samples: Samples, capacity_Ah: Floats | None = None) -> MheEstimates:
         """`update`, with the further signals that a fault observer needs."""
-        return MheEstimates(*self._estimate(self._rows(samples, capacity_Ah)))
+        return self._estimate(self._rows(samples, capacity_Ah))
 
     def _start(self, temperature_C: float) -> None:
         super()._start(temperature_C)
         self.problem.prior_state[:] = self.state
 
-    def _estimate(self, rows: Rows) -> Floats:
-        estimates = np.empty((5, len(rows.dt_s)))
-        _estimate(
-            self._cell.tables,
-            rows,
-            self.problem,
-            self._solution,
-            self.path,
-            self.state,
-            self._unseen,
-            self._parameters,
-            estimates,
-        )
-        return estimates
+    def _estimate(self, rows: Rows) -> MheEstimates:
+        found = MheEstimates(*[np.empty(len(rows.dt_s)) for _ in MheEstimates._fields])
+        memory = self._kalman, self.problem, self._solution, self.path, self._stages
+        self._stages = _estimate(self._cell.tables, rows, *memory, found)
+        return found
 
 
 @kernel
 def _estimate(
     tables: Tables,
     rows: Rows,
+    kalman: Kalman,
     problem: Horizon,
     solution: Solution,
     path: Path,
-    state: Floats,
-    unseen: Floats,
-    parameters: Floats,
-    estimates: Floats,
-) -> None:
-    size = len(state)
-    count, signals, states, _ = path
+    stages: int,
+    estimates: MheEstimates,
+) -> int:
+    """`stages` is how many of them hold a row. Returns how many do afterwards."""
+    state, parameters, size = kalman.state, kalman.parameters, len(kalman.state)
+    signals, states, _ = path
     lowest, highest = problem.lower[SOC_BOUND], problem.upper[SOC_BOUND]
     for row in range(len(rows.dt_s)):
-        if count[0] == len(states):
-            window.solve(problem, solution, min(count[0], 1))  # A literal 1 would compile twice.
+        if stages == len(states):
+            window.solve(problem, solution, min(stages, 1))  # A literal 1 would compile twice.
             window.drop_oldest(problem, solution.states[0], solution.covariance)
-            window.shift_down(signals)
+            for k in range(stages - 1):
+                signals[k] = signals[k + 1]
             window.shift_down(states)
         else:
-            count[0] += 1
-        k = count[0] - 1
-        dt_s, current_A, capacity_Ah = rows.dt_s[row], rows.current_A[row], rows.capacity_Ah[row]
-        temperature_C, gap = rows.temperature_C[row], rows.gap[row]
+            stages += 1
+        k = stages - 1
+        current_A, temperature_C = rows.current_A[row], rows.temperature_C[row]
         decay, push, process = problem.decay[k], problem.push[k], problem.process[k]
         for i in range(size):
             push[i] = 0.0
-        advance(tables, parameters, push, unseen, current_A, dt_s, gap, capacity_Ah, decay, process)
+        advance(tables, parameters, push, kalman.unseen, rows, row, decay, process)
         for i in range(size):
             state[i] = decay[i] * state[i] + push[i]
         state[SOC] = min(max(state[SOC], lowest), highest)
@@ -143,35 +136,40 @@ def _estimate(
 
         present_A = current_A if math.isfinite(current_A) else 0.0
         usable = math.isfinite(current_A) and math.isfinite(rows.voltage_V[row])
-        signals[k, VOLTAGE] = rows.voltage_V[row] if usable else math.nan
-        signals[k, CURRENT], signals[k, TEMPERATURE] = present_A, temperature_C
-        problem.noise[k] = reading_variance(tables, parameters, state, present_A, dt_s)
+        signals[k].voltage_V = rows.voltage_V[row] if usable else math.nan
+        signals[k].current_A, signals[k].temperature_C = present_A, temperature_C
+        problem.noise[k] = reading_variance(tables, parameters, state, present_A, rows.dt_s[row])
         resistances = problem.slopes[k, POLARISATION_BOUND]
         for pair in range(tables.rc_pairs):
             resistances[FIRST_RC + pair] = parameters[VALUE, FIRST_PAIR + 2 * pair]
         for i in range(size):
             states[k, i] = state[i]
-        estimates[2, row] = model.terminal_voltage(tables, parameters, state, present_A)
+        estimates.predicted_V[row] = model.terminal_voltage(tables, parameters, state, present_A)
 
-        _optimise(tables, problem, solution, path, parameters)
-        estimates[4, row] = 0.0
+        _optimise(tables, problem, solution, path, stages, parameters)
+        estimates.polarisation_V[row] = 0.0
         for i in range(size):
             state[i] = states[k, i]
-            estimates[4, row] += resistances[i] * state[i]
+            estimates.polarisation_V[row] += resistances[i] * state[i]
         state[SOC] = min(max(state[SOC], lowest), highest)
         model.look_up(tables, state[SOC], temperature_C, parameters)
-        estimates[0, row] = state[SOC]
-        estimates[1, row] = min(math.sqrt(solution.covariance[SOC, SOC]), 0.5)
-        estimates[3, row] = model.terminal_voltage(tables, parameters, state, present_A)
+        estimates.soc[row] = state[SOC]
+        estimates.soc_std[row] = min(math.sqrt(solution.covariance[SOC, SOC]), 0.5)
+        estimates.fitted_V[row] = model.terminal_voltage(tables, parameters, state, present_A)
+    return stages
 
 
 @kernel
 def _optimise(
-    tables: Tables, problem: Horizon, solution: Solution, path: Path, parameters: Floats
+    tables: Tables,
+    problem: Horizon,
+    solution: Solution,
+    path: Path,
+    stages: int,
+    parameters: Floats,
 ) -> None:
-    count, signals, states, costates = path
+    signals, states, costates = path
     _, spread, _, _, process, reading, noise, slopes, _, _ = problem
-    stages = count[0]
     # The last row's path is only a place to linearise at: it may break the new row's bounds.
     _linearise(tables, parameters, signals, states, noise, stages, reading, slopes)
     cost = math.inf
@@ -217,7 +215,7 @@ def _retreat(path: Floats, old: Floats, stages: int) -> None:
 def _linearise(
     tables: Tables,
     parameters: Floats,
-    signals: Floats,
+    signals: Records[Signals],
     states: Floats,
     noise: Floats,
     stages: int,
@@ -227,11 +225,11 @@ def _linearise(
     """Fill `reading` and `slopes` with the tangents along the path. Returns the readings' cost."""
     misfit = 0.0
     for k in range(stages):
-        reading[k] = signals[k, VOLTAGE]
+        reading[k] = signals[k].voltage_V
         if math.isnan(reading[k]):
             continue
-        state, tangent, current_A = states[k], slopes[k, READING], signals[k, CURRENT]
-        model.look_up(tables, state[SOC], signals[k, TEMPERATURE], parameters)
+        state, tangent, current_A = states[k], slopes[k, READING], signals[k].current_A
+        model.look_up(tables, state[SOC], signals[k].temperature_C, parameters)
         reading[k] -= model.terminal_voltage(tables, parameters, state, current_A)
         misfit += reading[k] ** 2 / noise[k]
         model.voltage_slopes(tables, parameters, state, current_A, tangent)

@@ -6,7 +6,6 @@ hypothesis would win for being quiet. The grid moves with the counted charge, so
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from cellbench.estimation.cell.tables import HYSTERESIS, SOC, Tables
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.findings import Findings
 from cellbench.estimation.core.jit import kernel
+from cellbench.estimation.core.records import Record
 from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.filters.kernels import (
     log_likelihood,
@@ -24,9 +24,10 @@ from cellbench.estimation.filters.kernels import (
     update_weights,
 )
 from cellbench.estimation.soc import base
+from cellbench.estimation.soc.base import Rows, SocEstimates
 from cellbench.estimation.soc.ekf import EkfEstimator, reading_variance
-from cellbench.estimation.soc.prediction import advance
-from cellbench.estimation.soc.row_filter import RowFilter, Rows
+from cellbench.estimation.soc.prediction import Kalman, advance
+from cellbench.estimation.soc.row_filter import RowFilter
 
 HYPOTHESES = 101
 SPACING = 1.0 / (HYPOTHESES - 1)
@@ -36,41 +37,29 @@ HAND_OVER_STD = 0.02
 _WEIGHT_FLOOR = 1e-12
 
 
-class _Grid(NamedTuple):
-    states: Floats
-    weights: Floats
-    shift: Floats
-    """One value: how far the counted charge has moved the grid, within half a spacing."""
+class _Grid(Record):
+    weights: Floats = np.zeros(HYPOTHESES)
+    shift: float = 0.0
+    """How far the counted charge has moved the grid, within half a spacing."""
 
 
 class MmaeEstimator(RowFilter):
     def __init__(self, cell: Cell, soc0: float | None = None) -> None:
         super().__init__(cell, soc0)
         self.covariance[SOC, SOC] = 0.0
-        states = np.zeros((HYPOTHESES, len(self.state)))
-        states[:, SOC] = np.linspace(0.0, 1.0, HYPOTHESES)
-        self._ensemble = _Grid(states, np.zeros(HYPOTHESES), np.zeros(1))
+        self._grid, self._states = _Grid(), np.zeros((HYPOTHESES, len(self.state)))
+        self._states[:, SOC] = np.linspace(0.0, 1.0, HYPOTHESES)
 
     def _start(self, temperature_C: float) -> None:
         super()._start(temperature_C)
-        states, weights, _ = self._ensemble
-        weights[:] = np.exp(-0.5 * ((states[:, SOC] - self.state[SOC]) / base.GUESS_STD) ** 2)
-        weights /= weights.sum()
+        weights = np.exp(-0.5 * ((self._states[:, SOC] - self.state[SOC]) / base.GUESS_STD) ** 2)
+        self._grid.weights = weights / weights.sum()
 
-    def _estimate(self, rows: Rows, until_std: float = 0.0) -> Floats:
-        estimates = np.empty((3, len(rows.dt_s)))
-        done = _filter(
-            self._cell.tables,
-            rows,
-            self._ensemble,
-            self.state,
-            self.covariance,
-            self._unseen,
-            self._parameters,
-            until_std,
-            estimates,
-        )
-        return estimates[:, :done]
+    def _estimate(self, rows: Rows, until_std: float = 0.0) -> SocEstimates:
+        estimates = base.new_estimates(len(rows.dt_s))
+        memory = self._kalman, self._grid, self._states
+        done = _filter(self._cell.tables, rows, *memory, until_std, estimates)
+        return SocEstimates(*[each[:done] for each in estimates])
 
 
 class MmaeEkfEstimator(MmaeEstimator):
@@ -84,19 +73,18 @@ class MmaeEkfEstimator(MmaeEstimator):
             return self._ekf.update(samples, capacity_Ah)
         rows = self._rows(samples, capacity_Ah)
         estimates = self._estimate(rows, HAND_OVER_STD)
-        done = estimates.shape[1]
+        done = len(estimates.soc)
         # The EKF runs alongside so that it knows the time, temperature and gaps so far.
         self._ekf.update(samples[:done], rows.capacity_Ah[:done])
-        if done and estimates[1, -1] < HAND_OVER_STD:
+        if done and estimates.soc_std[-1] < HAND_OVER_STD:
             self._hand_over(rows.temperature_C[done - 1])
             rest = self._ekf.update(samples[done:], rows.capacity_Ah[done:]).columns
-            estimates = np.hstack([estimates, [rest[label] for label in base.ESTIMATE_LABELS]])
-        return Findings(dict(zip(base.ESTIMATE_LABELS, estimates, strict=True)))
+            return base.as_findings(np.hstack([estimates, list(rest.values())]))
+        return base.as_findings(estimates)
 
     def _hand_over(self, temperature_C: float) -> None:
-        states, weights, _ = self._ensemble
-        apart = states - self.state
-        between = apart.T @ (weights[:, None] * apart)
+        apart = self._states - self.state
+        between = apart.T @ (self._grid.weights[:, None] * apart)
         self._ekf.state[:] = self.state
         self._ekf.covariance[:] = self.covariance + (between + between.T) / 2
         self._ekf.covariance[SOC, SOC] += SPACING**2 / 12
@@ -107,43 +95,40 @@ class MmaeEkfEstimator(MmaeEstimator):
 def _filter(
     tables: Tables,
     rows: Rows,
-    ensemble: _Grid,
-    mean: Floats,
-    covariance: Floats,
-    unseen: Floats,
-    parameters: Floats,
+    kalman: Kalman,
+    grid: _Grid,
+    states: Floats,
     until_std: float,
-    estimates: Floats,
+    estimates: SocEstimates,
 ) -> int:
     """Returns how many rows it took, which is all of them unless the band gets that narrow."""
-    states, weights, _ = ensemble
-    count, size = states.shape
+    mean, covariance, parameters, unseen, _, _ = kalman
+    (count, size), weights = states.shape, grid.weights
     decay, push, process = np.empty(size), np.empty(size), np.empty(size)
     slopes, work, own = np.empty(size), np.empty(2 * size), np.empty(parameters.shape)
     voltages_V, likelihoods = np.empty(count), np.empty(count)
     for row in range(len(rows.dt_s)):
-        dt_s, current_A, capacity_Ah = rows.dt_s[row], rows.current_A[row], rows.capacity_Ah[row]
-        temperature_C, gap = rows.temperature_C[row], rows.gap[row]
+        current_A, temperature_C = rows.current_A[row], rows.temperature_C[row]
         for i in range(size):
             push[i] = 0.0
-        advance(tables, parameters, push, unseen, current_A, dt_s, gap, capacity_Ah, decay, process)
-        _move_grid(ensemble, decay, push)
+        advance(tables, parameters, push, unseen, rows, row, decay, process)
+        _move_grid(grid, states, decay, push)
         _diffuse(weights, process[SOC])
         process[SOC] = 0.0
         predict_diagonal(covariance, decay, process)
 
         present_A = current_A if math.isfinite(current_A) else 0.0
-        estimates[2, row] = 0.0
+        estimates.predicted_V[row] = 0.0
         for m in range(count):
             model.look_up(tables, states[m, SOC], temperature_C, own)
             voltages_V[m] = model.terminal_voltage(tables, own, states[m], present_A)
-            estimates[2, row] += weights[m] * voltages_V[m]
-        _average(ensemble, mean)
+            estimates.predicted_V[row] += weights[m] * voltages_V[m]
+        _average(states, weights, mean)
         model.look_up(tables, mean[SOC], temperature_C, parameters)
 
         if math.isfinite(current_A) and math.isfinite(rows.voltage_V[row]):
             model.voltage_slopes(tables, parameters, mean, current_A, slopes)
-            variance = reading_variance(tables, parameters, mean, current_A, dt_s)
+            variance = reading_variance(tables, parameters, mean, current_A, rows.dt_s[row])
             variance = update_scalar(mean, covariance, slopes, 0.0, variance, work)
             for m in range(count):
                 innovation = rows.voltage_V[row] - voltages_V[m]
@@ -152,17 +137,16 @@ def _filter(
                     states[m, i] += work[i] * innovation
                 states[m, HYSTERESIS] = min(max(states[m, HYSTERESIS], -1.0), 1.0)
             update_weights(weights, likelihoods, _WEIGHT_FLOOR)
-        estimates[1, row] = math.sqrt(_average(ensemble, mean) + SPACING**2 / 12)
-        estimates[0, row] = mean[SOC]
-        if estimates[1, row] < until_std:
+        estimates.soc_std[row] = math.sqrt(_average(states, weights, mean) + SPACING**2 / 12)
+        estimates.soc[row] = mean[SOC]
+        if estimates.soc_std[row] < until_std:
             return row + 1
     return len(rows.dt_s)
 
 
 @kernel
-def _average(ensemble: _Grid, mean: Floats) -> float:
+def _average(states: Floats, weights: Floats, mean: Floats) -> float:
     """Fill `mean`, and return the variance of the SOC."""
-    states, weights, _ = ensemble
     for i in range(len(mean)):
         total = 0.0
         for m in range(len(weights)):
@@ -176,13 +160,12 @@ def _average(ensemble: _Grid, mean: Floats) -> float:
 
 
 @kernel
-def _move_grid(ensemble: _Grid, decay: Floats, push: Floats) -> None:
+def _move_grid(grid: _Grid, states: Floats, decay: Floats, push: Floats) -> None:
     """Step every hypothesis. One that is pushed past an end merges with the one there."""
-    states, weights, shift = ensemble
-    count, size = states.shape
-    shift[0] += min(max(push[SOC], -1.0), 1.0)
-    while abs(shift[0]) > SPACING / 2:
-        way = 1 if shift[0] > 0 else -1
+    (count, size), weights = states.shape, grid.weights
+    grid.shift += min(max(push[SOC], -1.0), 1.0)
+    while abs(grid.shift) > SPACING / 2:
+        way = 1 if grid.shift > 0 else -1
         end = count - 1 if way > 0 else 0
         weights[end - way] += weights[end]
         for index in range(count - 1):
@@ -191,9 +174,9 @@ def _move_grid(ensemble: _Grid, decay: Floats, push: Floats) -> None:
             for i in range(size):
                 states[m, i] = states[m - way, i]
         weights[count - 1 - end] = 0.0
-        shift[0] -= way * SPACING
+        grid.shift -= way * SPACING
     for m in range(count):
-        states[m, SOC] = min(max(m * SPACING + shift[0], 0.0), 1.0)
+        states[m, SOC] = min(max(m * SPACING + grid.shift, 0.0), 1.0)
         for i in range(SOC + 1, size):
             states[m, i] = decay[i] * states[m, i] + push[i]
 

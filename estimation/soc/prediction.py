@@ -1,6 +1,7 @@
 """What the Kalman-style SOC estimators assume about the cell's states, at the start and per row."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +10,8 @@ from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.cell.tables import FIRST_RC, HYSTERESIS, SOC, Tables
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.jit import kernel
-from cellbench.estimation.soc.base import GAP_C_RATE, GUESS_STD
+from cellbench.estimation.core.records import Record
+from cellbench.estimation.soc.base import GAP_C_RATE, GUESS_STD, Rows
 
 HYSTERESIS_STD = 0.6
 RC_STD_C_RATE = 0.1
@@ -18,18 +20,33 @@ OFFSET_LASTS_S = 3600.0
 """The current's offset is no state here, but the random walk that drifts as far in this time."""
 
 
+class Unseen(Record):
+    soc: float = 0.0
+    """How much charge may have flowed since the current was last known."""
+
+
+class Kalman(NamedTuple):
+    state: Floats
+    covariance: Floats
+    parameters: Floats
+    unseen: Unseen
+    lower: Floats
+    upper: Floats
+
+
 def starting_covariance(cell: Cell) -> Floats:
     spread = np.full(FIRST_RC + cell.tables.rc_pairs, RC_STD_C_RATE * cell.capacity_Ah)
     spread[[SOC, HYSTERESIS]] = GUESS_STD, HYSTERESIS_STD
     return np.diag(spread**2)
 
 
-def state_bounds(cell: Cell) -> tuple[Floats, Floats]:
-    upper = np.full(FIRST_RC + cell.tables.rc_pairs, np.inf)
+def new_kalman(cell: Cell, soc: float) -> Kalman:
+    state, parameters = cell.tables.new_state(soc), cell.tables.new_parameters()
+    upper = np.full(len(state), np.inf)
     upper[[SOC, HYSTERESIS]] = 1.0
     lower = -upper
     lower[SOC] = 0.0
-    return lower, upper
+    return Kalman(state, starting_covariance(cell), parameters, Unseen(), lower, upper)
 
 
 @kernel
@@ -37,24 +54,20 @@ def advance(
     tables: Tables,
     parameters: Floats,
     state: Floats,
-    unseen: Floats,
-    current_A: float,
-    dt_s: float,
-    gap: bool,
-    capacity_Ah: float,
+    unseen: Unseen,
+    rows: Rows,
+    row: int,
     decay: Floats,
     process: Floats,
 ) -> None:
-    """Step `state` through one interval, and fill the diagonals of F and Q. SOC is not clipped.
-
-    `unseen[0]` keeps how much charge may have flowed since the current was last known.
-    """
-    counted = math.isfinite(current_A) and not gap
+    """Step `state` through one interval, and fill the diagonals of F and Q. SOC is not clipped."""
+    current_A, dt_s, capacity_Ah = rows.current_A[row], rows.dt_s[row], rows.capacity_Ah[row]
+    counted = math.isfinite(current_A) and not rows.gap[row]
     model.step(tables, parameters, state, current_A if counted else 0.0, dt_s, capacity_Ah, decay)
     # Charge that flows unseen adds up in step, not as a random walk.
-    before = unseen[0]
-    unseen[0] = 0.0 if counted else before + GAP_C_RATE * dt_s / 3600.0
-    blind = max(min(unseen[0], GUESS_STD) ** 2 - min(before, GUESS_STD) ** 2, 0.0)
+    before = unseen.soc
+    unseen.soc = 0.0 if counted else before + GAP_C_RATE * dt_s / 3600.0
+    blind = max(min(unseen.soc, GUESS_STD) ** 2 - min(before, GUESS_STD) ** 2, 0.0)
     charge_noise = tables.current_noise_A**2 + OFFSET_LASTS_S * tables.current_offset_A**2
     process[SOC] = blind + charge_noise * dt_s / (3600.0 * capacity_Ah) ** 2
     process[HYSTERESIS] = min(blind * tables.hysteresis_rate**2, HYSTERESIS_STD**2)

@@ -2,51 +2,38 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import NamedTuple
-
-import numpy as np
+from collections.abc import Iterable
 
 from cellbench.estimation.cell.kernels import look_up
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.cell.tables import SOC
-from cellbench.estimation.core.arrays import Bools, Floats
+from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.findings import Findings
 from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.logs.timeline import Timeline
 from cellbench.estimation.soc import base
-from cellbench.estimation.soc.prediction import starting_covariance
-
-
-class Rows(NamedTuple):
-    dt_s: Floats
-    gap: Bools
-    temperature_C: Floats
-    current_A: Floats
-    voltage_V: Floats
-    capacity_Ah: Floats
+from cellbench.estimation.soc.base import Rows
+from cellbench.estimation.soc.prediction import new_kalman
 
 
 class RowFilter(ABC):
     def __init__(self, cell: Cell, soc0: float | None) -> None:
         self._cell = cell
         self._timeline = Timeline(cell.capacity_Ah)
-        self.state = cell.tables.new_state(base.checked_guess(soc0))
-        self.covariance = starting_covariance(cell)
-        self._parameters = cell.tables.new_parameters()
-        self._unseen = np.zeros(1)
+        self._kalman = new_kalman(cell, base.checked_guess(soc0))
+        self.state, self.covariance = self._kalman.state, self._kalman.covariance
         self._started = False
 
     def update(self, samples: Samples, capacity_Ah: Floats | None = None) -> Findings:
-        estimates = self._estimate(self._rows(samples, capacity_Ah))
-        return Findings(dict(zip(base.ESTIMATE_LABELS, estimates, strict=False)))
+        return base.as_findings(self._estimate(self._rows(samples, capacity_Ah)))
 
     @abstractmethod
-    def _estimate(self, rows: Rows) -> Floats:
-        """An array whose first rows are the SOC, its deviation and the predicted voltage."""
+    def _estimate(self, rows: Rows) -> Iterable[Floats]:
+        """The SOC, its deviation and the predicted voltage, which other signals may follow."""
 
     def _start(self, temperature_C: float) -> None:
         """Called once, when `state` holds the starting guess."""
-        look_up(self._cell.tables, self.state[SOC], temperature_C, self._parameters)
+        look_up(self._cell.tables, self.state[SOC], temperature_C, self._kalman.parameters)
 
     def _rows(self, samples: Samples, capacity_Ah: Floats | None) -> Rows:
         capacities_Ah = base.capacity_by_row(self._cell, len(samples), capacity_Ah)

@@ -1,6 +1,7 @@
 """How long until the cell is empty or full, if the recent load goes on."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,19 +10,35 @@ from cellbench.estimation.core import columns
 from cellbench.estimation.core.arrays import Bools, Floats
 from cellbench.estimation.core.findings import Findings
 from cellbench.estimation.core.jit import kernel
+from cellbench.estimation.core.records import Record
 from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.logs.timeline import Timeline
 from cellbench.estimation.soc.base import capacity_by_row
 
 _SOC = np.linspace(0.0, 1.0, 41)
 _TEMPERATURES_C = np.arange(-30.0, 61.0, 5.0)
+_TEMPERATURE_INDICES = np.arange(float(len(_TEMPERATURES_C)))
 _MEMORY_S = 600.0
 """A changing load is averaged over about this long."""
 _STEADY_LOAD_S, _STEADY_REST_S = 20.0, 60.0
 """A current that has held this long is the load, whatever came before it."""
 _IDLE_C_RATE = 0.005
 _TAPER_END_C_RATE = 0.05
-_MEAN, _AGE, _LEVEL, _HELD = range(4)
+
+
+class _Load(Record):
+    mean_A: float = 0.0
+    age_s: float = 0.0
+    level_A: float = 0.0
+    held_s: float = 0.0
+
+
+class _Curves(NamedTuple):
+    ocv_V: Floats
+    """[temperature, SOC], as is `ohm`."""
+    ohm: Floats
+    lowest_V: float
+    highest_V: float
 
 
 class TimeLeft:
@@ -30,9 +47,10 @@ class TimeLeft:
     def __init__(self, cell: Cell) -> None:
         self._cell = cell
         self._timeline = Timeline(cell.capacity_Ah)
-        self._load = np.zeros(4)
-        self._ocv_V = np.array([cell.ocv(_SOC, each) for each in _TEMPERATURES_C])
-        self._ohm = np.array([cell.resistance_ohm(_SOC, t, _MEMORY_S) for t in _TEMPERATURES_C])
+        self._load = _Load()
+        ocv_V = np.array([cell.ocv(_SOC, each) for each in _TEMPERATURES_C])
+        ohm = np.array([cell.resistance_ohm(_SOC, each, _MEMORY_S) for each in _TEMPERATURES_C])
+        self._curves = _Curves(ocv_V, ohm, cell.limits.voltage_min_V, cell.limits.voltage_max_V)
 
     def update(self, samples: Samples, soc: Floats, capacity_Ah: Floats | None = None) -> Findings:
         """Each of the two columns is NaN unless the cell is heading that way."""
@@ -41,17 +59,10 @@ class TimeLeft:
         idle_A = _IDLE_C_RATE * self._cell.capacity_Ah
         _recent_load(dt_s, gap, samples.current_A, idle_A, self._load, load_A)
         seconds = np.empty(len(samples))
-        _seconds_left(
-            self._ocv_V,
-            self._ohm,
-            self._cell.limits.voltage_min_V,
-            self._cell.limits.voltage_max_V,
-            np.rint(np.interp(temperature_C, _TEMPERATURES_C, np.arange(len(_TEMPERATURES_C)))),
-            np.require(soc, np.float64, ["C", "W"]),
-            load_A,
-            capacity_by_row(self._cell, len(samples), capacity_Ah),
-            seconds,
-        )
+        nearest = np.rint(np.interp(temperature_C, _TEMPERATURES_C, _TEMPERATURE_INDICES))
+        capacities_Ah = capacity_by_row(self._cell, len(samples), capacity_Ah)
+        soc = np.require(soc, np.float64, ["C", "W"])
+        _seconds_left(self._curves, nearest, soc, load_A, capacities_Ah, seconds)
         to_full_s = seconds / self._cell.coulombic_efficiency
         return Findings(
             {
@@ -63,37 +74,35 @@ class TimeLeft:
 
 @kernel
 def _recent_load(
-    dt_s: Floats, gap: Bools, current_A: Floats, idle_A: float, load: Floats, load_A: Floats
+    dt_s: Floats, gap: Bools, current_A: Floats, idle_A: float, load: _Load, load_A: Floats
 ) -> None:
     for row in range(len(dt_s)):
         present_A = current_A[row]
         if gap[row]:
-            load[_AGE] = load[_HELD] = 0.0
+            load.age_s = load.held_s = 0.0
         if math.isfinite(present_A):
             dt = 0.0 if gap[row] else dt_s[row]
-            load[_HELD] += dt
-            if abs(present_A - load[_LEVEL]) > 0.05 * abs(present_A) + idle_A:
-                load[_LEVEL], load[_HELD] = present_A, 0.0
-            if load[_HELD] >= (_STEADY_LOAD_S if abs(present_A) > idle_A else _STEADY_REST_S):
-                load[_AGE] = min(load[_AGE], 0.1 * _STEADY_LOAD_S)
-            load[_AGE] = min(load[_AGE], _MEMORY_S) + dt
-            share = dt / load[_AGE] if load[_AGE] > 0 else 1.0
-            load[_MEAN] += share * (present_A - load[_MEAN])
-        load_A[row] = load[_MEAN]
+            load.held_s += dt
+            if abs(present_A - load.level_A) > 0.05 * abs(present_A) + idle_A:
+                load.level_A, load.held_s = present_A, 0.0
+            if load.held_s >= (_STEADY_LOAD_S if abs(present_A) > idle_A else _STEADY_REST_S):
+                load.age_s = min(load.age_s, 0.1 * _STEADY_LOAD_S)
+            load.age_s = min(load.age_s, _MEMORY_S) + dt
+            share = dt / load.age_s if load.age_s > 0 else 1.0
+            load.mean_A += share * (present_A - load.mean_A)
+        load_A[row] = load.mean_A
 
 
 @kernel
 def _seconds_left(
-    ocv_V: Floats,
-    ohm: Floats,
-    lowest_V: float,
-    highest_V: float,
+    curves: _Curves,
     temperature_index: Floats,
     soc: Floats,
     load_A: Floats,
     capacity_Ah: Floats,
     seconds: Floats,
 ) -> None:
+    ocv_V, ohm, lowest_V, highest_V = curves
     steps = ocv_V.shape[1] - 1
     for row in range(len(soc)):
         at, load = int(temperature_index[row]), load_A[row]

@@ -8,52 +8,30 @@ import math
 import numpy as np
 
 from cellbench.estimation.cell import kernels as model
-from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.cell.tables import SOC, Tables
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.filters.kernels import predict_diagonal, project_onto_box, update_scalar
 from cellbench.estimation.filters.unscented import fit_line, sigma_points
+from cellbench.estimation.soc.base import Rows, SocEstimates, new_estimates
 from cellbench.estimation.soc.ekf import reading_variance
-from cellbench.estimation.soc.prediction import advance, state_bounds
-from cellbench.estimation.soc.row_filter import RowFilter, Rows
+from cellbench.estimation.soc.prediction import Kalman, advance
+from cellbench.estimation.soc.row_filter import RowFilter
 
 SIGMA_REACH = math.sqrt(3.0)
 """Standard deviations from the mean to the sigma points; this matches a Gaussian's kurtosis."""
 
 
 class UkfEstimator(RowFilter):
-    def __init__(self, cell: Cell, soc0: float | None = None) -> None:
-        super().__init__(cell, soc0)
-        self._bounds = state_bounds(cell)
-
-    def _estimate(self, rows: Rows) -> Floats:
-        estimates = np.empty((3, len(rows.dt_s)))
-        _filter(
-            self._cell.tables,
-            rows,
-            self.state,
-            self.covariance,
-            self._unseen,
-            self._parameters,
-            *self._bounds,
-            estimates,
-        )
+    def _estimate(self, rows: Rows) -> SocEstimates:
+        estimates = new_estimates(len(rows.dt_s))
+        _filter(self._cell.tables, rows, self._kalman, estimates)
         return estimates
 
 
 @kernel
-def _filter(
-    tables: Tables,
-    rows: Rows,
-    state: Floats,
-    covariance: Floats,
-    unseen: Floats,
-    parameters: Floats,
-    lower: Floats,
-    upper: Floats,
-    estimates: Floats,
-) -> None:
+def _filter(tables: Tables, rows: Rows, kalman: Kalman, estimates: SocEstimates) -> None:
+    state, covariance, parameters, unseen, lower, upper = kalman
     size = len(state)
     alpha = SIGMA_REACH / math.sqrt(size)
     decay, process, work = np.empty(size), np.empty(size), np.empty(2 * size)
@@ -61,16 +39,13 @@ def _filter(
     images, slopes, noise = np.empty((2 * size + 1, 1)), np.empty((1, size)), np.empty((1, 1))
     mean, shifted, no_angle = np.empty(1), np.empty(parameters.shape), np.zeros(1, np.bool_)
     for row in range(len(rows.dt_s)):
-        dt_s, current_A, capacity_Ah = rows.dt_s[row], rows.current_A[row], rows.capacity_Ah[row]
-        temperature_C, gap = rows.temperature_C[row], rows.gap[row]
-        advance(
-            tables, parameters, state, unseen, current_A, dt_s, gap, capacity_Ah, decay, process
-        )
+        current_A, temperature_C = rows.current_A[row], rows.temperature_C[row]
+        advance(tables, parameters, state, unseen, rows, row, decay, process)
         state[SOC] = min(max(state[SOC], 0.0), 1.0)
         predict_diagonal(covariance, decay, process)
         model.look_up(tables, state[SOC], temperature_C, parameters)
         present_A = current_A if math.isfinite(current_A) else 0.0
-        estimates[2, row] = model.terminal_voltage(tables, parameters, state, present_A)
+        estimates.predicted_V[row] = model.terminal_voltage(tables, parameters, state, present_A)
 
         if math.isfinite(current_A) and math.isfinite(rows.voltage_V[row]):
             sigma_points(state, covariance, alpha, root, points)
@@ -80,13 +55,13 @@ def _filter(
                     images[index, 0] = model.terminal_voltage(tables, parameters, point, current_A)
                 else:
                     images[index, 0] = _voltage(tables, shifted, point, current_A, temperature_C)
-            noise[0, 0] = reading_variance(tables, parameters, state, current_A, dt_s)
+            noise[0, 0] = reading_variance(tables, parameters, state, current_A, rows.dt_s[row])
             fit_line(root, images, alpha, no_angle, mean, slopes, noise)
             innovation = rows.voltage_V[row] - mean[0]
             update_scalar(state, covariance, slopes[0], innovation, noise[0, 0], work)
             project_onto_box(state, covariance, lower, upper, work)
-        estimates[0, row] = state[SOC]
-        estimates[1, row] = min(math.sqrt(covariance[SOC, SOC]), 0.5)
+        estimates.soc[row] = state[SOC]
+        estimates.soc_std[row] = min(math.sqrt(covariance[SOC, SOC]), 0.5)
 
 
 @kernel

@@ -22,6 +22,7 @@ from cellbench.estimation.cell.tables import (
 )
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.jit import kernel
+from cellbench.estimation.core.records import Record
 from cellbench.estimation.filters import horizon as window
 from cellbench.estimation.filters.kernels import clip_to_box, predict_diagonal, update_scalar
 
@@ -60,6 +61,12 @@ class Tuning(NamedTuple):
     noise_V: float
 
 
+class _Last(Record):
+    soc: float = 0.5
+    stages: int = 0
+    """How many hold a row."""
+
+
 class EkfObserver:
     """The states are SOC and Vp. Each is clipped to its bounds after the update."""
 
@@ -67,14 +74,14 @@ class EkfObserver:
         self._tables, self._tuning = cell.tables, tuning
         self._state = np.array([0.5, 0.0])
         self._covariance = np.diag([_SOC_VARIANCE, tuning.wander_V**2])
+        most_V = tuning.polarisation_max_V
+        self._bounds = np.array([[LOWEST_SOC, -most_V], [HIGHEST_SOC, most_V]])
 
     def update(self, rows: BankRows) -> Observed:
-        found = np.empty((3, len(rows.dt_s)))
-        most_V, parameters = self._tuning.polarisation_max_V, self._tables.new_parameters()
-        bounds = np.array([[LOWEST_SOC, -most_V], [HIGHEST_SOC, most_V]])
-        memory = self._state, self._covariance, bounds, parameters, np.zeros((4, 2)), np.zeros(4)
+        found = Observed(*np.empty((3, len(rows.dt_s))))
+        memory = self._state, self._covariance, self._bounds, self._tables.new_parameters()
         _filter(self._tables, self._tuning, rows, *memory, found)
-        return Observed(*found)
+        return found
 
 
 class MheObserver:
@@ -85,7 +92,7 @@ class MheObserver:
 
     def __init__(self, cell: Cell, tuning: Tuning, horizon: int = HORIZON) -> None:
         self._tables, self._tuning = cell.tables, tuning
-        self._state, self._filled = np.array([0.5, 0.0]), np.zeros(1)
+        self._last = _Last()
         self._problem, self._solution = window.new_problem(horizon, size=1, bounds=1)
         self._problem.slopes[:] = 1.0
         self._problem.prior_covariance[:] = tuning.wander_V**2
@@ -94,22 +101,21 @@ class MheObserver:
         self._problem.upper[_BOUND] = tuning.polarisation_max_V
 
     def update(self, rows: BankRows) -> Observed:
-        found = np.empty((3, len(rows.dt_s)))
-        memory = self._state, self._filled, self._tables.new_parameters()
-        _optimise(self._tables, self._tuning, rows, self._problem, self._solution, *memory, found)
-        return Observed(*found)
+        found = Observed(*np.empty((3, len(rows.dt_s))))
+        memory = self._problem, self._solution, self._last, self._tables.new_parameters()
+        _optimise(self._tables, self._tuning, rows, *memory, found)
+        return found
 
 
 @kernel
 def _advance(
-    tables: Tables, capacity_Ah: float, rows: BankRows, row: int, state: Floats, parameters: Floats
-) -> tuple[float, float, float]:
-    """Moves the SOC on. Returns Vp's decay and push, and the voltage that Vp has to explain."""
-    dt_s, current_A, soc = rows.dt_s[row], rows.current_A[row], rows.anchor_soc[row]
-    if math.isnan(soc):
-        soc = state[_SOC] + model.soc_change(tables, current_A, dt_s, capacity_Ah)
-    state[_SOC] = min(max(soc, LOWEST_SOC), HIGHEST_SOC)
-    model.look_up(tables, state[_SOC], rows.temperature_C[row], parameters)
+    tables: Tables, tuning: Tuning, rows: BankRows, row: int, soc: float, parameters: Floats
+) -> tuple[float, float, float, float]:
+    """The next SOC, Vp's decay and push, and the voltage that Vp has to explain."""
+    dt_s, current_A, anchor = rows.dt_s[row], rows.current_A[row], rows.anchor_soc[row]
+    soc += model.soc_change(tables, current_A, dt_s, tuning.capacity_Ah)
+    soc = min(max(soc if math.isnan(anchor) else anchor, LOWEST_SOC), HIGHEST_SOC)
+    model.look_up(tables, soc, rows.temperature_C[row], parameters)
     # Several RC pairs act as one, with their mean time constant.
     ohm = ohm_s = 0.0
     for pair in range(tables.rc_pairs):
@@ -119,7 +125,7 @@ def _advance(
     decay = math.exp(-dt_s * ohm / ohm_s) if ohm_s > 0 else 0.0
     instant_V = parameters[VALUE, OCV_V] + parameters[VALUE, SERIES_OHM] * current_A
     instant_V += parameters[VALUE, SATURATING_OHM] * model.saturated_current(tables, current_A)
-    return decay, (1.0 - decay) * ohm * current_A, rows.voltage_V[row] - instant_V
+    return soc, decay, (1.0 - decay) * ohm * current_A, rows.voltage_V[row] - instant_V
 
 
 @kernel
@@ -131,29 +137,27 @@ def _filter(
     covariance: Floats,
     bounds: Floats,
     parameters: Floats,
-    scratch: Floats,
-    work: Floats,
-    found: Floats,
+    found: Observed,
 ) -> None:
-    decay, process, slopes = scratch[0], scratch[1], scratch[2]
-    decay[_SOC] = slopes[_POLARISATION] = 1.0
+    decay, process, slopes, work = np.ones(2), np.zeros(2), np.ones(2), np.zeros(4)
     for row in range(len(rows.dt_s)):
-        kept, push_V, excess_V = _advance(tables, tuning.capacity_Ah, rows, row, state, parameters)
+        soc, kept, push_V, excess_V = _advance(tables, tuning, rows, row, state[_SOC], parameters)
+        state[_SOC] = soc
         state[_POLARISATION] = kept * state[_POLARISATION] + push_V
         decay[_POLARISATION] = kept
         process[_POLARISATION] = tuning.wander_V**2 * rows.dt_s[row]
         predict_diagonal(covariance, decay, process)
-        counted_soc = state[_SOC]
         slopes[_SOC] = parameters[SLOPE, OCV_V]
         if not math.isnan(excess_V):
             innovation_V = excess_V - state[_POLARISATION]
             update_scalar(state, covariance, slopes, innovation_V, tuning.noise_V**2, work)
         # A reading that Vp cannot explain says nothing about the SOC.
         if abs(state[_POLARISATION]) > tuning.polarisation_max_V:
-            state[_SOC] = counted_soc
+            state[_SOC] = soc
         clip_to_box(state, bounds[0], bounds[1])
-        found[0, row], found[1, row] = state[_SOC], state[_POLARISATION]
-        found[2, row] = excess_V - state[_POLARISATION] - slopes[_SOC] * (state[_SOC] - counted_soc)
+        found.soc[row], found.polarisation_V[row] = state[_SOC], state[_POLARISATION]
+        by_soc_V = slopes[_SOC] * (state[_SOC] - soc)
+        found.residual_V[row] = excess_V - state[_POLARISATION] - by_soc_V
 
 
 @kernel
@@ -163,23 +167,21 @@ def _optimise(
     rows: BankRows,
     problem: window.Horizon,
     solution: window.Solution,
-    state: Floats,
-    filled: Floats,
+    last: _Last,
     parameters: Floats,
-    found: Floats,
+    found: Observed,
 ) -> None:
     for row in range(len(rows.dt_s)):
-        stages = int(filled[0])
-        if stages == len(problem.reading):
-            window.solve(problem, solution, min(stages, 1))  # A literal 1 would compile twice.
+        if last.stages == len(problem.reading):
+            window.solve(problem, solution, min(last.stages, 1))  # A literal 1 would compile twice.
             window.drop_oldest(problem, solution.states[0], solution.covariance)
         else:
-            stages += 1
-        filled[0], last = stages, stages - 1
-        kept, push_V, excess_V = _advance(tables, tuning.capacity_Ah, rows, row, state, parameters)
-        problem.decay[last, 0], problem.push[last, 0] = kept, push_V
-        problem.process[last, 0] = tuning.wander_V**2 * rows.dt_s[row]
-        problem.reading[last] = excess_V
-        window.solve(problem, solution, stages)
-        found[0, row], found[1, row] = state[_SOC], solution.states[last, 0]
-        found[2, row] = excess_V - solution.states[last, 0]
+            last.stages += 1
+        k = last.stages - 1
+        last.soc, kept, push_V, excess_V = _advance(tables, tuning, rows, row, last.soc, parameters)
+        problem.decay[k, 0], problem.push[k, 0] = kept, push_V
+        problem.process[k, 0] = tuning.wander_V**2 * rows.dt_s[row]
+        problem.reading[k] = excess_V
+        window.solve(problem, solution, last.stages)
+        found.soc[row], found.polarisation_V[row] = last.soc, solution.states[k, 0]
+        found.residual_V[row] = excess_V - solution.states[k, 0]

@@ -7,7 +7,7 @@ import numpy as np
 from cellbench.estimation.cell.circuit import Circuit, RcPair
 from cellbench.estimation.cell.fitting.stretches import Stretch
 from cellbench.estimation.cell.fitting.tracks import SocTrack, kind_of
-from cellbench.estimation.cell.kernels import look_up, step
+from cellbench.estimation.cell.kernels import RunningModel, start_model, step
 from cellbench.estimation.cell.noise import generic_noise
 from cellbench.estimation.cell.ocv import generic_ocv
 from cellbench.estimation.cell.tables import FIRST_RC, HYSTERESIS, Tables, build_tables
@@ -92,11 +92,9 @@ def _states(rows: Stretch, capacity_Ah: float, rate: float, hysteresis0: float) 
     circuit = Circuit(resistance_ohm=0.0, hysteresis_rate=rate, rc=pairs)
     noise = generic_noise(capacity_Ah, 1.0, ocv_known=False)
     tables = build_tables(generic_ocv(0.0, 1.0), circuit, noise, 1.0)
-    state = tables.new_state(0.0)
-    state[HYSTERESIS] = hysteresis0
-    states = np.empty((len(rows), len(state)))
-    scratch = tables.new_parameters(), np.empty_like(state)
-    _follow(tables, capacity_Ah, rows.dt_s, rows.current_A, state, *scratch, states)
+    running = start_model(tables, 0.0, hysteresis0)
+    states = np.empty((len(rows), len(running.state)))
+    _follow(tables, capacity_Ah, rows.dt_s, rows.current_A, running, states)
     return states
 
 
@@ -106,12 +104,10 @@ def _follow(
     capacity_Ah: float,
     dt_s: Floats,
     current_A: Floats,
-    state: Floats,
-    parameters: Floats,
-    decay: Floats,
+    running: RunningModel,
     states: Floats,
 ) -> None:
-    look_up(tables, 0.5, 0.0, parameters)
+    state, parameters, decay = running
     for row in range(len(dt_s)):
         step(tables, parameters, state, current_A[row], dt_s[row], capacity_Ah, decay)
         for index in range(len(state)):

@@ -18,14 +18,13 @@ from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.logs.timeline import Timeline
 from cellbench.estimation.soc import base
-from cellbench.estimation.soc.base import GAP_C_RATE, GUESS_STD
+from cellbench.estimation.soc.base import GAP_C_RATE, GUESS_STD, Rows
 from cellbench.estimation.soc.robust import tally as t
 from cellbench.estimation.soc.robust import window as w
 from cellbench.estimation.soc.robust.assumptions import STATES, Assumptions, assumptions_for
 from cellbench.estimation.soc.robust.hypotheses import RobustEnsemble, empty_ensemble, seed
 from cellbench.estimation.soc.robust.review import Scratch, review
 from cellbench.estimation.soc.robust.sizes import SIZES
-from cellbench.estimation.soc.row_filter import Rows
 
 _GUESS_SPREAD = 0.5
 _TRUST_IN_GUESS = 0.05
@@ -67,7 +66,7 @@ class RobustEstimator:
         while row < len(samples):
             self._start_over(rows, row)
             row = self._follow(rows, row, estimates)
-        return Findings(dict(zip(base.ESTIMATE_LABELS, estimates, strict=True)))
+        return base.as_findings(estimates)
 
     def _start(self, rows: Rows) -> None:
         if math.isnan(self._guess):

@@ -12,7 +12,7 @@ from cellbench.estimation.cell.file import load_cell
 from cellbench.estimation.core import columns
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.samples import Samples
-from cellbench.estimation.soc.mhe import CURRENT, TEMPERATURE, VOLTAGE, MheEstimator
+from cellbench.estimation.soc.mhe import MheEstimator
 from cellbench.estimation.soc.mmae import MmaeEkfEstimator
 from cellbench.estimation.soc.registry import make_estimator
 from tests.support.shared import measured
@@ -110,9 +110,9 @@ def test_the_mhes_path_is_the_optimum_that_scipy_finds(cell):
         for state, row, noise in zip(
             states_of(normalised), path.signals, problem.noise, strict=True
         ):
-            kernels.look_up(cell.tables, state[0], row[TEMPERATURE], parameters)
-            voltage_V = kernels.terminal_voltage(cell.tables, parameters, state, row[CURRENT])
-            total += (row[VOLTAGE] - voltage_V) ** 2 / noise
+            kernels.look_up(cell.tables, state[0], row.temperature_C, parameters)
+            voltage_V = kernels.terminal_voltage(cell.tables, parameters, state, row.current_A)
+            total += (row.voltage_V - voltage_V) ** 2 / noise
         return total
 
     bound = {"type": "ineq", "fun": lambda normalised: 0.45 - states_of(normalised)[:, 0]}
