@@ -1,7 +1,8 @@
 """Named state that a kernel changes in place, and whose fields mypy sees."""
 
+import typing
 from collections.abc import Iterator
-from typing import Protocol, Self, TypeVar, cast, dataclass_transform, get_type_hints, overload
+from typing import Protocol, Self, SupportsIndex, TypeVar, cast, dataclass_transform, overload
 
 import numpy as np
 
@@ -15,7 +16,7 @@ class Records(Protocol[_Item]):
     def __len__(self) -> int: ...
     def __iter__(self) -> Iterator[_Item]: ...
     @overload
-    def __getitem__(self, index: int, /) -> _Item: ...
+    def __getitem__(self, index: SupportsIndex, /) -> _Item: ...
     @overload
     def __getitem__(self, index: slice, /) -> Self: ...
     def __setitem__(self, index: int | slice, value: _Item | Self, /) -> None: ...
@@ -32,7 +33,7 @@ class Record:
 
     def __init_subclass__(cls) -> None:
         layout = []
-        for name, kind in get_type_hints(cls).items():
+        for name, kind in typing.get_type_hints(cls).items():
             if hasattr(np.record, name):
                 # A kernel would read the field, and Python NumPy's own attribute.
                 raise TypeError(f"{cls.__name__}.{name} would be hidden by numpy.record.{name}.")

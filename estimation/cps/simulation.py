@@ -7,14 +7,29 @@ import numpy as np
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.jit import kernel
+from cellbench.estimation.core.records import Record, Records
 from cellbench.estimation.cps.scenario import MARGINAL, Scenario
 from cellbench.estimation.cps.signals import Simulated
 from cellbench.estimation.cps.tables import SHAPES
+from cellbench.estimation.filters.model import Matrices, matrices_of
 from cellbench.estimation.filters.steady_state import spectral_radius
 from cellbench.estimation.filters.vector_kernels import add_product, cholesky
 
-_ON_SENSOR, _CHANNEL, _DEGREE, _SIZE, _KEEPS, _START, _END, _HELD = range(8)
 _RUNAWAY = 1e60
+
+
+class _Intruder(Record):
+    """An intrusion, with time counted in steps."""
+
+    on_sensor: bool
+    channel: int
+    degree: int
+    amount: float
+    keeps: float
+    start: int
+    end: int
+    held: float = 0.0
+    """The signal at the start."""
 
 
 def simulate(
@@ -39,30 +54,10 @@ def simulate(
     states[1:] = draws[1:, :size] @ _root(model.Q).T
     outputs = draws[1:, size:] @ _root(model.R).T
     true_inputs, true_outputs = np.empty_like(inputs), np.zeros_like(outputs)
-    intrusions = [
-        (
-            each.target == "sensor",
-            scenario.channel(each.target, each.channel),
-            SHAPES.index(each.shape),
-            each.size * scenario.interval_s ** SHAPES.index(each.shape),
-            each.keeps,
-            each.start_step,
-            each.end_step,
-            0.0,
-        )
-        for each in scenario.file.intrusion
-    ]
-    _run(
-        (model.A, model.B, model.C, model.D, scenario.feedback, model.A @ scenario.settled.gain),
-        np.array(intrusions, dtype=np.float64).reshape(-1, _HELD + 1),
-        np.empty((0, model.output_count)) if forged_residuals is None else forged_residuals,
-        estimate,
-        states,
-        inputs,
-        true_inputs,
-        outputs,
-        true_outputs,
-    )
+    forged = np.empty((0, model.output_count)) if forged_residuals is None else forged_residuals
+    gains = scenario.feedback, model.A @ scenario.settled.gain
+    signals = inputs, true_inputs, outputs, true_outputs
+    _run(matrices_of(model), *gains, _intruders(scenario), forged, estimate, states, signals)
     if len(lost := np.flatnonzero(~(np.abs(states) < _RUNAWAY).all(axis=1))):
         raise InputError(
             f"The plant has run away by step {lost[0]}: it is unstable while an intrusion breaks "
@@ -81,6 +76,17 @@ def operating_point(scenario: Scenario) -> Floats:
     return point
 
 
+def _intruders(scenario: Scenario) -> Records[_Intruder]:
+    intruders = _Intruder.array(len(scenario.file.intrusion))
+    for intruder, each in zip(intruders, scenario.file.intrusion, strict=True):
+        intruder.on_sensor = each.target == "sensor"
+        intruder.channel = scenario.channel(each.target, each.channel)
+        intruder.degree = degree = SHAPES.index(each.shape)
+        intruder.amount, intruder.keeps = each.size * scenario.interval_s**degree, each.keeps
+        intruder.start, intruder.end = each.start_step, each.end_step
+    return intruders
+
+
 def _root(covariance: Floats) -> Floats:
     root = np.empty(covariance.shape)
     cholesky(np.ascontiguousarray(covariance), root)
@@ -89,30 +95,30 @@ def _root(covariance: Floats) -> Floats:
 
 @kernel
 def _run(
-    matrices: tuple[Floats, Floats, Floats, Floats, Floats, Floats],
-    intrusions: Floats,
+    plant: Matrices,
+    K: Floats,
+    L: Floats,
+    intruders: Records[_Intruder],
     forged: Floats,
     estimate: Floats,
     states: Floats,
-    inputs: Floats,
-    true_inputs: Floats,
-    outputs: Floats,
-    true_outputs: Floats,
+    signals: tuple[Floats, Floats, Floats, Floats],
 ) -> None:
     """`states` and `outputs` arrive holding their noise, and `inputs` the reference."""
-    A, B, C, D, K, L = matrices
+    A, B, C, D, _, _ = plant
+    inputs, true_inputs, outputs, true_outputs = signals
     residual, following = np.empty(len(C)), np.empty(len(A))
     for step in range(len(outputs)):
         commanded, applied, reported = inputs[step], true_inputs[step], outputs[step]
         add_product(commanded, K, estimate, 1.0)
         for i in range(len(applied)):
             applied[i] = commanded[i]
-        _intrude(intrusions, 0.0, step, applied)
+        _intrude(intruders, False, step, applied)
         add_product(true_outputs[step], C, states[step], 1.0)
         add_product(true_outputs[step], D, applied, 1.0)
         for i in range(len(residual)):
             residual[i] = true_outputs[step, i]
-        _intrude(intrusions, 1.0, step, residual)
+        _intrude(intruders, True, step, residual)
         for i in range(len(residual)):
             reported[i] += residual[i]
             residual[i] = reported[i]
@@ -133,12 +139,10 @@ def _run(
 
 
 @kernel
-def _intrude(intrusions: Floats, on_sensor: float, step: int, signal: Floats) -> None:
-    for index in range(len(intrusions)):
-        each = intrusions[index]
-        if each[_ON_SENSOR] == on_sensor and each[_START] <= step < each[_END]:
-            channel = int(each[_CHANNEL])
-            if step == each[_START]:
-                each[_HELD] = signal[channel]
-            genuine = each[_KEEPS] * signal[channel] + (1.0 - each[_KEEPS]) * each[_HELD]
-            signal[channel] = genuine + each[_SIZE] * (step - each[_START]) ** each[_DEGREE]
+def _intrude(intruders: Records[_Intruder], on_sensor: bool, step: int, signal: Floats) -> None:
+    for each in intruders:
+        if each.on_sensor == on_sensor and each.start <= step < each.end:
+            if step == each.start:
+                each.held = signal[each.channel]
+            genuine = each.keeps * signal[each.channel] + (1.0 - each.keeps) * each.held
+            signal[each.channel] = genuine + each.amount * (step - each.start) ** each.degree

@@ -1,6 +1,7 @@
 """An ensemble of linear Kalman filters with Bayes weights, whose hypotheses may switch."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,10 +9,24 @@ from numpy.typing import ArrayLike
 from cellbench.estimation.core.arrays import Bools, Floats
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.jit import kernel
-from cellbench.estimation.filters.kernels import update_weights
+from cellbench.estimation.filters.kernels import copy_estimate, update_weights
 from cellbench.estimation.filters.linear import checked_fading, fade, predict
-from cellbench.estimation.filters.model import LinearModel, shaped
+from cellbench.estimation.filters.model import LinearModel, Matrices, matrices_of, shaped
 from cellbench.estimation.filters.vector_kernels import add_product, new_work, update_vector
+
+
+class _Filters(NamedTuple):
+    weights: Floats
+    states: Floats
+    covariances: Floats
+
+
+class _Rules(NamedTuple):
+    switching: Floats
+    trusted: Bools
+    floor: float
+    fading: float
+    ceiling: Floats
 
 
 class FilterEnsemble:
@@ -43,19 +58,16 @@ class FilterEnsemble:
         if not 0 <= floor < 1 / count:
             raise InputError(f"The floor of {count} weights lies below {1 / count:g}.")
         self._models = models
-        self._weights = _chances("prior", np.ones(count) if prior is None else prior, 1, count)[0]
-        self._switching = _chances(
-            "switching", np.eye(count) if switching is None else switching, count, count
-        )
-        self._floor, self._fading = float(floor), checked_fading(fading)
-        self._stacks = {
-            name: np.array([getattr(model, name) for model in models])
-            for name in ("A", "B", "C", "D", "Q", "R", "x0", "P0")
-        }
-        self._states, self._covariances = self._stacks["x0"].copy(), self._stacks["P0"].copy()
-        widest = self._covariances.max(axis=0).diagonal() if ceiling is None else ceiling
-        self._ceiling = shaped("ceiling", widest, (1, models[0].state_count), "states")[0]
-        self._trusted = ~np.isin(np.arange(count), distrusted)
+        weights = _chances("prior", np.ones(count) if prior is None else prior, 1, count)[0]
+        switching = np.eye(count) if switching is None else switching
+        switching = _chances("switching", switching, count, count)
+        self._stack = Matrices(*map(np.array, zip(*map(matrices_of, models), strict=True)))
+        covariances = np.array([model.P0 for model in models])
+        self._filters = _Filters(weights, np.array([model.x0 for model in models]), covariances)
+        widest = covariances.max(axis=0).diagonal() if ceiling is None else ceiling
+        ceiling = shaped("ceiling", widest, (1, models[0].state_count), "states")[0]
+        trusted = ~np.isin(np.arange(count), distrusted)
+        self._rules = _Rules(switching, trusted, float(floor), checked_fading(fading), ceiling)
         self._last_input = np.zeros(models[0].input_count)
         self._started = False
 
@@ -63,23 +75,8 @@ class FilterEnsemble:
         """Each model's probability after each row. Any split into blocks gives the same."""
         measured, applied = self._models[0].signals(outputs, inputs)
         probabilities = np.empty((len(measured), len(self._models)))
-        stacks = self._stacks
-        _run(
-            (stacks["A"], stacks["B"], stacks["C"], stacks["D"], stacks["Q"], stacks["R"]),
-            self._ceiling,
-            self._switching,
-            self._trusted,
-            self._floor,
-            self._fading,
-            self._started,
-            self._last_input,
-            self._weights,
-            self._states,
-            self._covariances,
-            measured,
-            applied,
-            probabilities,
-        )
+        memory = self._filters, self._started, self._last_input
+        _run(self._stack, self._rules, *memory, measured, applied, probabilities)
         self._started |= len(measured) > 0
         return probabilities
 
@@ -94,45 +91,40 @@ def _chances(name: str, values: ArrayLike, rows: int, count: int) -> Floats:
 
 @kernel
 def _run(
-    matrices: tuple[Floats, Floats, Floats, Floats, Floats, Floats],
-    ceiling: Floats,
-    switching: Floats,
-    trusted: Bools,
-    floor: float,
-    fading: float,
+    stack: Matrices,
+    rules: _Rules,
+    filters: _Filters,
     started: bool,
     last_input: Floats,
-    weights: Floats,
-    states: Floats,
-    covariances: Floats,
     outputs: Floats,
     inputs: Floats,
     probabilities: Floats,
 ) -> None:
-    A, B, C, D, Q, R = matrices
+    A, B, C, D, Q, R = stack
+    weights, states, covariances = filters
     count, size = states.shape
     sensors = outputs.shape[1]
     work, push, innovation = new_work(size, sensors), np.empty(size), np.empty(sensors)
     likelihoods = np.empty(count)
-    old = (weights.copy(), states.copy(), covariances.copy())
+    old = _Filters(weights.copy(), states.copy(), covariances.copy())
     for row in range(len(outputs)):
         moving = started or row > 0
         if moving:
-            _mix(switching, trusted, old, weights, states, covariances)
+            _mix(rules.switching, rules.trusted, old, filters)
         for m in range(count):
             state, covariance = states[m], covariances[m]
             if moving:
                 for i in range(size):
                     push[i] = 0.0
                 add_product(push, B[m], last_input, 1.0)
-                fade(covariance, fading, ceiling)
+                fade(covariance, rules.fading, rules.ceiling)
                 predict(state, covariance, A[m], push, Q[m], work[0])
             for i in range(sensors):
                 innovation[i] = outputs[row, i]
             add_product(innovation, C[m], state, -1.0)
             add_product(innovation, D[m], inputs[row], -1.0)
             likelihoods[m] = update_vector(state, covariance, C[m], innovation, R[m], work)[0]
-        update_weights(weights, likelihoods, floor)
+        update_weights(weights, likelihoods, rules.floor)
         for m in range(count):
             probabilities[row, m] = weights[m]
         for i in range(len(last_input)):
@@ -140,23 +132,14 @@ def _run(
 
 
 @kernel
-def _mix(
-    switching: Floats,
-    trusted: Bools,
-    old: tuple[Floats, Floats, Floats],
-    weights: Floats,
-    states: Floats,
-    covariances: Floats,
-) -> None:
+def _mix(switching: Floats, trusted: Bools, old: _Filters, filters: _Filters) -> None:
     """Give each filter the mean and covariance of all that may have switched to it."""
     old_weights, old_states, old_covariances = old
+    weights, states, covariances = filters
     count, size = states.shape
     for m in range(count):
         old_weights[m] = weights[m]
-        for i in range(size):
-            old_states[m, i] = states[m, i]
-            for j in range(size):
-                old_covariances[m, i, j] = covariances[m, i, j]
+        copy_estimate(states[m], covariances[m], old_states[m], old_covariances[m])
     for target in range(count):
         weights[target] = 0.0
         for source in range(count):

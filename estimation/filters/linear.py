@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.jit import kernel
-from cellbench.estimation.filters.kernels import transform_covariance
-from cellbench.estimation.filters.model import LinearModel
+from cellbench.estimation.filters.kernels import copy_estimate, transform_covariance
+from cellbench.estimation.filters.model import LinearModel, Matrices, matrices_of
 from cellbench.estimation.filters.vector_kernels import add_product, new_work, update_vector
 
 
@@ -39,20 +39,9 @@ def kalman_filter(
     states, covariances = np.empty((rows, size)), np.empty((rows, size, size))
     distances = np.empty(rows)
     innovations = measured - applied @ model.D.T
-    likelihood = _filter(
-        model.A,
-        model.C,
-        model.Q,
-        model.R,
-        model.x0.copy(),
-        model.P0.copy(),
-        applied @ model.B.T,
-        checked_fading(fading),
-        innovations,
-        states,
-        covariances,
-        distances,
-    )
+    start, pushes = (model.x0.copy(), model.P0.copy()), applied @ model.B.T
+    found = innovations, states, covariances, distances
+    likelihood = _filter(matrices_of(model), start, pushes, checked_fading(fading), *found)
     if rows and not (np.isfinite(states[-1]).all() and np.isfinite(covariances[-1]).all()):
         raise InputError(
             "The filter diverged: the model has an unstable state that no output sees."
@@ -103,12 +92,8 @@ def fade(covariance: Floats, fading: float, ceiling: Floats) -> None:
 
 @kernel
 def _filter(
-    transition: Floats,
-    observation: Floats,
-    process_noise: Floats,
-    sensor_noise: Floats,
-    state: Floats,
-    covariance: Floats,
+    model: Matrices,
+    estimate: tuple[Floats, Floats],
     pushes: Floats,
     fading: float,
     innovations: Floats,
@@ -116,21 +101,17 @@ def _filter(
     covariances: Floats,
     distances: Floats,
 ) -> float:
+    (state, covariance), (A, _, C, _, Q, R) = estimate, model
     size = len(state)
-    work = new_work(size, len(observation))
+    work = new_work(size, len(C))
     no_ceiling = np.full(size, math.inf)
     total = 0.0
     for row in range(len(states)):
-        add_product(innovations[row], observation, state, -1.0)
-        likelihood, distances[row] = update_vector(
-            state, covariance, observation, innovations[row], sensor_noise, work
-        )
+        add_product(innovations[row], C, state, -1.0)
+        likelihood, distances[row] = update_vector(state, covariance, C, innovations[row], R, work)
         total += likelihood
-        for i in range(size):
-            states[row, i] = state[i]
-            for j in range(size):
-                covariances[row, i, j] = covariance[i, j]
+        copy_estimate(state, covariance, states[row], covariances[row])
         if fading > 1.0:
             fade(covariance, fading, no_ceiling)
-        predict(state, covariance, transition, pushes[row], process_noise, work[0])
+        predict(state, covariance, A, pushes[row], Q, work[0])
     return total

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -92,6 +93,21 @@ class LinearModel:
         if len(missing := np.flatnonzero(np.isnan(applied).any(axis=1))):
             raise InputError(f"Row {missing[0] + 1} lacks an input. Only outputs may be missing.")
         return measured, applied
+
+
+class Matrices(NamedTuple):
+    """A model as a kernel takes it, or a stack of models."""
+
+    A: Floats
+    B: Floats
+    C: Floats
+    D: Floats
+    Q: Floats
+    R: Floats
+
+
+def matrices_of(model: LinearModel) -> Matrices:
+    return Matrices(model.A, model.B, model.C, model.D, model.Q, model.R)
 
 
 def as_matrix(name: str, values: ArrayLike) -> Floats:

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.jit import kernel
+from cellbench.estimation.filters.kernels import copy_estimate
 from cellbench.estimation.filters.linear import kalman_filter, predict
 from cellbench.estimation.filters.model import LinearModel
 from cellbench.estimation.filters.vector_kernels import cholesky, solve_lower, solve_upper
@@ -36,23 +37,12 @@ def rts_smoother(
 
 
 @kernel
-def smooth_step(
-    state: Floats,
-    covariance: Floats,
-    transition: Floats,
-    predicted_state: Floats,
-    predicted_covariance: Floats,
-    next_state: Floats,
-    next_covariance: Floats,
-    gain: Floats,
-    root: Floats,
+def _find_gain(
+    covariance: Floats, transition: Floats, predicted: Floats, gain: Floats, root: Floats
 ) -> None:
-    """Turn a filtered estimate into a smoothed one, given the next step's smoothed estimate.
-
-    The prediction is of that next step. `gain` is filled, and `root` is scratch space.
-    """
-    size = len(state)
-    cholesky(predicted_covariance, root)
+    """Fill `gain` with P Fᵀ over the next step's `predicted` covariance. `root` is scratch."""
+    size = len(covariance)
+    cholesky(predicted, root)
     for i in range(size):
         row = gain[i]
         for j in range(size):
@@ -62,19 +52,6 @@ def smooth_step(
             row[j] = total
         solve_lower(root, row)
         solve_upper(root, row)
-    for i in range(size):
-        for j in range(size):
-            state[i] += gain[i, j] * (next_state[j] - predicted_state[j])
-            total = 0.0
-            for k in range(size):
-                total += gain[i, k] * (next_covariance[k, j] - predicted_covariance[k, j])
-            root[i, j] = total
-        for j in range(i + 1):
-            total = covariance[i, j]
-            for k in range(size):
-                total += root[i, k] * gain[j, k]
-            covariance[i, j] = total
-            covariance[j, i] = total
 
 
 @kernel
@@ -91,14 +68,22 @@ def _smooth(
     spread, gain, root = np.empty((size, size)), np.empty((size, size)), np.empty((size, size))
     for row in range(len(states) - 2, -1, -1):
         state, covariance, later = states[row], covariances[row], covariances[row + 1]
-        for i in range(size):
-            ahead[i] = state[i]
-            for j in range(size):
-                spread[i, j] = covariance[i, j]
+        copy_estimate(state, covariance, ahead, spread)
         predict(ahead, spread, transition, pushes[row], noise, work)
-        smooth_step(
-            state, covariance, transition, ahead, spread, states[row + 1], later, gain, root
-        )
+        _find_gain(covariance, transition, spread, gain, root)
+        for i in range(size):
+            for j in range(size):
+                state[i] += gain[i, j] * (states[row + 1, j] - ahead[j])
+                total = 0.0
+                for k in range(size):
+                    total += gain[i, k] * (later[k, j] - spread[k, j])
+                root[i, j] = total
+            for j in range(i + 1):
+                total = covariance[i, j]
+                for k in range(size):
+                    total += root[i, k] * gain[j, k]
+                covariance[i, j] = total
+                covariance[j, i] = total
         for i in range(size):
             for j in range(size):
                 total = 0.0

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cellbench.estimation.core.arrays import Bools, Floats
+from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.filters.kernels import log_likelihood, update_scalar
 
@@ -66,14 +66,6 @@ def wrap_angle(angle_rad: float) -> float:
     if -math.pi <= angle_rad <= math.pi:
         return angle_rad
     return (angle_rad + math.pi) % (2.0 * math.pi) - math.pi
-
-
-@kernel
-def subtract(measured: Floats, predicted: Floats, angles: Bools, innovation: Floats) -> None:
-    """Fill `innovation`. Where `angles` is set, it goes the short way round."""
-    for i in range(len(measured)):
-        difference = measured[i] - predicted[i]
-        innovation[i] = wrap_angle(difference) if angles[i] else difference
 
 
 @kernel

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cellbench.estimation.cell import kernels as model
+from cellbench.estimation.cell.kernels import RunningModel
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.cell.tables import SOC, Tables
 from cellbench.estimation.core import columns
@@ -18,7 +19,8 @@ from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.filters.kernels import update_scalar
-from cellbench.estimation.logs.timeline import Intervals, Timeline
+from cellbench.estimation.logs.timeline import Timeline
+from cellbench.estimation.soc.base import Rows
 
 # A cell's SOC less the average's; how much faster its SOC moves; how much more resistance it has.
 _OFFSET, _PACE, _RESISTANCE = range(3)
@@ -52,50 +54,47 @@ class PackSpread(NamedTuple):
     """From where the first cell is empty to where the first is full."""
 
 
+class _Cells(NamedTuple):
+    differences: Floats
+    covariances: Floats
+    slopes: Floats
+    """Of each tap's voltage by its cell's `differences`, in the present row."""
+    innovations_V: Floats
+
+
 class CellStateFilters:
     def __init__(self, whole: Cell, series: int, taps: int) -> None:
         """`whole` is the pack as one large cell, of which a tap sees one part in `series`."""
         self._whole = whole
         self._series = series
         self._timeline = Timeline(whole.capacity_Ah)
-        self._differences = np.zeros((taps, 3))
-        self._covariances = np.tile(np.diag(np.square(_INITIAL_STD)), (taps, 1, 1))
-        self._average = whole.tables.new_state(0.5)
-        self._parameters = whole.tables.new_parameters()
-        model.look_up(whole.tables, 0.5, math.nan, self._parameters)
+        covariances = np.tile(np.diag(np.square(_INITIAL_STD)), (taps, 1, 1))
+        self._cells = _Cells(np.zeros((taps, 3)), covariances, np.zeros((taps, 3)), np.zeros(taps))
+        self._average = model.start_model(whole.tables, 0.5)
         self._capacity_Ah = whole.capacity_Ah
         self._pack_soc_std = self._pack_capacity_std_Ah = math.nan
 
     def update(self, samples: Samples, taps_V: Floats, pack: Mapping[str, Floats]) -> PackSpread:
         """`pack` has the whole pack's estimates for each row. A tap that is NaN is skipped."""
         spread = PackSpread(*np.empty((3, len(samples))))
-        _filter(
-            self._whole.tables,
-            self._timeline.advance(samples),
-            samples.current_A,
-            taps_V * self._series,
-            np.array([pack[columns.SOC], pack[columns.CAPACITY]]),
-            self._average,
-            self._parameters,
-            self._differences,
-            self._covariances,
-            np.empty((len(self._differences), 4)),
-            np.empty((2, max(len(self._average), 6))),
-            spread,
-        )
+        soc, capacity_Ah = np.array([pack[columns.SOC], pack[columns.CAPACITY]])
+        intervals = self._timeline.advance(samples)
+        rows = Rows(*intervals, samples.current_A, samples.voltage_V, capacity_Ah)
+        whole_V = taps_V * self._series
+        _filter(self._whole.tables, rows, soc, whole_V, self._average, self._cells, spread)
         if len(samples):
-            self._capacity_Ah = float(pack[columns.CAPACITY][-1])
+            self._capacity_Ah = float(capacity_Ah[-1])
             self._pack_soc_std = float(pack[columns.SOC_STD][-1])
             self._pack_capacity_std_Ah = float(pack[columns.CAPACITY_STD][-1])
         return spread
 
     @property
     def states(self) -> CellStates:
-        offset, pace, resistance = self._differences.T
-        std = np.sqrt(np.diagonal(self._covariances, axis1=1, axis2=2)).T
+        offset, pace, resistance = self._cells.differences.T
+        std = np.sqrt(np.diagonal(self._cells.covariances, axis1=1, axis2=2)).T
         capacity_Ah = self._capacity_Ah / (1 + pace)
         return CellStates(
-            np.clip(self._average[SOC] + offset, 0, 1),
+            np.clip(self._average.state[SOC] + offset, 0, 1),
             np.hypot(std[_OFFSET], self._pack_soc_std),
             capacity_Ah,
             np.hypot(capacity_Ah * std[_PACE], self._pack_capacity_std_Ah) / (1 + pace),
@@ -106,42 +105,28 @@ class CellStateFilters:
 @kernel
 def _filter(
     tables: Tables,
-    intervals: Intervals,
-    current_A: Floats,
+    rows: Rows,
+    pack_soc: Floats,
     taps_V: Floats,
-    pack: Floats,
-    average: Floats,
-    parameters: Floats,
-    differences: Floats,
-    covariances: Floats,
-    readings: Floats,
-    scratch: Floats,
+    running: RunningModel,
+    cells: _Cells,
     spread: PackSpread,
 ) -> None:
-    for row in range(len(current_A)):
-        soc, capacity_Ah, dt_s = pack[0, row], pack[1, row], intervals.dt_s[row]
-        measured = math.isfinite(current_A[row])
-        counted_A = current_A[row] if measured and not intervals.gap[row] else 0.0
-        before = average[SOC]
-        model.step(tables, parameters, average, counted_A, dt_s, capacity_Ah, scratch[0])
+    dt_s, gap, temperature_C, current_A, _, capacity_Ah = rows
+    average, parameters, decay = running
+    model_slopes, work = np.empty(len(average)), np.empty(6)
+    for row in range(len(dt_s)):
+        amps, celsius, before = current_A[row], temperature_C[row], average[SOC]
+        counted_A = amps if math.isfinite(amps) and not gap[row] else 0.0
+        model.step(tables, parameters, average, counted_A, dt_s[row], capacity_Ah[row], decay)
         # Across a gap only the pack's estimator knows how far the SOC went.
-        moved = (soc if intervals.gap[row] else average[SOC]) - before
-        average[SOC] = soc
-        _predict(differences, covariances, moved, dt_s)
-        if measured:
-            common_V = _compare(
-                tables,
-                parameters,
-                average,
-                current_A[row],
-                intervals.temperature_C[row],
-                taps_V[row],
-                differences,
-                readings,
-                scratch[0],
-            )
-            _correct(differences, covariances, readings, taps_V[row], common_V, dt_s, scratch[1])
-        _summarise(differences, soc, capacity_Ah, spread, row)
+        moved = (pack_soc[row] if gap[row] else average[SOC]) - before
+        average[SOC] = pack_soc[row]
+        _predict(cells.differences, cells.covariances, moved, dt_s[row])
+        if math.isfinite(amps):
+            common_V = _compare(tables, running, amps, celsius, taps_V[row], cells, model_slopes)
+            _correct(cells, taps_V[row], common_V, dt_s[row], work)
+        _summarise(cells.differences, pack_soc[row], capacity_Ah[row], spread, row)
 
 
 @kernel
@@ -161,58 +146,42 @@ def _predict(differences: Floats, covariances: Floats, moved: float, dt_s: float
 @kernel
 def _compare(
     tables: Tables,
-    parameters: Floats,
-    average: Floats,
+    running: RunningModel,
     current_A: float,
     temperature_C: float,
     taps_V: Floats,
-    differences: Floats,
-    readings: Floats,
-    slopes: Floats,
+    cells: _Cells,
+    model_slopes: Floats,
 ) -> float:
-    """Fill `readings` with each cell's three slopes and its innovation. Return the mean one."""
+    """Fill in each cell's slopes and its innovation. Return the mean one."""
+    (average, parameters, _), (differences, _, slopes, innovations_V) = running, cells
     total_V = known = 0.0
     for cell in range(len(differences)):
         model.look_up(tables, average[SOC] + differences[cell, _OFFSET], temperature_C, parameters)
-        model.voltage_slopes(tables, parameters, average, current_A, slopes)
+        model.voltage_slopes(tables, parameters, average, current_A, model_slopes)
         load_V = model.overpotential(tables, parameters, average, current_A)
         expected_V = model.terminal_voltage(tables, parameters, average, current_A)
-        readings[cell, _OFFSET], readings[cell, _PACE] = slopes[SOC], 0.0
-        readings[cell, _RESISTANCE] = load_V
-        readings[cell, 3] = taps_V[cell] - expected_V - differences[cell, _RESISTANCE] * load_V
+        slopes[cell, _OFFSET], slopes[cell, _RESISTANCE] = model_slopes[SOC], load_V
+        innovations_V[cell] = taps_V[cell] - expected_V - differences[cell, _RESISTANCE] * load_V
         if math.isfinite(taps_V[cell]):
-            total_V += readings[cell, 3]
+            total_V += innovations_V[cell]
             known += 1
     return total_V / known
 
 
 @kernel
-def _correct(
-    differences: Floats,
-    covariances: Floats,
-    readings: Floats,
-    taps_V: Floats,
-    common_V: float,
-    dt_s: float,
-    work: Floats,
-) -> None:
+def _correct(cells: _Cells, taps_V: Floats, common_V: float, dt_s: float, work: Floats) -> None:
+    differences, covariances, slopes, innovations_V = cells
     readings_per_error = 1.0 + _UNMODELLED_LASTS_S / (dt_s if dt_s > 0 else 1.0)
     for cell in range(len(differences)):
-        innovation_V = readings[cell, 3] - common_V
+        innovation_V = innovations_V[cell] - common_V
         if math.isfinite(innovation_V):
-            lasting = (_UNMODELLED * taps_V[cell]) ** 2 + (
-                _SLOPE_DOUBT * readings[cell, _OFFSET]
-            ) ** 2
+            on_slope_V = _SLOPE_DOUBT * slopes[cell, _OFFSET]
+            lasting = (_UNMODELLED * taps_V[cell]) ** 2 + on_slope_V**2
             # A wild reading counts for no more than a fairly surprising one.
             variance = max(readings_per_error * lasting, (innovation_V / _LARGEST_SURPRISE) ** 2)
-            update_scalar(
-                differences[cell],
-                covariances[cell],
-                readings[cell, :3],
-                innovation_V,
-                variance,
-                work,
-            )
+            own, covariance = differences[cell], covariances[cell]
+            update_scalar(own, covariance, slopes[cell], innovation_V, variance, work)
     for state in range(3):
         mean = 0.0
         for cell in range(len(differences)):

@@ -85,12 +85,9 @@ class CellString:
         self.cell = cell
         capacity_Ah = self._per_cell("capacities", capacities_Ah, cell.capacity_Ah, math.inf)
         efficiency = self._per_cell("efficiencies", efficiencies, cell.coulombic_efficiency, 1)
-        average = cell.tables.new_state(float(soc.mean()))
-        parameters = cell.tables.new_parameters()
-        model.look_up(cell.tables, average[SOC], math.nan, parameters)
         per_coulomb = np.array([np.ones(self.count), efficiency]) / (3600 * capacity_Ah)
-        scratch = (np.ones_like(average), np.zeros(self.count), np.zeros(self.count))
-        self.state = StringState(soc, per_coulomb, average, parameters, *scratch)
+        average = model.start_model(cell.tables, float(soc.mean()))
+        self.state = StringState(soc, per_coulomb, *average, *np.zeros((2, self.count)))
         self._timeline = Timeline(cell.capacity_Ah)
 
     def inputs(self, samples: Samples, balancing_A: ArrayLike | None) -> StringInputs:

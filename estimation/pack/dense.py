@@ -1,7 +1,6 @@
 """Nuculaj's dense adaptive EKF: two states for the whole string, shared out by fitness."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +8,7 @@ from numpy.typing import ArrayLike
 from cellbench.estimation.cell.tables import Tables
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.jit import kernel
+from cellbench.estimation.core.records import Record, Records
 from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.filters.kernels import add_input_noise, predict_diagonal, update_scalar
 from cellbench.estimation.pack.cell_string import (
@@ -24,26 +24,31 @@ from cellbench.estimation.pack.fitness import fitness_factors
 
 WINDOW = 20
 _SOC, _POLARISATION = range(2)
-_INNOVATION, _RESIDUAL = range(2)
 # Noise-free readings would otherwise talk the filter into a variance of zero.
 _LEAST_VARIANCE_SHARE = 1e-4
 
 
-class _Dense(NamedTuple):
+class _Dense(Record):
     """All of it is per average cell."""
 
-    state: Floats
+    state: Floats = np.zeros(2)
     """The correction to the SOC that has not been shared out yet, and the polarisation's error."""
-    covariance: Floats
-    process_per_s: Floats
+    covariance: Floats = np.zeros((2, 2))
+    process_per_s: Floats = np.zeros(2)
     reading_variance: float
-    factors: Floats
-    """[discharging or charging, cell]: the fitness factors without balancing."""
-    squares: Floats
-    """[innovation or residual, row modulo the window], from which Q and R adapt."""
-    gain: Floats
-    readings: Floats
+    gain: Floats = np.zeros(2)
+    readings: int = 0
     """How many have been used."""
+
+
+class _Squares(Record):
+    """Of one reading in the window from which Q and R adapt."""
+
+    innovation: float
+    residual: float
+
+
+_Window = Records[_Squares]
 
 
 class DenseEkf:
@@ -57,23 +62,19 @@ class DenseEkf:
         self, string: CellString, noise: StringNoise | None = None, window: int = WINDOW
     ) -> None:
         noise, count = noise or StringNoise(), string.count
-        factors = np.empty((2, count))
+        # [discharging or charging, cell]: the fitness factors without balancing.
+        self._factors = factors = np.empty((2, count))
         for per_coulomb, row in zip(string.state.soc_per_coulomb, factors, strict=True):
             fitness_factors(per_coulomb, row)
         # Γ† P Γ†ᵀ of the cells' independent errors.
         shares = 1 / np.array([factors[0] @ factors[0], count])
         initial = np.array([noise.initial_soc, noise.initial_polarisation_V])
         per_root_s = np.array([noise.soc_per_root_s, noise.polarisation_V_per_root_s])
-        self._string = string
+        self._string, self._window = string, _Squares.array(window)
         self._dense = _Dense(
-            np.zeros(2),
-            np.diag(shares * initial**2 + [noise.shared_initial_soc**2, 0]),
-            shares * per_root_s**2,
-            (noise.pack_voltage_V / count) ** 2,
-            factors,
-            np.zeros((2, window)),
-            np.zeros(2),
-            np.zeros(1),
+            covariance=np.diag(shares * initial**2 + [noise.shared_initial_soc**2, 0]),
+            process_per_s=shares * per_root_s**2,
+            reading_variance=(noise.pack_voltage_V / count) ** 2,
         )
 
     @property
@@ -84,8 +85,8 @@ class DenseEkf:
         string, rows = self._string, len(samples)
         estimates = StringEstimates(np.empty((rows, string.count)), np.empty(rows))
         inputs = string.inputs(samples, balancing_A)
-        scratch = (np.ones((3, 2)), np.empty(4), np.empty(string.count))
-        _filter(string.cell.tables, string.state, inputs, self._dense, *scratch, estimates)
+        memory = self._dense, self._window, self._factors
+        _filter(string.cell.tables, string.state, inputs, *memory, estimates)
         return estimates
 
 
@@ -95,24 +96,23 @@ def _filter(
     string: StringState,
     inputs: StringInputs,
     dense: _Dense,
-    scratch: Floats,
-    work: Floats,
-    balanced_factors: Floats,
+    window: _Window,
+    plain_factors: Floats,
     estimates: StringEstimates,
 ) -> None:
-    decay, process, slopes = scratch[0], scratch[1], scratch[2]
+    decay, process, slopes, work = np.ones(2), np.ones(2), np.ones(2), np.empty(4)
     soc, ocv_slopes, count, state = string.soc, string.ocv_slopes, len(string.soc), dense.state
-    written = estimates.soc
+    written, balanced_factors = estimates.soc, np.empty(count)
     for row in range(len(inputs.dt_s)):
         predicted_V = advance(tables, string, inputs, row)
-        factors = dense.factors[1 if inputs.current_A[row] > 0 else 0]
+        factors = plain_factors[1 if inputs.current_A[row] > 0 else 0]
         if inputs.balancing_A.shape[1]:
             factors = balanced_factors
             fitness_factors(string.changes, factors)
         decay[_POLARISATION] = polarisation_decay(tables, string)
         state[_POLARISATION] *= decay[_POLARISATION]
         predicted_V += count * state[_POLARISATION]
-        reading_variance = _predict(dense, decay, process, inputs.dt_s[row])
+        reading_variance = _predict(dense, window, decay, process, inputs.dt_s[row])
         dense.covariance[_SOC, _SOC] += inputs.unseen_variance[row]
 
         state[_SOC] = slope = 0.0
@@ -121,7 +121,7 @@ def _filter(
         slopes[_SOC] = slope / count
         innovation_V = (inputs.voltage_V[row] - predicted_V) / count
         if math.isfinite(innovation_V):
-            _correct(dense, slopes, innovation_V, reading_variance, work)
+            _correct(dense, window, slopes, innovation_V, reading_variance, work)
         for cell in range(count):
             soc[cell] = min(max(soc[cell] + factors[cell] * state[_SOC], 0.0), 1.0)
             written[row, cell] = soc[cell]
@@ -129,35 +129,36 @@ def _filter(
 
 
 @kernel
-def _predict(dense: _Dense, decay: Floats, process: Floats, dt_s: float) -> float:
+def _predict(dense: _Dense, window: _Window, decay: Floats, process: Floats, dt_s: float) -> float:
     """Advance the covariance, and return the variance to give the next reading."""
-    window = dense.squares.shape[1]
-    adapting = window > 0 and dense.readings[0] >= window
+    adapting = 0 < len(window) <= dense.readings
     for index in range(2):
         process[index] = 0.0 if adapting else dense.process_per_s[index] * dt_s
     predict_diagonal(dense.covariance, decay, process)
     if not adapting:
         return dense.reading_variance
     innovations = residuals = 0.0
-    for slot in range(window):
-        innovations += dense.squares[_INNOVATION, slot] / window
-        residuals += dense.squares[_RESIDUAL, slot] / window
+    for squares in window:
+        innovations += squares.innovation / len(window)
+        residuals += squares.residual / len(window)
     add_input_noise(dense.covariance, dense.gain, innovations)
     return max(residuals, _LEAST_VARIANCE_SHARE * dense.reading_variance)
 
 
 @kernel
 def _correct(
-    dense: _Dense, slopes: Floats, innovation_V: float, variance: float, work: Floats
+    dense: _Dense,
+    window: _Window,
+    slopes: Floats,
+    innovation_V: float,
+    variance: float,
+    work: Floats,
 ) -> None:
     total = update_scalar(dense.state, dense.covariance, slopes, innovation_V, variance, work)
     dense.gain[_SOC], dense.gain[_POLARISATION] = work[_SOC], work[_POLARISATION]
-    window = dense.squares.shape[1]
-    if window:
-        slot, unexplained = int(dense.readings[0]) % window, variance / total
-        dense.squares[_INNOVATION, slot] = innovation_V**2
+    if len(window):
+        squares, unexplained = window[dense.readings % len(window)], variance / total
+        squares.innovation = innovation_V**2
         # The residual after the update, squared, plus H P Hᵀ after it.
-        dense.squares[_RESIDUAL, slot] = (unexplained * innovation_V) ** 2 + variance * (
-            1 - unexplained
-        )
-    dense.readings[0] += 1
+        squares.residual = (unexplained * innovation_V) ** 2 + variance * (1 - unexplained)
+    dense.readings += 1

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.arrays import Bools, Floats
 from cellbench.estimation.core.jit import kernel
+from cellbench.estimation.core.records import Record, Records
 
 SETTLING_ROWS = 20
 _STEADY_S = 30.0
@@ -23,8 +24,6 @@ _NO_CELL_READS = 1.6
 _LARGEST_BLOCK_V = 30.0
 
 NOTHING, COLLAPSED, DROPPED_AND_HEATING = range(3)
-STEADY, _ROWS_SEEN, _RECENT, _ROWS_DOWN, DROPPED_AT_S, DROPPED_FROM = range(6)
-_LAST_TIME_S, _USUAL_C = range(2)
 
 
 def row_medians(values: Floats) -> Floats:
@@ -51,25 +50,48 @@ def from_middle(cell_voltages_V: Floats) -> tuple[Floats, Floats]:
     return middle_V, taps_V - middle_V[:, None]
 
 
+class Drop(Record):
+    kind: int = NOTHING
+    cell: int = 0
+    """From 1."""
+    size_V: float = 0.0
+    onset_s: float = 0.0
+    rise_C: float = 0.0
+
+
 class Deviations(NamedTuple):
     steady_V: Floats
     """[row, cell]: the deviation without its noise and glitches. NaN until it has settled."""
-    event: Floats
-    """[row, (kind, cell, size in V, onset in s, rise in °C)]: the worst sudden drop in each row."""
+    dropped: Bools
+    drops: Records[Drop]
+    """The worst sudden drop in each row that has one."""
+
+
+class _Tap(Record):
+    steady_V: float = 0.0
+    recent_V: float = 0.0
+    rows_seen: int = 0
+    rows_down: int = 0
+    dropped_at_s: float = -math.inf
+    dropped_from_V: float = 0.0
+
+
+class _Pack(Record):
+    last_time_s: float = math.nan
+    usual_C: float = math.nan
 
 
 class DeviationTracker:
     def __init__(self, cell_count: int) -> None:
-        self._cells = np.zeros((cell_count, 6))
-        self._cells[:, DROPPED_AT_S] = -np.inf
-        self._pack = np.full(2, np.nan)
+        self._cells, self._pack = _Tap.array(cell_count), _Pack()
 
     def update(
         self, time_s: Floats, temperature_C: Floats, middle_V: Floats, deviation_V: Floats
     ) -> Deviations:
-        tracked = Deviations(np.empty_like(deviation_V), np.zeros((len(time_s), 5)))
-        _track(time_s, temperature_C, middle_V, deviation_V, self._cells, self._pack, tracked)
-        return tracked
+        rows = len(time_s)
+        found = Deviations(np.empty_like(deviation_V), np.zeros(rows, np.bool_), Drop.array(rows))
+        _track(time_s, temperature_C, middle_V, deviation_V, self._cells, self._pack, found)
+        return found
 
 
 @kernel
@@ -78,15 +100,15 @@ def _track(
     temperature_C: Floats,
     middle_V: Floats,
     deviation_V: Floats,
-    cells: Floats,
-    pack: Floats,
-    tracked: Deviations,
+    cells: Records[_Tap],
+    pack: _Pack,
+    found: Deviations,
 ) -> None:
-    steady_V, event = tracked
+    steady_V, dropped, drops = found
     for row in range(len(time_s)):
-        now_s, scale_V = time_s[row], middle_V[row]
-        dt_s = now_s - pack[_LAST_TIME_S] if now_s > pack[_LAST_TIME_S] else 0.0
-        pack[_LAST_TIME_S] = now_s
+        now_s, scale_V, drop = time_s[row], middle_V[row], drops[row]
+        dt_s = now_s - pack.last_time_s if now_s > pack.last_time_s else 0.0
+        pack.last_time_s = now_s
         rise_C = _temperature_rise(pack, temperature_C[row], dt_s)
         heating = rise_C >= _HEATING_C
         for index in range(len(cells)):
@@ -94,45 +116,45 @@ def _track(
             # Exactly 0 V is a tap that dropped out, unless heat says otherwise.
             if math.isfinite(value_V) and (heating or value_V + scale_V != 0):
                 kind = _follow(cell, value_V, scale_V, now_s, dt_s, heating)
-                size_V = cell[DROPPED_FROM] - value_V
-                if kind != NOTHING and size_V > event[row, 2]:
-                    event[row, 0], event[row, 1], event[row, 2] = kind, index, size_V
-                    event[row, 3], event[row, 4] = cell[DROPPED_AT_S], rise_C
-            steady_V[row, index] = cell[STEADY] if cell[_ROWS_SEEN] >= SETTLING_ROWS else math.nan
+                size_V = cell.dropped_from_V - value_V
+                if kind != NOTHING and size_V > drop.size_V:
+                    dropped[row], drop.kind, drop.cell, drop.size_V = True, kind, index + 1, size_V
+                    drop.onset_s, drop.rise_C = cell.dropped_at_s, rise_C
+            steady_V[row, index] = cell.steady_V if cell.rows_seen >= SETTLING_ROWS else math.nan
 
 
 @kernel
-def _temperature_rise(pack: Floats, temperature_C: float, dt_s: float) -> float:
+def _temperature_rise(pack: _Pack, temperature_C: float, dt_s: float) -> float:
     """How much warmer it is than in the last minute or so. A long gap resets that."""
     if not math.isfinite(temperature_C):
         return 0.0
-    if math.isnan(pack[_USUAL_C]):
-        pack[_USUAL_C] = temperature_C
-    pack[_USUAL_C] -= math.expm1(-dt_s / _HEATING_S) * (temperature_C - pack[_USUAL_C])
-    return float(temperature_C - pack[_USUAL_C])
+    if math.isnan(pack.usual_C):
+        pack.usual_C = temperature_C
+    pack.usual_C -= math.expm1(-dt_s / _HEATING_S) * (temperature_C - pack.usual_C)
+    return temperature_C - pack.usual_C
 
 
 @kernel
 def _follow(
-    cell: Floats, value_V: float, scale_V: float, now_s: float, dt_s: float, heating: bool
+    cell: _Tap, value_V: float, scale_V: float, now_s: float, dt_s: float, heating: bool
 ) -> int:
     """Take in one cell's deviation, and say whether it has dropped."""
-    cell[_ROWS_SEEN] += 1
-    gain = max(min(dt_s / _STEADY_S, 1 / SETTLING_ROWS), 1 / cell[_ROWS_SEEN])
+    cell.rows_seen += 1
+    gain = max(min(dt_s / _STEADY_S, 1 / SETTLING_ROWS), 1 / cell.rows_seen)
     largest_V = _LARGEST_PULL * scale_V
-    cell[STEADY] += gain * min(max(value_V - cell[STEADY], -largest_V), largest_V)
+    cell.steady_V += gain * min(max(value_V - cell.steady_V, -largest_V), largest_V)
 
-    fall_V = cell[_RECENT] - value_V
-    if fall_V > _DROP * scale_V and cell[_ROWS_SEEN] > SETTLING_ROWS:
-        cell[_ROWS_DOWN] += 1
-        if cell[_ROWS_DOWN] == 1:
-            cell[DROPPED_AT_S], cell[DROPPED_FROM] = now_s, cell[_RECENT]
+    fall_V = cell.recent_V - value_V
+    if fall_V > _DROP * scale_V and cell.rows_seen > SETTLING_ROWS:
+        cell.rows_down += 1
+        if cell.rows_down == 1:
+            cell.dropped_at_s, cell.dropped_from_V = now_s, cell.recent_V
     else:
-        cell[_ROWS_DOWN] = 0
-    if cell[_ROWS_DOWN] == 0 or now_s - cell[DROPPED_AT_S] > _DROP_REMEMBERED_S:
-        cell[_RECENT] += 0.2 * min(value_V - cell[_RECENT], largest_V)
-    if cell[_ROWS_DOWN] >= 2 and heating:
+        cell.rows_down = 0
+    if cell.rows_down == 0 or now_s - cell.dropped_at_s > _DROP_REMEMBERED_S:
+        cell.recent_V += 0.2 * min(value_V - cell.recent_V, largest_V)
+    if cell.rows_down >= 2 and heating:
         return DROPPED_AND_HEATING
-    if cell[_ROWS_DOWN] >= _COLLAPSE_ROWS and fall_V > _COLLAPSE * scale_V:
+    if cell.rows_down >= _COLLAPSE_ROWS and fall_V > _COLLAPSE * scale_V:
         return COLLAPSED
     return NOTHING

@@ -1,6 +1,7 @@
 """The full EKF of a string: two states for every cell, and all their covariances."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +25,13 @@ from cellbench.estimation.pack.cell_string import (
 MAX_CELLS = 2000
 
 
+class _Full(NamedTuple):
+    state: Floats
+    covariance: Floats
+    process_per_s: Floats
+    reading_variance: float
+
+
 class FullEkf:
     """The state is every cell's SOC, then every cell's error of polarisation."""
 
@@ -32,49 +40,31 @@ class FullEkf:
             raise InputError(f"The full filter takes up to {MAX_CELLS} cells. Use the dense one.")
         noise = noise or StringNoise()
         self._string = string
-        self._state = np.zeros(2 * string.count)
         initial = np.repeat([noise.initial_soc, noise.initial_polarisation_V], string.count)
         self.covariance = np.diag(initial**2)
         self.covariance[: string.count, : string.count] += noise.shared_initial_soc**2
         per_root_s = [noise.soc_per_root_s, noise.polarisation_V_per_root_s]
-        self._process_per_s = np.repeat(per_root_s, string.count) ** 2
-        self._reading_variance = noise.pack_voltage_V**2
+        process_per_s = np.repeat(per_root_s, string.count) ** 2
+        state = np.zeros(2 * string.count)
+        self._full = _Full(state, self.covariance, process_per_s, noise.pack_voltage_V**2)
 
     def update(self, samples: Samples, balancing_A: ArrayLike | None = None) -> StringEstimates:
         string, rows = self._string, len(samples)
         estimates = StringEstimates(np.empty((rows, string.count)), np.empty(rows))
-        _filter(
-            string.cell.tables,
-            string.state,
-            string.inputs(samples, balancing_A),
-            self._state,
-            self.covariance,
-            self._process_per_s,
-            self._reading_variance,
-            np.ones((3, len(self._state))),
-            np.repeat([1.0, 0.0], string.count),
-            np.empty(2 * len(self._state)),
-            estimates,
-        )
+        inputs = string.inputs(samples, balancing_A)
+        _filter(string.cell.tables, string.state, inputs, self._full, estimates)
         return estimates
 
 
 @kernel
 def _filter(
-    tables: Tables,
-    string: StringState,
-    inputs: StringInputs,
-    state: Floats,
-    covariance: Floats,
-    process_per_s: Floats,
-    reading_variance: float,
-    scratch: Floats,
-    every_soc: Floats,
-    work: Floats,
-    estimates: StringEstimates,
+    tables: Tables, string: StringState, inputs: StringInputs, full: _Full, found: StringEstimates
 ) -> None:
-    decay, process, slopes = scratch[0], scratch[1], scratch[2]
-    soc, count = string.soc, len(string.soc)
+    state, covariance, process_per_s, reading_variance = full
+    soc, count, size = string.soc, len(string.soc), len(state)
+    decay, process, slopes, work = np.ones(size), np.ones(size), np.ones(size), np.empty(2 * size)
+    every_soc = np.zeros(size)
+    every_soc[:count] = 1.0
     for row in range(len(inputs.dt_s)):
         predicted_V = advance(tables, string, inputs, row)
         kept = polarisation_decay(tables, string)
@@ -93,5 +83,5 @@ def _filter(
         if math.isfinite(innovation_V):
             update_scalar(state, covariance, slopes, innovation_V, reading_variance, work)
         for cell in range(count):
-            estimates.soc[row, cell] = soc[cell] = min(max(state[cell], 0.0), 1.0)
-        estimates.predicted_voltage_V[row] = predicted_V
+            found.soc[row, cell] = soc[cell] = min(max(state[cell], 0.0), 1.0)
+        found.predicted_voltage_V[row] = predicted_V

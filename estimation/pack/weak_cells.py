@@ -8,7 +8,8 @@ import numpy as np
 from cellbench.estimation.core.alarms import Alarm, AlarmKind, Severity
 from cellbench.estimation.core.arrays import Bools, Floats
 from cellbench.estimation.core.samples import Samples
-from cellbench.estimation.pack.deviations import DROPPED_AND_HEATING, DeviationTracker, from_middle
+from cellbench.estimation.pack import deviations
+from cellbench.estimation.pack.deviations import DeviationTracker, Drop, from_middle
 
 _REVIEW_EVERY_S, _REVIEW_EVERY_ROWS = 10.0, 5
 _REVIEWS_IN_A_ROW = 4
@@ -93,35 +94,28 @@ class WeakCellFinder:
     def update(self, samples: Samples) -> list[Alarm]:
         middle_V, deviation_V = from_middle(samples.cell_voltages_V)
         time_s = samples.time_s
-        steady_V, events = self._tracker.update(
-            time_s, samples.temperature_C, middle_V, deviation_V
-        )
+        found = self._tracker.update(time_s, samples.temperature_C, middle_V, deviation_V)
         due = (self._rows + np.arange(len(samples))) % _REVIEW_EVERY_ROWS == 0
         due &= np.isfinite(middle_V)
         self._rows += len(samples)
         alarms: list[Alarm] = []
-        for row in np.flatnonzero(due | (events[:, 0] > 0)):
+        for row in np.flatnonzero(due | found.dropped):
             now_s = float(time_s[row])
-            if events[row, 0]:
-                alarms += self._sudden(now_s, *events[row])
+            if found.dropped[row]:
+                alarms += self._sudden(now_s, found.drops[row])
             if due[row] and now_s >= max(
                 self._reviewed_s + _REVIEW_EVERY_S, self._short_s + _AFTERMATH_S
             ):
-                alarms += self._review(now_s, middle_V[row], steady_V[row])
+                alarms += self._review(now_s, middle_V[row], found.steady_V[row])
         return alarms
 
-    def _sudden(
-        self, now_s: float, kind: float, index: float, size_V: float, onset_s: float, rise_C: float
-    ) -> list[Alarm]:
-        reason = f"Cell {index + 1:.0f} dropped suddenly by {size_V:.2f} V"
-        if kind == DROPPED_AND_HEATING:
-            self._short_s = now_s
-            sign, reason = Sign.SHORT, f"{reason} while the temperature rose by {rise_C:.0f} °C."
-        else:
-            sign, reason = Sign.DROP, f"{reason}."
-        return self._flag(
-            WeakCell(int(index) + 1, now_s, sign, reason, -float(size_V)), float(onset_s)
-        )
+    def _sudden(self, now_s: float, drop: Drop) -> list[Alarm]:
+        sign, reason = Sign.DROP, f"Cell {drop.cell} dropped suddenly by {drop.size_V:.2f} V"
+        if drop.kind == deviations.DROPPED_AND_HEATING:
+            sign, self._short_s = Sign.SHORT, now_s
+            reason += f" while the temperature rose by {drop.rise_C:.0f} °C"
+        weak = WeakCell(int(drop.cell), now_s, sign, f"{reason}.", -float(drop.size_V))
+        return self._flag(weak, float(drop.onset_s))
 
     def _review(self, now_s: float, middle_V: float, steady_V: Floats) -> list[Alarm]:
         known = np.isfinite(steady_V)

@@ -1,6 +1,7 @@
 """The motion and bearing models, around the shared filter steps. The state is x, y, vx, vy."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,15 @@ _CURVATURE_MARGIN = 30.0
 _ALPHA = math.sqrt(2.0)
 
 
+class FilterSetup(NamedTuple):
+    sensors: Floats
+    variance: float
+    """Of a bearing."""
+    density: float
+    """Of the white acceleration."""
+    unscented: bool
+
+
 @kernel
 def predict_covariance(
     covariance: Floats, interval_s: float, density: float, transition: Floats, work: Floats
@@ -36,14 +46,11 @@ def predict_covariance(
 
 @kernel
 def run_filter(
+    setup: FilterSetup,
     state: Floats,
     covariance: Floats,
     intervals_s: Floats,
     angles: Floats,
-    sensors: Floats,
-    variance: float,
-    density: float,
-    unscented: bool,
     states: Floats,
     covariances: Floats,
     misfits: Floats,
@@ -55,6 +62,7 @@ def run_filter(
     sensor), its information goes in by parts, linearised anew for each. Elsewhere there is one
     pass, and this is the textbook filter.
     """
+    sensors, variance, density, unscented = setup
     count = len(sensors)
     transition, scratch, work = np.zeros((4, 4)), np.zeros(8), new_work(4, count)
     for i in range(4):

@@ -7,7 +7,7 @@ import numpy as np
 
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.progress import Progress, no_progress
-from cellbench.estimation.tracking.bearings.kernels import OUTLIER_SIGMAS, run_filter
+from cellbench.estimation.tracking.bearings.kernels import OUTLIER_SIGMAS, FilterSetup, run_filter
 from cellbench.estimation.tracking.bearings.readings import Bearings
 from cellbench.estimation.tracking.bearings.scenario import Scenario
 from cellbench.estimation.tracking.bearings.start import first_estimate
@@ -74,21 +74,12 @@ def track(scenario: Scenario, bearings: Bearings, progress: Progress = no_progre
     intervals_s = np.diff(bearings.time_s, prepend=bearings.time_s[0])
     states, covariances = np.empty((steps, 4)), np.empty((steps, 4, 4))
     misfits = np.empty((steps, count))
+    variance, density = math.radians(scenario.noise_deg) ** 2, scenario.process_noise_m2_s3
+    setup = FilterSetup(bearings.sensors_m, variance, density, scenario.filter == "ukf")
     block = _READINGS_A_BLOCK // count
     for first in range(0, steps, block):
         progress(first / steps, "Tracking")
         rows = slice(first, first + block)
-        run_filter(
-            state,
-            covariance,
-            intervals_s[rows],
-            bearings.angles_rad[rows],
-            bearings.sensors_m,
-            math.radians(scenario.noise_deg) ** 2,
-            scenario.process_noise_m2_s3,
-            scenario.filter == "ukf",
-            states[rows],
-            covariances[rows],
-            misfits[rows],
-        )
+        found = states[rows], covariances[rows], misfits[rows]
+        run_filter(setup, state, covariance, intervals_s[rows], bearings.angles_rad[rows], *found)
     return Track(bearings, states, covariances, misfits)

@@ -13,7 +13,14 @@ from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.filters.kernels import predict_diagonal, update_scalar
 from cellbench.estimation.filters.linear import predict
 from cellbench.estimation.tracking.boxes.overlap import SMALLEST_PIXELS, Rectangle, rectangle
-from cellbench.estimation.tracking.boxes.records import FULL, ONE_STEP, STEADY_STATE, Records
+from cellbench.estimation.tracking.boxes.records import (
+    FULL,
+    ONE_STEP,
+    STEADY_STATE,
+    BoxTrack,
+    TrackerPlan,
+    Tracks,
+)
 
 START_VARIANCES = (4.0, 1.5625)
 """Of position and velocity, as in ByteTrack."""
@@ -26,58 +33,58 @@ def coordinate(box: Rectangle, axis: int) -> float:
 
 
 @kernel
-def expected_box(track: np.void) -> Rectangle:
-    state = track["state"]
+def expected_box(track: BoxTrack) -> Rectangle:
+    state = track.state
     width, height = max(state[2, 0], SMALLEST_PIXELS), max(state[3, 0], SMALLEST_PIXELS)
     return state[0, 0] - width / 2, state[1, 0] - height / 2, width, height
 
 
 @kernel
-def start_motion(track: np.void, box: Rectangle) -> None:
+def start_motion(track: BoxTrack, box: Rectangle) -> None:
     """`track` must be blank."""
     for axis in range(4):
-        track["state"][axis, 0] = coordinate(box, axis)
-        track["covariance"][axis, 0, 0], track["covariance"][axis, 1, 1] = START_VARIANCES
-        track["velocity_covariance"][axis, 0, 0] = START_VARIANCES[1]
+        track.state[axis, 0] = coordinate(box, axis)
+        track.covariance[axis, 0, 0], track.covariance[axis, 1, 1] = START_VARIANCES
+        track.velocity_covariance[axis, 0, 0] = START_VARIANCES[1]
 
 
 @kernel
-def predict_motion(tracks: Records, plan: np.void) -> None:
+def predict_motion(tracks: Tracks, plan: TrackerPlan) -> None:
     no_push, work = np.zeros(2), np.zeros(2)
     for axis in range(4):
-        transition, noise = plan["transition"][axis], plan["noise"][axis]
+        transition, noise = plan.transition[axis], plan.noise[axis]
         for track in tracks:
-            state = track["state"][axis]
-            if plan["form"] == FULL:
-                predict(state, track["covariance"][axis], transition, no_push, noise, work)
-            elif plan["form"] == ONE_STEP and track["hits"] + track["missed"] == 1:
+            state = track.state[axis]
+            if plan.form == FULL:
+                predict(state, track.covariance[axis], transition, no_push, noise, work)
+            elif plan.form == ONE_STEP and track.hits + track.missed == 1:
                 continue
             else:
                 state[1] *= transition[1, 1]
                 state[0] += state[1]
-                if plan["form"] != STEADY_STATE:
-                    spread = track["velocity_covariance"][axis]
+                if plan.form != STEADY_STATE:
+                    spread = track.velocity_covariance[axis]
                     predict_diagonal(spread, transition[1, 1:], noise[1, 1:])
 
 
 @kernel
-def correct_motion(tracks: Records, rectangles: Floats, scores: Floats, plan: np.void) -> None:
+def correct_motion(tracks: Tracks, rectangles: Floats, scores: Floats, plan: TrackerPlan) -> None:
     slopes, work = np.zeros(2), np.zeros(4)
     slopes[0] = 1.0
     for track in tracks:
-        row, frames = track["match"], track["missed"] + 1
+        row, frames = track.match, track.missed + 1
         for axis in range(4 if row >= 0 else 0):
-            state = track["state"][axis]
+            state = track.state[axis]
             miss = coordinate(rectangle(rectangles, row), axis) - state[0]
-            if plan["form"] == FULL:
+            if plan.form == FULL:
                 doubt = 1.0 - min(max(scores[row], 0.0), 1.0)
-                variance = 1.0 + plan["doubt"] * doubt * doubt
-                update_scalar(state, track["covariance"][axis], slopes, miss, variance, work)
+                variance = 1.0 + plan.doubt * doubt * doubt
+                update_scalar(state, track.covariance[axis], slopes, miss, variance, work)
                 continue
             state[0] += miss
             # After a gap, the miss has built up over all of its frames.
-            if plan["form"] == STEADY_STATE:
-                state[1] += plan["steady_gain"][axis] * miss / frames
+            if plan.form == STEADY_STATE:
+                state[1] += plan.steady_gain[axis] * miss / frames
             else:
-                spread, variance = track["velocity_covariance"][axis], plan["step_variance"][axis]
+                spread, variance = track.velocity_covariance[axis], plan.step_variance[axis]
                 update_scalar(state[1:], spread, slopes[:1], miss / frames, variance / frames, work)

@@ -20,7 +20,7 @@ from cellbench.estimation.tracking.boxes.boxes import (
 from cellbench.estimation.tracking.boxes.lives import renew, report, widen
 from cellbench.estimation.tracking.boxes.motion import correct_motion, predict_motion
 from cellbench.estimation.tracking.boxes.overlap import SMALLEST_PIXELS
-from cellbench.estimation.tracking.boxes.records import TRACK, make_plan
+from cellbench.estimation.tracking.boxes.records import BoxTrack, make_plan
 from cellbench.estimation.tracking.boxes.settings import TrackerSettings, tracker_settings
 
 MAX_TRACKS = 10_000
@@ -36,8 +36,8 @@ class Reported(NamedTuple):
 class BoxTracker:
     def __init__(self, settings: TrackerSettings | None = None) -> None:
         self.settings = settings or tracker_settings()
-        self._plan = make_plan(self.settings)[0]
-        self._room = np.zeros(1, TRACK)
+        self._plan = make_plan(self.settings)
+        self._room = BoxTrack.array(1)
         self._camera = np.zeros(2)
         self._edges = np.array([np.inf, -np.inf])
         self._count = self._named = 0
@@ -61,7 +61,8 @@ class BoxTracker:
                 "Raise the high score, or keep lost tracks for fewer frames."
             )
         if (needed := self._count + len(scores)) >= len(self._room):
-            self._room = np.concatenate([self._room, np.zeros(needed, TRACK)])
+            kept, self._room = self._room, BoxTrack.array(len(self._room) + needed)
+            self._room[: len(kept)] = kept
         tracks, plan = self._room[: self._count], self._plan
         predict_motion(tracks, plan)
         taken = associate(tracks, rectangles, scores, self._camera, plan)

@@ -5,7 +5,7 @@ import pytest
 from filterpy.kalman import ExtendedKalmanFilter, MerweScaledSigmaPoints, UnscentedKalmanFilter
 
 from cellbench.estimation.filters.unscented import fit_line, sigma_points
-from cellbench.estimation.filters.vector_kernels import new_work, subtract, update_vector
+from cellbench.estimation.filters.vector_kernels import new_work, update_vector, wrap_angle
 
 SENSORS = np.array([[10.0, 0.0], [0.0, -8.0], [12.0, 1.0]])
 ANGLES = np.ones(3, bool)
@@ -31,8 +31,8 @@ MEASURED = bearings([0.5, -0.4])
 
 def updated(predicted, slopes, noise):
     assert abs(MEASURED[0] - predicted[0]) > 6, "the first bearing must pass through ±π"
-    state, covariance, innovation = STATE.copy(), COVARIANCE.copy(), np.empty(3)
-    subtract(MEASURED, predicted, ANGLES, innovation)
+    state, covariance = STATE.copy(), COVARIANCE.copy()
+    innovation = np.array([wrap_angle(each) for each in MEASURED - predicted])
     update_vector(state, covariance, slopes, innovation, noise, new_work(2, 3))
     return state, covariance
 
