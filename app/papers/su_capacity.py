@@ -12,7 +12,7 @@ from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.progress import Progress, no_progress
 from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.health.capacity_filter import CapacityFilter
-from cellbench.estimation.health.ensemble.state import FIRST_PROBABILITY, MEAN_SOC, Design
+from cellbench.estimation.health.ensemble.state import Design
 
 GRID_AH = np.linspace(2.6, 3.3, 8)
 BETWEEN_AH = np.linspace(2.71, 2.79, 9)
@@ -77,9 +77,9 @@ def _trial(cell: Cell, capacity_Ah: float, soc0: float, guess: float, seed: int)
     truth = cell.with_capacity(capacity_Ah).simulate(drive, soc0)
     noise_V = np.random.default_rng(seed).normal(0, NOISE_V, len(time_s))
     log = Samples(time_s, truth.voltage_V + noise_V, drive.current_A)
-    rows = CapacityFilter(cell, guess, _design(cell, GRID_AH)).estimate(log).rows
-    soc_error = 100 * float(np.mean(np.abs(rows[MEAN_SOC] - truth.soc)))
-    return _Trial(log, rows[FIRST_PROBABILITY:], soc_error)
+    found = CapacityFilter(cell, guess, _design(cell, GRID_AH)).estimate(log).mixture
+    soc_error = 100 * float(np.mean(np.abs(found.soc - truth.soc)))
+    return _Trial(log, found.probabilities, soc_error)
 
 
 def _between(trials: list[_Trial]) -> list[Experiment]:

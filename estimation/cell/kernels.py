@@ -145,6 +145,31 @@ def terminal_voltage(tables: Tables, parameters: Floats, state: Floats, current_
 
 
 @kernel
+def soc_at_voltage(
+    tables: Tables,
+    parameters: Floats,
+    state: Floats | None,
+    voltage_V: float,
+    current_A: float,
+    temperature_C: float,
+    halvings: int,
+) -> float:
+    """The inverse of `terminal_voltage`, by bisection; without a `state`, that of the OCV.
+
+    `parameters` is left at the last SOC tried. Outside kernels, use `Cell.soc_at_rest`.
+    """
+    low, high = 0.0, 1.0
+    for _ in range(halvings):
+        middle = (low + high) / 2
+        look_up(tables, middle, temperature_C, parameters)
+        model_V = parameters[VALUE, OCV_V]
+        if state is not None:
+            model_V = terminal_voltage(tables, parameters, state, current_A)
+        low, high = (middle, high) if model_V < voltage_V else (low, middle)
+    return (low + high) / 2
+
+
+@kernel
 def voltage_slopes(
     tables: Tables, parameters: Floats, state: Floats, current_A: float, slopes: Floats
 ) -> None:

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from cellbench.estimation.cell.kernels import look_up
+from cellbench.estimation.cell.kernels import look_up, soc_at_voltage
 from cellbench.estimation.cell.tables import OCV_V, VALUE, Tables
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.jit import kernel
@@ -21,6 +21,7 @@ UNSEEN_CURRENT, VOLTAGE_DRIFT, CAPACITY_CHANGE = range(3)
 MODEL_ERROR, RESISTANCE_ERROR, ONE_WAY_ERROR = 2, 3, 4
 
 EPOCH_S = 30.0
+HALVINGS = 14
 _ERROR_LASTS_S = 60.0
 _CAPACITY_STD = 0.05
 
@@ -80,18 +81,6 @@ def begin_epoch(balance: Untyped) -> None:
 
 
 @kernel
-def soc_at(tables: Tables, ocv_V: float, temperature_C: float, parameters: Floats) -> float:
-    low, high = 0.0, 1.0
-    for _ in range(14):
-        look_up(tables, 0.5 * (low + high), temperature_C, parameters)
-        if parameters[VALUE, OCV_V] < ocv_V:
-            low = 0.5 * (low + high)
-        else:
-            high = 0.5 * (low + high)
-    return 0.5 * (low + high)
-
-
-@kernel
 def close_epoch(balance: Untyped, point: Untyped, tables: Tables, parameters: Floats) -> float:
     """Judge the epoch that ends at `point`. Returns the correction to the SOC."""
     ratios = balance.ratios
@@ -148,7 +137,9 @@ def _read(balance: Untyped, point: Untyped, tables: Tables, parameters: Floats) 
     # filter neither sticks on a plateau nor leaps at a knee.
     look_up(tables, point.soc, point.temperature_C, parameters)
     ocv_V = parameters[VALUE, OCV_V]
-    pointed = soc_at(tables, ocv_V + error_V, point.temperature_C, parameters)
+    pointed = soc_at_voltage(
+        tables, parameters, None, ocv_V + error_V, 0.0, point.temperature_C, HALVINGS
+    )
     beyond_full = pointed > (0.97 if balance.c_rate > 0.03 else 0.999)
     if abs(pointed - point.soc) < 0.02:
         pointed = point.soc + (0.02 if point.soc < 0.5 else -0.02)

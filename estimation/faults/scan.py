@@ -138,7 +138,9 @@ def _start(watch: Untyped, tables: Tables, model: Floats, parameters: Floats) ->
     model[SOC] = 0.5
     _evaluate(point, tables, model, parameters)
     ocv_V = point.voltage_V - point.resistance_ohm * point.current_A
-    model[SOC] = balances.soc_at(tables, ocv_V, point.temperature_C, parameters)
+    model[SOC] = cell.soc_at_voltage(
+        tables, parameters, None, ocv_V, 0.0, point.temperature_C, balances.HALVINGS
+    )
     cell.look_up(tables, model[SOC], point.temperature_C, parameters)
     balances.restart(watch.balance)
     watch.soc_known, watch.tracking = True, False

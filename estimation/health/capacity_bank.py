@@ -12,7 +12,6 @@ from cellbench.estimation.core.findings import Findings
 from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.health import labels
 from cellbench.estimation.health.capacity_filter import CapacityFilter, Estimates
-from cellbench.estimation.health.ensemble import state as inner
 from cellbench.estimation.health.ensemble.state import Design
 from cellbench.estimation.health.latch import Latch
 
@@ -51,7 +50,7 @@ class CapacityBank(CapacityFilter):
     def estimate(self, samples: Samples) -> Estimates:
         estimates = super().estimate(samples)
         # The edge holds its filter back, so the truth may lie several times further out.
-        beyond = np.abs(_beyond_grid(estimates.rows[inner.SOH]))
+        beyond = np.abs(_beyond_grid(estimates.mixture.soh))
         return estimates._replace(soh_std=np.sqrt(estimates.soh_std**2 + beyond**2))
 
     def columns(self, estimates: Estimates) -> dict[str, Floats]:
@@ -74,10 +73,9 @@ class CapacityBank(CapacityFilter):
 
 def grid_columns(estimates: Estimates) -> dict[str, Floats]:
     """Each filter's probability, and −1 or +1 where the capacity is below or above the grid."""
-    beyond = _beyond_grid(estimates.rows[inner.SOH])
-    probabilities = estimates.rows[inner.FIRST_PROBABILITY :]
+    beyond = _beyond_grid(estimates.mixture.soh)
     return {
-        **dict(zip(labels.PROBABILITIES.values(), probabilities, strict=True)),
+        **dict(zip(labels.PROBABILITIES.values(), estimates.mixture.probabilities, strict=True)),
         labels.OUTSIDE_GRID: np.where(np.abs(beyond) > _SPREAD, np.sign(beyond), 0.0),
     }
 

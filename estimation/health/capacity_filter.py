@@ -1,6 +1,5 @@
 """What `capacity-bank`, the joint EKF and the dual EKF have in common."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +11,8 @@ from cellbench.estimation.core.findings import Findings
 from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.health import labels
 from cellbench.estimation.health.counted_capacity import CapacityCounter, Counts
-from cellbench.estimation.health.ensemble import state as inner
-from cellbench.estimation.health.ensemble.loop import run_ensemble
-from cellbench.estimation.health.ensemble.state import Design
+from cellbench.estimation.health.ensemble.loop import Mixture, run_ensemble
+from cellbench.estimation.health.ensemble.state import Design, new_ensemble
 from cellbench.estimation.health.lasting_errors import Errors, LastingErrors
 from cellbench.estimation.health.resistance_tracker import ResistanceTracker
 from cellbench.estimation.logs.timeline import Intervals, Timeline
@@ -24,8 +22,7 @@ UNKNOWN_CAPACITY_STD = 0.15
 
 class Estimates(NamedTuple):
     intervals: Intervals
-    rows: Floats
-    """By the `ensemble.state` constants."""
+    mixture: Mixture
     soh_std: Floats
     """The filters' own, widened by the `lasting` errors."""
     lasting: Errors
@@ -42,17 +39,7 @@ class CapacityFilter:
         self._lasting = LastingErrors(cell)
         self._counter = CapacityCounter(cell)
         self._resistance = ResistanceTracker(cell)
-        self._settings = inner.Settings(
-            float(cell.capacity_Ah),
-            math.nan if soc0 is None else float(soc0),
-            float(design.period_s),
-            float(design.forgetting),
-            float(design.fade_std),
-            float(design.pull),
-            float(not design.exact_resistance),
-            design.dual,
-        )
-        self._ensemble = inner.new_ensemble(cell, 0.5 if soc0 is None else float(soc0), design)
+        self._ensemble = new_ensemble(cell, soc0, design)
 
     def update(self, samples: Samples, capacity_Ah: Floats | None = None) -> Findings:
         """`capacity_Ah` is not used."""
@@ -62,31 +49,22 @@ class CapacityFilter:
         intervals = self._timeline.advance(samples)
         lasting = self._lasting.update(intervals, samples.current_A)
         counts = self._counter.update(samples, intervals, lasting)
-        rows = np.empty((len(self._ensemble.verdict), len(samples)))
-        run_ensemble(
-            self.cell.tables,
-            self._settings,
-            self._ensemble,
-            *intervals,
-            samples.voltage_V,
-            samples.current_A,
-            lasting.unfitted_C,
-            np.where(counts.sure > 0, counts.soh, np.nan),
-            counts.soh_std,
-            rows,
-        )
-        soh_std = np.sqrt(rows[inner.SOH_STD] ** 2 + (lasting.capacity_std * rows[inner.SOH]) ** 2)
-        resistance_ohm = self._resistance.update(samples, intervals, rows[inner.OVERPOTENTIAL_V])
-        return Estimates(intervals, rows, soh_std, lasting, counts, resistance_ohm)
+        rows, members = len(samples), len(self._ensemble.members)
+        mixture = Mixture._make([*np.empty((6, rows)), np.empty((members, rows))])
+        measured = samples.voltage_V, samples.current_A, lasting.unfitted_C
+        run_ensemble(self.cell.tables, self._ensemble, intervals, *measured, counts, mixture)
+        soh_std = np.sqrt(mixture.soh_std**2 + (lasting.capacity_std * mixture.soh) ** 2)
+        resistance_ohm = self._resistance.update(samples, intervals, mixture.overpotential_V)
+        return Estimates(intervals, mixture, soh_std, lasting, counts, resistance_ohm)
 
     def columns(self, estimates: Estimates) -> dict[str, Floats]:
-        rows = estimates.rows
+        mixture = estimates.mixture
         return {
-            columns.SOC: rows[inner.MEAN_SOC],
-            columns.SOC_STD: rows[inner.SOC_STD],
-            columns.PREDICTED_VOLTAGE: rows[inner.PREDICTED_V],
-            columns.CAPACITY: rows[inner.SOH] * self.cell.capacity_Ah,
+            columns.SOC: mixture.soc,
+            columns.SOC_STD: mixture.soc_std,
+            columns.PREDICTED_VOLTAGE: mixture.predicted_V,
+            columns.CAPACITY: mixture.soh * self.cell.capacity_Ah,
             columns.CAPACITY_STD: estimates.soh_std * self.cell.capacity_Ah,
-            labels.SOH: rows[inner.SOH],
+            labels.SOH: mixture.soh,
             labels.RESISTANCE: estimates.resistance_ohm,
         }

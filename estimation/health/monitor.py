@@ -1,6 +1,7 @@
 """The default health monitor: counted capacities where there are any, the ensemble in between."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,10 +11,11 @@ from cellbench.estimation.core.alarms import Alarm, AlarmKind, Severity
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.findings import Findings
 from cellbench.estimation.core.jit import kernel
+from cellbench.estimation.core.records import Record
 from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.health import labels
 from cellbench.estimation.health.capacity_bank import CapacityBank, grid_columns
-from cellbench.estimation.health.ensemble import state as inner
+from cellbench.estimation.health.counted_capacity import Counts
 from cellbench.estimation.health.ensemble.state import FADE_STD
 from cellbench.estimation.health.latch import Latch
 
@@ -28,11 +30,33 @@ _DOUBTED, _REFUTED = 2.5, 3.5
 # Calendar ageing and recovery in a pause: a σ of 1 % in ten days.
 _VARIANCE_PER_S = 0.01**2 / 864000
 
-# The count that the estimate rests on, its variance, the drift's since, the ensemble's SOH then,
-# and whether any count was sure: first as settled, then with the discharge still under way.
-_SOH, _VARIANCE, _DRIFT, _ENSEMBLE_SOH, _SURE = range(5)
-_SETTLED, _PRESENT = 0, 5
-_NUMBER, _COUNT, _SETTLED_COUNT = range(10, 13)
+
+class _Basis(Record):
+    """The count that the estimate rests on."""
+
+    soh: float = math.nan
+    variance: float = 0.0
+    drift: float = 0.0
+    """The variance that has been added since."""
+    ensemble_soh: float = 0.0
+    """At that time."""
+    sure: bool = False
+    """Whether any count was."""
+
+
+class _Tally(Record):
+    settled: _Basis = _Basis()
+    present: _Basis = _Basis()
+    """With the discharge that is still under way."""
+    number: int = 0
+    count: float = math.nan
+    settled_count: float = math.nan
+
+
+class _Health(NamedTuple):
+    soh: Floats
+    soh_std: Floats
+    counted: Floats
 
 
 class HealthMonitor:
@@ -40,22 +64,15 @@ class HealthMonitor:
         self._capacity_Ah = float(cell.capacity_Ah)
         self._ensemble = CapacityBank(cell, soc0)
         self._loss = Latch()
-        self._tally = np.zeros(_SETTLED_COUNT + 1)
-        self._tally[[_SETTLED + _SOH, _PRESENT + _SOH, _COUNT, _SETTLED_COUNT]] = math.nan
+        self._tally = _Tally()
 
     def update(self, samples: Samples) -> Findings:
         ensemble = self._ensemble.estimate(samples)
-        out = np.empty((3, len(samples)))
-        _combine(
-            self._tally,
-            ensemble.intervals.dt_s,
-            np.where(ensemble.intervals.gap, 0.0, samples.current_A / self._capacity_Ah),
-            ensemble.rows[inner.SOH],
-            np.sqrt(ensemble.soh_std**2 + (_CAUTION / (ensemble.lasting.span + 0.1)) ** 2),
-            *ensemble.counts,
-            out,
-        )
-        soh, soh_std, counted = out
+        dt_s, gap, _ = ensemble.intervals
+        c_rate = np.where(gap, 0.0, samples.current_A / self._capacity_Ah)
+        std = np.sqrt(ensemble.soh_std**2 + (_CAUTION / (ensemble.lasting.span + 0.1)) ** 2)
+        soh, soh_std, counted = out = _Health(*np.empty((3, len(samples))))
+        _combine(self._tally, dt_s, c_rate, ensemble.mixture.soh, std, ensemble.counts, out)
         alarms = self._loss.update(
             samples.time_s,
             raised=(soh < _LOSS_SOH) & (soh + 2 * soh_std < _SOUND_SOH),
@@ -89,73 +106,63 @@ class HealthMonitor:
 
 @kernel
 def _combine(
-    tally: Floats,
+    tally: _Tally,
     dt_s: Floats,
     c_rate: Floats,
     ensemble_soh: Floats,
     ensemble_std: Floats,
-    count: Floats,
-    count_std: Floats,
-    count_sure: Floats,
-    count_number: Floats,
-    out: Floats,
+    counts: Counts,
+    out: _Health,
 ) -> None:
+    settled, present = tally.settled, tally.present
     for row in range(len(dt_s)):
         passed = abs(c_rate[row]) * dt_s[row] / 3600.0 if math.isfinite(c_rate[row]) else 0.0
         growth = FADE_STD**2 * passed + _VARIANCE_PER_S * dt_s[row]
-        tally[_SETTLED + _DRIFT] += growth
-        tally[_PRESENT + _DRIFT] += growth
-        if count_number[row] != tally[_NUMBER]:
-            if math.isfinite(tally[_COUNT]):
-                tally[_SETTLED_COUNT] = tally[_COUNT]
-            tally[_NUMBER], tally[_COUNT] = count_number[row], math.nan
-            for index in range(_PRESENT):
-                tally[_SETTLED + index] = tally[_PRESENT + index]
-        if count[row] != tally[_COUNT]:
-            tally[_COUNT] = count[row]
-            for index in range(_PRESENT):
-                tally[_PRESENT + index] = tally[_SETTLED + index]
-            if math.isfinite(count[row]):
-                _take_count(
-                    tally,
-                    ensemble_soh[row],
-                    ensemble_std[row],
-                    count[row],
-                    count_std[row],
-                    count_sure[row],
-                )
-        soh, variance = _carried_on(tally, ensemble_soh[row], ensemble_std[row])
+        settled.drift += growth
+        present.drift += growth
+        if counts.number[row] != tally.number:
+            if math.isfinite(tally.count):
+                tally.settled_count = tally.count
+            tally.number, tally.count = counts.number[row], math.nan
+            tally.settled = present
+        if counts.soh[row] != tally.count:
+            tally.count, tally.present = counts.soh[row], settled
+            if math.isfinite(tally.count):
+                _take_count(present, ensemble_soh[row], ensemble_std[row], counts, row)
+        soh, variance = _carried_on(present, ensemble_soh[row], ensemble_std[row])
         sigmas = abs(soh - 1.0) / math.sqrt(variance)
-        trust = min(max((sigmas - _DOUBTED) / (_REFUTED - _DOUBTED), tally[_PRESENT + _SURE]), 1.0)
-        out[0, row] = 1.0 + trust * (soh - 1.0)
-        out[1, row] = math.sqrt(variance + (out[0, row] - soh) ** 2)
-        out[2, row] = tally[_COUNT] if math.isfinite(tally[_COUNT]) else tally[_SETTLED_COUNT]
+        least_trust = 1.0 if present.sure else 0.0
+        trust = min(max((sigmas - _DOUBTED) / (_REFUTED - _DOUBTED), least_trust), 1.0)
+        out.soh[row] = 1.0 + trust * (soh - 1.0)
+        out.soh_std[row] = math.sqrt(variance + (out.soh[row] - soh) ** 2)
+        out.counted[row] = tally.count if math.isfinite(tally.count) else tally.settled_count
 
 
 @kernel
-def _carried_on(tally: Floats, ensemble_soh: float, ensemble_std: float) -> tuple[float, float]:
+def _carried_on(present: _Basis, ensemble_soh: float, ensemble_std: float) -> tuple[float, float]:
     """The last count, moved by more of the ensemble's change since then the older it is.
 
     Only the change is used, because the ensemble sees the charge that an aged cell still holds at
     its cut-off, which a count does not.
     """
-    if math.isnan(tally[_PRESENT + _SOH]):
+    if math.isnan(present.soh):
         return ensemble_soh, ensemble_std**2
-    drift = tally[_PRESENT + _DRIFT]
+    drift = present.drift
     gain = drift / (drift + 2 * ensemble_std**2)
-    change = ensemble_soh / tally[_PRESENT + _ENSEMBLE_SOH] - 1.0
-    return tally[_PRESENT + _SOH] * (1.0 + gain * change), tally[_PRESENT + _VARIANCE] + drift
+    change = ensemble_soh / present.ensemble_soh - 1.0
+    return present.soh * (1.0 + gain * change), present.variance + drift
 
 
 @kernel
 def _take_count(
-    tally: Floats, ensemble_soh: float, ensemble_std: float, count: float, std: float, sure: float
+    present: _Basis, ensemble_soh: float, ensemble_std: float, counts: Counts, row: int
 ) -> None:
-    soh, variance = _carried_on(tally, ensemble_soh, ensemble_std)
+    count, std = counts.soh[row], counts.soh_std[row]
+    soh, variance = _carried_on(present, ensemble_soh, ensemble_std)
     gain = variance / (variance + std**2)
-    if sure > 0.0:
-        gain = tally[_PRESENT + _SURE] = 1.0
-    tally[_PRESENT + _SOH] = soh + gain * (count - soh)
-    tally[_PRESENT + _VARIANCE] = gain * std**2
-    tally[_PRESENT + _DRIFT] = 0.0
-    tally[_PRESENT + _ENSEMBLE_SOH] = ensemble_soh
+    if counts.sure[row]:
+        gain, present.sure = 1.0, True
+    present.soh = soh + gain * (count - soh)
+    present.variance = gain * std**2
+    present.drift = 0.0
+    present.ensemble_soh = ensemble_soh

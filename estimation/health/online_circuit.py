@@ -18,6 +18,7 @@ import numpy as np
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.jit import kernel
+from cellbench.estimation.core.records import Record
 from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.filters.kernels import update_scalar
 from cellbench.estimation.logs.ledger import Ledger
@@ -37,7 +38,6 @@ _SLOPE_SHARE = 0.01
 _CENTRE_ROWS = 50.0
 
 _UNKNOWNS = 5
-_TIME_S, _LAST_V, _LAST_A, _CENTRE_V, _SCALE_V, _QUIET_ROWS = range(6)
 
 
 class Circuits(NamedTuple):
@@ -49,31 +49,32 @@ class Circuits(NamedTuple):
     ocv_V: Floats
 
 
+class _Tally(Record):
+    step_s: float
+    scale_A: float
+    gain: float
+    forgetting: float
+    time_s: float = math.nan
+    last_V: float = math.nan
+    last_A: float = math.nan
+    centre_V: float = math.nan
+    scale_V: float = math.nan
+    quiet_rows: int = _EXCITED_ROWS
+    unknowns: Floats = np.zeros(_UNKNOWNS)
+
+
 class _OnlineCircuit:
     def __init__(self, step_s: float, scale_A: float, gain: float, forgetting: float) -> None:
         if not (0 < step_s < math.inf and 0 < scale_A < math.inf):
             raise InputError("The time step and the scale of the current must be above zero.")
-        self._settings = (float(step_s), float(scale_A), float(gain), float(forgetting))
-        self._tally = np.full(_QUIET_ROWS + 1, np.nan)
-        self._tally[_QUIET_ROWS] = _EXCITED_ROWS
-        self._unknowns = np.zeros(_UNKNOWNS)
+        self._tally = _Tally(step_s=step_s, scale_A=scale_A, gain=gain, forgetting=forgetting)
         self.covariance = _FIRST_VARIANCE * np.diag([1, 1, 1, 1, _SLOPE_SHARE**2])
 
     def update(self, samples: Samples) -> Circuits:
-        out = np.full((4, len(samples)), np.nan)
-        _learn(
-            *self._settings,
-            self._tally,
-            self._unknowns,
-            self.covariance,
-            np.zeros(_UNKNOWNS),
-            np.empty(2 * _UNKNOWNS),
-            samples.time_s,
-            samples.voltage_V,
-            samples.current_A,
-            out,
-        )
-        return Circuits(*out)
+        out = Circuits(*np.full((4, len(samples)), np.nan))
+        measured = samples.time_s, samples.voltage_V, samples.current_A
+        _learn(self._tally, self.covariance, *measured, out)
+        return out
 
 
 class LmsCircuit(_OnlineCircuit):
@@ -103,57 +104,52 @@ def usual_step_s(ledger: Ledger) -> float:
 
 @kernel
 def _learn(
-    step_s: float,
-    scale_A: float,
-    gain: float,
-    forgetting: float,
-    tally: Floats,
-    unknowns: Floats,
+    tally: _Tally,
     covariance: Floats,
-    regressors: Floats,
-    work: Floats,
     time_s: Floats,
     voltage_V: Floats,
     current_A: Floats,
-    out: Floats,
+    out: Circuits,
 ) -> None:
+    step_s, scale_A, gain, unknowns = tally.step_s, tally.scale_A, tally.gain, tally.unknowns
+    regressors, work = np.zeros(_UNKNOWNS), np.empty(2 * _UNKNOWNS)
     for row in range(len(time_s)):
         volts, amps = voltage_V[row], current_A[row]
-        if math.isnan(tally[_CENTRE_V]) and 0 < abs(volts) < math.inf:
-            tally[_CENTRE_V], tally[_SCALE_V] = volts, _VOLTAGE_SCALE * abs(volts)
-        regressors[0] = (amps - tally[_LAST_A]) / scale_A
-        regressors[1] = tally[_LAST_A] / scale_A
-        regressors[2] = (tally[_LAST_V] - tally[_CENTRE_V]) / tally[_SCALE_V]
+        if math.isnan(tally.centre_V) and 0 < abs(volts) < math.inf:
+            tally.centre_V, tally.scale_V = volts, _VOLTAGE_SCALE * abs(volts)
+        regressors[0] = (amps - tally.last_A) / scale_A
+        regressors[1] = tally.last_A / scale_A
+        regressors[2] = (tally.last_V - tally.centre_V) / tally.scale_V
         regressors[3] = 1.0
-        miss_V, size = volts - tally[_LAST_V], 0.0
+        miss_V, size = volts - tally.last_V, 0.0
         for index in range(4):
             miss_V -= unknowns[index] * regressors[index]
             size += regressors[index] ** 2
-        on_step = abs(time_s[row] - tally[_TIME_S] - step_s) <= _STEP_TOLERANCE * step_s
-        tally[_QUIET_ROWS] = 0.0 if abs(regressors[0]) > _EXCITING else tally[_QUIET_ROWS] + 1
+        on_step = abs(time_s[row] - tally.time_s - step_s) <= _STEP_TOLERANCE * step_s
+        tally.quiet_rows = 0 if abs(regressors[0]) > _EXCITING else tally.quiet_rows + 1
         if on_step and math.isfinite(miss_V):
-            if tally[_QUIET_ROWS] >= _EXCITED_ROWS:
+            if tally.quiet_rows >= _EXCITED_ROWS:
                 # The circuit is held, and the OCV alone follows.
                 unknowns[3] += miss_V / _CENTRE_ROWS
             elif gain > 0:
                 for index in range(4):
                     unknowns[index] += gain * miss_V * regressors[index] / size
             else:
-                _forget(covariance, forgetting)
+                _forget(covariance, tally.forgetting)
                 update_scalar(unknowns, covariance, regressors, miss_V, 1.0, work)
                 _move_ocv(unknowns, covariance, amps / scale_A)
             if gain > 0:
-                tally[_CENTRE_V] += regressors[2] * tally[_SCALE_V] / _CENTRE_ROWS
+                tally.centre_V += regressors[2] * tally.scale_V / _CENTRE_ROWS
                 unknowns[3] += unknowns[2] * regressors[2] / _CENTRE_ROWS
-        tally[_TIME_S], tally[_LAST_V], tally[_LAST_A] = time_s[row], volts, amps
-        relaxed = -unknowns[2] / tally[_SCALE_V]
+        tally.time_s, tally.last_V, tally.last_A = time_s[row], volts, amps
+        relaxed = -unknowns[2] / tally.scale_V
         if 0 < relaxed < 1:
             total_ohm = (unknowns[1] - unknowns[4] / relaxed) / scale_A / relaxed
             series_ohm = (unknowns[0] - unknowns[1]) / scale_A / (1 - relaxed)
             if 0 < series_ohm < total_ohm:
-                out[0, row], out[1, row] = series_ohm, total_ohm - series_ohm
-                out[2, row] = -step_s / math.log(1 - relaxed) / out[1, row]
-                out[3, row] = tally[_CENTRE_V] + unknowns[3] / relaxed
+                out.series_ohm[row], out.rc_ohm[row] = series_ohm, total_ohm - series_ohm
+                out.rc_F[row] = -step_s / math.log(1 - relaxed) / out.rc_ohm[row]
+                out.ocv_V[row] = tally.centre_V + unknowns[3] / relaxed
 
 
 @kernel

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from cellbench.estimation.cell.model import Cell
-from cellbench.estimation.core.arrays import Bools, Floats
+from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.jit import kernel
+from cellbench.estimation.core.records import Record
 from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.logs.timeline import Intervals
 
@@ -20,55 +21,48 @@ _LOWEST_SOC = 0.15
 _LONGEST_INTERVAL_S = 60.0
 # A step that differs from the estimate by more than this factor is likelier a glitch than news.
 _WIDEST_CHANGE = 2.0
-_LAST_V, _LAST_A, _LAST_MODEL_V, _WEIGHT, _RATIO = range(5)
+
+
+class _Tally(Record):
+    capacity_Ah: float
+    lowest_V: float
+    last_V: float = math.nan
+    last_A: float = math.nan
+    last_model_V: float = math.nan
+    weight: float = 0.0
+    ratio: float = math.nan
 
 
 class ResistanceTracker:
     """Compares the voltage's jump at each change of the current with the model's."""
 
     def __init__(self, cell: Cell) -> None:
-        self._capacity_Ah = float(cell.capacity_Ah)
         self._model_ohm = cell.resistance_ohm(0.5, after_s=_DELAY_S)
-        self._lowest_V = float(cell.ocv(_LOWEST_SOC))
-        self._tally = np.array([np.nan, np.nan, np.nan, 0.0, np.nan])
+        self._tally = _Tally(capacity_Ah=cell.capacity_Ah, lowest_V=cell.ocv(_LOWEST_SOC))
 
     def update(self, samples: Samples, intervals: Intervals, overpotential_V: Floats) -> Floats:
         """After 10 s at 1C, half charge and 25 °C. NaN until the current has changed."""
         ratio = np.empty(len(samples))
-        _compare(
-            self._capacity_Ah,
-            self._lowest_V,
-            self._tally,
-            intervals.dt_s > _LONGEST_INTERVAL_S,
-            samples.voltage_V,
-            samples.current_A,
-            overpotential_V,
-            ratio,
-        )
+        measured = samples.voltage_V, samples.current_A
+        _compare(self._tally, intervals.dt_s, *measured, overpotential_V, ratio)
         return ratio * self._model_ohm
 
 
 @kernel
 def _compare(
-    capacity_Ah: float,
-    lowest_V: float,
-    tally: Floats,
-    too_long: Bools,
-    voltage_V: Floats,
-    current_A: Floats,
-    model_V: Floats,
-    ratio: Floats,
+    tally: _Tally, dt_s: Floats, voltage_V: Floats, current_A: Floats, model_V: Floats, out: Floats
 ) -> None:
-    for row in range(len(ratio)):
-        step = abs(current_A[row] - tally[_LAST_A]) / capacity_Ah
-        rest_V = min(voltage_V[row] - model_V[row], tally[_LAST_V] - tally[_LAST_MODEL_V])
-        seen = (voltage_V[row] - tally[_LAST_V]) / (model_V[row] - tally[_LAST_MODEL_V])
-        if step > _SMALLEST_STEP and rest_V > lowest_V and 0 < seen < 20 and not too_long[row]:
+    for row in range(len(out)):
+        step = abs(current_A[row] - tally.last_A) / tally.capacity_Ah
+        rest_V = min(voltage_V[row] - model_V[row], tally.last_V - tally.last_model_V)
+        seen = (voltage_V[row] - tally.last_V) / (model_V[row] - tally.last_model_V)
+        telling = step > _SMALLEST_STEP and dt_s[row] <= _LONGEST_INTERVAL_S
+        if telling and rest_V > tally.lowest_V and 0 < seen < 20:
             renewal = min(_RENEWAL * step * step, _MOST_RENEWAL)
-            tally[_WEIGHT] += renewal * (1.0 - tally[_WEIGHT])
-            before = seen if math.isnan(tally[_RATIO]) else tally[_RATIO]
+            tally.weight += renewal * (1.0 - tally.weight)
+            before = seen if math.isnan(tally.ratio) else tally.ratio
             seen = min(max(seen, before / _WIDEST_CHANGE), before * _WIDEST_CHANGE)
-            tally[_RATIO] = before + renewal / tally[_WEIGHT] * (seen - before)
-        tally[_LAST_V], tally[_LAST_A] = voltage_V[row], current_A[row]
-        tally[_LAST_MODEL_V] = model_V[row]
-        ratio[row] = tally[_RATIO]
+            tally.ratio = before + renewal / tally.weight * (seen - before)
+        tally.last_V, tally.last_A = voltage_V[row], current_A[row]
+        tally.last_model_V = model_V[row]
+        out[row] = tally.ratio

@@ -1,109 +1,82 @@
 """The row-by-row loop: the shared circuit at every row, the filters once a period."""
 
 import math
+from typing import NamedTuple
 
-from cellbench.estimation.cell.kernels import (
-    look_up,
-    overpotential,
-    step,
-)
-from cellbench.estimation.cell.tables import (
-    HYSTERESIS,
-    HYSTERESIS_V,
-    OCV_V,
-    SOC,
-    VALUE,
-    Tables,
-)
-from cellbench.estimation.core.arrays import Bools, Floats
+from cellbench.estimation.cell.kernels import look_up, overpotential, step
+from cellbench.estimation.cell.tables import HYSTERESIS, HYSTERESIS_V, OCV_V, SOC, VALUE, Tables
+from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.jit import kernel
+from cellbench.estimation.health.counted_capacity import Counts
 from cellbench.estimation.health.ensemble.correction import conclude, correct, weigh_count
 from cellbench.estimation.health.ensemble.prediction import predict
 from cellbench.estimation.health.ensemble.start import start
-from cellbench.estimation.health.ensemble.state import (
-    BLIND_S,
-    COUNTED,
-    ERROR_V,
-    MEAN_RESISTANCE,
-    MEAN_SOC,
-    MOVED,
-    OVERPOTENTIAL_V,
-    PASSED,
-    PREDICTED_V,
-    SOC_STD,
-    SOH,
-    START_SOC_STD,
-    STARTED,
-    WAITED_S,
-    CapacityEnsemble,
-    Settings,
-)
+from cellbench.estimation.health.ensemble.state import START_SOC_STD, CapacityEnsemble
+from cellbench.estimation.logs.timeline import Intervals
+
+
+class Mixture(NamedTuple):
+    """The ensemble's answer for each row."""
+
+    soc: Floats
+    soc_std: Floats
+    soh: Floats
+    soh_std: Floats
+    predicted_V: Floats
+    overpotential_V: Floats
+    probabilities: Floats
+    """[member, row]"""
 
 
 @kernel
 def run_ensemble(
     tables: Tables,
-    settings: Settings,
     ensemble: CapacityEnsemble,
-    dt_s: Floats,
-    gap: Bools,
-    temperature_C: Floats,
+    intervals: Intervals,
     voltage_V: Floats,
     current_A: Floats,
     unfitted_C: Floats,
-    counted_soh: Floats,
-    counted_std: Floats,
-    out: Floats,
+    counts: Counts,
+    out: Mixture,
 ) -> None:
-    circuit, doubt, parameters = ensemble.circuit, ensemble.doubt, ensemble.parameters
-    tally, verdict, decay = ensemble.tally, ensemble.verdict, ensemble.work
+    members, shared, circuit, parameters, decay, doubt = ensemble
+    dt_s, gap, temperature_C = intervals
     for row in range(len(dt_s)):
         amps, volts, celsius = current_A[row], voltage_V[row], temperature_C[row]
         known = math.isfinite(amps)
         if gap[row]:
-            tally[STARTED] = 0.0
-            verdict[SOC_STD] = START_SOC_STD
+            shared.soc_known, shared.guess, shared.soc_std = False, math.nan, START_SOC_STD
         if not known:
             amps = 0.0
-            tally[BLIND_S] += dt_s[row]
+            shared.blind_s += dt_s[row]
         before = circuit[SOC]
         flowed = 0.0 if gap[row] else amps
-        step(
-            tables,
-            parameters,
-            circuit,
-            flowed,
-            dt_s[row],
-            settings.capacity_Ah * verdict[SOH],
-            decay,
-        )
+        step(tables, parameters, circuit, flowed, dt_s[row], shared.capacity_Ah * shared.soh, decay)
         for index in range(HYSTERESIS, len(doubt)):
             doubt[index] *= decay[index]
-        moved = (circuit[SOC] - before) * verdict[SOH]
-        tally[WAITED_S] += dt_s[row]
-        tally[MOVED] += moved
-        tally[PASSED] += abs(moved)
+        moved = (circuit[SOC] - before) * shared.soh
+        shared.waited_s += dt_s[row]
+        shared.moved += moved
+        shared.passed += abs(moved)
         look_up(tables, circuit[SOC], celsius, parameters)
-        verdict[OVERPOTENTIAL_V] = overpotential(tables, parameters, circuit, amps)
-        verdict[PREDICTED_V] = (
-            parameters[VALUE, OCV_V]
-            + parameters[VALUE, HYSTERESIS_V] * circuit[HYSTERESIS]
-            + (1.0 + verdict[MEAN_RESISTANCE]) * verdict[OVERPOTENTIAL_V]
-            + verdict[ERROR_V]
-        )
+        load_V = overpotential(tables, parameters, circuit, amps)
+        rest_V = parameters[VALUE, OCV_V] + parameters[VALUE, HYSTERESIS_V] * circuit[HYSTERESIS]
+        predicted_V = rest_V + (1.0 + shared.resistance) * load_V + shared.error_V
         usable = known and math.isfinite(volts)
-        starting = usable and tally[STARTED] <= 0.0
-        counted = math.isfinite(counted_soh[row]) and tally[COUNTED] == 0.0
-        tally[COUNTED] = 1.0 if math.isfinite(counted_soh[row]) else 0.0
-        if starting or counted or tally[WAITED_S] >= max(settings.period_s, 1e-9):
-            predict(tables, settings, ensemble)
+        starting = usable and not shared.soc_known
+        has_count = counts.sure[row] and math.isfinite(counts.soh[row])
+        counted, shared.count_used = has_count and not shared.count_used, has_count
+        if starting or counted or shared.waited_s >= max(shared.period_s, 1e-9):
+            predict(tables, members, shared)
             if starting:
-                start(tables, settings, ensemble, volts, amps, celsius)
+                start(tables, ensemble, volts, amps, celsius)
             if usable:
-                correct(tables, settings, ensemble, volts, amps, celsius, unfitted_C[row])
+                correct(tables, ensemble, volts, predicted_V, amps, celsius, unfitted_C[row])
             if counted:
-                weigh_count(ensemble, counted_soh[row], counted_std[row])
-            conclude(ensemble)
-        verdict[MEAN_SOC] = min(max(circuit[SOC], 0.0), 1.0)
-        for index in range(len(verdict)):
-            out[index, row] = verdict[index]
+                weigh_count(members, shared, counts.soh[row], counts.soh_std[row])
+            circuit[SOC] = conclude(members, shared)
+        out.soc[row], out.soc_std[row] = min(max(circuit[SOC], 0.0), 1.0), shared.soc_std
+        out.soh[row], out.soh_std[row] = shared.soh, shared.soh_std
+        out.predicted_V[row], out.overpotential_V[row] = predicted_V, load_V
+        for index in range(len(members)):
+            out.probabilities[index, row] = members[index].probability

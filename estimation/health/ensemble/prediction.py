@@ -2,28 +2,18 @@
 
 import math
 
-from cellbench.estimation.cell.tables import (
-    SOC,
-    Tables,
-)
+from cellbench.estimation.cell.tables import SOC, Tables
 from cellbench.estimation.core.jit import kernel
+from cellbench.estimation.core.records import Records
 from cellbench.estimation.filters.kernels import predict_diagonal
 from cellbench.estimation.health.ensemble.state import (
-    BLIND_S,
-    DUAL_VARIANCE,
-    EDGE_V,
     FAST_ERROR,
     FASTER,
-    MISFIT,
-    MOVED,
-    PASSED,
     RESISTANCE,
     SLOW_ERROR,
-    SLOW_ERROR_SIZE,
     STATES,
-    WAITED_S,
-    CapacityEnsemble,
-    Settings,
+    Member,
+    Shared,
 )
 
 # Per capacity's worth of charge passed: the error of counting, and the resistances' drift.
@@ -38,30 +28,30 @@ _EDGE_LASTS_S = 600.0
 
 
 @kernel
-def predict(tables: Tables, settings: Settings, ensemble: CapacityEnsemble) -> None:
-    tally, decay, noise = ensemble.tally, ensemble.decay, ensemble.noise
-    waited_s, passed = tally[WAITED_S], tally[PASSED]
+def predict(tables: Tables, members: Records[Member], shared: Shared) -> None:
+    decay, noise = shared.decay, shared.noise
+    waited_s, passed = shared.waited_s, shared.passed
     decay[SOC] = decay[RESISTANCE] = 1.0
-    decay[FASTER] = math.exp(-settings.pull * passed)
+    decay[FASTER] = math.exp(-shared.pull * passed)
     decay[FAST_ERROR] = math.exp(-waited_s / tables.correlation_s)
     decay[SLOW_ERROR] = math.exp(-passed / _SLOW_ERROR_SPAN - waited_s / _SLOW_ERROR_S)
-    noise[SOC] = waited_s * (tables.current_noise_A / (3600.0 * settings.capacity_Ah)) ** 2
+    noise[SOC] = waited_s * (tables.current_noise_A / (3600.0 * shared.capacity_Ah)) ** 2
     # Unread current may be 1C, and steady for a quarter of an hour.
-    noise[SOC] += _COUNTING_STD**2 * passed + min(tally[BLIND_S] * 900.0 / 3600.0**2, 0.1)
-    noise[FASTER] = 0.0 if settings.dual else settings.fade_std**2 * passed
-    noise[RESISTANCE] = (settings.distrust * _RESISTANCE_DRIFT) ** 2 * passed
+    noise[SOC] += _COUNTING_STD**2 * passed + min(shared.blind_s * 900.0 / 3600.0**2, 0.1)
+    noise[FASTER] = 0.0 if shared.dual else shared.fade_std**2 * passed
+    noise[RESISTANCE] = (shared.distrust * _RESISTANCE_DRIFT) ** 2 * passed
     # An error beyond its calibrated size widens that size, and is rescaled to match.
-    growth = max(ensemble.verdict[SLOW_ERROR_SIZE] ** 2, 1.0)
-    tally[MISFIT] = 1.0 + (growth * tally[MISFIT] - 1.0) * math.exp(-passed / _MISFIT_SPAN)
+    growth = max(shared.slow_error**2, 1.0)
+    shared.misfit = 1.0 + (growth * shared.misfit - 1.0) * math.exp(-passed / _MISFIT_SPAN)
     decay[FAST_ERROR] /= math.sqrt(growth)
     decay[SLOW_ERROR] /= math.sqrt(growth)
     noise[FAST_ERROR] = 1.0 - decay[FAST_ERROR] ** 2
     noise[SLOW_ERROR] = 1.0 - decay[SLOW_ERROR] ** 2
-    tally[EDGE_V] *= math.exp(-waited_s / _EDGE_LASTS_S)
-    kept = math.exp(-settings.forgetting * passed)
-    for member in range(len(ensemble.grid)):
-        state, covariance = ensemble.states[member], ensemble.covariances[member]
-        moved = tally[MOVED] / ensemble.grid[member]
+    shared.edge_V *= math.exp(-waited_s / _EDGE_LASTS_S)
+    kept = math.exp(-shared.forgetting * passed)
+    for member in members:
+        state, covariance = member.state, member.covariance
+        moved = shared.moved / member.grid
         state[SOC] = min(max(state[SOC] + moved * (1.0 + state[FASTER]), -0.5), 1.5)
         for index in range(STATES):
             covariance[SOC, index] += moved * covariance[FASTER, index]
@@ -69,10 +59,10 @@ def predict(tables: Tables, settings: Settings, ensemble: CapacityEnsemble) -> N
             covariance[index, SOC] += moved * covariance[index, FASTER]
             state[index] *= decay[index]
         predict_diagonal(covariance, decay, noise)
-        ensemble.log_weights[member] *= kept
-    if settings.dual:
-        ensemble.sensitivity[SOC] += tally[MOVED]
-        tally[DUAL_VARIANCE] += settings.fade_std**2 * passed
+        member.log_weight *= kept
+    if shared.dual:
+        shared.sensitivity[SOC] += shared.moved
+        shared.dual_variance += shared.fade_std**2 * passed
         for index in range(STATES):
-            ensemble.sensitivity[index] *= decay[index]
-    tally[WAITED_S] = tally[MOVED] = tally[PASSED] = tally[BLIND_S] = 0.0
+            shared.sensitivity[index] *= decay[index]
+    shared.waited_s = shared.moved = shared.passed = shared.blind_s = 0.0

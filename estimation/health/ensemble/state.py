@@ -1,4 +1,4 @@
-"""What an ensemble of EKFs over capacity holds, and where in its arrays.
+"""What an ensemble of EKFs over capacity holds.
 
     v = OCV(SOC) + M·h + (1 + r)·overpotential + σ_fast·e_fast + σ_slow·e_slow
 
@@ -11,29 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellbench.estimation.cell.kernels import (
-    look_up,
-)
+from cellbench.estimation.cell.kernels import start_model
 from cellbench.estimation.cell.model import Cell
-from cellbench.estimation.cell.tables import (
-    ROOM_TEMPERATURE_C,
-    SOC,
-)
+from cellbench.estimation.cell.tables import SOC
 from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.records import Record, Records
 
 # A filter's state after SOC: how much faster its SOC moves than its grid value says, how much
 # larger the resistances are than the model's, and two errors of the model, of unit variance.
 FASTER, RESISTANCE, FAST_ERROR, SLOW_ERROR = range(1, 5)
 STATES = 5
-# Since the last correction: time, SOC moved and its magnitude on the cell file's capacity, time
-# without a current reading. Then whether the SOC is known (−1 before the first reading), how
-# many times its calibrated variance the model's error has lately reached, whether this
-# discharge's count has been used, the recent extra overpotential of a nearly empty cell, and
-# the variance of the dual filter.
-WAITED_S, MOVED, PASSED, BLIND_S, STARTED, MISFIT, COUNTED, EDGE_V, DUAL_VARIANCE = range(9)
-# The ensemble's verdict, and the rows of the output. The probabilities follow.
-MEAN_SOC, SOC_STD, SOH, SOH_STD, MEAN_RESISTANCE, SLOW_ERROR_SIZE, ERROR_V = range(7)
-PREDICTED_V, OVERPOTENTIAL_V, FIRST_PROBABILITY = range(7, 10)
 
 START_SOC_STD = 0.4
 FADE_STD = 0.007
@@ -48,84 +35,99 @@ class Design(NamedTuple):
     """How far each may move from there: a σ, as a share of the cell file's capacity."""
     fade_std: float = FADE_STD
     pull: float = 0.0
+    """The rate, per capacity passed, at which a filter returns to its grid value."""
     forgetting: float = 0.0
+    """The rate, per capacity passed, at which old evidence fades."""
     period_s: float = 10.0
+    """The model's error lasts minutes, so a correction at every row would add nothing."""
     dual: bool = False
     exact_resistance: bool = False
 
 
-class Settings(NamedTuple):
+class Member(Record):
+    grid: float
+    """Its capacity as a share of the cell file's."""
+    probability: float
+    log_weight: float = 0.0
+    state: Floats = np.zeros(STATES)
+    covariance: Floats = np.zeros((STATES, STATES))
+
+
+class Shared(Record):
+    """What the members have in common."""
+
     capacity_Ah: float
-    soc0: float
-    """NaN for no guess."""
-    period_s: float
-    """The model's error lasts minutes, so a correction at every row would add nothing."""
-    forgetting: float
-    """The rate, per capacity passed, at which old evidence fades."""
+    guess: float
+    """At the SOC. NaN if there is none, and after the first reading or a gap."""
+    # As in `Design`.
     fade_std: float
-    """How far the capacity wanders while one capacity passes."""
     pull: float
-    """The rate, per capacity passed, at which a filter returns to its grid value."""
+    forgetting: float
+    period_s: float
+    dual: bool
     distrust: float
     """1, or 0 if the model's resistances are exact."""
-    dual: bool
+    # Since the last correction: time, SOC moved and its magnitude on the cell file's capacity,
+    # and time without a current reading.
+    waited_s: float = 0.0
+    moved: float = 0.0
+    passed: float = 0.0
+    blind_s: float = 0.0
+    soc_known: bool = False
+    count_used: bool = False
+    misfit: float = 1.0
+    """How many times its calibrated variance the model's error has lately reached."""
+    edge_V: float = 0.0
+    """The recent extra overpotential of a nearly empty cell."""
+    dual_variance: float = 0.0
+    sensitivity: Floats = np.zeros(STATES)
+    """The dual filter's derivative of the state by `FASTER`."""
+    # The mixture's means and spreads.
+    soc_std: float = START_SOC_STD
+    soh: float
+    soh_std: float
+    resistance: float = 0.0
+    slow_error: float = 0.0
+    error_V: float = 0.0
+    # Room for the filters' steps.
+    decay: Floats = np.zeros(STATES)
+    noise: Floats = np.zeros(STATES)
+    slopes: Floats = np.zeros(STATES)
+    count_slopes: Floats = np.zeros(STATES)
+    work: Floats = np.zeros(2 * STATES)
 
 
 class CapacityEnsemble(NamedTuple):
-    grid: Floats
-    """Each filter's capacity as a share of the cell file's."""
-    states: Floats
-    covariances: Floats
-    log_weights: Floats
+    members: Records[Member]
+    shared: Shared
     circuit: Floats
     """The cell model's state. Its SOC is the ensemble's mean."""
+    parameters: Floats
+    circuit_decay: Floats
     doubt: Floats
     """How wrong `circuit` may still be because its start was unknown."""
-    parameters: Floats
-    tally: Floats
-    verdict: Floats
-    sensitivity: Floats
-    """The dual filter's derivative of the state by `FASTER`."""
-    decay: Floats
-    noise: Floats
-    slopes: Floats
-    work: Floats
 
 
-def new_ensemble(cell: Cell, soc0: float, design: Design) -> CapacityEnsemble:
-    grid = np.array(design.grid, dtype=np.float64)
-    count, states = len(grid), STATES
-    covariances = np.zeros((count, states, states))
-    tally = np.zeros(DUAL_VARIANCE + 1)
-    tally[STARTED], tally[MISFIT] = -1, 1
-    if design.dual:
-        tally[DUAL_VARIANCE] = design.spread**2
-    else:
-        covariances[:, FASTER, FASTER] = (design.spread / grid) ** 2
-    if not design.exact_resistance:
-        covariances[:, RESISTANCE, RESISTANCE] = _RESISTANCE_STD**2
-    filters = np.zeros((count, states))
-    filters[:, SOC] = soc0
-    verdict = np.zeros(FIRST_PROBABILITY + count)
-    verdict[SOC_STD] = START_SOC_STD
-    verdict[SOH] = grid.mean()
-    verdict[SOH_STD] = math.hypot(grid.std(), design.spread)
-    verdict[FIRST_PROBABILITY:] = 1 / count
-    circuit, parameters = cell.tables.new_state(soc0), cell.tables.new_parameters()
-    look_up(cell.tables, soc0, ROOM_TEMPERATURE_C, parameters)
-    return CapacityEnsemble(
-        grid,
-        filters,
-        covariances,
-        log_weights=np.zeros(count),
-        circuit=circuit,
-        doubt=np.zeros_like(circuit),
-        parameters=parameters,
-        tally=tally,
-        verdict=verdict,
-        sensitivity=np.zeros(states),
-        decay=np.zeros(states),
-        noise=np.zeros(states),
-        slopes=np.zeros(states),
-        work=np.zeros(max(2 * states, len(circuit))),
+def new_ensemble(cell: Cell, soc0: float | None, design: Design) -> CapacityEnsemble:
+    grid, soc = np.array(design.grid, dtype=np.float64), 0.5 if soc0 is None else soc0
+    members = Member.array(len(grid))
+    for member, share, variance in zip(members, grid, (design.spread / grid) ** 2, strict=True):
+        member.grid, member.probability, member.state[SOC] = share, 1 / len(grid), soc
+        member.covariance[FASTER, FASTER] = 0.0 if design.dual else variance
+        if not design.exact_resistance:
+            member.covariance[RESISTANCE, RESISTANCE] = _RESISTANCE_STD**2
+    shared = Shared(
+        capacity_Ah=cell.capacity_Ah,
+        guess=math.nan if soc0 is None else soc0,
+        fade_std=design.fade_std,
+        pull=design.pull,
+        forgetting=design.forgetting,
+        period_s=design.period_s,
+        dual=design.dual,
+        distrust=float(not design.exact_resistance),
+        dual_variance=design.spread**2 if design.dual else 0.0,
+        soh=float(grid.mean()),
+        soh_std=math.hypot(grid.std(), design.spread),
     )
+    model = start_model(cell.tables, soc)
+    return CapacityEnsemble(members, shared, *model, np.zeros_like(model.state))
