@@ -142,7 +142,7 @@ def join_columns(tables: Sequence[Mapping[str, Floats]]) -> dict[str, Floats]:
 
 def _checked(name: str, values: ArrayLike, rows: int, dimensions: int = 1) -> Floats:
     # Numba compiles a kernel anew for read-only or strided arrays, so allow only one kind.
-    array: Floats = np.require(values, np.float64, ["C", "W", "E"])
+    array: Floats = np.asarray(values, np.float64, order="C")
     if array.ndim != dimensions or len(array) != rows:
         raise InputError(f"'{name}' has the shape {array.shape}, but there are {rows} rows.")
-    return array
+    return array if array.flags.writeable else array.copy()

@@ -50,7 +50,7 @@ class CapacityBank(CapacityFilter):
     def estimate(self, samples: Samples) -> Estimates:
         estimates = super().estimate(samples)
         # The edge holds its filter back, so the truth may lie several times further out.
-        beyond = np.abs(_beyond_grid(estimates.mixture.soh))
+        beyond = _beyond_grid(estimates.mixture.soh)
         return estimates._replace(soh_std=np.sqrt(estimates.soh_std**2 + beyond**2))
 
     def columns(self, estimates: Estimates) -> dict[str, Floats]:

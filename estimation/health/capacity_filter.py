@@ -6,7 +6,7 @@ import numpy as np
 
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.core import columns
-from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.arrays import Floats, empty_arrays
 from cellbench.estimation.core.findings import Findings
 from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.health import labels
@@ -50,7 +50,7 @@ class CapacityFilter:
         lasting = self._lasting.update(intervals, samples.current_A)
         counts = self._counter.update(samples, intervals, lasting)
         rows, members = len(samples), len(self._ensemble.members)
-        mixture = Mixture._make([*np.empty((6, rows)), np.empty((members, rows))])
+        mixture = Mixture._make([*empty_arrays(6, rows), np.empty((members, rows))])
         measured = samples.voltage_V, samples.current_A, lasting.unfitted_C
         run_ensemble(self.cell.tables, self._ensemble, intervals, *measured, counts, mixture)
         soh_std = np.sqrt(mixture.soh_std**2 + (lasting.capacity_std * mixture.soh) ** 2)

@@ -7,10 +7,8 @@ so does an OCV curve that is slightly out of place. Both shrink as the range of 
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from cellbench.estimation.cell.model import Cell
-from cellbench.estimation.core.arrays import Bools, Floats
+from cellbench.estimation.core.arrays import Floats, empty_arrays
 from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.core.records import Record
 from cellbench.estimation.logs.timeline import Intervals
@@ -38,6 +36,9 @@ class Errors(NamedTuple):
 
 
 class _Tally(Record):
+    capacity_Ah: float
+    coldest_C: float
+    warmest_C: float
     soc_shift: float
     plateau_shift: float
     offset_C: float
@@ -55,21 +56,19 @@ class _Tally(Record):
 
 class LastingErrors:
     def __init__(self, cell: Cell) -> None:
-        self._capacity_Ah = float(cell.capacity_Ah)
         fit, axis_C = cell.calibration.get("fit", {}), cell.tables.temperature_C
-        self._fitted_C = fit.get("coldest_C", axis_C[0]), fit.get("warmest_C", axis_C[-1])
         self._tally = _Tally(
+            capacity_Ah=cell.capacity_Ah,
+            coldest_C=fit.get("coldest_C", axis_C[0]),
+            warmest_C=fit.get("warmest_C", axis_C[-1]),
             soc_shift=cell.noise.soc_shift,
             plateau_shift=_shift_on_plateau(cell),
             offset_C=max(cell.noise.current_offset_A / cell.capacity_Ah, _UNCHECKED_OFFSET),
         )
 
     def update(self, intervals: Intervals, current_A: Floats) -> Errors:
-        dt_s, gap, temperature_C = intervals
-        coldest_C, warmest_C = self._fitted_C
-        unfitted_C = temperature_C - np.minimum(np.maximum(temperature_C, coldest_C), warmest_C)
-        errors = Errors(np.empty(len(dt_s)), np.empty(len(dt_s)), np.empty(len(dt_s)), unfitted_C)
-        _follow(self._tally, dt_s, gap, current_A / self._capacity_Ah, errors)
+        errors = Errors(*empty_arrays(4, len(current_A)))
+        _follow(self._tally, intervals, current_A, errors)
         return errors
 
 
@@ -83,19 +82,22 @@ def _shift_on_plateau(cell: Cell) -> float:
 
 
 @kernel
-def _follow(tally: _Tally, dt_s: Floats, gap: Bools, c_rate: Floats, errors: Errors) -> None:
+def _follow(tally: _Tally, intervals: Intervals, current_A: Floats, errors: Errors) -> None:
+    dt_s, gap, temperature_C = intervals
     for row in range(len(dt_s)):
+        c_rate, celsius = current_A[row] / tally.capacity_Ah, temperature_C[row]
+        errors.unfitted_C[row] = celsius - min(max(celsius, tally.coldest_C), tally.warmest_C)
         if gap[row]:
             tally.time_s = tally.level = tally.lowest = tally.highest = 0.0
-        elif math.isfinite(c_rate[row]):
+        elif math.isfinite(c_rate):
             tally.window_time_s += dt_s[row]
-            tally.window_Cs += abs(c_rate[row]) * dt_s[row]
+            tally.window_Cs += abs(c_rate) * dt_s[row]
             if tally.window_time_s >= _WINDOW_S:
                 reading = tally.window_Cs / tally.window_time_s
                 if reading < _READS_ZERO:
                     tally.offset_C = min(tally.offset_C, reading)
                 tally.window_time_s = tally.window_Cs = 0.0
-            moved = c_rate[row] * dt_s[row] / 3600.0
+            moved = c_rate * dt_s[row] / 3600.0
             tally.time_s += dt_s[row]
             tally.level += moved
             tally.lowest = min(tally.lowest, tally.level)

@@ -3,12 +3,10 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.core import columns
 from cellbench.estimation.core.alarms import Alarm, AlarmKind, Severity
-from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.arrays import Floats, empty_arrays
 from cellbench.estimation.core.findings import Findings
 from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.core.records import Record
@@ -18,6 +16,7 @@ from cellbench.estimation.health.capacity_bank import CapacityBank, grid_columns
 from cellbench.estimation.health.counted_capacity import Counts
 from cellbench.estimation.health.ensemble.state import FADE_STD
 from cellbench.estimation.health.latch import Latch
+from cellbench.estimation.logs.timeline import Intervals
 
 # The alarm is raised below the first SOH, if that is 2σ below the second, where it ends again.
 _LOSS_SOH, _SOUND_SOH = 0.9, 0.95
@@ -45,6 +44,7 @@ class _Basis(Record):
 
 
 class _Tally(Record):
+    capacity_Ah: float
     settled: _Basis = _Basis()
     present: _Basis = _Basis()
     """With the discharge that is still under way."""
@@ -64,29 +64,27 @@ class HealthMonitor:
         self._capacity_Ah = float(cell.capacity_Ah)
         self._ensemble = CapacityBank(cell, soc0)
         self._loss = Latch()
-        self._tally = _Tally()
+        self._tally = _Tally(capacity_Ah=cell.capacity_Ah)
 
     def update(self, samples: Samples) -> Findings:
-        ensemble = self._ensemble.estimate(samples)
-        dt_s, gap, _ = ensemble.intervals
-        c_rate = np.where(gap, 0.0, samples.current_A / self._capacity_Ah)
-        std = np.sqrt(ensemble.soh_std**2 + (_CAUTION / (ensemble.lasting.span + 0.1)) ** 2)
-        soh, soh_std, counted = out = _Health(*np.empty((3, len(samples))))
-        _combine(self._tally, dt_s, c_rate, ensemble.mixture.soh, std, ensemble.counts, out)
+        found = self._ensemble.estimate(samples)
+        soh, soh_std, counted = out = _Health(*empty_arrays(3, len(samples)))
+        filtered = found.mixture.soh, found.soh_std, found.lasting.span
+        _combine(self._tally, found.intervals, samples.current_A, *filtered, found.counts, out)
         alarms = self._loss.update(
             samples.time_s,
             raised=(soh < _LOSS_SOH) & (soh + 2 * soh_std < _SOUND_SOH),
             cleared=(soh > _SOUND_SOH),
             describe=lambda row, *times_s: self._alarm(soh[row], soh_std[row], *times_s),
         )
-        found = {
+        table = {
             columns.CAPACITY: soh * self._capacity_Ah,
             columns.CAPACITY_STD: soh_std * self._capacity_Ah,
             labels.SOH: soh,
             labels.COUNTED_CAPACITY: counted * self._capacity_Ah,
-            labels.RESISTANCE: ensemble.resistance_ohm,
+            labels.RESISTANCE: found.resistance_ohm,
         }
-        return Findings(found | grid_columns(ensemble), alarms)
+        return Findings(table | grid_columns(found), alarms)
 
     def _alarm(self, soh: float, soh_std: float, time_s: float, onset_s: float) -> Alarm:
         full_Ah = self._capacity_Ah
@@ -107,16 +105,19 @@ class HealthMonitor:
 @kernel
 def _combine(
     tally: _Tally,
-    dt_s: Floats,
-    c_rate: Floats,
+    intervals: Intervals,
+    current_A: Floats,
     ensemble_soh: Floats,
     ensemble_std: Floats,
+    span: Floats,
     counts: Counts,
     out: _Health,
 ) -> None:
-    settled, present = tally.settled, tally.present
+    settled, present, dt_s = tally.settled, tally.present, intervals.dt_s
     for row in range(len(dt_s)):
-        passed = abs(c_rate[row]) * dt_s[row] / 3600.0 if math.isfinite(c_rate[row]) else 0.0
+        c_rate = 0.0 if intervals.gap[row] else current_A[row] / tally.capacity_Ah
+        passed = abs(c_rate) * dt_s[row] / 3600.0 if math.isfinite(c_rate) else 0.0
+        cautious_std = math.sqrt(ensemble_std[row] ** 2 + (_CAUTION / (span[row] + 0.1)) ** 2)
         growth = FADE_STD**2 * passed + _VARIANCE_PER_S * dt_s[row]
         settled.drift += growth
         present.drift += growth
@@ -128,8 +129,8 @@ def _combine(
         if counts.soh[row] != tally.count:
             tally.count, tally.present = counts.soh[row], settled
             if math.isfinite(tally.count):
-                _take_count(present, ensemble_soh[row], ensemble_std[row], counts, row)
-        soh, variance = _carried_on(present, ensemble_soh[row], ensemble_std[row])
+                _take_count(present, ensemble_soh[row], cautious_std, counts, row)
+        soh, variance = _carried_on(present, ensemble_soh[row], cautious_std)
         sigmas = abs(soh - 1.0) / math.sqrt(variance)
         least_trust = 1.0 if present.sure else 0.0
         trust = min(max((sigmas - _DOUBTED) / (_REFUTED - _DOUBTED), least_trust), 1.0)

@@ -15,7 +15,7 @@ from cellbench.estimation.cell.kernels import RunningModel
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.cell.tables import SOC, Tables
 from cellbench.estimation.core import columns
-from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.arrays import Floats, empty_arrays
 from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.filters.kernels import update_scalar
@@ -76,7 +76,7 @@ class CellStateFilters:
 
     def update(self, samples: Samples, taps_V: Floats, pack: Mapping[str, Floats]) -> PackSpread:
         """`pack` has the whole pack's estimates for each row. A tap that is NaN is skipped."""
-        spread = PackSpread(*np.empty((3, len(samples))))
+        spread = PackSpread(*empty_arrays(3, len(samples)))
         soc, capacity_Ah = np.array([pack[columns.SOC], pack[columns.CAPACITY]])
         intervals = self._timeline.advance(samples)
         rows = Rows(*intervals, samples.current_A, samples.voltage_V, capacity_Ah)

@@ -1,6 +1,6 @@
 """What every SOC estimator looks like from outside, and the groundwork that they share."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -16,8 +16,6 @@ GUESS_STD = 0.3
 """How far off a starting SOC may be: about the spread of an SOC that could be anything."""
 GAP_C_RATE = 0.5
 """The current that may have flowed, unseen, in a gap or while its reading was missing."""
-
-ESTIMATE_LABELS = (columns.SOC, columns.SOC_STD, columns.PREDICTED_VOLTAGE)
 
 
 class Rows(NamedTuple):
@@ -54,9 +52,10 @@ def new_estimates(rows: int) -> SocEstimates:
     return SocEstimates(np.empty(rows), np.empty(rows), np.empty(rows))
 
 
-def as_findings(estimates: Iterable[Floats]) -> Findings:
+def as_findings(estimates: Sequence[Floats] | Floats) -> Findings:
     """The first three are those of `SocEstimates`."""
-    return Findings(dict(zip(ESTIMATE_LABELS, estimates, strict=False)))
+    soc, std, volts = estimates[0], estimates[1], estimates[2]
+    return Findings({columns.SOC: soc, columns.SOC_STD: std, columns.PREDICTED_VOLTAGE: volts})
 
 
 def checked_guess(soc0: float | None) -> float:

@@ -14,7 +14,7 @@ from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.filters.kernels import predict_diagonal, project_onto_box, update_scalar
 from cellbench.estimation.soc.base import Rows, SocEstimates, new_estimates
-from cellbench.estimation.soc.prediction import Kalman, advance
+from cellbench.estimation.soc.prediction import Kalman, advance, interval_of
 from cellbench.estimation.soc.row_filter import RowFilter
 
 
@@ -44,7 +44,7 @@ def _filter(tables: Tables, rows: Rows, kalman: Kalman, estimates: SocEstimates)
     for row in range(len(dt_s)):
         measured = math.isfinite(current_A[row])
         present_A = current_A[row] if measured else 0.0
-        advance(tables, parameters, state, unseen, rows, row, decay, process)
+        advance(tables, parameters, state, unseen, interval_of(rows, row), decay, process)
         state[SOC] = min(max(state[SOC], 0.0), 1.0)
         predict_diagonal(covariance, decay, process)
 

@@ -12,7 +12,7 @@ import numpy as np
 from cellbench.estimation.cell import kernels as model
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.cell.tables import FIRST_PAIR, FIRST_RC, HYSTERESIS, SOC, VALUE, Tables
-from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.arrays import Floats, empty_arrays
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.core.records import Record, Records
@@ -21,7 +21,7 @@ from cellbench.estimation.filters import horizon as window
 from cellbench.estimation.filters.horizon import READING, Horizon, Solution
 from cellbench.estimation.soc.base import Rows
 from cellbench.estimation.soc.ekf import reading_variance
-from cellbench.estimation.soc.prediction import Kalman, advance
+from cellbench.estimation.soc.prediction import Kalman, advance, interval_of
 from cellbench.estimation.soc.row_filter import RowFilter
 
 MAX_HORIZON = 1000
@@ -93,7 +93,7 @@ class MheEstimator(RowFilter):
         self.problem.prior_state[:] = self.state
 
     def _estimate(self, rows: Rows) -> MheEstimates:
-        found = MheEstimates(*[np.empty(len(rows.dt_s)) for _ in MheEstimates._fields])
+        found = MheEstimates(*empty_arrays(5, len(rows.dt_s)))
         memory = self._kalman, self.problem, self._solution, self.path, self._stages
         self._stages = _estimate(self._cell.tables, rows, *memory, found)
         return found
@@ -113,6 +113,7 @@ def _estimate(
     """`stages` is how many of them hold a row. Returns how many do afterwards."""
     state, parameters, size = kalman.state, kalman.parameters, len(kalman.state)
     signals, states, _ = path
+    soc, soc_std, predicted_V, fitted_V, polarisation_V = estimates
     lowest, highest = problem.lower[SOC_BOUND], problem.upper[SOC_BOUND]
     for row in range(len(rows.dt_s)):
         if stages == len(states):
@@ -128,7 +129,7 @@ def _estimate(
         decay, push, process = problem.decay[k], problem.push[k], problem.process[k]
         for i in range(size):
             push[i] = 0.0
-        advance(tables, parameters, push, kalman.unseen, rows, row, decay, process)
+        advance(tables, parameters, push, kalman.unseen, interval_of(rows, row), decay, process)
         for i in range(size):
             state[i] = decay[i] * state[i] + push[i]
         state[SOC] = min(max(state[SOC], lowest), highest)
@@ -144,18 +145,18 @@ def _estimate(
             resistances[FIRST_RC + pair] = parameters[VALUE, FIRST_PAIR + 2 * pair]
         for i in range(size):
             states[k, i] = state[i]
-        estimates.predicted_V[row] = model.terminal_voltage(tables, parameters, state, present_A)
+        predicted_V[row] = model.terminal_voltage(tables, parameters, state, present_A)
 
         _optimise(tables, problem, solution, path, stages, parameters)
-        estimates.polarisation_V[row] = 0.0
+        polarisation_V[row] = 0.0
         for i in range(size):
             state[i] = states[k, i]
-            estimates.polarisation_V[row] += resistances[i] * state[i]
+            polarisation_V[row] += resistances[i] * state[i]
         state[SOC] = min(max(state[SOC], lowest), highest)
         model.look_up(tables, state[SOC], temperature_C, parameters)
-        estimates.soc[row] = state[SOC]
-        estimates.soc_std[row] = min(math.sqrt(solution.covariance[SOC, SOC]), 0.5)
-        estimates.fitted_V[row] = model.terminal_voltage(tables, parameters, state, present_A)
+        soc[row] = state[SOC]
+        soc_std[row] = min(math.sqrt(solution.covariance[SOC, SOC]), 0.5)
+        fitted_V[row] = model.terminal_voltage(tables, parameters, state, present_A)
     return stages
 
 
@@ -230,9 +231,9 @@ def _linearise(
             continue
         state, tangent, current_A = states[k], slopes[k, READING], signals[k].current_A
         model.look_up(tables, state[SOC], signals[k].temperature_C, parameters)
+        model.voltage_slopes(tables, parameters, state, current_A, tangent)
         reading[k] -= model.terminal_voltage(tables, parameters, state, current_A)
         misfit += reading[k] ** 2 / noise[k]
-        model.voltage_slopes(tables, parameters, state, current_A, tangent)
         for i in range(len(state)):
             reading[k] += tangent[i] * state[i]
     return misfit

@@ -26,7 +26,7 @@ from cellbench.estimation.filters.kernels import (
 from cellbench.estimation.soc import base
 from cellbench.estimation.soc.base import Rows, SocEstimates
 from cellbench.estimation.soc.ekf import EkfEstimator, reading_variance
-from cellbench.estimation.soc.prediction import Kalman, advance
+from cellbench.estimation.soc.prediction import Kalman, advance, interval_of
 from cellbench.estimation.soc.row_filter import RowFilter
 
 HYPOTHESES = 101
@@ -111,7 +111,7 @@ def _filter(
         current_A, temperature_C = rows.current_A[row], rows.temperature_C[row]
         for i in range(size):
             push[i] = 0.0
-        advance(tables, parameters, push, unseen, rows, row, decay, process)
+        advance(tables, parameters, push, unseen, interval_of(rows, row), decay, process)
         _move_grid(grid, states, decay, push)
         _diffuse(weights, process[SOC])
         process[SOC] = 0.0

@@ -20,6 +20,10 @@ OFFSET_LASTS_S = 3600.0
 """The current's offset is no state here, but the random walk that drifts as far in this time."""
 
 
+Interval = tuple[float, float, bool, float]
+"""One row's current, length, gap and capacity. With all of `Rows`, an EKF is half as fast."""
+
+
 class Unseen(Record):
     soc: float = 0.0
     """How much charge may have flowed since the current was last known."""
@@ -50,19 +54,23 @@ def new_kalman(cell: Cell, soc: float) -> Kalman:
 
 
 @kernel
+def interval_of(rows: Rows, row: int) -> Interval:
+    return rows.current_A[row], rows.dt_s[row], rows.gap[row], rows.capacity_Ah[row]
+
+
+@kernel
 def advance(
     tables: Tables,
     parameters: Floats,
     state: Floats,
     unseen: Unseen,
-    rows: Rows,
-    row: int,
+    interval: Interval,
     decay: Floats,
     process: Floats,
 ) -> None:
     """Step `state` through one interval, and fill the diagonals of F and Q. SOC is not clipped."""
-    current_A, dt_s, capacity_Ah = rows.current_A[row], rows.dt_s[row], rows.capacity_Ah[row]
-    counted = math.isfinite(current_A) and not rows.gap[row]
+    current_A, dt_s, gap, capacity_Ah = interval
+    counted = math.isfinite(current_A) and not gap
     model.step(tables, parameters, state, current_A if counted else 0.0, dt_s, capacity_Ah, decay)
     # Charge that flows unseen adds up in step, not as a random walk.
     before = unseen.soc

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 from cellbench.estimation.cell.kernels import look_up
 from cellbench.estimation.cell.model import Cell
@@ -28,7 +28,7 @@ class RowFilter(ABC):
         return base.as_findings(self._estimate(self._rows(samples, capacity_Ah)))
 
     @abstractmethod
-    def _estimate(self, rows: Rows) -> Iterable[Floats]:
+    def _estimate(self, rows: Rows) -> Sequence[Floats]:
         """The SOC, its deviation and the predicted voltage, which other signals may follow."""
 
     def _start(self, temperature_C: float) -> None:
@@ -38,7 +38,7 @@ class RowFilter(ABC):
     def _rows(self, samples: Samples, capacity_Ah: Floats | None) -> Rows:
         capacities_Ah = base.capacity_by_row(self._cell, len(samples), capacity_Ah)
         dt_s, gap, temperature_C = self._timeline.advance(samples)
-        if len(samples) and not self._started:
+        if not self._started and len(samples):
             if math.isnan(self.state[SOC]):
                 self.state[SOC] = base.soc_from_reading(
                     self._cell, samples.voltage_V[0], samples.current_A[0], temperature_C[0]

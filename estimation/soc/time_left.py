@@ -7,7 +7,7 @@ import numpy as np
 
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.core import columns
-from cellbench.estimation.core.arrays import Bools, Floats
+from cellbench.estimation.core.arrays import Bools, Floats, empty_arrays
 from cellbench.estimation.core.findings import Findings
 from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.core.records import Record
@@ -39,6 +39,8 @@ class _Curves(NamedTuple):
     ohm: Floats
     lowest_V: float
     highest_V: float
+    idle_A: float
+    efficiency: float
 
 
 class TimeLeft:
@@ -50,26 +52,20 @@ class TimeLeft:
         self._load = _Load()
         ocv_V = np.array([cell.ocv(_SOC, each) for each in _TEMPERATURES_C])
         ohm = np.array([cell.resistance_ohm(_SOC, each, _MEMORY_S) for each in _TEMPERATURES_C])
-        self._curves = _Curves(ocv_V, ohm, cell.limits.voltage_min_V, cell.limits.voltage_max_V)
+        limits_V = cell.limits.voltage_min_V, cell.limits.voltage_max_V
+        idle_A = _IDLE_C_RATE * cell.capacity_Ah
+        self._curves = _Curves(ocv_V, ohm, *limits_V, idle_A, cell.tables.coulombic_efficiency)
 
     def update(self, samples: Samples, soc: Floats, capacity_Ah: Floats | None = None) -> Findings:
         """Each of the two columns is NaN unless the cell is heading that way."""
         dt_s, gap, temperature_C = self._timeline.advance(samples)
-        load_A = np.empty(len(samples))
-        idle_A = _IDLE_C_RATE * self._cell.capacity_Ah
-        _recent_load(dt_s, gap, samples.current_A, idle_A, self._load, load_A)
-        seconds = np.empty(len(samples))
+        load_A, to_empty_s, to_full_s = empty_arrays(3, len(samples))
+        _recent_load(dt_s, gap, samples.current_A, self._curves.idle_A, self._load, load_A)
         nearest = np.rint(np.interp(temperature_C, _TEMPERATURES_C, _TEMPERATURE_INDICES))
         capacities_Ah = capacity_by_row(self._cell, len(samples), capacity_Ah)
-        soc = np.require(soc, np.float64, ["C", "W"])
-        _seconds_left(self._curves, nearest, soc, load_A, capacities_Ah, seconds)
-        to_full_s = seconds / self._cell.coulombic_efficiency
-        return Findings(
-            {
-                columns.TIME_TO_EMPTY: np.where(load_A < -idle_A, seconds, np.nan),
-                columns.TIME_TO_FULL: np.where(load_A > idle_A, to_full_s, np.nan),
-            }
-        )
+        soc = np.array(soc, np.float64)
+        _seconds_left(self._curves, nearest, soc, load_A, capacities_Ah, to_empty_s, to_full_s)
+        return Findings({columns.TIME_TO_EMPTY: to_empty_s, columns.TIME_TO_FULL: to_full_s})
 
 
 @kernel
@@ -100,14 +96,15 @@ def _seconds_left(
     soc: Floats,
     load_A: Floats,
     capacity_Ah: Floats,
-    seconds: Floats,
+    to_empty_s: Floats,
+    to_full_s: Floats,
 ) -> None:
-    ocv_V, ohm, lowest_V, highest_V = curves
+    ocv_V, ohm, lowest_V, highest_V, idle_A, efficiency = curves
     steps = ocv_V.shape[1] - 1
     for row in range(len(soc)):
         at, load = int(temperature_index[row]), load_A[row]
-        if not math.isfinite(soc[row]):
-            seconds[row] = math.nan
+        to_empty_s[row] = to_full_s[row] = math.nan
+        if not (math.isfinite(soc[row]) and abs(load) > idle_A):
             continue
         place = min(max(soc[row], 0.0), 1.0) * steps
         knot = min(int(place), steps - 1)
@@ -121,10 +118,11 @@ def _seconds_left(
                     end = left + (spare_V / (spare_V - above_V) if above_V > 0 else 1.0)
                     break
             total = max(place - end, 0.0) / -load
+            to_empty_s[row] = 3600.0 * capacity_Ah[row] * total / steps
         else:
             for left in range(knot, steps):
                 spare_V = 2 * highest_V - ocv_V[at, left] - ocv_V[at, left + 1]
                 taper_A = spare_V / (ohm[at, left] + ohm[at, left + 1] + 1e-12)
                 flowing_A = min(load, max(taper_A, _TAPER_END_C_RATE * capacity_Ah[row]))
                 total += min(left + 1 - place, 1.0) / flowing_A
-        seconds[row] = 3600.0 * capacity_Ah[row] * total / steps
+            to_full_s[row] = 3600.0 * capacity_Ah[row] * total / steps / efficiency

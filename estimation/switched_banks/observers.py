@@ -20,7 +20,7 @@ from cellbench.estimation.cell.tables import (
     VALUE,
     Tables,
 )
-from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.arrays import Floats, empty_arrays
 from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.core.records import Record
 from cellbench.estimation.filters import horizon as window
@@ -78,7 +78,7 @@ class EkfObserver:
         self._bounds = np.array([[LOWEST_SOC, -most_V], [HIGHEST_SOC, most_V]])
 
     def update(self, rows: BankRows) -> Observed:
-        found = Observed(*np.empty((3, len(rows.dt_s))))
+        found = Observed(*empty_arrays(3, len(rows.dt_s)))
         memory = self._state, self._covariance, self._bounds, self._tables.new_parameters()
         _filter(self._tables, self._tuning, rows, *memory, found)
         return found
@@ -101,7 +101,7 @@ class MheObserver:
         self._problem.upper[_BOUND] = tuning.polarisation_max_V
 
     def update(self, rows: BankRows) -> Observed:
-        found = Observed(*np.empty((3, len(rows.dt_s))))
+        found = Observed(*empty_arrays(3, len(rows.dt_s)))
         memory = self._problem, self._solution, self._last, self._tables.new_parameters()
         _optimise(self._tables, self._tuning, rows, *memory, found)
         return found
