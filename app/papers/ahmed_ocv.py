@@ -16,7 +16,7 @@ from cellbench.estimation.cell.fitting.curve import (
     mean_rmse_V,
 )
 from cellbench.estimation.cell.model import Cell
-from cellbench.estimation.cell.ocv import Ocv
+from cellbench.estimation.cell.ocv import Ocv, levelled, soc_on_curve
 from cellbench.estimation.core import columns
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.progress import Progress, no_progress
@@ -40,7 +40,8 @@ def run(progress: Progress = no_progress) -> list[Experiment]:
     epsilon = float(EPSILONS[np.argmin(errors_mV)])
     fits = [fit_curve(tests[0], each, TERMS) for each in (_UNSCALED, epsilon)]
     rmse_mV = [1000 * fit.rmse_V for fit in fits]
-    worst = [100 * float(np.abs(_read_soc(fit, cell.ocv(_SOC)) - _SOC).max()) for fit in fits]
+    read = [soc_on_curve(cell.ocv(_SOC), _SOC, _levelled_V(fit)) for fit in fits]
+    worst = [100 * float(np.abs(each - _SOC).max()) for each in read]
     progress(0.5, "Tracking SOC")
     tracked = [_tracking_error(cell, fit) for fit in fits]
     search = Plot("The search for ε", "ε", "Mean RMSE / mV", {"combined+3": (EPSILONS, errors_mV)})
@@ -110,14 +111,7 @@ def _driven(
 
 def _levelled_V(fit: CurveFit) -> Floats:
     """Without scaling the curve swings wildly near its poles, and has no inverse there."""
-    curve_V = np.clip(fit.voltage_V(_SOC), 0.0, 5.0)
-    curve_V[500:] = np.maximum.accumulate(curve_V[500:])
-    curve_V[500::-1] = np.minimum.accumulate(curve_V[500::-1])
-    return curve_V
-
-
-def _read_soc(fit: CurveFit, voltage_V: Floats) -> Floats:
-    return np.interp(voltage_V, _levelled_V(fit), _SOC)
+    return levelled(np.clip(fit.voltage_V(_SOC), 0.0, 5.0))
 
 
 def _tracking_error(cell: Cell, fit: CurveFit) -> float:

@@ -13,7 +13,7 @@ from cellbench.estimation.cell import tables as layout
 from cellbench.estimation.cell.circuit import Circuit, generic_circuit
 from cellbench.estimation.cell.limits import Limits
 from cellbench.estimation.cell.noise import Noise, generic_noise
-from cellbench.estimation.cell.ocv import Ocv, generic_ocv
+from cellbench.estimation.cell.ocv import Ocv, generic_ocv, soc_on_curve
 from cellbench.estimation.cell.tables import ROOM_TEMPERATURE_C, Tables, build_tables
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.samples import Samples
@@ -101,7 +101,7 @@ class Cell:
     ) -> float | Floats:
         """The inverse of `ocv`, within 0..1."""
         curve = self.parameters_at(temperature_C)[layout.OCV_V]
-        return np.interp(voltage_V, curve, self.tables.soc)
+        return soc_on_curve(voltage_V, self.tables.soc, curve)
 
     @overload
     def resistance_ohm(

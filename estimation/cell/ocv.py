@@ -81,12 +81,7 @@ class Ocv(Table):
         """A [temperature, SOC] array that never falls, continued straight beyond the knots."""
         knots = self.knots()
         if self.voltage_V is None:
-            curve = self._curve(knots)
-            # Levelled outwards from the middle, since a curve may turn back near a pole.
-            middle = len(curve) // 2
-            curve[middle:] = np.maximum.accumulate(curve[middle:])
-            curve[middle::-1] = np.minimum.accumulate(curve[middle::-1])
-            rows = np.tile(curve, (len(temperature_C), 1))
+            rows = np.tile(levelled(self._curve(knots)), (len(temperature_C), 1))
         else:
             rows = resample(self.voltage_V, self.soc, self.temperature_C, knots, temperature_C)
         left = np.clip(np.searchsorted(knots, soc) - 1, 0, len(knots) - 2)
@@ -98,6 +93,18 @@ class Ocv(Table):
         if self.voltage_V is None:
             return self.model_copy(update={"coefficients_V": times(self.coefficients_V, series)})
         return self.model_copy(update={"voltage_V": times(self.voltage_V, series)})
+
+
+def levelled(curve_V: Floats) -> Floats:
+    """Never falling, outwards from the middle, since a curve may turn back near a pole."""
+    middle = len(curve_V) // 2
+    lower_V = np.minimum.accumulate(curve_V[middle::-1])[:0:-1]
+    return np.concatenate([lower_V, np.maximum.accumulate(curve_V[middle:])])
+
+
+def soc_on_curve(voltage_V: float | Floats, soc: Floats, curve_V: Floats) -> float | Floats:
+    """Where a tabulated OCV has that voltage. Kernels have `soc_at_voltage` instead."""
+    return np.interp(voltage_V, curve_V, soc)
 
 
 def generic_ocv(voltage_min_V: float, voltage_max_V: float) -> Ocv:
