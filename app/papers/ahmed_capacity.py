@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from cellbench.app.papers.cell_trials import noisy_log
 from cellbench.app.papers.experiment import Experiment, Paper
 from cellbench.estimation.cell.file import load_cell
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.progress import Progress, no_progress
-from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.health.capacity_em import em_capacity, maximise
 
 SHARES = (0.7, 0.85, 1.0, 1.1)
@@ -25,9 +25,7 @@ def _finished(progress: Progress) -> Experiment:
         progress(done / len(SHARES), "Finding capacities by EM")
         true = cell.with_capacity(share * cell.capacity_Ah)
         current_A = true.capacity_Ah * np.repeat(rng.uniform(-1.2, 0.3, 180), 30)
-        time_s = np.arange(float(len(current_A)))
-        voltage_V = true.simulate(Samples(time_s, 0 * time_s, current_A), 0.95).voltage_V
-        log = Samples(time_s, voltage_V + rng.normal(0, 0.002, len(time_s)), current_A)
+        log, _ = noisy_log(true, current_A, 0.95, 0.002, rng)
         errors.append(100 * (em_capacity(cell, log).capacity_Ah / true.capacity_Ah - 1))
     return Experiment(
         Paper.AHMED,

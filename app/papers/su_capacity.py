@@ -1,11 +1,12 @@
 """Su's ensemble over capacity: on the grid, between its values and below (Tables 3.4 and 3.5)."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
+from cellbench.app.papers.cell_trials import exact_su_cell, noisy_log
 from cellbench.app.papers.experiment import Experiment, Paper, Plot
-from cellbench.estimation.cell.file import load_cell
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.core import columns
 from cellbench.estimation.core.arrays import Floats
@@ -53,9 +54,7 @@ class _Trial:
 
 
 def run(progress: Progress = no_progress) -> list[Experiment]:
-    cell = load_cell("su-lfp")
-    exact = {"model_V": 1e-6, "overpotential_fraction": 0.0, "soc_shift": 0.0, "voltage_V": NOISE_V}
-    cell = replace(cell, calibrated_noise=cell.noise.model_copy(update=exact))
+    cell = exact_su_cell(NOISE_V)
     capacities_Ah, trials = [*BETWEEN_AH, *BELOW_AH], []
     for seed, capacity_Ah in enumerate(capacities_Ah):
         progress(seed / (len(capacities_Ah) + 3), "Running the capacity bank")
@@ -72,13 +71,10 @@ def _design(cell: Cell, grid_Ah: Floats, spread_Ah: float = 0.0) -> Design:
 
 def _trial(cell: Cell, capacity_Ah: float, soc0: float, guess: float, seed: int) -> _Trial:
     current_A = cell.capacity_Ah / 3
-    time_s = np.arange(3600 * (soc0 - 0.01) * capacity_Ah / current_A)
-    drive = Samples(time_s, np.zeros_like(time_s), np.full(len(time_s), -current_A))
-    truth = cell.with_capacity(capacity_Ah).simulate(drive, soc0)
-    noise_V = np.random.default_rng(seed).normal(0, NOISE_V, len(time_s))
-    log = Samples(time_s, truth.voltage_V + noise_V, drive.current_A)
+    drive_A = np.full(math.ceil(3600 * (soc0 - 0.01) * capacity_Ah / current_A), -current_A)
+    log, soc = noisy_log(cell.with_capacity(capacity_Ah), drive_A, soc0, NOISE_V, seed)
     found = CapacityFilter(cell, guess, _design(cell, GRID_AH)).estimate(log).mixture
-    soc_error = 100 * float(np.mean(np.abs(found.soc - truth.soc)))
+    soc_error = 100 * float(np.mean(np.abs(found.soc - soc)))
     return _Trial(log, found.probabilities, soc_error)
 
 

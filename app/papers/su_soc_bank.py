@@ -1,16 +1,13 @@
 """Su's ensemble of SOC hypotheses and its hand-over, against an EKF (Figures 3.4 to 3.10)."""
 
-from dataclasses import replace
-
 import numpy as np
 
+from cellbench.app.papers.cell_trials import exact_su_cell, noisy_log
 from cellbench.app.papers.experiment import Experiment, Paper, Plot
-from cellbench.estimation.cell.file import load_cell
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.core import columns
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.progress import Progress, no_progress
-from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.soc.registry import make_estimator
 
 STARTS = ((1.0, 0.5), (1.0, 0.2), (0.2, 1.0), (1.0, 0.9), (0.5, 0.9))
@@ -26,9 +23,7 @@ _SETTING = (
 
 
 def run(progress: Progress = no_progress) -> list[Experiment]:
-    cell = load_cell("su-lfp")
-    exact = {"model_V": 1e-6, "overpotential_fraction": 0.0, "soc_shift": 0.0, "voltage_V": NOISE_V}
-    cell = replace(cell, calibrated_noise=cell.noise.model_copy(update=exact))
+    cell = exact_su_cell(NOISE_V)
     runs = []
     for seed, (true, guess) in enumerate(STARTS):
         progress(seed / len(STARTS), "Running the SOC banks")
@@ -76,13 +71,10 @@ def run(progress: Progress = no_progress) -> list[Experiment]:
 
 
 def _errors(cell: Cell, true: float, guess: float, seed: int) -> dict[str, Floats]:
-    time_s = np.arange(int(3600 * (true - 0.02)), dtype=np.float64)
-    current_A = np.full(len(time_s), -cell.capacity_Ah)
-    truth = cell.simulate(Samples(time_s, 0 * time_s, current_A), true)
-    noise_V = NOISE_V * np.random.default_rng(seed).normal(size=len(time_s))
-    log = Samples(time_s, truth.voltage_V + noise_V, current_A)
+    current_A = np.full(int(3600 * (true - 0.02)), -cell.capacity_Ah)
+    log, soc = noisy_log(cell, current_A, true, NOISE_V, seed)
     return {
-        name: np.abs(make_estimator(name, cell, guess).update(log).columns[columns.SOC] - truth.soc)
+        name: np.abs(make_estimator(name, cell, guess).update(log).columns[columns.SOC] - soc)
         for name in _NAMES
     }
 

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from cellbench.app.papers.cell_trials import noisy_log, one_rc_parameters
 from cellbench.app.papers.experiment import Experiment, Figure, Paper, Plot
 from cellbench.estimation.cell.file import load_cell
 from cellbench.estimation.cell.model import Cell
-from cellbench.estimation.cell.tables import FIRST_PAIR, OCV_V, SERIES_OHM
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.progress import Progress, no_progress
 from cellbench.estimation.core.samples import Samples
@@ -160,7 +160,7 @@ def _battery(pack: Cell) -> list[Experiment]:
 
 
 def _scheduling(pack: Cell, log: Samples, stepped_soc: Floats, soc: Floats) -> Experiment:
-    stepped, smooth = (_parameters(pack, each) for each in (stepped_soc, soc))
+    stepped, smooth = (one_rc_parameters(pack, each) for each in (stepped_soc, soc))
     ratio = float(np.abs(np.diff(smooth[0])).max() / np.abs(np.diff(stepped[0])).max())
     return Experiment(
         Paper.TUNGA,
@@ -181,26 +181,16 @@ def _scheduling(pack: Cell, log: Samples, stepped_soc: Floats, soc: Floats) -> E
     )
 
 
-def _parameters(pack: Cell, soc: Floats) -> list[Floats]:
-    """The OCV, R0, R1 and τ at each SOC."""
-    table = pack.parameters_at(25.0)
-    rows = (OCV_V, SERIES_OHM, FIRST_PAIR, FIRST_PAIR + 1)
-    return [np.interp(soc, pack.tables.soc, table[row]) for row in rows]
-
-
 def _pulse_test(pack: Cell) -> tuple[Samples, Floats]:
     """Pulses of 10C that each take a tenth of the capacity, and the SOC that they leave."""
     pulse = np.repeat([-10.0, 0.0], [_PULSE_S, _REST_S])
     current_A = pack.capacity_Ah * np.concatenate([np.zeros(60), np.tile(pulse, _PULSES)])
-    time_s = np.arange(float(len(current_A)))
-    truth = pack.simulate(Samples(time_s, np.zeros(len(time_s)), current_A), 1.0)
-    noise_V = np.random.default_rng(0).normal(0, _NOISE_V, len(time_s))
-    return Samples(time_s, truth.voltage_V + noise_V, current_A), truth.soc
+    return noisy_log(pack, current_A, 1.0, _NOISE_V, seed=0)
 
 
 def _distances(pack: Cell, log: Samples, scheduled_soc: Floats) -> Floats:
     """His filter, whose one state is the RC pair's voltage, with parameters at that SOC."""
-    ocv_V, r0_ohm, r1_ohm, tau_s = _parameters(pack, scheduled_soc)
+    ocv_V, r0_ohm, r1_ohm, tau_s = one_rc_parameters(pack, scheduled_soc)
     pair_V, variance, slope, work = np.zeros(1), np.zeros((1, 1)), np.ones(1), np.zeros(2)
     distances = np.empty(len(log))
     for row, current_A in enumerate(log.current_A):

@@ -2,13 +2,12 @@
 
 import numpy as np
 
+from cellbench.app.papers.cell_trials import noisy_log, one_rc_parameters
 from cellbench.app.papers.experiment import Experiment, Paper, Plot
-from cellbench.estimation.cell import tables
 from cellbench.estimation.cell.file import load_cell
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.progress import Progress, no_progress
-from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.health.online_circuit import Circuits, LmsCircuit, RlsCircuit
 
 NOISE_V = 0.001
@@ -53,11 +52,9 @@ def run(progress: Progress = no_progress) -> list[Experiment]:
 
 
 def _errors(cell: Cell, current_A: Floats, title: str) -> tuple[dict[str, list[float]], Plot]:
-    time_s = np.arange(float(len(current_A)))
-    true = cell.simulate(Samples(time_s, 0 * time_s, current_A), 0.99)
-    noise_V = np.random.default_rng(1).normal(0, NOISE_V, len(time_s))
-    log = Samples(time_s, true.voltage_V + noise_V, current_A)
-    truth = _circuit_at(cell, true.soc)
+    log, soc = noisy_log(cell, current_A, 0.99, NOISE_V, seed=1)
+    ocv_V, series_ohm, rc_ohm, tau_s = one_rc_parameters(cell, soc)
+    truth, time_s = Circuits(series_ohm, rc_ohm, tau_s / rc_ohm, ocv_V), log.time_s
     scale_A = float(np.abs(current_A).max())
     found = {"LMS": LmsCircuit(1, scale_A).update(log), "RLS": RlsCircuit(1, scale_A).update(log)}
     errors = {}
@@ -66,13 +63,6 @@ def _errors(cell: Cell, current_A: Floats, title: str) -> tuple[dict[str, list[f
         errors[name] = (100 * np.median(shares[:, len(time_s) // 2 :], axis=1)).tolist()
     curves = {name: (time_s, 1000 * each.rc_ohm) for name, each in {"True": truth, **found}.items()}
     return errors, Plot(title, "Time / s", "R1 / mΩ", curves)
-
-
-def _circuit_at(cell: Cell, soc: Floats) -> Circuits:
-    rows = cell.parameters_at(tables.ROOM_TEMPERATURE_C)
-    wanted = (tables.SERIES_OHM, tables.FIRST_PAIR, tables.FIRST_PAIR + 1, tables.OCV_V)
-    series_ohm, rc_ohm, tau_s, ocv_V = (np.interp(soc, cell.tables.soc, rows[at]) for at in wanted)
-    return Circuits(series_ohm, rc_ohm, tau_s / rc_ohm, ocv_V)
 
 
 def _listed(errors: list[float]) -> str:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cellbench.app.papers.cell_trials import noisy_log
 from cellbench.app.papers.experiment import Experiment, Paper, Plot
 from cellbench.estimation.cell.file import load_cell
 from cellbench.estimation.cell.fitting.fit import fit_cell
@@ -55,7 +56,4 @@ def _mrpt(pack: Cell) -> Samples:
     """Five pulses of 10C, each a tenth of the capacity and followed by half an hour's rest."""
     pulse = np.repeat([-10.0, 0.0], [36, 1800])
     current_A = pack.capacity_Ah * np.concatenate([np.zeros(60), np.tile(pulse, 5)])
-    time_s = np.arange(float(len(current_A)))
-    voltage_V = pack.simulate(Samples(time_s, np.zeros(len(time_s)), current_A), 1.0).voltage_V
-    noise_V = np.random.default_rng(0).normal(0, 0.002, len(time_s))
-    return Samples(time_s, voltage_V + noise_V, current_A)
+    return noisy_log(pack, current_A, 1.0, 0.002, seed=0)[0]
