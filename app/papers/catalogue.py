@@ -6,7 +6,7 @@ from importlib import import_module
 
 from cellbench.app import papers
 from cellbench.app.papers.experiment import Experiment, Paper
-from cellbench.estimation.core.errors import InputError, suggest
+from cellbench.estimation.core.errors import check_known
 from cellbench.estimation.core.progress import Progress, no_progress, portion
 
 AUTHORS = tuple(paper.name.lower() for paper in Paper)
@@ -24,8 +24,7 @@ def run_experiments(
     """Those of the authors or topics named, or else all."""
     known = [*AUTHORS, *topics()]
     for name in wanted:
-        if name not in known:
-            raise InputError(f"There is no author or topic '{name}'. {suggest(name, known)}")
+        check_known("author or topic", name, known)
     chosen = [t for t in topics() if not wanted or {t, t.partition("_")[0]} & set(wanted)]
     experiments: list[Experiment] = []
     for done, topic in enumerate(chosen):

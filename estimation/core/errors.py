@@ -1,6 +1,6 @@
 """The errors whose messages are meant for the operator."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 
 
@@ -26,3 +26,8 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     if nearest:
         return f"Did you mean '{by_folded[nearest[0]]}'?"
     return f"Choose from: {', '.join(by_folded.values())}." if by_folded else ""
+
+
+def check_known(noun: str, name: object, known: Collection[str]) -> None:
+    if name not in known:
+        raise InputError(f"There is no {noun} '{name}'. {suggest(str(name), known)}")

@@ -12,7 +12,7 @@ import numpy as np
 
 from cellbench.estimation.core.alarms import AlarmKind
 from cellbench.estimation.core.arrays import Floats
-from cellbench.estimation.core.errors import InputError, suggest
+from cellbench.estimation.core.errors import InputError, check_known, suggest
 from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.switched_banks.bus import with_bank_changed
 from cellbench.estimation.switched_banks.labels import bank_count
@@ -82,8 +82,7 @@ class Fault:
     """The pack's cell or the switched bank, from 1. None is the whole battery."""
 
     def __post_init__(self) -> None:
-        if self.name not in FAULT_TYPES:
-            raise InputError(f"There is no fault '{self.name}'. {suggest(self.name, FAULT_TYPES)}")
+        check_known("fault", self.name, FAULT_TYPES)
         if problem := self._problem():
             raise InputError(f"The fault '{self.name}' {problem}.")
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from cellbench.estimation.core.errors import InputError, suggest
+from cellbench.estimation.core.errors import InputError, check_known
 from cellbench.estimation.soc.registry import ESTIMATOR_NAMES
 
 
@@ -20,10 +20,7 @@ class MonitorSettings:
     def __post_init__(self) -> None:
         object.__setattr__(self, "estimators", tuple(dict.fromkeys(self.estimators)))
         for name in self.estimators:
-            if name not in ESTIMATOR_NAMES:
-                raise InputError(
-                    f"There is no estimator '{name}'. {suggest(name, ESTIMATOR_NAMES)}"
-                )
+            check_known("estimator", name, ESTIMATOR_NAMES)
         if self.soc0 is not None and not 0 <= self.soc0 <= 1:
             raise InputError(f"The starting SOC {self.soc0:g} is not between 0 and 1.")
 

@@ -3,7 +3,7 @@
 from importlib import import_module
 
 from cellbench.estimation.cell.model import Cell
-from cellbench.estimation.core.errors import InputError, suggest
+from cellbench.estimation.core.errors import check_known
 from cellbench.estimation.soc.base import SocEstimator
 
 # Imported only when asked for, since each brings its own kernels.
@@ -26,8 +26,7 @@ DEFAULT_ESTIMATOR = "robust"
 
 def make_estimator(name: str, cell: Cell, soc0: float | None = None) -> SocEstimator:
     """`soc0` is a guess; without one, the estimator starts from the first voltage."""
-    if name not in _CLASSES:
-        raise InputError(f"There is no estimator '{name}'. {suggest(name, _CLASSES)}")
+    check_known("estimator", name, _CLASSES)
     module, _, class_name = _CLASSES[name].partition(":")
     estimator_class = getattr(import_module(f"cellbench.estimation.{module}"), class_name)
     estimator: SocEstimator = estimator_class(cell, soc0)

@@ -21,7 +21,7 @@ from cellbench.estimation.cell.fitting.survey import Survey, survey, survey_from
 from cellbench.estimation.cell.fitting.tracks import SocTrack
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.cell.tables import ROOM_TEMPERATURE_C
-from cellbench.estimation.core.errors import InputError, suggest
+from cellbench.estimation.core.errors import InputError, check_known
 from cellbench.estimation.core.progress import Progress, no_progress, portion
 from cellbench.estimation.core.samples import Samples
 
@@ -100,8 +100,7 @@ def _check_request(
         raise InputError(f"A fit takes from 1 to {MAX_LOGS} logs, and was given {logs}.")
     if not (1 <= series <= 10_000 and 1 <= parallel <= 10_000):
         raise InputError("The numbers of cells in series and in parallel must be 1 to 10000.")
-    if model not in MODELS:
-        raise InputError(f"There is no model '{model}'. {suggest(model, MODELS)}")
+    check_known("model", model, MODELS)
     if capacity_Ah is not None and model != "pulse-table":
         raise InputError("Only the pulse-table model takes a capacity. The others measure it.")
     if capacity_Ah is not None and not 0 < capacity_Ah <= 1e6:

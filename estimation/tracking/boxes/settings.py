@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cellbench.estimation.core.errors import InputError, suggest
+from cellbench.estimation.core.errors import InputError, check_known
 
 MODELS = ("constant", "damped")
 FILTERS = ("full", "one-step", "two-step", "steady-state")
@@ -60,9 +60,8 @@ class TrackerSettings:
     """How much of the shift common to all boxes is put down to the camera."""
 
     def __post_init__(self) -> None:
-        for name, choices in (("model", MODELS), ("filter", FILTERS)):
-            if (value := getattr(self, name)) not in choices:
-                raise InputError(f"There is no {name} '{value}'. {suggest(str(value), choices)}")
+        check_known("model", self.model, MODELS)
+        check_known("filter", self.filter, FILTERS)
         for name, (least, most) in RANGES.items():
             value = getattr(self, name)
             if not (isinstance(value, int | float | np.number) and least <= float(value) <= most):
@@ -113,11 +112,9 @@ TRACKERS = {
 
 def tracker_settings(tracker: str = DEFAULT_TRACKER, **changes: Any) -> TrackerSettings:
     """A named tracker, with those of `changes` that are not None."""
-    if tracker not in TRACKERS:
-        raise InputError(f"There is no tracker '{tracker}'. {suggest(tracker, TRACKERS)}")
-    known = [field.name for field in fields(TrackerSettings)]
-    for name in changes.keys() - set(known):
-        raise InputError(f"There is no setting '{name}'. {suggest(name, known)}")
+    check_known("tracker", tracker, TRACKERS)
+    for name in changes:
+        check_known("setting", name, [field.name for field in fields(TrackerSettings)])
     given = {name: value for name, value in changes.items() if value is not None}
     # Whoever names a damping means it to be used.
     implied: dict[str, Any] = {"model": "damped"} if "damping" in given else {}
