@@ -1,6 +1,5 @@
 """What every SOC estimator looks like from outside, and the groundwork that they share."""
 
-from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -52,8 +51,7 @@ def new_estimates(rows: int) -> SocEstimates:
     return SocEstimates(np.empty(rows), np.empty(rows), np.empty(rows))
 
 
-def as_findings(estimates: Sequence[Floats] | Floats) -> Findings:
-    """The first three are those of `SocEstimates`."""
+def as_findings(estimates: SocEstimates | Floats) -> Findings:
     soc, std, volts = estimates[0], estimates[1], estimates[2]
     return Findings({columns.SOC: soc, columns.SOC_STD: std, columns.PREDICTED_VOLTAGE: volts})
 

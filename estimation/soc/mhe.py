@@ -12,14 +12,13 @@ import numpy as np
 from cellbench.estimation.cell import kernels as model
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.cell.tables import FIRST_PAIR, FIRST_RC, HYSTERESIS, SOC, VALUE, Tables
-from cellbench.estimation.core.arrays import Floats, empty_arrays
+from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.core.records import Record, Records
-from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.filters import horizon as window
 from cellbench.estimation.filters.horizon import READING, Horizon, Solution
-from cellbench.estimation.soc.base import Rows
+from cellbench.estimation.soc.base import Rows, SocEstimates, new_estimates
 from cellbench.estimation.soc.ekf import reading_variance
 from cellbench.estimation.soc.prediction import Kalman, advance, interval_of
 from cellbench.estimation.soc.row_filter import RowFilter
@@ -45,15 +44,6 @@ class Path(NamedTuple):
     signals: Records[Signals]
     states: Floats
     costates: Floats
-
-
-class MheEstimates(NamedTuple):
-    soc: Floats
-    soc_std: Floats
-    predicted_V: Floats
-    fitted_V: Floats
-    """The model's voltage once the row is used. The bounds keep it from following a fault."""
-    polarisation_V: Floats
 
 
 class MheEstimator(RowFilter):
@@ -84,16 +74,12 @@ class MheEstimator(RowFilter):
         self.path = Path(Signals.array(horizon), *np.zeros((2, horizon, size)))
         self._stages = 0
 
-    def observe(self, samples: Samples, capacity_Ah: Floats | None = None) -> MheEstimates:
-        """`update`, with the further signals that a fault observer needs."""
-        return self._estimate(self._rows(samples, capacity_Ah))
-
     def _start(self, temperature_C: float) -> None:
         super()._start(temperature_C)
         self.problem.prior_state[:] = self.state
 
-    def _estimate(self, rows: Rows) -> MheEstimates:
-        found = MheEstimates(*empty_arrays(5, len(rows.dt_s)))
+    def _estimate(self, rows: Rows) -> SocEstimates:
+        found = new_estimates(len(rows.dt_s))
         memory = self._kalman, self.problem, self._solution, self.path, self._stages
         self._stages = _estimate(self._cell.tables, rows, *memory, found)
         return found
@@ -108,12 +94,12 @@ def _estimate(
     solution: Solution,
     path: Path,
     stages: int,
-    estimates: MheEstimates,
+    estimates: SocEstimates,
 ) -> int:
     """`stages` is how many of them hold a row. Returns how many do afterwards."""
     state, parameters, size = kalman.state, kalman.parameters, len(kalman.state)
     signals, states, _ = path
-    soc, soc_std, predicted_V, fitted_V, polarisation_V = estimates
+    soc, soc_std, predicted_V = estimates
     lowest, highest = problem.lower[SOC_BOUND], problem.upper[SOC_BOUND]
     for row in range(len(rows.dt_s)):
         if stages == len(states):
@@ -148,15 +134,12 @@ def _estimate(
         predicted_V[row] = model.terminal_voltage(tables, parameters, state, present_A)
 
         _optimise(tables, problem, solution, path, stages, parameters)
-        polarisation_V[row] = 0.0
         for i in range(size):
             state[i] = states[k, i]
-            polarisation_V[row] += resistances[i] * state[i]
         state[SOC] = min(max(state[SOC], lowest), highest)
         model.look_up(tables, state[SOC], temperature_C, parameters)
         soc[row] = state[SOC]
         soc_std[row] = min(math.sqrt(solution.covariance[SOC, SOC]), 0.5)
-        fitted_V[row] = model.terminal_voltage(tables, parameters, state, present_A)
     return stages
 
 

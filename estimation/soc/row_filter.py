@@ -2,7 +2,6 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 
 from cellbench.estimation.cell.kernels import look_up
 from cellbench.estimation.cell.model import Cell
@@ -28,8 +27,7 @@ class RowFilter(ABC):
         return base.as_findings(self._estimate(self._rows(samples, capacity_Ah)))
 
     @abstractmethod
-    def _estimate(self, rows: Rows) -> Sequence[Floats]:
-        """The SOC, its deviation and the predicted voltage, which other signals may follow."""
+    def _estimate(self, rows: Rows) -> base.SocEstimates: ...
 
     def _start(self, temperature_C: float) -> None:
         """Called once, when `state` holds the starting guess."""

@@ -12,7 +12,7 @@ from cellbench.estimation.cell.file import load_cell
 from cellbench.estimation.core import columns
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.samples import Samples
-from cellbench.estimation.soc.mhe import MheEstimator
+from cellbench.estimation.soc.mhe import POLARISATION_BOUND, MheEstimator
 from cellbench.estimation.soc.mmae import MmaeEkfEstimator
 from cellbench.estimation.soc.registry import make_estimator
 from tests.support.shared import measured
@@ -126,13 +126,22 @@ def test_a_polarisation_bound_keeps_the_mhe_from_absorbing_a_fault(cell):
     pliant = replace(cell, calibrated_noise=cell.noise.model_copy(update=noise))
     log, _ = pulses(cell, 0.6, rows=120, mean_C=0.0)
     log.voltage_V[60:] -= 0.9
-    free, bound = (
-        MheEstimator(pliant, 0.6, soc_range=(0.5, 1), polarisation_max_V=most_V).observe(log)
-        for most_V in (np.inf, 0.1)
-    )
-    assert np.abs(free.fitted_V - log.voltage_V)[70:].max() < 0.05
-    assert np.abs(bound.polarisation_V).max() == pytest.approx(0.1, abs=1e-7)
-    assert (bound.fitted_V - log.voltage_V)[70:].min() > 0.5
+
+    def misses_and_polarisations_V(most_V):
+        estimator = MheEstimator(pliant, 0.6, soc_range=(0.5, 1), polarisation_max_V=most_V)
+        state, parameters = estimator.state, cell.tables.new_parameters()
+        estimator.update(log[:70])
+        for row in log[70:].blocks(1):
+            estimator.update(row)
+            kernels.look_up(cell.tables, state[0], 25.0, parameters)
+            fitted_V = kernels.terminal_voltage(cell.tables, parameters, state, row.current_A[0])
+            resistances = estimator.problem.slopes[-1, POLARISATION_BOUND]
+            yield fitted_V - row.voltage_V[0], resistances @ state
+
+    free, bound = (np.array(list(misses_and_polarisations_V(most))) for most in (np.inf, 0.1))
+    assert np.abs(free[:, 0]).max() < 0.05
+    assert np.abs(bound[:, 1]).max() == pytest.approx(0.1, abs=1e-7)
+    assert bound[:, 0].min() > 0.5
 
 
 def test_impossible_mhe_settings_are_refused(cell):
