@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -63,17 +64,20 @@ def run(progress: Progress = no_progress) -> list[Experiment]:
     return [*_between(between), *_below(below), _refined(cell, between), _baselines(cell)]
 
 
-def _design(cell: Cell, grid_Ah: Floats, spread_Ah: float = 0.0) -> Design:
+def _filter(
+    cell: Cell, guess: float, grid_Ah: Floats, spread_Ah: float = 0.0, dual: bool = False
+) -> CapacityFilter:
     """As in the thesis: a correction at every row, a model that is exact, and no fade."""
-    grid, spread = (grid_Ah / cell.capacity_Ah).tolist(), spread_Ah / cell.capacity_Ah
-    return Design(grid, spread, fade_std=0, period_s=1, exact_resistance=True)
+    spread = spread_Ah / cell.capacity_Ah
+    design = Design(spread=spread, fade_std=0, period_s=1, dual=dual, exact_resistance=True)
+    return CapacityFilter(cell, guess, grid_Ah / cell.capacity_Ah, design)
 
 
 def _trial(cell: Cell, capacity_Ah: float, soc0: float, guess: float, seed: int) -> _Trial:
     current_A = cell.capacity_Ah / 3
     drive_A = np.full(math.ceil(3600 * (soc0 - 0.01) * capacity_Ah / current_A), -current_A)
     log, soc = noisy_log(cell.with_capacity(capacity_Ah), drive_A, soc0, NOISE_V, seed)
-    found = CapacityFilter(cell, guess, _design(cell, GRID_AH)).estimate(log).mixture
+    found = _filter(cell, guess, GRID_AH).estimate(log).mixture
     soc_error = 100 * float(np.mean(np.abs(found.soc - soc)))
     return _Trial(log, found.probabilities, soc_error)
 
@@ -136,13 +140,9 @@ def _times(table: str, published_s: list[float], trials: list[_Trial]) -> Experi
     return Experiment(Paper.SU, name, published_s, measured_s, agrees, criterion, "s", _TOO_SOON)
 
 
-def _capacity_Ah(cell: Cell, log: Samples, guess: float, design: Design) -> Floats:
-    return CapacityFilter(cell, guess, design).update(log).columns[columns.CAPACITY]
-
-
 def _refined(cell: Cell, trials: list[_Trial]) -> Experiment:
-    design = _design(cell, GRID_AH, spread_Ah=0.1 / 3)
-    found_Ah = [float(_capacity_Ah(cell, each.log, 1.0, design)[-1]) for each in trials]
+    found = [_filter(cell, 1.0, GRID_AH, spread_Ah=0.1 / 3).update(each.log) for each in trials]
+    found_Ah = [float(each.columns[columns.CAPACITY][-1]) for each in found]
     stuck_Ah = [trial.winner_Ah for trial in trials]
     errors_Ah = [float(np.mean(np.abs(each - BETWEEN_AH))) for each in (found_Ah, stuck_Ah)]
     return Experiment(
@@ -160,9 +160,9 @@ def _refined(cell: Cell, trials: list[_Trial]) -> Experiment:
 def _baselines(cell: Cell) -> Experiment:
     truth_Ah = 2.8
     log = _trial(cell, truth_Ah, 0.99, 0.5, seed=0).log
-    joint = _design(cell, np.array([cell.capacity_Ah]), spread_Ah=0.5)
-    designs = {"Bank": _design(cell, GRID_AH), "Dual": joint._replace(dual=True), "Joint": joint}
-    found_Ah = {name: _capacity_Ah(cell, log, 0.5, design) for name, design in designs.items()}
+    one = partial(_filter, cell, 0.5, np.array([cell.capacity_Ah]), spread_Ah=0.5)
+    filters = {"Bank": _filter(cell, 0.5, GRID_AH), "Dual": one(dual=True), "Joint": one()}
+    found_Ah = {name: each.update(log).columns[columns.CAPACITY] for name, each in filters.items()}
     last_Ah = [float(each[-1]) for each in found_Ah.values()]
     curves = {name: (log.time_s, each) for name, each in found_Ah.items()}
     return Experiment(

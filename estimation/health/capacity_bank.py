@@ -22,8 +22,7 @@ _SPREAD = _SPACING / 3
 # Evidence lasts about three cycles, so that the ensemble follows a fading cell.
 _FORGETTING = 1 / 6
 _DESIGN = Design(
-    labels.SOH_GRID,
-    _SPREAD,
+    spread=_SPREAD,
     fade_std=_SPREAD * math.sqrt(2 * _FORGETTING),
     pull=_FORGETTING,
     forgetting=_FORGETTING,
@@ -32,7 +31,7 @@ _DESIGN = Design(
 
 class CapacityBank(CapacityFilter):
     def __init__(self, cell: Cell, soc0: float | None = None) -> None:
-        super().__init__(cell, soc0, _DESIGN)
+        super().__init__(cell, soc0, np.array(labels.SOH_GRID), _DESIGN)
         self._outside = Latch()
 
     def update(self, samples: Samples, capacity_Ah: Floats | None = None) -> Findings:

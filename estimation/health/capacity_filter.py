@@ -1,4 +1,4 @@
-"""What `capacity-bank`, the joint EKF and the dual EKF have in common."""
+"""Estimators of SOC and capacity at once: an ensemble of any design, and two of one filter."""
 
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ from cellbench.estimation.health.lasting_errors import Errors, LastingErrors
 from cellbench.estimation.health.resistance_tracker import ResistanceTracker
 from cellbench.estimation.logs.timeline import Intervals, Timeline
 
-UNKNOWN_CAPACITY_STD = 0.15
+_UNKNOWN_CAPACITY_STD = 0.15
 
 
 class Estimates(NamedTuple):
@@ -33,13 +33,13 @@ class Estimates(NamedTuple):
 class CapacityFilter:
     """An SOC estimator that finds the capacity itself."""
 
-    def __init__(self, cell: Cell, soc0: float | None, design: Design) -> None:
+    def __init__(self, cell: Cell, soc0: float | None, grid: Floats, design: Design) -> None:
         self.cell = cell
         self._timeline = Timeline(cell.capacity_Ah)
         self._lasting = LastingErrors(cell)
         self._counter = CapacityCounter(cell)
         self._resistance = ResistanceTracker(cell)
-        self._ensemble = new_ensemble(cell, soc0, design)
+        self._ensemble = new_ensemble(cell, soc0, grid, design)
 
     def update(self, samples: Samples, capacity_Ah: Floats | None = None) -> Findings:
         """`capacity_Ah` is not used."""
@@ -68,3 +68,17 @@ class CapacityFilter:
             labels.SOH: mixture.soh,
             labels.RESISTANCE: estimates.resistance_ohm,
         }
+
+
+class JointEkf(CapacityFilter):
+    """SOC and capacity in one state."""
+
+    def __init__(self, cell: Cell, soc0: float | None = None) -> None:
+        super().__init__(cell, soc0, np.ones(1), Design(spread=_UNKNOWN_CAPACITY_STD))
+
+
+class DualEkf(CapacityFilter):
+    """One filter for the SOC and one for the capacity."""
+
+    def __init__(self, cell: Cell, soc0: float | None = None) -> None:
+        super().__init__(cell, soc0, np.ones(1), Design(spread=_UNKNOWN_CAPACITY_STD, dual=True))

@@ -16,8 +16,8 @@ _CLASSES = {
     "mmae": "soc.mmae:MmaeEstimator",
     "mmae-ekf": "soc.mmae:MmaeEkfEstimator",
     "capacity-bank": "health.capacity_bank:CapacityBank",
-    "joint-ekf": "health.joint_ekf:JointEkf",
-    "dual-ekf": "health.dual_ekf:DualEkf",
+    "joint-ekf": "health.capacity_filter:JointEkf",
+    "dual-ekf": "health.capacity_filter:DualEkf",
 }
 
 ESTIMATOR_NAMES = tuple(_CLASSES)

@@ -57,7 +57,8 @@ def correct(
     common_V = slopes[RESISTANCE] + parameters[VALUE, HYSTERESIS_V] * circuit[HYSTERESIS]
     shared.edge_V = max(shared.edge_V, abs(slopes[RESISTANCE] - fuller_V))
     doubted = (_EDGE_SHARE * shared.edge_V) ** 2 + (_LOAD_SHARE * slopes[RESISTANCE]) ** 2
-    white = tables.voltage_noise_V**2 + lasting + shared.distrust * doubted
+    distrust = 0.0 if shared.design.exact_resistance else 1.0
+    white = tables.voltage_noise_V**2 + lasting + distrust * doubted
     # A reading far from the ensemble's prediction is more likely a glitch than news.
     surprise = ((volts - predicted_V) / _OUTLIER) ** 2
     sags = volts < predicted_V and surprise > lasting
@@ -79,7 +80,7 @@ def correct(
             miss_V -= slopes[index] * state[index]
         variance = update_scalar(state, covariance, slopes, miss_V, white + bend_V**2, shared.work)
         member.log_weight -= 0.5 * miss_V**2 / variance
-        if shared.dual:
+        if shared.design.dual:
             _correct_capacity_apart(member, shared, miss_V, variance)
         state[FASTER] = min(max(state[FASTER], -0.5), 4.0)
         state[RESISTANCE] = min(max(state[RESISTANCE], -0.9), 20.0)

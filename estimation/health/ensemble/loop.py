@@ -66,7 +66,7 @@ def run_ensemble(
         starting = usable and not shared.soc_known
         has_count = counts.sure[row] and math.isfinite(counts.soh[row])
         counted, shared.count_used = has_count and not shared.count_used, has_count
-        if starting or counted or shared.waited_s >= max(shared.period_s, 1e-9):
+        if starting or counted or shared.waited_s >= max(shared.design.period_s, 1e-9):
             predict(tables, members, shared)
             if starting:
                 start(tables, ensemble, volts, amps, celsius)

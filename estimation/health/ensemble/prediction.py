@@ -29,17 +29,17 @@ _EDGE_LASTS_S = 600.0
 
 @kernel
 def predict(tables: Tables, members: Records[Member], shared: Shared) -> None:
-    decay, noise = shared.decay, shared.noise
+    design, decay, noise = shared.design, shared.decay, shared.noise
     waited_s, passed = shared.waited_s, shared.passed
     decay[SOC] = decay[RESISTANCE] = 1.0
-    decay[FASTER] = math.exp(-shared.pull * passed)
+    decay[FASTER] = math.exp(-design.pull * passed)
     decay[FAST_ERROR] = math.exp(-waited_s / tables.correlation_s)
     decay[SLOW_ERROR] = math.exp(-passed / _SLOW_ERROR_SPAN - waited_s / _SLOW_ERROR_S)
     noise[SOC] = waited_s * (tables.current_noise_A / (3600.0 * shared.capacity_Ah)) ** 2
     # Unread current may be 1C, and steady for a quarter of an hour.
     noise[SOC] += _COUNTING_STD**2 * passed + min(shared.blind_s * 900.0 / 3600.0**2, 0.1)
-    noise[FASTER] = 0.0 if shared.dual else shared.fade_std**2 * passed
-    noise[RESISTANCE] = (shared.distrust * _RESISTANCE_DRIFT) ** 2 * passed
+    noise[FASTER] = 0.0 if design.dual else design.fade_std**2 * passed
+    noise[RESISTANCE] = 0.0 if design.exact_resistance else _RESISTANCE_DRIFT**2 * passed
     # An error beyond its calibrated size widens that size, and is rescaled to match.
     growth = max(shared.slow_error**2, 1.0)
     shared.misfit = 1.0 + (growth * shared.misfit - 1.0) * math.exp(-passed / _MISFIT_SPAN)
@@ -48,7 +48,7 @@ def predict(tables: Tables, members: Records[Member], shared: Shared) -> None:
     noise[FAST_ERROR] = 1.0 - decay[FAST_ERROR] ** 2
     noise[SLOW_ERROR] = 1.0 - decay[SLOW_ERROR] ** 2
     shared.edge_V *= math.exp(-waited_s / _EDGE_LASTS_S)
-    kept = math.exp(-shared.forgetting * passed)
+    kept = math.exp(-design.forgetting * passed)
     for member in members:
         state, covariance = member.state, member.covariance
         moved = shared.moved / member.grid
@@ -60,9 +60,9 @@ def predict(tables: Tables, members: Records[Member], shared: Shared) -> None:
             state[index] *= decay[index]
         predict_diagonal(covariance, decay, noise)
         member.log_weight *= kept
-    if shared.dual:
+    if design.dual:
         shared.sensitivity[SOC] += shared.moved
-        shared.dual_variance += shared.fade_std**2 * passed
+        shared.dual_variance += design.fade_std**2 * passed
         for index in range(STATES):
             shared.sensitivity[index] *= decay[index]
     shared.waited_s = shared.moved = shared.passed = shared.blind_s = 0.0

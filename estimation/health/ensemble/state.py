@@ -6,7 +6,6 @@ The RC currents and the hysteresis follow from the current alone, so the filters
 """
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,11 +27,9 @@ FADE_STD = 0.007
 _RESISTANCE_STD = 0.2
 
 
-class Design(NamedTuple):
-    grid: Sequence[float]
-    """Each filter's first capacity, as a share of the cell file's."""
-    spread: float
-    """How far each may move from there: a σ, as a share of the cell file's capacity."""
+class Design(Record):
+    spread: float = 0.0
+    """How far a filter may move from its grid value: a σ, in the grid's units."""
     fade_std: float = FADE_STD
     pull: float = 0.0
     """The rate, per capacity passed, at which a filter returns to its grid value."""
@@ -59,14 +56,7 @@ class Shared(Record):
     capacity_Ah: float
     guess: float
     """At the SOC. NaN if there is none, and after the first reading or a gap."""
-    # As in `Design`.
-    fade_std: float
-    pull: float
-    forgetting: float
-    period_s: float
-    dual: bool
-    distrust: float
-    """1, or 0 if the model's resistances are exact."""
+    design: Design = Design()
     # Since the last correction: time, SOC moved and its magnitude on the cell file's capacity,
     # and time without a current reading.
     waited_s: float = 0.0
@@ -108,9 +98,9 @@ class CapacityEnsemble(NamedTuple):
     """How wrong `circuit` may still be because its start was unknown."""
 
 
-def new_ensemble(cell: Cell, soc0: float | None, design: Design) -> CapacityEnsemble:
-    grid, soc = np.array(design.grid, dtype=np.float64), 0.5 if soc0 is None else soc0
-    members = Member.array(len(grid))
+def new_ensemble(cell: Cell, soc0: float | None, grid: Floats, design: Design) -> CapacityEnsemble:
+    """`grid` has each filter's first capacity, as a share of the cell file's."""
+    members, soc = Member.array(len(grid)), 0.5 if soc0 is None else soc0
     for member, share, variance in zip(members, grid, (design.spread / grid) ** 2, strict=True):
         member.grid, member.probability, member.state[SOC] = share, 1 / len(grid), soc
         member.covariance[FASTER, FASTER] = 0.0 if design.dual else variance
@@ -119,12 +109,7 @@ def new_ensemble(cell: Cell, soc0: float | None, design: Design) -> CapacityEnse
     shared = Shared(
         capacity_Ah=cell.capacity_Ah,
         guess=math.nan if soc0 is None else soc0,
-        fade_std=design.fade_std,
-        pull=design.pull,
-        forgetting=design.forgetting,
-        period_s=design.period_s,
-        dual=design.dual,
-        distrust=float(not design.exact_resistance),
+        design=design,
         dual_variance=design.spread**2 if design.dual else 0.0,
         soh=float(grid.mean()),
         soh_std=math.hypot(grid.std(), design.spread),

@@ -13,8 +13,7 @@ from cellbench.estimation.core.alarms import AlarmKind
 from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.health import labels
 from cellbench.estimation.health.capacity_bank import CapacityBank
-from cellbench.estimation.health.dual_ekf import DualEkf
-from cellbench.estimation.health.joint_ekf import JointEkf
+from cellbench.estimation.health.capacity_filter import DualEkf, JointEkf
 from cellbench.estimation.health.monitor import HealthMonitor
 from tests.support.cycling import TOY_CELL, fading_log, toy_log
 
