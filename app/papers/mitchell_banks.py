@@ -73,9 +73,8 @@ def _trials(schedule: Sequence[Spell], probing: Probing | None) -> list[Trial]:
 def _verdict(
     cell: Cell, log: Samples, bank: int, name: str, constrained: bool = True
 ) -> BankVerdict:
-    return BankDiagnosis(cell, [name], constrained=constrained).update(bank_samples(log, bank))[
-        name
-    ]
+    diagnosis = BankDiagnosis(cell, [name], constrained=constrained)
+    return diagnosis.update(bank_samples(log, bank))[name]
 
 
 def _flags(cell: Cell, log: Samples, name: str, constrained: bool = True) -> Bools:

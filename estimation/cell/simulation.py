@@ -5,13 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellbench.estimation.cell.kernels import (
-    RunningModel,
-    look_up,
-    start_model,
-    step,
-    terminal_voltage,
-)
+from cellbench.estimation.cell import kernels as model
+from cellbench.estimation.cell.kernels import RunningModel
 from cellbench.estimation.cell.tables import SOC, Tables
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.jit import kernel
@@ -29,7 +24,7 @@ def simulate(
 ) -> Simulation:
     """The cell starts relaxed, and rests through gaps and where the current is missing."""
     intervals = Timeline(capacity_Ah).advance(samples)
-    running = start_model(tables, soc0, hysteresis0)
+    running = model.start_model(tables, soc0, hysteresis0)
     result = Simulation(np.empty(len(samples)), np.empty(len(samples)))
     _run(tables, float(capacity_Ah), intervals, samples.current_A, running, result)
     return result
@@ -49,9 +44,9 @@ def _run(
     soc, voltage_V = result
     for row in range(len(dt_s)):
         if row == 0:
-            look_up(tables, state[SOC], temperature_C[row], parameters)
+            model.look_up(tables, state[SOC], temperature_C[row], parameters)
         flowed = current_A[row] if math.isfinite(current_A[row]) and not gap[row] else 0.0
-        step(tables, parameters, state, flowed, dt_s[row], capacity_Ah, decay)
-        look_up(tables, state[SOC], temperature_C[row], parameters)
+        model.step(tables, parameters, state, flowed, dt_s[row], capacity_Ah, decay)
+        model.look_up(tables, state[SOC], temperature_C[row], parameters)
         soc[row] = state[SOC]
-        voltage_V[row] = terminal_voltage(tables, parameters, state, current_A[row])
+        voltage_V[row] = model.terminal_voltage(tables, parameters, state, current_A[row])

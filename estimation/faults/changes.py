@@ -53,18 +53,11 @@ class SuddenChange:
 
 def likeliest_changes(sudden: Untyped) -> list[SuddenChange]:
     """The hypotheses that the data cannot tell from the best one, which comes first."""
-    ratios = sudden.ratios
-    changes = [
-        SuddenChange(
-            each,
-            slot,
-            fault_size(ratios, slot, each),
-            ratios.score[slot, each],
-            ratios.onset_s[slot],
-        )
-        for each, slot in enumerate(sudden.best_slot.tolist())
-        if sudden.best_score[each] > 0
-    ]
+    ratios, changes = sudden.ratios, []
+    for each, slot in enumerate(sudden.best_slot.tolist()):
+        if sudden.best_score[each] > 0:
+            size, score = fault_size(ratios, slot, each), ratios.score[slot, each]
+            changes.append(SuddenChange(each, slot, size, score, ratios.onset_s[slot]))
     changes.sort(key=lambda change: -change.score * CREDENCE[change.hypothesis])
     # The model's own error grows with the fault, and so must the margin.
     least = 0.9 * changes[0].score - DECISIVE

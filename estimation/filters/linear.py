@@ -57,12 +57,7 @@ def checked_fading(fading: float) -> float:
 
 @kernel
 def predict(
-    state: Floats,
-    covariance: Floats,
-    transition: Floats,
-    push: Floats,
-    noise: Floats,
-    work: Floats,
+    state: Floats, covariance: Floats, transition: Floats, push: Floats, noise: Floats, work: Floats
 ) -> None:
     """x ← F x + `push` and P ← F P Fᵀ + Q, in place. `work` is as long as the state."""
     size = len(state)

@@ -2,13 +2,8 @@
 
 import math
 
-from cellbench.estimation.cell.kernels import (
-    RunningModel,
-    look_up,
-    start_model,
-    step,
-    terminal_voltage,
-)
+from cellbench.estimation.cell import kernels as model
+from cellbench.estimation.cell.kernels import RunningModel
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.cell.tables import SOC, Tables
 from cellbench.estimation.core.arrays import Floats
@@ -37,7 +32,7 @@ class CoulombCounter:
     def __init__(self, cell: Cell, soc0: float | None = None) -> None:
         self._cell = cell
         self._timeline = Timeline(cell.capacity_Ah)
-        self._running = start_model(cell.tables, base.checked_guess(soc0))
+        self._running = model.start_model(cell.tables, base.checked_guess(soc0))
         self._doubts = _Doubts()
 
     def update(self, samples: Samples, capacity_Ah: Floats | None = None) -> Findings:
@@ -70,12 +65,12 @@ def _count(
             doubts.unseen += GAP_C_RATE * hours
         doubts.drift += tables.current_offset_A * hours / capacity_Ah[row]
         doubts.moved += flowed_A * hours / capacity_Ah[row]
-        look_up(tables, state[SOC], temperature_C[row], parameters)
-        step(tables, parameters, state, flowed_A, dt_s[row], capacity_Ah[row], decay)
+        model.look_up(tables, state[SOC], temperature_C[row], parameters)
+        model.step(tables, parameters, state, flowed_A, dt_s[row], capacity_Ah[row], decay)
         state[SOC] = min(max(state[SOC], 0.0), 1.0)
-        look_up(tables, state[SOC], temperature_C[row], parameters)
+        model.look_up(tables, state[SOC], temperature_C[row], parameters)
         variance = _START_STD**2 + (_CAPACITY_STD * doubts.moved) ** 2
         variance += doubts.drift**2 + doubts.unseen**2
         estimates.soc[row] = state[SOC]
         estimates.soc_std[row] = min(math.sqrt(variance), 0.5)
-        estimates.predicted_V[row] = terminal_voltage(tables, parameters, state, present_A)
+        estimates.predicted_V[row] = model.terminal_voltage(tables, parameters, state, present_A)

@@ -22,7 +22,7 @@ from cellbench.estimation.soc.base import GAP_C_RATE, GUESS_STD, Rows
 from cellbench.estimation.soc.robust import tally as t
 from cellbench.estimation.soc.robust import window as w
 from cellbench.estimation.soc.robust.assumptions import STATES, Assumptions, assumptions_for
-from cellbench.estimation.soc.robust.hypotheses import RobustEnsemble, empty_ensemble, seed
+from cellbench.estimation.soc.robust.hypotheses import Ensemble, empty_ensemble, seed
 from cellbench.estimation.soc.robust.review import Scratch, review
 from cellbench.estimation.soc.robust.sizes import SIZES
 
@@ -99,25 +99,15 @@ class RobustEstimator:
 
     def _follow(self, rows: Rows, first: int, estimates: Floats) -> int:
         carried = self._circuit, self._memory, self._window, self._tally, self._parameters
-        tables, scratch = self._cell.tables, self._scratch
-        return _follow(
-            tables,
-            self._assumed,
-            self.ensemble,
-            carried,
-            rows,
-            first,
-            self._decay,
-            scratch,
-            estimates,
-        )
+        held = self._cell.tables, self._assumed, self.ensemble, carried
+        return _follow(*held, rows, first, self._decay, self._scratch, estimates)
 
 
 @kernel
 def _follow(
     tables: Tables,
     assumed: Assumptions,
-    ensemble: RobustEnsemble,
+    ensemble: Ensemble,
     carried: tuple[Floats, Floats, Floats, Floats, Floats],
     rows: Rows,
     first: int,

@@ -40,25 +40,20 @@ _SLOTS = 128
 _NEGLIGIBLE = 1e-7
 
 
-class RobustEnsemble(NamedTuple):
+class Ensemble(NamedTuple):
     weights: Floats
     states: Floats
     covariances: Floats
 
 
-def empty_ensemble() -> RobustEnsemble:
-    return RobustEnsemble(
+def empty_ensemble() -> Ensemble:
+    return Ensemble(
         np.zeros(_SLOTS), np.zeros((_SLOTS, STATES)), np.zeros((_SLOTS, STATES, STATES))
     )
 
 
 def seed(
-    ensemble: RobustEnsemble,
-    guess: float,
-    spread: float,
-    trust: float,
-    c_rate: float,
-    efficiency: float,
+    ensemble: Ensemble, guess: float, spread: float, trust: float, c_rate: float, efficiency: float
 ) -> None:
     """Start afresh, with every combination of an SOC, a sensor and a past.
 

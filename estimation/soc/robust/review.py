@@ -11,7 +11,7 @@ from cellbench.estimation.soc.robust import hypotheses, sensor, update
 from cellbench.estimation.soc.robust import tally as t
 from cellbench.estimation.soc.robust import window as w
 from cellbench.estimation.soc.robust.assumptions import FAST_RESISTANCE_ERROR, SOC, Assumptions
-from cellbench.estimation.soc.robust.hypotheses import RobustEnsemble
+from cellbench.estimation.soc.robust.hypotheses import Ensemble
 from cellbench.estimation.soc.robust.sizes import note_resistance, size_errors
 
 
@@ -30,7 +30,7 @@ class Scratch(NamedTuple):
 def review(
     tables: Tables,
     assumed: Assumptions,
-    ensemble: RobustEnsemble,
+    ensemble: Ensemble,
     parameters: Floats,
     window: Floats,
     temperature_C: float,

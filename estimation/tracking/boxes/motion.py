@@ -12,15 +12,9 @@ from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.filters.kernels import predict_diagonal, update_scalar
 from cellbench.estimation.filters.linear import predict
+from cellbench.estimation.tracking.boxes import records
 from cellbench.estimation.tracking.boxes.overlap import SMALLEST_PIXELS, Rectangle, rectangle
-from cellbench.estimation.tracking.boxes.records import (
-    FULL,
-    ONE_STEP,
-    STEADY_STATE,
-    BoxTrack,
-    TrackerPlan,
-    Tracks,
-)
+from cellbench.estimation.tracking.boxes.records import BoxTrack, TrackerPlan, Tracks
 
 START_VARIANCES = (4.0, 1.5625)
 """Of position and velocity, as in ByteTrack."""
@@ -55,14 +49,14 @@ def predict_motion(tracks: Tracks, plan: TrackerPlan) -> None:
         transition, noise = plan.transition[axis], plan.noise[axis]
         for track in tracks:
             state = track.state[axis]
-            if plan.form == FULL:
+            if plan.form == records.FULL:
                 predict(state, track.covariance[axis], transition, no_push, noise, work)
-            elif plan.form == ONE_STEP and track.hits + track.missed == 1:
+            elif plan.form == records.ONE_STEP and track.hits + track.missed == 1:
                 continue
             else:
                 state[1] *= transition[1, 1]
                 state[0] += state[1]
-                if plan.form != STEADY_STATE:
+                if plan.form != records.STEADY_STATE:
                     spread = track.velocity_covariance[axis]
                     predict_diagonal(spread, transition[1, 1:], noise[1, 1:])
 
@@ -76,14 +70,14 @@ def correct_motion(tracks: Tracks, rectangles: Floats, scores: Floats, plan: Tra
         for axis in range(4 if row >= 0 else 0):
             state = track.state[axis]
             miss = coordinate(rectangle(rectangles, row), axis) - state[0]
-            if plan.form == FULL:
+            if plan.form == records.FULL:
                 doubt = 1.0 - min(max(scores[row], 0.0), 1.0)
                 variance = 1.0 + plan.doubt * doubt * doubt
                 update_scalar(state, track.covariance[axis], slopes, miss, variance, work)
                 continue
             state[0] += miss
             # After a gap, the miss has built up over all of its frames.
-            if plan.form == STEADY_STATE:
+            if plan.form == records.STEADY_STATE:
                 state[1] += plan.steady_gain[axis] * miss / frames
             else:
                 spread, variance = track.velocity_covariance[axis], plan.step_variance[axis]
