@@ -10,6 +10,8 @@ from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.samples import Samples
 
+TUNGA_PULSE_S = 36
+
 
 def noisy_log(
     cell: Cell, current_A: Floats, soc0: float, noise_V: float, seed: int | np.random.Generator
@@ -19,6 +21,13 @@ def noisy_log(
     soc, voltage_V = cell.simulate(Samples(time_s, 0 * time_s, current_A), soc0)
     voltage_V += np.random.default_rng(seed).normal(0, noise_V, len(time_s))
     return Samples(time_s, voltage_V, current_A), soc
+
+
+def tunga_pulse_test(pack: Cell, pulses: int, noise_V: float) -> tuple[Samples, Floats]:
+    """Pulses of 10C, each a tenth of the capacity and followed by half an hour's rest."""
+    pulse = np.repeat([-10.0, 0.0], [TUNGA_PULSE_S, 1800])
+    current_A = pack.capacity_Ah * np.concatenate([np.zeros(60), np.tile(pulse, pulses)])
+    return noisy_log(pack, current_A, 1.0, noise_V, seed=0)
 
 
 def exact_su_cell(noise_V: float) -> Cell:

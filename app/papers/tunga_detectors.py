@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cellbench.app.papers.cell_trials import noisy_log, one_rc_parameters
+from cellbench.app.papers.cell_trials import TUNGA_PULSE_S, one_rc_parameters, tunga_pulse_test
 from cellbench.app.papers.experiment import Experiment, Figure, Paper, Plot
 from cellbench.estimation.cell.file import load_cell
 from cellbench.estimation.cell.model import Cell
@@ -26,7 +26,6 @@ _THRESHOLDS = {
 }
 _RATE = 0.01
 _NOISE_V, _PROCESS_V = 0.01, 0.0002
-_PULSE_S, _REST_S, _PULSES = 36, 1800, 4
 _NOTE = (
     "His logs and variances are not published. Ours is his test simulated from Table 5.1, down "
     "to its last row, with 10 mV of noise. The interpolating filter therefore has the true model, "
@@ -90,10 +89,10 @@ def _window_lengths() -> Experiment:
 
 
 def _battery(pack: Cell) -> list[Experiment]:
-    log, soc = _pulse_test(pack)
+    log, soc = tunga_pulse_test(pack, pulses=4, noise_V=_NOISE_V)
     loaded, begun = log.current_A < 0, soc < 1
     threshold = chi_squared_threshold(_RATE)
-    last_pulse_s = float(log.time_s[loaded][-_PULSE_S])
+    last_pulse_s = float(log.time_s[loaded][-TUNGA_PULSE_S])
     zeroed = Fault("voltage_dropout", start_s=last_pulse_s + 3, duration_s=30)
     fixed = _distances(pack, log, np.ones(len(log)))
     stepped_soc = np.floor(np.round(10 * soc, 6)) / 10
@@ -179,13 +178,6 @@ def _scheduling(pack: Cell, log: Samples, stepped_soc: Floats, soc: Floats) -> E
             for row, label in enumerate(("OCV / V", "R0 / Ω", "R1 / Ω", "τ / s"))
         ],
     )
-
-
-def _pulse_test(pack: Cell) -> tuple[Samples, Floats]:
-    """Pulses of 10C that each take a tenth of the capacity, and the SOC that they leave."""
-    pulse = np.repeat([-10.0, 0.0], [_PULSE_S, _REST_S])
-    current_A = pack.capacity_Ah * np.concatenate([np.zeros(60), np.tile(pulse, _PULSES)])
-    return noisy_log(pack, current_A, 1.0, _NOISE_V, seed=0)
 
 
 def _distances(pack: Cell, log: Samples, scheduled_soc: Floats) -> Floats:

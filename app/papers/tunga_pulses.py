@@ -2,13 +2,11 @@
 
 import numpy as np
 
-from cellbench.app.papers.cell_trials import noisy_log
+from cellbench.app.papers.cell_trials import tunga_pulse_test
 from cellbench.app.papers.experiment import Experiment, Paper, Plot
 from cellbench.estimation.cell.file import load_cell
 from cellbench.estimation.cell.fitting.fit import fit_cell
-from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.core.progress import Progress, no_progress
-from cellbench.estimation.core.samples import Samples
 
 # Table 5.1 at 90, 80, 70 and 60 %, where the first four pulses end: field, unit, tolerance, values.
 _TABLE = {
@@ -25,7 +23,7 @@ _NOTE = (
 
 def run(progress: Progress = no_progress) -> list[Experiment]:
     pack = load_cell("tunga-3s")
-    log = _mrpt(pack)
+    log, _ = tunga_pulse_test(pack, pulses=5, noise_V=0.002)
     result = fit_cell(
         {"mRPT": log}, progress=progress, model="pulse-table", capacity_Ah=pack.capacity_Ah
     )
@@ -50,10 +48,3 @@ def run(progress: Progress = no_progress) -> list[Experiment]:
             )
         )
     return experiments
-
-
-def _mrpt(pack: Cell) -> Samples:
-    """Five pulses of 10C, each a tenth of the capacity and followed by half an hour's rest."""
-    pulse = np.repeat([-10.0, 0.0], [36, 1800])
-    current_A = pack.capacity_Ah * np.concatenate([np.zeros(60), np.tile(pulse, 5)])
-    return noisy_log(pack, current_A, 1.0, 0.002, seed=0)[0]

@@ -36,7 +36,8 @@ class _Dense(Record):
     covariance: Floats = np.zeros((2, 2))
     process_per_s: Floats = np.zeros(2)
     reading_variance: float
-    gain: Floats = np.zeros(2)
+    work: Floats = np.zeros(4)
+    """Of `update_scalar`, so it begins with the last gain."""
     readings: int = 0
     """How many have been used."""
 
@@ -100,7 +101,7 @@ def _filter(
     plain_factors: Floats,
     estimates: StringEstimates,
 ) -> None:
-    decay, process, slopes, work = np.ones(2), np.ones(2), np.ones(2), np.empty(4)
+    decay, process, slopes = np.ones(2), np.ones(2), np.ones(2)
     soc, ocv_slopes, count, state = string.soc, string.ocv_slopes, len(string.soc), dense.state
     written, balanced_factors = estimates.soc, np.empty(count)
     for row in range(len(inputs.dt_s)):
@@ -121,7 +122,7 @@ def _filter(
         slopes[_SOC] = slope / count
         innovation_V = (inputs.voltage_V[row] - predicted_V) / count
         if math.isfinite(innovation_V):
-            _correct(dense, window, slopes, innovation_V, reading_variance, work)
+            _correct(dense, window, slopes, innovation_V, reading_variance)
         for cell in range(count):
             soc[cell] = min(max(soc[cell] + factors[cell] * state[_SOC], 0.0), 1.0)
             written[row, cell] = soc[cell]
@@ -141,21 +142,15 @@ def _predict(dense: _Dense, window: _Window, decay: Floats, process: Floats, dt_
     for squares in window:
         innovations += squares.innovation / len(window)
         residuals += squares.residual / len(window)
-    add_input_noise(dense.covariance, dense.gain, innovations)
+    add_input_noise(dense.covariance, dense.work[:2], innovations)
     return max(residuals, _LEAST_VARIANCE_SHARE * dense.reading_variance)
 
 
 @kernel
 def _correct(
-    dense: _Dense,
-    window: _Window,
-    slopes: Floats,
-    innovation_V: float,
-    variance: float,
-    work: Floats,
+    dense: _Dense, window: _Window, slopes: Floats, innovation_V: float, variance: float
 ) -> None:
-    total = update_scalar(dense.state, dense.covariance, slopes, innovation_V, variance, work)
-    dense.gain[_SOC], dense.gain[_POLARISATION] = work[_SOC], work[_POLARISATION]
+    total = update_scalar(dense.state, dense.covariance, slopes, innovation_V, variance, dense.work)
     if len(window):
         squares, unexplained = window[dense.readings % len(window)], variance / total
         squares.innovation = innovation_V**2

@@ -52,7 +52,7 @@ def new_estimates(rows: int) -> SocEstimates:
 
 
 def as_findings(estimates: SocEstimates | Floats) -> Findings:
-    soc, std, volts = estimates[0], estimates[1], estimates[2]
+    soc, std, volts = estimates
     return Findings({columns.SOC: soc, columns.SOC_STD: std, columns.PREDICTED_VOLTAGE: volts})
 
 

@@ -13,16 +13,14 @@ from cellbench.estimation.cell.tables import SOC, Tables
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.filters.kernels import predict_diagonal, project_onto_box, update_scalar
-from cellbench.estimation.soc.base import Rows, SocEstimates, new_estimates
-from cellbench.estimation.soc.prediction import Kalman, advance, interval_of
+from cellbench.estimation.soc.base import Rows, SocEstimates
+from cellbench.estimation.soc.prediction import Kalman, advance, flow_of
 from cellbench.estimation.soc.row_filter import RowFilter
 
 
 class EkfEstimator(RowFilter):
-    def _estimate(self, rows: Rows) -> SocEstimates:
-        estimates = new_estimates(len(rows.dt_s))
+    def _estimate(self, rows: Rows, estimates: SocEstimates) -> None:
         _filter(self._cell.tables, rows, self._kalman, estimates)
-        return estimates
 
 
 @kernel
@@ -44,7 +42,7 @@ def _filter(tables: Tables, rows: Rows, kalman: Kalman, estimates: SocEstimates)
     for row in range(len(dt_s)):
         measured = math.isfinite(current_A[row])
         present_A = current_A[row] if measured else 0.0
-        advance(tables, parameters, state, unseen, interval_of(rows, row), decay, process)
+        advance(tables, parameters, state, unseen, flow_of(rows, row), decay, process)
         state[SOC] = min(max(state[SOC], 0.0), 1.0)
         predict_diagonal(covariance, decay, process)
 

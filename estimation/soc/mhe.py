@@ -18,9 +18,9 @@ from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.core.records import Record, Records
 from cellbench.estimation.filters import horizon as window
 from cellbench.estimation.filters.horizon import READING, Horizon, Solution
-from cellbench.estimation.soc.base import Rows, SocEstimates, new_estimates
+from cellbench.estimation.soc.base import Rows, SocEstimates
 from cellbench.estimation.soc.ekf import reading_variance
-from cellbench.estimation.soc.prediction import Kalman, advance, interval_of
+from cellbench.estimation.soc.prediction import Kalman, advance, flow_of
 from cellbench.estimation.soc.row_filter import RowFilter
 
 MAX_HORIZON = 1000
@@ -78,11 +78,9 @@ class MheEstimator(RowFilter):
         super()._start(temperature_C)
         self.problem.prior_state[:] = self.state
 
-    def _estimate(self, rows: Rows) -> SocEstimates:
-        found = new_estimates(len(rows.dt_s))
+    def _estimate(self, rows: Rows, estimates: SocEstimates) -> None:
         memory = self._kalman, self.problem, self._solution, self.path, self._stages
-        self._stages = _estimate(self._cell.tables, rows, *memory, found)
-        return found
+        self._stages = _estimate(self._cell.tables, rows, *memory, estimates)
 
 
 @kernel
@@ -115,7 +113,7 @@ def _estimate(
         decay, push, process = problem.decay[k], problem.push[k], problem.process[k]
         for i in range(size):
             push[i] = 0.0
-        advance(tables, parameters, push, kalman.unseen, interval_of(rows, row), decay, process)
+        advance(tables, parameters, push, kalman.unseen, flow_of(rows, row), decay, process)
         for i in range(size):
             state[i] = decay[i] * state[i] + push[i]
         state[SOC] = min(max(state[SOC], lowest), highest)

@@ -26,7 +26,7 @@ from cellbench.estimation.filters.kernels import (
 from cellbench.estimation.soc import base
 from cellbench.estimation.soc.base import Rows, SocEstimates
 from cellbench.estimation.soc.ekf import EkfEstimator, reading_variance
-from cellbench.estimation.soc.prediction import Kalman, advance, interval_of
+from cellbench.estimation.soc.prediction import Kalman, advance, flow_of
 from cellbench.estimation.soc.row_filter import RowFilter
 
 HYPOTHESES = 101
@@ -55,11 +55,8 @@ class MmaeEstimator(RowFilter):
         weights = np.exp(-0.5 * ((self._states[:, SOC] - self.state[SOC]) / base.GUESS_STD) ** 2)
         self._grid.weights = weights / weights.sum()
 
-    def _estimate(self, rows: Rows, until_std: float = 0.0) -> SocEstimates:
-        estimates = base.new_estimates(len(rows.dt_s))
-        memory = self._kalman, self._grid, self._states
-        done = _filter(self._cell.tables, rows, *memory, until_std, estimates)
-        return SocEstimates(*[each[:done] for each in estimates])
+    def _estimate(self, rows: Rows, estimates: SocEstimates) -> None:
+        _filter(self._cell.tables, rows, self._kalman, self._grid, self._states, 0.0, estimates)
 
 
 class MmaeEkfEstimator(MmaeEstimator):
@@ -71,15 +68,16 @@ class MmaeEkfEstimator(MmaeEstimator):
     def update(self, samples: Samples, capacity_Ah: Floats | None = None) -> Findings:
         if self.handed_over:
             return self._ekf.update(samples, capacity_Ah)
-        rows = self._rows(samples, capacity_Ah)
-        estimates = self._estimate(rows, HAND_OVER_STD)
-        done = len(estimates.soc)
+        rows, estimates = self._rows(samples, capacity_Ah), base.new_estimates(len(samples))
+        memory = self._kalman, self._grid, self._states
+        done = _filter(self._cell.tables, rows, *memory, HAND_OVER_STD, estimates)
         # The EKF runs alongside so that it knows the time, temperature and gaps so far.
         self._ekf.update(samples[:done], rows.capacity_Ah[:done])
-        if done and estimates.soc_std[-1] < HAND_OVER_STD:
+        if done and estimates.soc_std[done - 1] < HAND_OVER_STD:
             self._hand_over(rows.temperature_C[done - 1])
             rest = self._ekf.update(samples[done:], rows.capacity_Ah[done:]).columns
-            return base.as_findings(np.hstack([estimates, list(rest.values())]))
+            for column, values in zip(estimates, rest.values(), strict=True):
+                column[done:] = values
         return base.as_findings(estimates)
 
     def _hand_over(self, temperature_C: float) -> None:
@@ -111,7 +109,7 @@ def _filter(
         current_A, temperature_C = rows.current_A[row], rows.temperature_C[row]
         for i in range(size):
             push[i] = 0.0
-        advance(tables, parameters, push, unseen, interval_of(rows, row), decay, process)
+        advance(tables, parameters, push, unseen, flow_of(rows, row), decay, process)
         _move_grid(grid, states, decay, push)
         _diffuse(weights, process[SOC])
         process[SOC] = 0.0

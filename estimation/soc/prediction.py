@@ -19,9 +19,8 @@ RC_STD_C_RATE = 0.1
 OFFSET_LASTS_S = 3600.0
 """The current's offset is no state here, but the random walk that drifts as far in this time."""
 
-
-Interval = tuple[float, float, bool, float]
-"""One row's current, length, gap and capacity. With all of `Rows`, an EKF is half as fast."""
+Flow = tuple[float, float, bool, float]
+"""One row's current, interval, gap and capacity. `Rows` would have its references counted."""
 
 
 class Unseen(Record):
@@ -54,7 +53,7 @@ def new_kalman(cell: Cell, soc: float) -> Kalman:
 
 
 @kernel
-def interval_of(rows: Rows, row: int) -> Interval:
+def flow_of(rows: Rows, row: int) -> Flow:
     return rows.current_A[row], rows.dt_s[row], rows.gap[row], rows.capacity_Ah[row]
 
 
@@ -64,12 +63,12 @@ def advance(
     parameters: Floats,
     state: Floats,
     unseen: Unseen,
-    interval: Interval,
+    flow: Flow,
     decay: Floats,
     process: Floats,
 ) -> None:
     """Step `state` through one interval, and fill the diagonals of F and Q. SOC is not clipped."""
-    current_A, dt_s, gap, capacity_Ah = interval
+    current_A, dt_s, gap, capacity_Ah = flow
     counted = math.isfinite(current_A) and not gap
     model.step(tables, parameters, state, current_A if counted else 0.0, dt_s, capacity_Ah, decay)
     # Charge that flows unseen adds up in step, not as a random walk.

@@ -24,10 +24,12 @@ class RowFilter(ABC):
         self._started = False
 
     def update(self, samples: Samples, capacity_Ah: Floats | None = None) -> Findings:
-        return base.as_findings(self._estimate(self._rows(samples, capacity_Ah)))
+        estimates = base.new_estimates(len(samples))
+        self._estimate(self._rows(samples, capacity_Ah), estimates)
+        return base.as_findings(estimates)
 
     @abstractmethod
-    def _estimate(self, rows: Rows) -> base.SocEstimates: ...
+    def _estimate(self, rows: Rows, estimates: base.SocEstimates) -> None: ...
 
     def _start(self, temperature_C: float) -> None:
         """Called once, when `state` holds the starting guess."""

@@ -13,9 +13,9 @@ from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.filters.kernels import predict_diagonal, project_onto_box, update_scalar
 from cellbench.estimation.filters.unscented import fit_line, sigma_points
-from cellbench.estimation.soc.base import Rows, SocEstimates, new_estimates
+from cellbench.estimation.soc.base import Rows, SocEstimates
 from cellbench.estimation.soc.ekf import reading_variance
-from cellbench.estimation.soc.prediction import Kalman, advance, interval_of
+from cellbench.estimation.soc.prediction import Kalman, advance, flow_of
 from cellbench.estimation.soc.row_filter import RowFilter
 
 SIGMA_REACH = math.sqrt(3.0)
@@ -23,10 +23,8 @@ SIGMA_REACH = math.sqrt(3.0)
 
 
 class UkfEstimator(RowFilter):
-    def _estimate(self, rows: Rows) -> SocEstimates:
-        estimates = new_estimates(len(rows.dt_s))
+    def _estimate(self, rows: Rows, estimates: SocEstimates) -> None:
         _filter(self._cell.tables, rows, self._kalman, estimates)
-        return estimates
 
 
 @kernel
@@ -40,7 +38,7 @@ def _filter(tables: Tables, rows: Rows, kalman: Kalman, estimates: SocEstimates)
     mean, shifted, no_angle = np.empty(1), np.empty(parameters.shape), np.zeros(1, np.bool_)
     for row in range(len(rows.dt_s)):
         current_A, temperature_C = rows.current_A[row], rows.temperature_C[row]
-        advance(tables, parameters, state, unseen, interval_of(rows, row), decay, process)
+        advance(tables, parameters, state, unseen, flow_of(rows, row), decay, process)
         state[SOC] = min(max(state[SOC], 0.0), 1.0)
         predict_diagonal(covariance, decay, process)
         model.look_up(tables, state[SOC], temperature_C, parameters)

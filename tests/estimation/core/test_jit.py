@@ -1,7 +1,13 @@
+import ast
+import inspect
+import pkgutil
 import subprocess
 import sys
+from importlib import import_module
 
 import pytest
+
+from cellbench import estimation
 
 HEADER = "from cellbench.estimation.core.jit import kernel\n"
 CALLER = "from callee import gain\n@kernel\ndef twice(x):\n    return 2 * gain(x)\n"
@@ -50,3 +56,16 @@ def test_a_cached_kernel_is_compiled_again_when_a_class_that_it_took_is_gone(tmp
     for name in ("Old", "New"):
         declaration = f"class {name}(NamedTuple): a: float; b: float\nPAIR = {name}(5.0, 3.0)"
         assert first_less_second(tmp_path, declaration) == 2
+
+
+def test_no_kernel_takes_more_than_eight_arguments():
+    unsettled = ("cellbench.estimation.faults.", "cellbench.estimation.soc.robust.")
+    counts = {}
+    for module in pkgutil.walk_packages(estimation.__path__, "cellbench.estimation."):
+        if module.name.startswith(unsettled) and not module.name.endswith("faults.detectors"):
+            continue
+        for node in ast.walk(ast.parse(inspect.getsource(import_module(module.name)))):
+            if "kernel" in map(ast.unparse, getattr(node, "decorator_list", ())):
+                counts[f"{module.name}.{node.name}"] = len(node.args.args)
+    assert counts["cellbench.estimation.filters.kernels.update_scalar"] == 6
+    assert {name: count for name, count in counts.items() if count > 8} == {}
