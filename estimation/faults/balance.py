@@ -135,15 +135,14 @@ def _read(balance: Untyped, point: Untyped, tables: Tables, parameters: Floats) 
     error_V = balance.error_Vs / balance.read_s
     # The OCV's slope is taken as the chord to the SOC that the voltage points to, so that the
     # filter neither sticks on a plateau nor leaps at a knee.
-    look_up(tables, point.soc, point.temperature_C, parameters)
+    celsius = point.temperature_C
+    look_up(tables, point.soc, celsius, parameters)
     ocv_V = parameters[VALUE, OCV_V]
-    pointed = soc_at_voltage(
-        tables, parameters, None, ocv_V + error_V, 0.0, point.temperature_C, HALVINGS
-    )
+    pointed = soc_at_voltage(tables, parameters, None, ocv_V + error_V, 0.0, celsius, HALVINGS)
     beyond_full = pointed > (0.97 if balance.c_rate > 0.03 else 0.999)
     if abs(pointed - point.soc) < 0.02:
         pointed = point.soc + (0.02 if point.soc < 0.5 else -0.02)
-    look_up(tables, pointed, point.temperature_C, parameters)
+    look_up(tables, pointed, celsius, parameters)
     slope_V = (parameters[VALUE, OCV_V] - ocv_V) / (pointed - point.soc)
 
     load_V = balance.load_Vs / balance.read_s

@@ -138,10 +138,9 @@ def _start(watch: Untyped, tables: Tables, model: Floats, parameters: Floats) ->
     model[SOC] = 0.5
     _evaluate(point, tables, model, parameters)
     ocv_V = point.voltage_V - point.resistance_ohm * point.current_A
-    model[SOC] = cell.soc_at_voltage(
-        tables, parameters, None, ocv_V, 0.0, point.temperature_C, balances.HALVINGS
-    )
-    cell.look_up(tables, model[SOC], point.temperature_C, parameters)
+    celsius, halvings = point.temperature_C, balances.HALVINGS
+    model[SOC] = cell.soc_at_voltage(tables, parameters, None, ocv_V, 0.0, celsius, halvings)
+    cell.look_up(tables, model[SOC], celsius, parameters)
     balances.restart(watch.balance)
     watch.soc_known, watch.tracking = True, False
     watch.uncounted_s, watch.started_s = 0.0, point.time_s

@@ -83,17 +83,17 @@ def solve(problem: Horizon, solution: Solution, stages: int) -> None:
     """Solve over the first `stages` stages."""
     # Unpacked here once: handing the tuples down doubles the time to compile.
     prior, spread, decay, push, process, reading, noise, slopes, lower, upper = problem
-    states, costates, covariance, sides, multipliers, trial, gains, spare, state, work = solution
+    states, costates, covariance, sides, multipliers, trial, gains, held, state, work = solution
     size, rows = len(prior), len(lower)
     for k in range(stages):
         for j in range(rows):
             sides[k, j] = multipliers[k, j] = 0.0
         sides[k, READING] = 0.0 if math.isnan(reading[k]) else 1.0
-    for _ in range(8 * stages * rows):
-        copy_estimate(prior, spread, state, covariance)
+    for attempt in range(8 * stages * rows):
+        copy_estimate(prior, spread, state, held)
         for k in range(stages):
             if k > 0:
-                _predict(state, covariance, decay[k], push[k], process[k])
+                _predict(state, held, decay[k], push[k], process[k])
             for j in range(rows):
                 if sides[k, j] == 0.0:
                     continue
@@ -103,17 +103,19 @@ def solve(problem: Horizon, solution: Solution, stages: int) -> None:
                 )
                 for i in range(size):
                     error -= slopes[k, j, i] * state[i]
-                trial[k, j] = error / update_scalar(
-                    state, covariance, slopes[k, j], error, variance, work
-                )
+                variance = update_scalar(state, held, slopes[k, j], error, variance, work)
+                trial[k, j] = error / variance
                 for i in range(size):
                     gains[k, j, i] = work[i]
-        covariance = spare
+        if attempt == 0:
+            copy_estimate(state, held, state, covariance)
         _sweep_back(decay, slopes, sides, gains, trial, costates, stages)
         _roll_out(prior, spread, decay, push, process, costates, states, stages)
-        admissible = _step_multipliers(sides, multipliers, trial, stages)
-        if admissible and not _hold_worst_bound(slopes, lower, upper, states, sides, stages):
-            return
+        if _step_multipliers(sides, multipliers, trial, stages):
+            stage, row, side = _worst_bound(slopes, lower, upper, states, sides, stages)
+            if stage < 0:
+                break
+            sides[stage, row] = side
 
 
 @kernel
@@ -180,17 +182,18 @@ def _step_multipliers(sides: Floats, multipliers: Floats, trial: Floats, stages:
                     fraction, stage, row = reach, k, j
     for k in range(stages):
         for j in range(1, sides.shape[1]):
-            if sides[k, j] != 0.0:
+            if k == stage and j == row:
+                sides[k, j] = multipliers[k, j] = 0.0
+            elif sides[k, j] != 0.0:
                 multipliers[k, j] += fraction * (trial[k, j] - multipliers[k, j])
-    if stage >= 0:
-        sides[stage, row] = multipliers[stage, row] = 0.0
     return stage < 0
 
 
 @kernel
-def _hold_worst_bound(
+def _worst_bound(
     slopes: Floats, lower: Floats, upper: Floats, states: Floats, sides: Floats, stages: int
-) -> bool:
+) -> tuple[int, int, float]:
+    """Its stage, row and side. The stage is −1 if none is broken."""
     worst, stage, row, side = _TOLERANCE, -1, 0, 0.0
     for k in range(stages):
         for j in range(1, len(lower)):
@@ -200,9 +203,7 @@ def _hold_worst_bound(
             excess = max(lower[j] - value, value - upper[j])
             if excess > worst and sides[k, j] == 0.0:
                 worst, stage, row, side = excess, k, j, 1.0 if value < lower[j] else -1.0
-    if stage >= 0:
-        sides[stage, row] = side
-    return stage >= 0
+    return stage, row, side
 
 
 @kernel

@@ -151,14 +151,15 @@ def _optimise(
     parameters: Floats,
 ) -> None:
     signals, states, costates = path
+    solved, solved_costates = solution.states, solution.costates
     _, spread, _, _, process, reading, noise, slopes, _, _ = problem
     # The last row's path is only a place to linearise at: it may break the new row's bounds.
     _linearise(tables, parameters, signals, states, noise, stages, reading, slopes)
     cost = math.inf
     for _ in range(_MAX_ITERATIONS):
         window.solve(problem, solution, stages)
-        change = _exchange(states, solution.states, stages)
-        _exchange(costates, solution.costates, stages)
+        change = _exchange(states, solved, stages)
+        _exchange(costates, solved_costates, stages)
         if change < _SETTLED_SOC and cost < math.inf:
             return
         while True:
@@ -168,8 +169,8 @@ def _optimise(
                 break
             if not change >= _SETTLED_SOC:  # The optimum lies on a knot of the tables.
                 return
-            _retreat(states, solution.states, stages)
-            _retreat(costates, solution.costates, stages)
+            _retreat(states, solved, stages)
+            _retreat(costates, solved_costates, stages)
             change *= _RETREAT_TO
         cost = reached
 

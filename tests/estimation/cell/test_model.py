@@ -118,3 +118,14 @@ def test_a_sparse_log_is_told_from_a_gap(usual_s, last_s, before_A, last_A, is_g
     time_s = np.cumsum([usual_s] * 4 + [last_s])
     log = Samples(time_s, 0 * time_s, [before_A] * 4 + [last_A])
     assert Timeline(2.0).advance(log).gap[-1] == is_gap
+
+
+@pytest.mark.parametrize("soc", [0.03, 0.4, 0.97])
+def test_kernels_and_python_read_the_same_soc_from_a_voltage(soc):
+    cell = load_cell("nca-18650pf")
+    model, (state, parameters, _) = cell.tables, kernels.start_model(cell.tables, soc, -1.0)
+    rest_V, loaded_V = cell.ocv(soc), kernels.terminal_voltage(model, parameters, state, -0.3)
+    assert cell.soc_at_rest(rest_V) == pytest.approx(soc)
+    for known, voltage_V in ((None, rest_V), (state, loaded_V)):
+        found = kernels.soc_at_voltage(model, parameters, known, voltage_V, -0.3, 25.0, 14)
+        assert found == pytest.approx(soc, abs=2**-15)
