@@ -1,18 +1,20 @@
-"""Su's bank over capacity: on the grid, between its values and below it (Tables 3.4 and 3.5)."""
+"""Su's ensemble over capacity: on the grid, between its values and below (Tables 3.4 and 3.5)."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from cellbench.app.papers.cell_trials import exact_su_cell, noisy_log
 from cellbench.app.papers.experiment import Experiment, Paper, Plot
-from cellbench.estimation.cell.file import load_cell
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.core import columns
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.progress import Progress, no_progress
 from cellbench.estimation.core.samples import Samples
-from cellbench.estimation.health.bank.state import FIRST_PROBABILITY, MEAN_SOC, Design
 from cellbench.estimation.health.capacity_filter import CapacityFilter
+from cellbench.estimation.health.ensemble.state import Design
 
 GRID_AH = np.linspace(2.6, 3.3, 8)
 BETWEEN_AH = np.linspace(2.71, 2.79, 9)
@@ -35,7 +37,7 @@ _TOO_SOON = (
 
 @dataclass(frozen=True, eq=False)
 class _Trial:
-    """Su's bank, whose filters never leave their grid values, on one discharge."""
+    """Su's ensemble, whose filters never leave their grid values, on one discharge."""
 
     log: Samples
     probabilities: Floats
@@ -53,9 +55,7 @@ class _Trial:
 
 
 def run(progress: Progress = no_progress) -> list[Experiment]:
-    cell = load_cell("su-lfp")
-    exact = {"model_V": 1e-6, "overpotential_fraction": 0.0, "soc_shift": 0.0, "voltage_V": NOISE_V}
-    cell = replace(cell, calibrated_noise=cell.noise.model_copy(update=exact))
+    cell = exact_su_cell(NOISE_V)
     capacities_Ah, trials = [*BETWEEN_AH, *BELOW_AH], []
     for seed, capacity_Ah in enumerate(capacities_Ah):
         progress(seed / (len(capacities_Ah) + 3), "Running the capacity bank")
@@ -64,22 +64,22 @@ def run(progress: Progress = no_progress) -> list[Experiment]:
     return [*_between(between), *_below(below), _refined(cell, between), _baselines(cell)]
 
 
-def _design(cell: Cell, grid_Ah: Floats, spread_Ah: float = 0.0) -> Design:
+def _filter(
+    cell: Cell, guess: float, grid_Ah: Floats, spread_Ah: float = 0.0, dual: bool = False
+) -> CapacityFilter:
     """As in the thesis: a correction at every row, a model that is exact, and no fade."""
-    grid, spread = (grid_Ah / cell.capacity_Ah).tolist(), spread_Ah / cell.capacity_Ah
-    return Design(grid, spread, fade_std=0, period_s=1, exact_resistance=True)
+    spread = spread_Ah / cell.capacity_Ah
+    design = Design(spread=spread, fade_std=0, period_s=1, dual=dual, exact_resistance=True)
+    return CapacityFilter(cell, guess, grid_Ah / cell.capacity_Ah, design)
 
 
 def _trial(cell: Cell, capacity_Ah: float, soc0: float, guess: float, seed: int) -> _Trial:
     current_A = cell.capacity_Ah / 3
-    time_s = np.arange(3600 * (soc0 - 0.01) * capacity_Ah / current_A)
-    drive = Samples(time_s, np.zeros_like(time_s), np.full(len(time_s), -current_A))
-    truth = cell.with_capacity(capacity_Ah).simulate(drive, soc0)
-    noise_V = np.random.default_rng(seed).normal(0, NOISE_V, len(time_s))
-    log = Samples(time_s, truth.voltage_V + noise_V, drive.current_A)
-    rows = CapacityFilter(cell, guess, _design(cell, GRID_AH)).estimate(log).rows
-    soc_error = 100 * float(np.mean(np.abs(rows[MEAN_SOC] - truth.soc)))
-    return _Trial(log, rows[FIRST_PROBABILITY:], soc_error)
+    drive_A = np.full(math.ceil(3600 * (soc0 - 0.01) * capacity_Ah / current_A), -current_A)
+    log, soc = noisy_log(cell.with_capacity(capacity_Ah), drive_A, soc0, NOISE_V, seed)
+    found = _filter(cell, guess, GRID_AH).estimate(log).mixture
+    soc_error = 100 * float(np.mean(np.abs(found.soc - soc)))
+    return _Trial(log, found.probabilities, soc_error)
 
 
 def _between(trials: list[_Trial]) -> list[Experiment]:
@@ -140,13 +140,9 @@ def _times(table: str, published_s: list[float], trials: list[_Trial]) -> Experi
     return Experiment(Paper.SU, name, published_s, measured_s, agrees, criterion, "s", _TOO_SOON)
 
 
-def _capacity_Ah(cell: Cell, log: Samples, guess: float, design: Design) -> Floats:
-    return CapacityFilter(cell, guess, design).update(log).columns[columns.CAPACITY]
-
-
 def _refined(cell: Cell, trials: list[_Trial]) -> Experiment:
-    design = _design(cell, GRID_AH, spread_Ah=0.1 / 3)
-    found_Ah = [float(_capacity_Ah(cell, each.log, 1.0, design)[-1]) for each in trials]
+    found = [_filter(cell, 1.0, GRID_AH, spread_Ah=0.1 / 3).update(each.log) for each in trials]
+    found_Ah = [float(each.columns[columns.CAPACITY][-1]) for each in found]
     stuck_Ah = [trial.winner_Ah for trial in trials]
     errors_Ah = [float(np.mean(np.abs(each - BETWEEN_AH))) for each in (found_Ah, stuck_Ah)]
     return Experiment(
@@ -164,9 +160,9 @@ def _refined(cell: Cell, trials: list[_Trial]) -> Experiment:
 def _baselines(cell: Cell) -> Experiment:
     truth_Ah = 2.8
     log = _trial(cell, truth_Ah, 0.99, 0.5, seed=0).log
-    joint = _design(cell, np.array([cell.capacity_Ah]), spread_Ah=0.5)
-    designs = {"Bank": _design(cell, GRID_AH), "Dual": joint._replace(dual=True), "Joint": joint}
-    found_Ah = {name: _capacity_Ah(cell, log, 0.5, design) for name, design in designs.items()}
+    one = partial(_filter, cell, 0.5, np.array([cell.capacity_Ah]), spread_Ah=0.5)
+    filters = {"Bank": _filter(cell, 0.5, GRID_AH), "Dual": one(dual=True), "Joint": one()}
+    found_Ah = {name: each.update(log).columns[columns.CAPACITY] for name, each in filters.items()}
     last_Ah = [float(each[-1]) for each in found_Ah.values()]
     curves = {name: (log.time_s, each) for name, each in found_Ah.items()}
     return Experiment(

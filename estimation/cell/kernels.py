@@ -1,4 +1,4 @@
-"""The cell model's equations, for every estimator to call. None of them allocates.
+"""The cell model's equations, for every estimator to call. No kernel allocates.
 
     v = OCV + M·h + R0·i + Rs·Is·asinh(i/Is) + G·asinh(max(i, 0)/Ig) + Σ Rk·ik
 
@@ -7,6 +7,9 @@ For one row of a log: `step` over the interval, `look_up` at the new SOC, `termi
 """
 
 import math
+from typing import NamedTuple
+
+import numpy as np
 
 from cellbench.estimation.cell.tables import (
     FIRST_PAIR,
@@ -25,6 +28,22 @@ from cellbench.estimation.cell.tables import (
 )
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.jit import kernel
+
+
+class RunningModel(NamedTuple):
+    """The arrays that `step` and `look_up` keep from one row to the next."""
+
+    state: Floats
+    parameters: Floats
+    decay: Floats
+
+
+def start_model(tables: Tables, soc: float, hysteresis: float = 0.0) -> RunningModel:
+    """A relaxed cell at room temperature."""
+    state, parameters = tables.new_state(soc), tables.new_parameters()
+    state[HYSTERESIS] = hysteresis
+    look_up(tables, state[SOC], ROOM_TEMPERATURE_C, parameters)
+    return RunningModel(state, parameters, np.ones(len(state)))
 
 
 @kernel
@@ -123,6 +142,31 @@ def overpotential(tables: Tables, parameters: Floats, state: Floats, current_A: 
 def terminal_voltage(tables: Tables, parameters: Floats, state: Floats, current_A: float) -> float:
     rest_V = parameters[VALUE, OCV_V] + parameters[VALUE, HYSTERESIS_V] * state[HYSTERESIS]
     return float(rest_V + overpotential(tables, parameters, state, current_A))
+
+
+@kernel
+def soc_at_voltage(
+    tables: Tables,
+    parameters: Floats,
+    state: Floats | None,
+    voltage_V: float,
+    current_A: float,
+    temperature_C: float,
+    halvings: int,
+) -> float:
+    """The inverse of `terminal_voltage`, by bisection; without a `state`, that of the OCV.
+
+    `parameters` is left at the last SOC tried. Outside kernels, use `Cell.soc_at_rest`.
+    """
+    low, high = 0.0, 1.0
+    for _ in range(halvings):
+        middle = (low + high) / 2
+        look_up(tables, middle, temperature_C, parameters)
+        model_V = parameters[VALUE, OCV_V]
+        if state is not None:
+            model_V = terminal_voltage(tables, parameters, state, current_A)
+        low, high = (middle, high) if model_V < voltage_V else (low, middle)
+    return (low + high) / 2
 
 
 @kernel

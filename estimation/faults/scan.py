@@ -27,8 +27,8 @@ from cellbench.estimation.faults import frozen as frozens
 from cellbench.estimation.faults import onsets
 from cellbench.estimation.faults import sudden as suddens
 from cellbench.estimation.faults.balance import BALANCE, EPOCH_S
-from cellbench.estimation.faults.bank import HYPOTHESES, Record
 from cellbench.estimation.faults.frozen import FROZEN, TRUSTED_BELOW
+from cellbench.estimation.faults.likelihoods import HYPOTHESES, Untyped
 from cellbench.estimation.faults.onsets import (
     CURRENT_GAIN,
     CURRENT_OFFSET,
@@ -76,7 +76,7 @@ SCAN = np.dtype(
 
 @kernel
 def scan(
-    watch: Record,
+    watch: Untyped,
     tables: Tables,
     model: Floats,
     decay: Floats,
@@ -117,7 +117,7 @@ def scan(
 
 
 @kernel
-def _take_readings(watch: Record, table: Floats, row: int) -> None:
+def _take_readings(watch: Untyped, table: Floats, row: int) -> None:
     frozen, point, correction = watch.frozen, watch.point, watch.correction
     point.time_s += table[DT, row]
     point.temperature_C = table[TEMPERATURE, row]
@@ -130,7 +130,7 @@ def _take_readings(watch: Record, table: Floats, row: int) -> None:
 
 
 @kernel
-def _start(watch: Record, tables: Tables, model: Floats, parameters: Floats) -> None:
+def _start(watch: Untyped, tables: Tables, model: Floats, parameters: Floats) -> None:
     """Take the SOC from one reading, as if its current had flowed for a short while."""
     point = watch.point
     for i in range(len(model)):
@@ -138,8 +138,9 @@ def _start(watch: Record, tables: Tables, model: Floats, parameters: Floats) -> 
     model[SOC] = 0.5
     _evaluate(point, tables, model, parameters)
     ocv_V = point.voltage_V - point.resistance_ohm * point.current_A
-    model[SOC] = balances.soc_at(tables, ocv_V, point.temperature_C, parameters)
-    cell.look_up(tables, model[SOC], point.temperature_C, parameters)
+    celsius, halvings = point.temperature_C, balances.HALVINGS
+    model[SOC] = cell.soc_at_voltage(tables, parameters, None, ocv_V, 0.0, celsius, halvings)
+    cell.look_up(tables, model[SOC], celsius, parameters)
     balances.restart(watch.balance)
     watch.soc_known, watch.tracking = True, False
     watch.uncounted_s, watch.started_s = 0.0, point.time_s
@@ -148,7 +149,7 @@ def _start(watch: Record, tables: Tables, model: Floats, parameters: Floats) -> 
 
 @kernel
 def _step(
-    watch: Record, tables: Tables, model: Floats, decay: Floats, parameters: Floats, dt_s: float
+    watch: Untyped, tables: Tables, model: Floats, decay: Floats, parameters: Floats, dt_s: float
 ) -> None:
     point, balance = watch.point, watch.balance
     if math.isnan(point.current_A):
@@ -167,7 +168,7 @@ def _step(
 
 
 @kernel
-def _evaluate(point: Record, tables: Tables, model: Floats, parameters: Floats) -> None:
+def _evaluate(point: Untyped, tables: Tables, model: Floats, parameters: Floats) -> None:
     point.soc = min(max(model[SOC], -0.02), 1.02)
     cell.look_up(tables, point.soc, point.temperature_C, parameters)
     series_ohm, saturating_ohm = parameters[VALUE, SERIES_OHM], parameters[VALUE, SATURATING_OHM]
@@ -186,7 +187,7 @@ def _evaluate(point: Record, tables: Tables, model: Floats, parameters: Floats) 
 
 
 @kernel
-def _test(watch: Record, parameters: Floats, dt_s: float) -> bool:
+def _test(watch: Untyped, parameters: Floats, dt_s: float) -> bool:
     """Returns whether the row gave a new residual."""
     sudden, balance, frozen, point = watch.sudden, watch.balance, watch.frozen, watch.point
     if math.isnan(point.voltage_V):
@@ -207,7 +208,7 @@ def _test(watch: Record, parameters: Floats, dt_s: float) -> bool:
         suddens.advance(sudden, point, step_s)
         onsets.follow(sudden, point, parameters, step_s)
         suddens.update(sudden, point)
-        onsets.rank(sudden, point, 1 + sudden.bank.state[SCALE] + sudden.bank.state[SERIES])
+        onsets.rank(sudden, point, 1 + sudden.ratios.state[SCALE] + sudden.ratios.state[SERIES])
         frozens.learn_error(frozen, sudden.innovation_V)
     if not _suspect(watch):
         balance.read_s += dt_s
@@ -218,7 +219,7 @@ def _test(watch: Record, parameters: Floats, dt_s: float) -> bool:
 
 
 @kernel
-def _caution(watch: Record) -> float:
+def _caution(watch: Untyped) -> float:
     """Models are poor at first, in the cold, between sparse rows, and near empty or full."""
     point, last = watch.point, watch.sudden.last
     caution = max(point.resistance_ohm / (1.5 * watch.usual_ohm), 1.0) ** 2
@@ -238,7 +239,7 @@ def _caution(watch: Record) -> float:
 
 
 @kernel
-def _suspect(watch: Record) -> bool:
+def _suspect(watch: Untyped) -> bool:
     """Whether the voltage is in doubt, though nothing has been decided yet."""
     sudden = watch.sudden
     wild = sudden.glitches > 0 and abs(sudden.innovation_V) > 0.01 * sudden.full_V
@@ -247,7 +248,7 @@ def _suspect(watch: Record) -> bool:
 
 
 @kernel
-def _correct_soc(watch: Record, tables: Tables, model: Floats, parameters: Floats) -> None:
+def _correct_soc(watch: Untyped, tables: Tables, model: Floats, parameters: Floats) -> None:
     point, sudden = watch.point, watch.sudden
     if math.isnan(point.current_A):
         return
@@ -266,7 +267,7 @@ def _correct_soc(watch: Record, tables: Tables, model: Floats, parameters: Float
 
 
 @kernel
-def _write_row(watch: Record, table: Floats, row: int) -> None:
+def _write_row(watch: Untyped, table: Floats, row: int) -> None:
     sudden = watch.sudden
     watch.tracking = watch.tracking and watch.soc_known
     tested = watch.tracking and sudden.readings > 0
@@ -282,7 +283,7 @@ def _write_row(watch: Record, table: Floats, row: int) -> None:
     table[SUDDEN_SCORE, row] = sudden.settled_score / sudden.threshold
     table[BALANCE_SCORE, row] = watch.balance.best_score / watch.balance.threshold
     for hypothesis in range(HYPOTHESES):
-        match = sudden.bank.match[sudden.best_slot[hypothesis], hypothesis]
+        match = sudden.ratios.match[sudden.best_slot[hypothesis], hypothesis]
         table[FIRST_SCORE + hypothesis, row] = math.copysign(sudden.best_score[hypothesis], match)
     if _suspect(watch):
         table[VOLTAGE, row] = math.nan

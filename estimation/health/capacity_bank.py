@@ -1,4 +1,4 @@
-"""Su's bank of EKFs over a grid of capacities, each of which refines its own grid value."""
+"""Su's ensemble of EKFs over a grid of capacities, each of which refines its own grid value."""
 
 import math
 
@@ -11,20 +11,18 @@ from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.findings import Findings
 from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.health import labels
-from cellbench.estimation.health.bank import state as inner
-from cellbench.estimation.health.bank.state import Design
 from cellbench.estimation.health.capacity_filter import CapacityFilter, Estimates
+from cellbench.estimation.health.ensemble.state import Design
 from cellbench.estimation.health.latch import Latch
 
 _LOWEST, _HIGHEST = labels.SOH_GRID[0], labels.SOH_GRID[-1]
 _SPACING = labels.SOH_GRID[1] - _LOWEST
 # Wide enough to leave no holes between the filters, narrow enough for one of them to win.
 _SPREAD = _SPACING / 3
-# Evidence lasts about three cycles, so that the bank follows a fading cell.
+# Evidence lasts about three cycles, so that the ensemble follows a fading cell.
 _FORGETTING = 1 / 6
 _DESIGN = Design(
-    labels.SOH_GRID,
-    _SPREAD,
+    spread=_SPREAD,
     fade_std=_SPREAD * math.sqrt(2 * _FORGETTING),
     pull=_FORGETTING,
     forgetting=_FORGETTING,
@@ -33,7 +31,7 @@ _DESIGN = Design(
 
 class CapacityBank(CapacityFilter):
     def __init__(self, cell: Cell, soc0: float | None = None) -> None:
-        super().__init__(cell, soc0, _DESIGN)
+        super().__init__(cell, soc0, np.array(labels.SOH_GRID), _DESIGN)
         self._outside = Latch()
 
     def update(self, samples: Samples, capacity_Ah: Floats | None = None) -> Findings:
@@ -51,7 +49,7 @@ class CapacityBank(CapacityFilter):
     def estimate(self, samples: Samples) -> Estimates:
         estimates = super().estimate(samples)
         # The edge holds its filter back, so the truth may lie several times further out.
-        beyond = np.abs(_beyond_grid(estimates.rows[inner.SOH]))
+        beyond = _beyond_grid(estimates.mixture.soh)
         return estimates._replace(soh_std=np.sqrt(estimates.soh_std**2 + beyond**2))
 
     def columns(self, estimates: Estimates) -> dict[str, Floats]:
@@ -74,10 +72,9 @@ class CapacityBank(CapacityFilter):
 
 def grid_columns(estimates: Estimates) -> dict[str, Floats]:
     """Each filter's probability, and −1 or +1 where the capacity is below or above the grid."""
-    beyond = _beyond_grid(estimates.rows[inner.SOH])
-    probabilities = estimates.rows[inner.FIRST_PROBABILITY :]
+    beyond = _beyond_grid(estimates.mixture.soh)
     return {
-        **dict(zip(labels.PROBABILITIES.values(), probabilities, strict=True)),
+        **dict(zip(labels.PROBABILITIES.values(), estimates.mixture.probabilities, strict=True)),
         labels.OUTSIDE_GRID: np.where(np.abs(beyond) > _SPREAD, np.sign(beyond), 0.0),
     }
 

@@ -1,25 +1,26 @@
-"""The default health monitor: counted capacities where there are any, the bank in between."""
+"""The default health monitor: counted capacities where there are any, the ensemble in between."""
 
 import math
-
-import numpy as np
+from typing import NamedTuple
 
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.core import columns
 from cellbench.estimation.core.alarms import Alarm, AlarmKind, Severity
-from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.arrays import Floats, empty_arrays
 from cellbench.estimation.core.findings import Findings
 from cellbench.estimation.core.jit import kernel
+from cellbench.estimation.core.records import Record
 from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.health import labels
-from cellbench.estimation.health.bank import state as inner
-from cellbench.estimation.health.bank.state import FADE_STD
 from cellbench.estimation.health.capacity_bank import CapacityBank, grid_columns
+from cellbench.estimation.health.counted_capacity import Counts
+from cellbench.estimation.health.ensemble.state import FADE_STD
 from cellbench.estimation.health.latch import Latch
+from cellbench.estimation.logs.timeline import Intervals
 
 # The alarm is raised below the first SOH, if that is 2σ below the second, where it ends again.
 _LOSS_SOH, _SOUND_SOH = 0.9, 0.95
-# The other estimators take this capacity on trust, so the bank is allowed a further error of
+# The other estimators take this capacity on trust, so the ensemble is allowed a further error of
 # this much SOC over the range that it has seen.
 _CAUTION = 0.02
 # Until a count is sure, the cell file's capacity stands unless it is this many σ off. The
@@ -28,48 +29,62 @@ _DOUBTED, _REFUTED = 2.5, 3.5
 # Calendar ageing and recovery in a pause: a σ of 1 % in ten days.
 _VARIANCE_PER_S = 0.01**2 / 864000
 
-# The count that the estimate rests on, its variance, the drift's since, the bank's SOH then,
-# and whether any count was sure: first as settled, then with the discharge still under way.
-_SOH, _VARIANCE, _DRIFT, _BANK_SOH, _SURE = range(5)
-_SETTLED, _PRESENT = 0, 5
-_NUMBER, _COUNT, _SETTLED_COUNT = range(10, 13)
+
+class _Basis(Record):
+    """The count that the estimate rests on."""
+
+    soh: float = math.nan
+    variance: float = 0.0
+    drift: float = 0.0
+    """The variance that has been added since."""
+    ensemble_soh: float = 0.0
+    """At that time."""
+    sure: bool = False
+    """Whether any count was."""
+
+
+class _Tally(Record):
+    capacity_Ah: float
+    settled: _Basis = _Basis()
+    present: _Basis = _Basis()
+    """With the discharge that is still under way."""
+    number: int = 0
+    count: float = math.nan
+    settled_count: float = math.nan
+
+
+class _Health(NamedTuple):
+    soh: Floats
+    soh_std: Floats
+    counted: Floats
 
 
 class HealthMonitor:
     def __init__(self, cell: Cell, soc0: float | None = None) -> None:
         self._capacity_Ah = float(cell.capacity_Ah)
-        self._bank = CapacityBank(cell, soc0)
+        self._ensemble = CapacityBank(cell, soc0)
         self._loss = Latch()
-        self._tally = np.zeros(_SETTLED_COUNT + 1)
-        self._tally[[_SETTLED + _SOH, _PRESENT + _SOH, _COUNT, _SETTLED_COUNT]] = math.nan
+        self._tally = _Tally(capacity_Ah=cell.capacity_Ah)
 
     def update(self, samples: Samples) -> Findings:
-        bank = self._bank.estimate(samples)
-        out = np.empty((3, len(samples)))
-        _combine(
-            self._tally,
-            bank.intervals.dt_s,
-            np.where(bank.intervals.gap, 0.0, samples.current_A / self._capacity_Ah),
-            bank.rows[inner.SOH],
-            np.sqrt(bank.soh_std**2 + (_CAUTION / (bank.lasting.span + 0.1)) ** 2),
-            *bank.counts,
-            out,
-        )
-        soh, soh_std, counted = out
+        found = self._ensemble.estimate(samples)
+        soh, soh_std, counted = out = _Health(*empty_arrays(3, len(samples)))
+        filtered = found.mixture.soh, found.soh_std, found.lasting.span
+        _combine(self._tally, found.intervals, samples.current_A, *filtered, found.counts, out)
         alarms = self._loss.update(
             samples.time_s,
             raised=(soh < _LOSS_SOH) & (soh + 2 * soh_std < _SOUND_SOH),
             cleared=(soh > _SOUND_SOH),
             describe=lambda row, *times_s: self._alarm(soh[row], soh_std[row], *times_s),
         )
-        found = {
+        table = {
             columns.CAPACITY: soh * self._capacity_Ah,
             columns.CAPACITY_STD: soh_std * self._capacity_Ah,
             labels.SOH: soh,
             labels.COUNTED_CAPACITY: counted * self._capacity_Ah,
-            labels.RESISTANCE: bank.resistance_ohm,
+            labels.RESISTANCE: found.resistance_ohm,
         }
-        return Findings(found | grid_columns(bank), alarms)
+        return Findings(table | grid_columns(found), alarms)
 
     def _alarm(self, soh: float, soh_std: float, time_s: float, onset_s: float) -> Alarm:
         full_Ah = self._capacity_Ah
@@ -89,68 +104,66 @@ class HealthMonitor:
 
 @kernel
 def _combine(
-    tally: Floats,
-    dt_s: Floats,
-    c_rate: Floats,
-    bank_soh: Floats,
-    bank_std: Floats,
-    count: Floats,
-    count_std: Floats,
-    count_sure: Floats,
-    count_number: Floats,
-    out: Floats,
+    tally: _Tally,
+    intervals: Intervals,
+    current_A: Floats,
+    ensemble_soh: Floats,
+    ensemble_std: Floats,
+    span: Floats,
+    counts: Counts,
+    out: _Health,
 ) -> None:
+    settled, present, dt_s = tally.settled, tally.present, intervals.dt_s
     for row in range(len(dt_s)):
-        passed = abs(c_rate[row]) * dt_s[row] / 3600.0 if math.isfinite(c_rate[row]) else 0.0
+        c_rate = 0.0 if intervals.gap[row] else current_A[row] / tally.capacity_Ah
+        passed = abs(c_rate) * dt_s[row] / 3600.0 if math.isfinite(c_rate) else 0.0
+        cautious_std = math.sqrt(ensemble_std[row] ** 2 + (_CAUTION / (span[row] + 0.1)) ** 2)
         growth = FADE_STD**2 * passed + _VARIANCE_PER_S * dt_s[row]
-        tally[_SETTLED + _DRIFT] += growth
-        tally[_PRESENT + _DRIFT] += growth
-        if count_number[row] != tally[_NUMBER]:
-            if math.isfinite(tally[_COUNT]):
-                tally[_SETTLED_COUNT] = tally[_COUNT]
-            tally[_NUMBER], tally[_COUNT] = count_number[row], math.nan
-            for index in range(_PRESENT):
-                tally[_SETTLED + index] = tally[_PRESENT + index]
-        if count[row] != tally[_COUNT]:
-            tally[_COUNT] = count[row]
-            for index in range(_PRESENT):
-                tally[_PRESENT + index] = tally[_SETTLED + index]
-            if math.isfinite(count[row]):
-                _take_count(
-                    tally, bank_soh[row], bank_std[row], count[row], count_std[row], count_sure[row]
-                )
-        soh, variance = _carried_on(tally, bank_soh[row], bank_std[row])
+        settled.drift += growth
+        present.drift += growth
+        if counts.number[row] != tally.number:
+            if math.isfinite(tally.count):
+                tally.settled_count = tally.count
+            tally.number, tally.count = counts.number[row], math.nan
+            tally.settled = present
+        if counts.soh[row] != tally.count:
+            tally.count, tally.present = counts.soh[row], settled
+            if math.isfinite(tally.count):
+                _take_count(present, ensemble_soh[row], cautious_std, counts, row)
+        soh, variance = _carried_on(present, ensemble_soh[row], cautious_std)
         sigmas = abs(soh - 1.0) / math.sqrt(variance)
-        trust = min(max((sigmas - _DOUBTED) / (_REFUTED - _DOUBTED), tally[_PRESENT + _SURE]), 1.0)
-        out[0, row] = 1.0 + trust * (soh - 1.0)
-        out[1, row] = math.sqrt(variance + (out[0, row] - soh) ** 2)
-        out[2, row] = tally[_COUNT] if math.isfinite(tally[_COUNT]) else tally[_SETTLED_COUNT]
+        least_trust = 1.0 if present.sure else 0.0
+        trust = min(max((sigmas - _DOUBTED) / (_REFUTED - _DOUBTED), least_trust), 1.0)
+        out.soh[row] = 1.0 + trust * (soh - 1.0)
+        out.soh_std[row] = math.sqrt(variance + (out.soh[row] - soh) ** 2)
+        out.counted[row] = tally.count if math.isfinite(tally.count) else tally.settled_count
 
 
 @kernel
-def _carried_on(tally: Floats, bank_soh: float, bank_std: float) -> tuple[float, float]:
-    """The last count, moved by more of the bank's change since then the older it is.
+def _carried_on(present: _Basis, ensemble_soh: float, ensemble_std: float) -> tuple[float, float]:
+    """The last count, moved by more of the ensemble's change since then the older it is.
 
-    Only the change is used, because the bank sees the charge that an aged cell still holds at
+    Only the change is used, because the ensemble sees the charge that an aged cell still holds at
     its cut-off, which a count does not.
     """
-    if math.isnan(tally[_PRESENT + _SOH]):
-        return bank_soh, bank_std**2
-    drift = tally[_PRESENT + _DRIFT]
-    gain = drift / (drift + 2 * bank_std**2)
-    change = bank_soh / tally[_PRESENT + _BANK_SOH] - 1.0
-    return tally[_PRESENT + _SOH] * (1.0 + gain * change), tally[_PRESENT + _VARIANCE] + drift
+    if math.isnan(present.soh):
+        return ensemble_soh, ensemble_std**2
+    drift = present.drift
+    gain = drift / (drift + 2 * ensemble_std**2)
+    change = ensemble_soh / present.ensemble_soh - 1.0
+    return present.soh * (1.0 + gain * change), present.variance + drift
 
 
 @kernel
 def _take_count(
-    tally: Floats, bank_soh: float, bank_std: float, count: float, std: float, sure: float
+    present: _Basis, ensemble_soh: float, ensemble_std: float, counts: Counts, row: int
 ) -> None:
-    soh, variance = _carried_on(tally, bank_soh, bank_std)
+    count, std = counts.soh[row], counts.soh_std[row]
+    soh, variance = _carried_on(present, ensemble_soh, ensemble_std)
     gain = variance / (variance + std**2)
-    if sure > 0.0:
-        gain = tally[_PRESENT + _SURE] = 1.0
-    tally[_PRESENT + _SOH] = soh + gain * (count - soh)
-    tally[_PRESENT + _VARIANCE] = gain * std**2
-    tally[_PRESENT + _DRIFT] = 0.0
-    tally[_PRESENT + _BANK_SOH] = bank_soh
+    if counts.sure[row]:
+        gain, present.sure = 1.0, True
+    present.soh = soh + gain * (count - soh)
+    present.variance = gain * std**2
+    present.drift = 0.0
+    present.ensemble_soh = ensemble_soh

@@ -6,30 +6,28 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from cellbench.estimation.core.errors import InputError, suggest
+from cellbench.estimation.core.errors import InputError, check_known
 from cellbench.estimation.soc.registry import ESTIMATOR_NAMES
 
 
 @dataclass(frozen=True)
 class MonitorSettings:
     estimators: tuple[str, ...] = ()
-    """SOC estimators to run side by side, the main one first. None named means the default."""
+    """SOC estimators to run side by side, each once, the main one first. Empty is the default."""
     soc0: float | None = None
     """A guess at the starting SOC. Without one it is read from the first voltage."""
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "estimators", tuple(dict.fromkeys(self.estimators)))
         for name in self.estimators:
-            if name not in ESTIMATOR_NAMES:
-                raise InputError(
-                    f"There is no estimator '{name}'. {suggest(name, ESTIMATOR_NAMES)}"
-                )
+            check_known("estimator", name, ESTIMATOR_NAMES)
         if self.soc0 is not None and not 0 <= self.soc0 <= 1:
             raise InputError(f"The starting SOC {self.soc0:g} is not between 0 and 1.")
 
     @property
     def beside(self) -> list[str]:
-        """The estimators after the main one, each once."""
-        return list(dict.fromkeys(self.estimators))[1:]
+        """The estimators after the main one."""
+        return list(self.estimators[1:])
 
     def to_json(self) -> dict[str, Any]:
         return {"estimators": list(self.estimators), "soc0": self.soc0}

@@ -1,12 +1,12 @@
 """What every SOC estimator looks like from outside, and the groundwork that they share."""
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.core import columns
-from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.arrays import Bools, Floats
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.findings import Findings
 from cellbench.estimation.core.samples import Samples
@@ -16,7 +16,20 @@ GUESS_STD = 0.3
 GAP_C_RATE = 0.5
 """The current that may have flowed, unseen, in a gap or while its reading was missing."""
 
-ESTIMATE_LABELS = (columns.SOC, columns.SOC_STD, columns.PREDICTED_VOLTAGE)
+
+class Rows(NamedTuple):
+    dt_s: Floats
+    gap: Bools
+    temperature_C: Floats
+    current_A: Floats
+    voltage_V: Floats
+    capacity_Ah: Floats
+
+
+class SocEstimates(NamedTuple):
+    soc: Floats
+    soc_std: Floats
+    predicted_V: Floats
 
 
 class SocEstimator(Protocol):
@@ -32,6 +45,15 @@ class SocEstimator(Protocol):
         `capacity_Ah` has a value for each row, and takes the place of the cell's own.
         """
         ...
+
+
+def new_estimates(rows: int) -> SocEstimates:
+    return SocEstimates(np.empty(rows), np.empty(rows), np.empty(rows))
+
+
+def as_findings(estimates: SocEstimates | Floats) -> Findings:
+    soc, std, volts = estimates
+    return Findings({columns.SOC: soc, columns.SOC_STD: std, columns.PREDICTED_VOLTAGE: volts})
 
 
 def checked_guess(soc0: float | None) -> float:

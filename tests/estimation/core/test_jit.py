@@ -1,5 +1,13 @@
+import ast
+import inspect
+import pkgutil
 import subprocess
 import sys
+from importlib import import_module
+
+import pytest
+
+from cellbench import estimation
 
 HEADER = "from cellbench.estimation.core.jit import kernel\n"
 CALLER = "from callee import gain\n@kernel\ndef twice(x):\n    return 2 * gain(x)\n"
@@ -26,3 +34,38 @@ def test_a_cache_entry_that_holds_another_entrys_code_is_compiled_again(tmp_path
     for_floats, for_integers = sorted(tmp_path.rglob("*.nbc"))
     for_floats.write_bytes(for_integers.read_bytes())
     assert subprocess.check_output(command, cwd=tmp_path, text=True).split() == ["1.5", "6"]
+
+
+def first_less_second(folder, declaration):
+    """Runs one cached kernel on a pair whose class is declared in another file."""
+    (folder / "callee.py").write_text(HEADER + "@kernel\ndef less(p):\n    return p.a - p.b\n")
+    imports = "from typing import *\nfrom cellbench.estimation.core.records import Record\n"
+    (folder / "pair.py").write_text(imports + declaration)
+    script = "import callee, pair; print(callee.less(pair.PAIR))"
+    return float(subprocess.check_output([sys.executable, "-B", "-c", script], cwd=folder))
+
+
+@pytest.mark.parametrize("base", ["NamedTuple", "Record"])
+def test_a_cached_kernel_is_compiled_again_when_fields_change_places(tmp_path, base):
+    for fields in ("a: float; b: float", "b: float; a: float"):
+        declaration = f"class Pair({base}): {fields}\nPAIR = Pair(a=5.0, b=3.0)"
+        assert first_less_second(tmp_path, declaration) == 2
+
+
+def test_a_cached_kernel_is_compiled_again_when_a_class_that_it_took_is_gone(tmp_path):
+    for name in ("Old", "New"):
+        declaration = f"class {name}(NamedTuple): a: float; b: float\nPAIR = {name}(5.0, 3.0)"
+        assert first_less_second(tmp_path, declaration) == 2
+
+
+def test_no_kernel_takes_more_than_eight_arguments():
+    unsettled = ("cellbench.estimation.faults.", "cellbench.estimation.soc.robust.")
+    counts = {}
+    for module in pkgutil.walk_packages(estimation.__path__, "cellbench.estimation."):
+        if module.name.startswith(unsettled) and not module.name.endswith("faults.detectors"):
+            continue
+        for node in ast.walk(ast.parse(inspect.getsource(import_module(module.name)))):
+            if "kernel" in map(ast.unparse, getattr(node, "decorator_list", ())):
+                counts[f"{module.name}.{node.name}"] = len(node.args.args)
+    assert counts["cellbench.estimation.filters.kernels.update_scalar"] == 6
+    assert {name: count for name, count in counts.items() if count > 8} == {}

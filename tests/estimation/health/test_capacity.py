@@ -13,8 +13,7 @@ from cellbench.estimation.core.alarms import AlarmKind
 from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.health import labels
 from cellbench.estimation.health.capacity_bank import CapacityBank
-from cellbench.estimation.health.dual_ekf import DualEkf
-from cellbench.estimation.health.joint_ekf import JointEkf
+from cellbench.estimation.health.capacity_filter import DualEkf, JointEkf
 from cellbench.estimation.health.monitor import HealthMonitor
 from tests.support.cycling import TOY_CELL, fading_log, toy_log
 
@@ -47,7 +46,7 @@ def test_a_day_of_rest_leaves_the_interval_wide(estimator):
 
 
 @pytest.mark.parametrize(("capacity_Ah", "side", "word"), [(0.9, -1, "below"), (2.6, 1, "above")])
-def test_the_bank_says_when_the_truth_is_outside_its_grid(capacity_Ah, side, word):
+def test_the_ensemble_says_when_the_truth_is_outside_its_grid(capacity_Ah, side, word):
     found = CapacityBank(TOY_CELL).update(pulsed(capacity_Ah))
     assert last(found, labels.OUTSIDE_GRID) == side
     assert word in found.alarms[0].evidence
