@@ -1,7 +1,5 @@
 """A request with every file read and checked, so that later edits cannot touch the run."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, fields, replace
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Turns the watchers' reports into alarms, so that one fault is one alarm."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 

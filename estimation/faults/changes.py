@@ -1,7 +1,5 @@
 """A sudden change: the hypotheses that fit it, its possible causes, and words for it."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from cellbench.estimation.core.alarms import AlarmKind

@@ -4,8 +4,6 @@ Each takes the distance z = rᵀΣ⁻¹r of a residual with any number of sensor
 sample, and holds when the residual is white and Gaussian. NaN is a missing sample: it is skipped.
 """
 
-from __future__ import annotations
-
 import functools
 from dataclasses import dataclass
 from typing import Protocol

@@ -1,7 +1,5 @@
 """Names the fault when a test in `scan.py` fires, corrects for it, and sees it end."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

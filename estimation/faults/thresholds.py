@@ -1,7 +1,5 @@
 """The fault monitor's thresholds, which a cell file keeps under `[calibration.faults]`."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, fields
 

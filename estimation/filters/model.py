@@ -1,7 +1,5 @@
 """A linear state-space model, checked once so that the kernels can trust it."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import NamedTuple
 

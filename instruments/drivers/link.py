@@ -1,7 +1,5 @@
 """A VISA connection, with every way it can fail turned into a `Glitch` or a clear message."""
 
-from __future__ import annotations
-
 import contextlib
 import functools
 import socket

@@ -1,7 +1,5 @@
 """A parsed protocol. It names no cell, so C-rates and `Vmax` are still symbols."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum

@@ -30,9 +30,9 @@ class PlantBar(QWidget):
         self._plant = self.plant.value()
         self.origin = ElidedLabel()
         self._simulate = button("Simulate instead", lambda: self.use_signals(None), "flat")
-        banks = {"Four filters": "all", "Two: sensor": "sensor", "Two: actuator": "actuator"}
+        watches = {"Four filters": "all", "Two: sensor": "sensor", "Two: actuator": "actuator"}
         shapes = {_FILES_OWN: None} | {shape.capitalize(): shape for shape in SHAPES}
-        self.watch = Choice({_FILES_OWN: None} | banks)
+        self.watch = Choice({_FILES_OWN: None} | watches)
         self.assume, self.shape = Choice(shapes), Choice(shapes)
         self.fading = number_field(0.99, 0.99, 2, step=0.01)
         self.fading.setSpecialValueText(_FILES_OWN)
@@ -49,9 +49,9 @@ class PlantBar(QWidget):
             None,
             *named(("Intrusion", self.shape), ("Size", self.scale), ("Seed", self.seed)),
         )
-        bank = named(("Bank", self.watch), ("Expects", self.assume), ("Fading", self.fading))
+        filters = named(("Bank", self.watch), ("Expects", self.assume), ("Fading", self.fading))
         reload = button("Read the files again", self.changed.emit, "flat")
-        self.setLayout(column(source, row(*bank, None, reload)))
+        self.setLayout(column(source, row(*filters, None, reload)))
         self.plant.changed.connect(self._plant_changed)
         for choice in (self.watch, self.assume, self.shape):
             choice.currentIndexChanged.connect(lambda: self.changed.emit())

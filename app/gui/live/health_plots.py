@@ -11,7 +11,7 @@ _STYLES: tuple[Style, ...] = ("dotted", "dashed", "solid")
 
 class HealthPlots(FeedPlots):
     def __init__(self, feed: Feed) -> None:
-        bank = [
+        members = [
             Curve(label, f"{100 * soh:.4g} %", index, style=_STYLES[index % 3])
             for index, (soh, label) in enumerate(labels.PROBABILITIES.items())
         ]
@@ -23,7 +23,7 @@ class HealthPlots(FeedPlots):
                     Curve(columns.CAPACITY, "Estimate ±2σ", 0, std_label=columns.CAPACITY_STD),
                     Curve(labels.COUNTED_CAPACITY, "Counted", "muted", style="dashed"),
                 ],
-                "Probability of SOH": bank,
+                "Probability of SOH": members,
                 "Resistance / mΩ": [Curve(labels.RESISTANCE, "Estimate", "current", 1000)],
             },
         )
