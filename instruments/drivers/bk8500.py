@@ -14,8 +14,8 @@ from cellbench.instruments.bench.roles import (
     require_within,
 )
 from cellbench.instruments.drivers import replies
-from cellbench.instruments.drivers.base import Driver, Model
-from cellbench.instruments.drivers.link import VISA_MODULES, Framing, Link, LinkSettings
+from cellbench.instruments.drivers.base import Model
+from cellbench.instruments.drivers.link import VISA_MODULES, Framing, LinkDriver, LinkSettings
 from cellbench.instruments.drivers.traffic import TrafficLog, printable
 
 _FRAME_BYTES = 26
@@ -61,30 +61,24 @@ class Bk8500Settings(LinkSettings):
     rts: bool | None = Field(None, description="the RTS line, which powers some adapters")
 
 
-class Bk8500(Driver[Bk8500Settings]):
+class Bk8500(LinkDriver[Bk8500Settings]):
+    framing = Framing("", "")
     resolution = Rating(0.001, 0.01, 0.001)
 
     def __init__(self, name: str, settings: Bk8500Settings, traffic: TrafficLog) -> None:
         super().__init__(name, settings, traffic)
-        self._link = Link(settings, Framing("", ""), self.log)
         self.rating = Rating()
         self._remote = False
         self.measure_s = 2 * _FRAME_BYTES * 10 / (settings.baud_rate or 9600)
 
     def open(self) -> str:
-        self._link.set_modem_lines(self.settings.dtr, self.settings.rts)
+        self.link.set_modem_lines(self.settings.dtr, self.settings.rts)
         data = self._find_identity()
         model, serial = (part.decode("latin-1").strip("\0 ") for part in (data[:5], data[7:17]))
         if model not in _RATINGS:
             raise InstrumentError(f"it says it is a '{printable(model)}', not of the 8500 series")
         self.rating, self._remote = _RATINGS[model], False
         return printable(f"B&K Precision,{model},{serial},{data[6]:x}.{data[5]:02x}")
-
-    def recover(self) -> None:
-        self._link.resynchronise(self.open)
-
-    def close(self) -> None:
-        self._link.close()
 
     def load(self, output: int) -> "Bk8500":
         return self
@@ -163,7 +157,7 @@ class Bk8500(Driver[Bk8500Settings]):
 
     def _exchange(self, command: int, answer: int, value: int = 0) -> bytes:
         self._send(command, value)
-        frame = self._link.read_bytes(_FRAME_BYTES)
+        frame = self.link.read_bytes(_FRAME_BYTES)
         if frame[0] != _START or frame[-1] != sum(frame[:-1]) % 256:
             raise Glitch("its reply has a bad checksum")
         if frame[1:3] != bytes([self.settings.unit, answer]):
@@ -174,19 +168,19 @@ class Bk8500(Driver[Bk8500Settings]):
 
     def _send(self, command: int, value: int = 0) -> None:
         frame = struct.pack("<BBBI18x", _START, self.settings.unit, command, value)
-        self._link.write_bytes(frame + bytes([sum(frame) % 256]))
+        self.link.write_bytes(frame + bytes([sum(frame) % 256]))
 
     def _find_identity(self) -> bytes:
         """Slides along the incoming bytes, since the start byte also occurs inside data."""
         self._send(_IDENTITY)
         head = bytes([_START, self.settings.unit, _IDENTITY])
         deadline_s = time.monotonic() + self.settings.timeout_s
-        frame = self._link.read_bytes(_FRAME_BYTES)
+        frame = self.link.read_bytes(_FRAME_BYTES)
         while not frame.startswith(head) or frame[-1] != sum(frame[:-1]) % 256:
             if time.monotonic() > deadline_s:
                 raise Glitch("none of its replies has a good checksum")
-            frame = frame[1:] + self._link.read_bytes(1, quietly=True)
-        self._link.read_until_quiet()
+            frame = frame[1:] + self.link.read_bytes(1, quietly=True)
+        self.link.read_until_quiet()
         return frame[3:-1]
 
 

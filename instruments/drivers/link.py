@@ -8,14 +8,14 @@ import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeVar
 
 from pydantic import Field
 
 from cellbench.instruments.bench.roles import Glitch, InstrumentError
 from cellbench.instruments.config.addresses import serial_port, visa_resource
-from cellbench.instruments.drivers.base import Settings
-from cellbench.instruments.drivers.traffic import Direction, printable
+from cellbench.instruments.drivers.base import Driver, Settings
+from cellbench.instruments.drivers.traffic import Direction, TrafficLog, printable
 
 VISA_MODULES = ("pyvisa", "pyvisa_py")
 _MAX_REPLY_BYTES = 65536
@@ -272,3 +272,22 @@ class Link:
 
 def _cause(error: Exception) -> str:
     return printable(str(getattr(error, "strerror", None) or error).strip().rstrip("."))[:200]
+
+
+OverLink = TypeVar("OverLink", bound=LinkSettings)
+
+
+class LinkDriver(Driver[OverLink]):
+    """An instrument that has a link to itself."""
+
+    framing = Framing()
+
+    def __init__(self, name: str, settings: OverLink, traffic: TrafficLog) -> None:
+        super().__init__(name, settings, traffic)
+        self.link = Link(settings, self.framing, self.log)
+
+    def recover(self) -> None:
+        self.link.resynchronise(self.open)
+
+    def close(self) -> None:
+        self.link.close()

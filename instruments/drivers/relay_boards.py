@@ -1,27 +1,19 @@
 """USB relay boards. Both kinds keep their state when the program ends."""
 
 from cellbench.instruments.drivers import replies
-from cellbench.instruments.drivers.base import Driver, Model
-from cellbench.instruments.drivers.link import VISA_MODULES, Framing, Link, LinkSettings
-from cellbench.instruments.drivers.traffic import TrafficLog, printable
+from cellbench.instruments.drivers.base import Model
+from cellbench.instruments.drivers.link import VISA_MODULES, Framing, LinkDriver, LinkSettings
+from cellbench.instruments.drivers.traffic import printable
 
 _NUMATO_DIGITS = "0123456789ABCDEFGHIJKLMNOPQRSTUV"
 
 
-class Numato(Driver[LinkSettings]):
-    def __init__(self, name: str, settings: LinkSettings, traffic: TrafficLog) -> None:
-        super().__init__(name, settings, traffic)
-        self._link = Link(settings, Framing("\r", ">"), self.log)
+class Numato(LinkDriver[LinkSettings]):
+    framing = Framing("\r", ">")
 
     def open(self) -> str:
-        reply = self._link.identify("ver", lambda text: text.startswith("ver"))
+        reply = self.link.identify("ver", lambda text: text.startswith("ver"))
         return printable(f"Numato,{self._result('ver', reply)},{self._ask('id get')}")
-
-    def recover(self) -> None:
-        self._link.resynchronise(self.open)
-
-    def close(self) -> None:
-        self._link.close()
 
     def relays(self) -> "Numato":
         return self
@@ -33,7 +25,7 @@ class Numato(Driver[LinkSettings]):
         return replies.flag(self._ask(f"relay read {_NUMATO_DIGITS[int(line)]}"))
 
     def _ask(self, command: str) -> str:
-        return self._result(command, self._link.query(command))
+        return self._result(command, self.link.query(command))
 
     @staticmethod
     def _result(command: str, reply: str) -> str:
@@ -43,26 +35,25 @@ class Numato(Driver[LinkSettings]):
         return reply[len(command) :].strip("\r\n> ")
 
 
-class Lcus(Driver[LinkSettings]):
+class Lcus(LinkDriver[LinkSettings]):
     """It never answers, so neither its identity nor a relay's state can be confirmed."""
 
-    def __init__(self, name: str, settings: LinkSettings, traffic: TrafficLog) -> None:
-        super().__init__(name, settings, traffic)
-        self._link = Link(settings, Framing("", "", gap_s=0.02), self.log)
+    framing = Framing("", "", gap_s=0.02)
 
     def open(self) -> str:
-        self._link.read_until_quiet()
+        self.link.read_until_quiet()
         return "LCUS relay board (it gives no identity)"
 
-    def close(self) -> None:
-        self._link.close()
+    def recover(self) -> None:
+        self.close()
+        self.open()
 
     def relays(self) -> "Lcus":
         return self
 
     def write(self, line: str, level: bool) -> None:
         message = bytes([0xA0, int(line), level])
-        self._link.write_bytes(message + bytes([sum(message) % 256]))
+        self.link.write_bytes(message + bytes([sum(message) % 256]))
 
     def level(self, line: str) -> None:
         return None

@@ -6,26 +6,20 @@ from typing import TypeVar
 
 from cellbench.instruments.bench.roles import Glitch
 from cellbench.instruments.drivers import replies
-from cellbench.instruments.drivers.base import Driver
-from cellbench.instruments.drivers.link import Framing, Link, LinkSettings
-from cellbench.instruments.drivers.traffic import TrafficLog, printable
+from cellbench.instruments.drivers.link import LinkDriver, LinkSettings
+from cellbench.instruments.drivers.traffic import printable
 
 _ERROR_QUEUE_LENGTH = 32
 
 ScpiSettings = TypeVar("ScpiSettings", bound=LinkSettings)
 
 
-class ScpiDriver(Driver[ScpiSettings]):
-    framing = Framing()
+class ScpiDriver(LinkDriver[ScpiSettings]):
+    identity = ""
     identity_query = "*IDN?"
     error_query: str | None = "SYST:ERR?"
     models: Sequence[str] = ()
     """The identity must contain one of these."""
-
-    def __init__(self, name: str, settings: ScpiSettings, traffic: TrafficLog) -> None:
-        super().__init__(name, settings, traffic)
-        self.link = Link(settings, self.framing, self.log)
-        self.identity = ""
 
     def open(self) -> str:
         identity = self.link.identify(self.identity_query, lambda line: bool(self.model_in(line)))
@@ -36,9 +30,6 @@ class ScpiDriver(Driver[ScpiSettings]):
 
     def recover(self) -> None:
         self.link.resynchronise(self._find_identity)
-
-    def close(self) -> None:
-        self.link.close()
 
     def model_in(self, identity: str) -> str | None:
         """The longest match, since 'DL3021' is also found in 'DL3021A'."""
