@@ -6,11 +6,9 @@ import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-
-from cellbench.estimation.core.errors import InputError, suggest
+from cellbench.estimation.core.errors import InputError
 from cellbench.instruments.config.addresses import serial_port
 from cellbench.instruments.config.file import bench_from_tables, bench_to_tables, bench_to_toml
 from cellbench.instruments.config.spec import BenchSpec
@@ -18,7 +16,6 @@ from cellbench.instruments.emulators.base import Emulator, WireEmulator
 from cellbench.instruments.emulators.catalogue import find_emulator
 from cellbench.instruments.emulators.cell_file import simulated_cell_toml
 from cellbench.instruments.emulators.ds18b20 import Ds18b20
-from cellbench.instruments.emulators.faults import WireFault
 from cellbench.instruments.emulators.ni_card import NiCard
 from cellbench.instruments.emulators.wires import HAS_PSEUDO_TERMINALS, SocketWire, TerminalWire
 from cellbench.instruments.emulators.wiring import Station, Wiring, World
@@ -28,21 +25,6 @@ _TICK_S = 0.05
 _CONVERSION_S = 0.25
 # A pseudo-terminal has no such settings.
 _LINE_SETTINGS = ("dtr", "rts", "flow_control")
-
-
-class Truth(NamedTuple):
-    """What the cell sees, whatever the instruments say."""
-
-    current_A: float
-    voltage_V: float
-    soc: float
-    temperature_C: float
-    charge_Ah: float
-    """The net charge since the emulators started."""
-    outputs_on: frozenset[str]
-    """Of 'supply' and 'load'."""
-    closed: frozenset[str]
-    chamber_setpoint_C: float | None
 
 
 class Lab:
@@ -58,75 +40,6 @@ class Lab:
         self.rig = station.rig
         self.moment = world.moment
         """Hold this to touch `rig` or an emulator directly."""
-
-    def truth(self) -> Truth:
-        rig = self.rig
-        with self.moment():
-            return Truth(
-                rig.current_A,
-                rig.voltage_V,
-                float(np.mean(rig.device.snapshot()["soc"])),
-                rig.device.hottest_C(),
-                rig.charge_Ah,
-                frozenset(role for role, ports in rig.ports.items() if any(p.on for p in ports)),
-                frozenset(name for name, closed in rig.closed.items() if closed),
-                rig.chamber_setpoint_C,
-            )
-
-    def inject(self, instrument: str, fault: WireFault, count: int | None = 1) -> None:
-        """The fault strikes `count` times, or until `clear`. A trip or restart happens now."""
-        emulator = self._emulator(instrument)
-        if fault not in emulator.can_have:
-            hint = suggest(fault, sorted(emulator.can_have))
-            raise InputError(f"'{instrument}' cannot have the fault '{fault}'. {hint}")
-        with self.moment():
-            if fault == WireFault.SELF_TRIP:
-                emulator.trip()
-            elif fault == WireFault.POWER_CYCLE:
-                emulator.restarts += 1
-                emulator.power_up()
-            else:
-                emulator.faults.add(fault, count)
-
-    def clear(self) -> None:
-        with self.moment():
-            for emulator in self.emulators.values():
-                emulator.faults.clear()
-
-    def wire(
-        self,
-        *,
-        cell_absent: bool | None = None,
-        cell_reversed: bool | None = None,
-        stray_A: float | None = None,
-        emergency_stop: bool | None = None,
-        soc: float | None = None,
-        temperature_C: float | None = None,
-    ) -> None:
-        """Changes the circuit or the cell. What is not given stays as it is."""
-        circuit = {
-            "cell_absent": cell_absent,
-            "cell_reversed": cell_reversed,
-            "stray_A": stray_A,
-            "emergency_stop": emergency_stop,
-        }
-        with self.moment():
-            vars(self.rig).update({key: new for key, new in circuit.items() if new is not None})
-            state = self.rig.device.snapshot()
-            for key, new in (("soc", soc), ("temperature_C", temperature_C)):
-                if new is not None:
-                    state[key] = np.full(np.shape(state[key]), new).tolist()
-            self.rig.device.restore(state)
-
-    def commands(self, instrument: str) -> list[tuple[float, str]]:
-        """What it has received, each with its `time.monotonic()`."""
-        return list(self._emulator(instrument).commands.copy())
-
-    def _emulator(self, instrument: str) -> Emulator:
-        if instrument not in self.emulators:
-            hint = suggest(instrument, self.emulators)
-            raise InputError(f"There is no instrument '{instrument}'. {hint}")
-        return self.emulators[instrument]
 
 
 @contextlib.contextmanager

@@ -9,7 +9,7 @@ from cellbench.instruments.bench.clock import RealClock
 from cellbench.instruments.bench.locks import owning
 from cellbench.instruments.config.catalogue import find_model
 from cellbench.instruments.config.file import bench_from_tables, bench_to_tables, load_bench
-from cellbench.instruments.emulators.lab import emulate
+from tests.support.labs import emulate
 
 
 def small_bench(name, capacity_Ah=0.01, soc=0.6, timeout_s=None, **changes):

@@ -7,8 +7,8 @@ import numpy as np
 from cellbench.instruments.bench.connection import make_connection
 from cellbench.instruments.bench.roles import Input
 from cellbench.instruments.drivers.traffic import TrafficLog
-from cellbench.instruments.emulators.lab import emulate
 from tests.support.benches import bench_of, instrument
+from tests.support.labs import emulate
 
 RATE_HZ = 1000
 INPUTS = [f"ai{number}" for number in range(8)]

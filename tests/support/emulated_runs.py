@@ -4,8 +4,8 @@ import contextlib
 
 import numpy as np
 
-from cellbench.instruments.emulators.lab import emulate
 from tests.support.benches import small_bench
+from tests.support.labs import emulate
 from tests.support.runs import ThreadedRun, scratch_file, wait_for
 
 DISCHARGE = "Discharge at 2 A for 30 minutes"

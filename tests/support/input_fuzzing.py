@@ -20,8 +20,8 @@ from cellbench.instruments.config.catalogue import driver_names, find_model
 from cellbench.instruments.config.file import bench_to_toml, load_bench, parse_bench
 from cellbench.instruments.drivers.link import VISA_MODULES, Link, Timeout
 from cellbench.instruments.drivers.traffic import TrafficLog
-from cellbench.instruments.emulators.lab import emulate
 from tests.support.benches import bench_around
+from tests.support.labs import emulate
 
 _NEXT_REPLY = b"\x1e\x1f"
 _PROFILE = "Time / s,Current / A\n" + "".join(f"{n},{n % 5 - 2.5}\n" for n in range(40))

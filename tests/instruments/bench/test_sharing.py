@@ -12,8 +12,8 @@ from cellbench.instruments.bench import guarding
 from cellbench.instruments.bench.locks import owning
 from cellbench.instruments.bench.roles import InstrumentError
 from cellbench.instruments.emulators.faults import WireFault
-from cellbench.instruments.emulators.lab import emulate_together
 from tests.support.benches import armed, bench_of, instrument
+from tests.support.labs import emulate_together
 from tests.support.runs import ThreadedRun, scratch_file
 
 # Charges, then stalls in the middle of its turn with the supply.

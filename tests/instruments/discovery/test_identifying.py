@@ -14,8 +14,8 @@ from cellbench.instruments.config.file import bench_to_tables, load_bench
 from cellbench.instruments.discovery import scanning
 from cellbench.instruments.discovery.identifying import identify, read_channel
 from cellbench.instruments.drivers import link
-from cellbench.instruments.emulators.lab import emulate
 from tests.support.benches import armed
+from tests.support.labs import emulate
 
 
 def table(lab, name):

@@ -17,8 +17,8 @@ from cellbench.instruments.config.catalogue import driver_names, find_model
 from cellbench.instruments.drivers.traffic import TrafficLog
 from cellbench.instruments.emulators.catalogue import EMULATORS
 from cellbench.instruments.emulators.faults import WireFault
-from cellbench.instruments.emulators.lab import emulate
 from tests.support.benches import bench_around, limits_of, running, small_bench, wait_for
+from tests.support.labs import emulate
 
 DRIVERS = sorted(EMULATORS)
 OUTPUTS = [(d, role) for d in DRIVERS for role in ("supply", "load") if role in find_model(d).roles]

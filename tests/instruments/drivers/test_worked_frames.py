@@ -9,8 +9,8 @@ import pytest
 from cellbench.instruments.bench.roles import Glitch
 from cellbench.instruments.config.catalogue import find_model
 from cellbench.instruments.drivers.traffic import TrafficLog
-from cellbench.instruments.emulators.lab import emulate
 from tests.support.benches import bench_around
+from tests.support.labs import emulate
 
 
 def frame(head, checksum):

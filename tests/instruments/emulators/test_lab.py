@@ -15,9 +15,9 @@ from cellbench.instruments.config.file import load_bench, parse_bench
 from cellbench.instruments.drivers.traffic import TrafficLog
 from cellbench.instruments.emulators.catalogue import EMULATORS
 from cellbench.instruments.emulators.faults import WireFault
-from cellbench.instruments.emulators.lab import emulate
 from tests.instruments.drivers.test_worked_frames import emulated
 from tests.support.benches import bench_around, wait_for
+from tests.support.labs import emulate
 
 
 @pytest.mark.parametrize("name", ["rigol-pair", "budget-pair", "tunga", "mitchell"])

@@ -10,7 +10,6 @@ from cellbench.app.engine.safety import trips
 from cellbench.app.engine.states import Change
 from cellbench.estimation.cell.file import cell_to_toml, load_cell
 from cellbench.instruments.emulators.faults import WireFault as Fault
-from cellbench.instruments.emulators.lab import emulate
 from tests.support.benches import small_bench
 from tests.support.emulated_runs import (
     CHARGE,
@@ -20,6 +19,7 @@ from tests.support.emulated_runs import (
     lab_for,
     under_way,
 )
+from tests.support.labs import emulate
 from tests.support.runs import ThreadedRun, plain_sql, scratch_file, wait_for
 
 

@@ -6,9 +6,9 @@ from pytest import approx
 
 from cellbench.app.engine.states import Change
 from cellbench.instruments.emulators.faults import WireFault
-from cellbench.instruments.emulators.lab import emulate_together
 from tests.support.benches import small_bench
 from tests.support.emulated_runs import assert_tripped_safely, is_safe
+from tests.support.labs import emulate_together
 from tests.support.runs import ThreadedRun, scratch_file, wait_for
 
 

@@ -24,8 +24,8 @@ from cellbench.instruments.config.file import (
     bench_to_toml,
     load_bench,
 )
-from cellbench.instruments.emulators.lab import emulate
 from tests.support.emulated_runs import is_safe
+from tests.support.labs import emulate
 from tests.support.runs import ThreadedRun, cell_with, run_flat_out, scratch_file
 
 BOTH = "Set relays bank1 closed, bank2 closed\n"

@@ -7,7 +7,7 @@ from cellbench.app.gui.bench.calibration_dialog import CalibrationDialog
 from cellbench.app.gui.shell.limits_dialog import LimitsDialog
 from cellbench.db.store.store import open_store
 from cellbench.instruments.config.file import load_bench
-from cellbench.instruments.emulators import lab as labs
+from tests.support import labs
 from tests.support.bench_tab import add, choose_part, fill, open_bench_file
 from tests.support.window import (
     choose_file,
@@ -26,7 +26,7 @@ from tests.support.window_runs import reach, write_protocol
 
 def emulate(tab):
     click(tab.bar, "Emulate")
-    return wait_until(lambda: tab.bar.emulation).lab
+    return labs.WatchedLab(wait_until(lambda: tab.bar.emulation).lab)
 
 
 def confirm_limits():
