@@ -6,6 +6,7 @@ from tests.support.input_fuzzing import file_seeds, read_file, read_replies, rep
 from tests.support.log_fuzzing import fuzz
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seeds", "read"), [(file_seeds, read_file), (reply_seeds, read_replies)])
 def test_damage_gives_a_result_or_a_clear_error_within_time_and_memory(seeds, read, tmp_path):
     sound = seeds()

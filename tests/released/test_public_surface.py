@@ -74,6 +74,7 @@ def test_every_command_takes_the_flags_that_it_took(released):
         assert required <= {name for name, flag in flags.items() if flag["required"]}, command
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("group", JSON_GROUPS)
 def test_every_answer_has_the_fields_that_it_had(released, group, home):
     answers = json_surface(group, home)

@@ -54,6 +54,7 @@ def test_its_sessions_replay_export_and_report(release):
         cellbench_json("report", number, "report.html", *store)
 
 
+@pytest.mark.slow
 def test_its_interrupted_run_resumes(release):
     store = ("--db", "store.db")
     sessions = cellbench_json("sessions", *store)["sessions"]
@@ -63,6 +64,7 @@ def test_its_interrupted_run_resumes(release):
     assert ended["samples"] > broken_off["samples"]
 
 
+@pytest.mark.slow
 def test_its_checkpoints_resume_as_they_did_under_it(release):
     """Nested repeats, a row held back, a fault still to come, a pack, and switched banks."""
     kept = json.loads((release / "resumed.json").read_text(encoding="utf-8"))
@@ -76,6 +78,7 @@ def test_its_trip_is_shown_as_one_alarm(release):
     assert [alarm.detector for alarm in alarms if alarm.kind == "over_temperature"] == ["trip"]
 
 
+@pytest.mark.slow
 def test_its_protocol_runs_on_its_bench(release):
     words = ("every-step.txt", "--bench", "sim.bench.toml", "--cell", "fitted.cell.toml")
     assert cellbench_json("run", *words, "--speed", "max")["status"] == "completed"

@@ -7,6 +7,8 @@ from cellbench.estimation.cell.file import load_cell
 from tests.support.cli import cellbench, cellbench_json
 from tests.support.logs import pulsed_log
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def logs(tmp_path):

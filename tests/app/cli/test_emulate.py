@@ -2,6 +2,8 @@ import json
 import subprocess
 import sys
 
+import pytest
+
 from cellbench.estimation.core.locations import RESOURCES
 from tests.support.cli import cellbench
 
@@ -12,6 +14,7 @@ COMMAND = [
 ]
 
 
+@pytest.mark.slow
 def test_a_run_can_follow_on_the_bench_that_it_prints(tmp_path):
     bench, protocol = tmp_path / "emulated.toml", tmp_path / "protocol.txt"
     protocol.write_text("Charge at 1 A for 2 seconds\nDischarge at 1 A for 2 seconds\n")

@@ -9,6 +9,7 @@ from tests.support.shared import log_path, measured
 from tests.support.simulated_cell import simulated_log
 
 
+@pytest.mark.slow
 def test_fitted_on_two_logs_a_third_is_followed_from_a_wrong_guess(tmp_path):
     slow, mixed, us06 = (
         log_path(f"panasonic_18650pf/{name}_25C") for name in ("ocv_c20", "mixed1", "us06")

@@ -31,6 +31,7 @@ def test_a_rated_capacity_sets_the_soh(log):
     assert "past its end of life" in cellbench("health", log, "--rated", 2.5).out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("table", "label", "expected"),
     [
@@ -89,6 +90,7 @@ def test_mistakes_are_named_and_the_log_is_kept(log):
     assert log.read_bytes() == before
 
 
+@pytest.mark.slow
 def test_a_negative_figure_is_printed_with_a_minus_that_any_pipe_has(log):
     printed = cellbench("health", log, "--table", "resistance", "--delay", 36).out
     assert " -2 " in printed and "−" not in printed

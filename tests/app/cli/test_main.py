@@ -18,6 +18,7 @@ def test_help_loads_no_heavy_library():
     assert "replay" in loaded and not {"numpy", "PySide6", "sqlalchemy", "pydantic"} & set(loaded)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("module", "needed"),
     [

@@ -16,12 +16,14 @@ def pack():
     return cycled_pack(series=4, spread=0.005, minutes=40)
 
 
+@pytest.mark.slow
 def test_weak_cells_of_a_measured_pack_need_no_model():
     weak_cells = cellbench_json("pack", log_path("ev_field_packs/car3"))["weak_cells"]
     assert [weak["cell"] for weak in weak_cells] == [81, 2]
     assert all(weak["time_s"] > 0 and "below" in weak["reason"] for weak in weak_cells)
 
 
+@pytest.mark.slow
 def test_with_a_cell_it_gives_and_writes_each_soc(pack, tmp_path):
     string, samples = pack
     write_table(samples.to_columns(), tmp_path / "log.csv")
@@ -54,6 +56,7 @@ def test_without_a_log_it_compares_the_filters_on_a_simulation():
     assert all(0 < each["soc_rmse"] <= 0.003 for each in result["filters"])
 
 
+@pytest.mark.slow
 def test_a_run_stores_its_cell_voltages_and_names_the_leaking_cell(tmp_path):
     protocol = tmp_path / "p.txt"
     protocol.write_text("Discharge at C/3 for 15 minutes\n")

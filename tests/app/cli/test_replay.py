@@ -20,6 +20,7 @@ def log(tmp_path):
     return path
 
 
+@pytest.mark.slow
 def test_a_cell_fitted_on_two_logs_tracks_an_unseen_drive_cycle_from_a_wrong_guess(tmp_path):
     fitted_on = [log_path(f"panasonic_18650pf/{name}") for name in ("ocv_c20_25C", "mixed1_25C")]
     cell, out, unseen = tmp_path / "cell.toml", tmp_path / "soc.csv", "panasonic_18650pf/us06_25C"
@@ -34,6 +35,7 @@ def test_a_cell_fitted_on_two_logs_tracks_an_unseen_drive_cycle_from_a_wrong_gue
     assert result["samples"] == len(samples)
 
 
+@pytest.mark.slow
 def test_replaying_a_run_repeats_its_live_estimates_exactly(tmp_path):
     protocol, out = tmp_path / "short.txt", tmp_path / "again.parquet"
     protocol.write_text("Discharge at 1C for 10 min\nRest for 5 min\nCharge at 1 A for 5 min\n")

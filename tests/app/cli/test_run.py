@@ -59,6 +59,7 @@ def test_a_file_that_is_not_a_store_is_refused_untouched(tmp_path):
     assert "not a Cellbench store" in finished.err
 
 
+@pytest.mark.slow
 def test_a_trip_exits_with_3_and_a_resume_completes_the_session(tmp_path):
     store = ("--db", tmp_path / "my lab.db")
     tripped = cellbench(
@@ -77,6 +78,7 @@ def test_a_trip_exits_with_3_and_a_resume_completes_the_session(tmp_path):
         assert (refused.status, "is completed" in refused.err) == (2, True)
 
 
+@pytest.mark.slow
 def test_pause_resume_and_stop_act_on_a_run_of_another_process():
     assert "Nothing is running" in cellbench("stop").err
     client = start_run(RunRequest(protocol_text="Discharge at C/10 for 5 hours", speed=20))

@@ -27,6 +27,7 @@ def test_a_file_its_session_and_the_api_give_the_same_figures(log):
     )
 
 
+@pytest.mark.slow
 def test_without_times_it_is_the_whole_log(log):
     found = cellbench_json("stats", log)
     assert (found["samples"], found["discharge_Ah"]) == (len(cycling()), pytest.approx(3))

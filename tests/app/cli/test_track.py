@@ -20,6 +20,7 @@ def test_a_file_is_tracked_and_scored(tmp_path):
     assert cellbench_json("track", "--tracker", "SORT")["mota"] < example["mota"]
 
 
+@pytest.mark.slow
 def test_a_folder_gives_a_result_for_each_sequence_and_an_ablation(tmp_path):
     for seed, name in enumerate("ab"):
         write_sequence(tmp_path / "set" / name, seed)

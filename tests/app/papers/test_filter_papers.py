@@ -5,6 +5,7 @@ import pytest
 from cellbench.app.papers import ahmed_em, su_intrusion, su_soc_bank, tunga_reactor
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("module", "may_differ"),
     [

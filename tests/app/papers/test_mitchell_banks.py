@@ -14,6 +14,7 @@ def about(experiments, words):
     return [each for each in experiments if words in each.name]
 
 
+@pytest.mark.slow
 def test_both_observers_find_each_set_and_no_healthy_bank(experiments):
     ekf, mhe, free = about(experiments, "the fault is reported")
     assert min(ekf.measured) > 3

@@ -74,6 +74,7 @@ def test_the_html_is_one_file_in_which_users_text_stays_text(session, tmp_path):
     assert not {"img", "b", "script", "link"} & set(page.tags)
 
 
+@pytest.mark.slow
 def test_the_pdf_has_the_same_text_and_charts(qapp, session, tmp_path):
     cellbench_json("report", session, tmp_path / "r.pdf")
     pages = PdfReader(tmp_path / "r.pdf").pages

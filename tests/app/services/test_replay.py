@@ -13,6 +13,7 @@ CELL = api.load_cell("sim")
 OTHER = "--cell", "sim-power", "--estimator", "coulomb", "--soc0", 0.4
 
 
+@pytest.mark.slow
 def test_an_import_is_replayed_with_its_last_cell_and_the_default_settings():
     with api.open_store() as store:
         store_session(store, samples=pulsed_log(CELL))
@@ -43,6 +44,7 @@ def test_a_run_is_replayed_as_it_ran_whatever_came_since():
     assert (analysis.settings, analysis.cell_text) == (settings.to_json(), cell_to_toml(CELL))
 
 
+@pytest.mark.slow
 def test_a_pack_takes_the_cell_of_its_last_replay():
     string, samples = cycled_pack(series=4, spread=0.005, minutes=10)
     with api.open_store() as store:
@@ -52,6 +54,7 @@ def test_a_pack_takes_the_cell_of_its_last_replay():
     assert cellbench_json("pack", 1)["cells"][0]["soc"] == pytest.approx(string.soc[0], abs=0.05)
 
 
+@pytest.mark.slow
 def test_a_fit_takes_no_limits_from_a_cell_that_was_only_replayed_with():
     log = pulsed_log(CELL, 6000, soc0=1.0)
     with api.open_store() as store:

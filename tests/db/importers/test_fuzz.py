@@ -1,11 +1,14 @@
 """A short run of benchmarks/fuzz_logs.py."""
 
+import pytest
+
 from cellbench.db.importers.reader import read_log
 from tests.support.log_files import write
 from tests.support.log_fuzzing import fuzz, made_seeds
 from tests.support.maker_rows import LOG
 
 
+@pytest.mark.slow
 def test_damaged_logs_are_read_or_refused(tmp_path):
     seeds = made_seeds(tmp_path)
     for content in seeds.values():

@@ -23,6 +23,7 @@ def test_there_is_a_sample_of_each_maker():
     assert len({name.split("/")[0] for name in EXPECTED}) >= 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BATTERY_FILES)
 def test_battery_sample_matches_its_figures_whatever_it_is_called(name, tmp_path):
     log = read_log(shutil.copy(shared_path(f"formats/{name}"), tmp_path / "unnamed"))
@@ -71,6 +72,7 @@ def test_mpr_names_the_export_to_make():
         read_log(shared_path("formats/biologic/modulo_bat.mpr"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [

@@ -87,6 +87,7 @@ def test_mistakes_in_a_mapping(tmp_path):
         ColumnMapping(current_unit="ma")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cancel_from", [0.1, 0.75])
 def test_cancelled_import_leaves_nothing(store, long_file, cancel_from):
     def cancel(done, _activity):
@@ -100,6 +101,7 @@ def test_cancelled_import_leaves_nothing(store, long_file, cancel_from):
             assert connection.execute(f"SELECT count(*) FROM {table}").fetchone() == (0,)
 
 
+@pytest.mark.slow
 def test_a_run_keeps_writing_throughout_an_import(store, long_file):
     run, fractions = cycle(400), []
     with (

@@ -44,6 +44,7 @@ def estimates_of(block):
     return {columns.TIME: block.time_s, columns.SOC: block.voltage_V / 7}
 
 
+@pytest.mark.slow
 @given(st.lists(st.integers(0, 150), max_size=8))
 def test_a_run_reads_back_exactly_however_it_was_committed(tmp_path_factory, sizes):
     log = random_log(sum(sizes) + 1, cells=3)
@@ -148,6 +149,7 @@ time.sleep(200)
 """
 
 
+@pytest.mark.slow
 def test_a_killed_run_shows_as_interrupted_and_can_be_continued(store):
     command = [sys.executable, "-c", KILLED_RUN, store.name]
     with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
@@ -219,6 +221,7 @@ def test_an_unknown_session_is_named(store, number):
         store.samples(number)
 
 
+@pytest.mark.slow
 def test_a_backup_is_one_moment_of_a_running_store(store, tmp_path):
     log = random_log(200_000)
     with store.begin_run(RUN, {}) as writer:

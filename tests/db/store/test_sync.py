@@ -68,6 +68,7 @@ def assert_copied_whole(store, url):
             assert [(each.alarm, each.acknowledged_at) for each in shared.alarms(there)] == alarms
 
 
+@pytest.mark.slow
 def test_the_migrations_build_todays_schema_on_a_server(url):
     with closing(open_database(url)) as database, database.reading() as connection:
         context = MigrationContext.configure(
@@ -100,6 +101,7 @@ def test_a_run_is_followed_and_only_new_rows_are_sent(store, url):
     assert_copied_whole(store, url)
 
 
+@pytest.mark.slow
 def test_several_pcs_sync_at_once_without_clashes(tmp_path, url):
     stores = [open_store(tmp_path / f"pc{pc}.db") for pc in range(3)]
     for pc, store in enumerate(stores):
@@ -116,6 +118,7 @@ def test_several_pcs_sync_at_once_without_clashes(tmp_path, url):
         store.close()
 
 
+@pytest.mark.slow
 def test_a_server_stopped_mid_copy_shows_no_half_session_and_the_next_sync_finishes(
     postgres, store, url
 ):

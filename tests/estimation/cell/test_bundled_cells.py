@@ -6,6 +6,7 @@ from tests.support.bundled_cells import RECIPES, refitted
 from tests.support.shared import measured
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RECIPES)
 def test_a_bundled_cell_is_what_fit_makes_of_its_logs(name):
     """To renew them: python -m tests.support.bundled_cells"""

@@ -31,6 +31,7 @@ def panasonic():
     return fit_cell(logs)
 
 
+@pytest.mark.slow
 def test_the_logs_kinds_the_capacity_and_the_starts_are_worked_out(panasonic):
     assert [log.kind for log in panasonic.logs] == ["dynamic", "slow", "pulse", "dynamic"]
     assert panasonic.cell.capacity_Ah == pytest.approx(2.9973, rel=0.002)
@@ -63,6 +64,7 @@ def test_a_slow_discharge_and_charge_in_separate_files():
     assert any("HPPC" in warning for warning in result.warnings)
 
 
+@pytest.mark.slow
 def test_ordinary_cycles_give_a_model_of_the_next_one():
     life = measured("nasa_b0005/whole_life")
     _, start_s, end_s, capacity_Ah = nasa_table()
@@ -100,6 +102,7 @@ def cycle():
     return simulated_log(current_A, 30.0, soc=1.0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["tables", "combined+3"])
 def test_a_simulated_pack_gives_the_model_of_one_cell(cycle, model):
     drive = simulated_log(driving_A(3000, -3.0), soc=1.0)

@@ -14,6 +14,7 @@ CALLER = "from callee import gain\n@kernel\ndef twice(x):\n    return 2 * gain(x
 REPORT = "from caller import twice; print(twice(1.0), sum(twice.stats.cache_hits.values()))"
 
 
+@pytest.mark.slow
 def test_a_cached_kernel_is_compiled_again_when_its_callee_in_another_file_changes(tmp_path):
     def result_and_cache_hits():
         command = [sys.executable, "-B", "-c", REPORT]
@@ -27,6 +28,7 @@ def test_a_cached_kernel_is_compiled_again_when_its_callee_in_another_file_chang
     assert result_and_cache_hits() == ["10.0", "0"]
 
 
+@pytest.mark.slow
 def test_a_cache_entry_that_holds_another_entrys_code_is_compiled_again(tmp_path):
     (tmp_path / "callee.py").write_text(HEADER + "@kernel\ndef gain(x):\n    return 3 * x\n")
     command = [sys.executable, "-B", "-c", "from callee import gain; print(gain(0.5), gain(2))"]
@@ -45,6 +47,7 @@ def first_less_second(folder, declaration):
     return float(subprocess.check_output([sys.executable, "-B", "-c", script], cwd=folder))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("base", ["NamedTuple", "Record"])
 def test_a_cached_kernel_is_compiled_again_when_fields_change_places(tmp_path, base):
     for fields in ("a: float; b: float", "b: float; a: float"):
@@ -52,6 +55,7 @@ def test_a_cached_kernel_is_compiled_again_when_fields_change_places(tmp_path, b
         assert first_less_second(tmp_path, declaration) == 2
 
 
+@pytest.mark.slow
 def test_a_cached_kernel_is_compiled_again_when_a_class_that_it_took_is_gone(tmp_path):
     for name in ("Old", "New"):
         declaration = f"class {name}(NamedTuple): a: float; b: float\nPAIR = {name}(5.0, 3.0)"

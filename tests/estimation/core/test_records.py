@@ -67,6 +67,7 @@ def test_a_field_that_numpy_would_hide_is_refused():
             size: float
 
 
+@pytest.mark.slow
 def test_mypy_sees_the_fields(tmp_path):
     (tmp_path / "records.py").write_bytes(Path(records.__file__).read_bytes())
     lines = [

@@ -90,6 +90,7 @@ def wild_log(rng, rows=60):
     return Samples(time_s, *readings.T)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ekf", "ukf", "mhe", "mmae", "mmae-ekf"])
 @given(generators, st.sampled_from(list(CELLS)), st.none() | st.floats(0, 1))
 def test_no_log_drives_an_soc_estimator_out_of_range(name, rng, cell, guess):

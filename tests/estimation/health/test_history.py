@@ -59,6 +59,7 @@ def test_cycle_numbers_must_rise():
         forecast_life([1, 1], [2, 2], 1.6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cell", NASA_CELLS)
 def test_forecasts_of_measured_cells_hold_the_truth_and_close_in_on_it(cell):
     true, low, median, high = life_back_test(cell, 0.8).T

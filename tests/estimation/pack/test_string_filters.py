@@ -72,6 +72,7 @@ def test_the_cheaper_form_equals_the_general_one_with_no_balancing_current():
     np.testing.assert_allclose(cheap.update(samples).soc, general.update(samples, zero_A).soc)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("cells", "seed"), [(5, 11), (5, 12), (5, 13), (100, 14)])
 def test_the_soc_error_in_the_thesis_setting(cells, seed):
     scores = thesis.compare_filters(thesis.simulate_string(cells, seed))

@@ -33,6 +33,7 @@ def truth(log):
     return log.extras[columns.REFERENCE_SOC]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("label", TARGETS)
 @pytest.mark.parametrize("number", range(3), ids=trials.SCENARIOS)
 def test_the_targets_on_measured_logs_through_the_whole_monitor(label, number):
@@ -46,6 +47,7 @@ def test_the_targets_on_measured_logs_through_the_whole_monitor(label, number):
     assert std <= max(3 * rmse, 1.0)
 
 
+@pytest.mark.slow
 def test_a_cold_cell_at_its_cut_off_is_neither_empty_nor_aged():
     trial = trials.HELD_OUT["Panasonic"][1]
     log = trial.logs()["mixed1_0C"]
@@ -55,6 +57,7 @@ def test_a_cold_cell_at_its_cut_off_is_neither_empty_nor_aged():
     assert not [alarm for alarm in findings.alarms if alarm.detector != "limits"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("soc0", "guess"), [(0.9, 0.1), (0.55, 1.0), (0.96, None), (0.6, 0.6)])
 def test_it_finds_a_cell_that_follows_other_equations(cell, soc0, guess):
     log = simulated_log(driving_A(3000), soc=soc0)

@@ -26,6 +26,7 @@ def sample_until(bench, done):
     return np.trapezoid(currents_A, times_s) / 3600
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rig", "full_V", "empty_V"), [("tunga", 4.2, 3.2), ("mitchell", 2.25, 1.85)]
 )
@@ -53,6 +54,7 @@ def test_a_whole_charge_and_discharge_on_a_papers_rig(rig, full_V, empty_V):
         assert lab.truth().current_A == 0
 
 
+@pytest.mark.slow
 def test_tungas_chamber_and_stop_button():
     with running(small_bench("tunga", capacity_Ah=3), speed=20) as (lab, bench):
         bench.set_chamber(-5.0)
@@ -67,6 +69,7 @@ def test_tungas_chamber_and_stop_button():
         assert written == {"00 0C", "00 24"}
 
 
+@pytest.mark.slow
 def test_two_supplies_chained_on_one_port_share_the_voltage():
     tables = bench_to_tables(load_bench("tunga"))
     tables["instruments"]["supply2"] |= {"address": "COM5", "unit": 7}
@@ -95,6 +98,7 @@ def test_cell_taps_come_in_the_packs_order(driver, inputs, cumulative):
         assert bench.read().cell_voltages_V == pytest.approx(true_V, abs=0.004)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rig", "cause", "message"),
     [
@@ -116,6 +120,7 @@ def test_readings_that_cannot_be_true_end_the_run(rig, cause, message):
             wait_for(lambda: bench.read() and bench.verify(), timeout_s=60)
 
 
+@pytest.mark.slow
 def test_current_at_rest_is_a_fault_unless_it_is_an_offset_from_the_start():
     with running(small_bench("rigol-pair", capacity_Ah=3)) as (lab, bench):
         lab.wire(stray_A=-0.3)
@@ -148,6 +153,7 @@ def test_a_daq_overflow_is_logged_and_leaves_the_contactor_closed():
         assert lab.truth().closed == {"contactor"}
 
 
+@pytest.mark.slow
 def test_a_dead_supply_keeps_neither_its_contactor_closed_nor_the_cell_charging():
     with running(small_bench("mitchell", capacity_Ah=10, timeout_s=0.4)) as (lab, bench):
         bench.set_current(1.0, 27.0)

@@ -83,6 +83,7 @@ def test_channels_own_different_parts_but_not_the_same_ones():
     assert {"COM8 setpoint", "DEV1 input ai1", "DEV1 line port0/line1"} < first
 
 
+@pytest.mark.slow
 def test_two_channels_run_at_once_and_each_sees_its_own_cell():
     def run(lab, bench, current_A):
         bench.set_current(current_A, 4.2)
@@ -98,6 +99,7 @@ def test_two_channels_run_at_once_and_each_sees_its_own_cell():
         assert [lab.truth().current_A for lab in labs] == [0, 2.0]
 
 
+@pytest.mark.slow
 def test_one_channel_owns_the_chambers_setpoint_and_both_read_its_air():
     with two_channels(chamber=True) as (labs, (owner, guest)):
         owner.set_chamber(30.0)
@@ -108,6 +110,7 @@ def test_one_channel_owns_the_chambers_setpoint_and_both_read_its_air():
         assert labs[1].truth().chamber_setpoint_C == 30
 
 
+@pytest.mark.slow
 def test_losing_the_instrument_makes_every_channel_safe():
     with two_channels() as (labs, benches):
         for bench in benches:
@@ -121,6 +124,7 @@ def test_losing_the_instrument_makes_every_channel_safe():
             assert lab.truth().current_A == 0
 
 
+@pytest.mark.slow
 def test_a_run_killed_during_its_turn_is_switched_off_and_the_other_goes_on():
     with emulate_together([channel(1), channel(2)]) as labs, armed(labs[1].spec) as other:
         other.set_current(1.5, 4.2)
@@ -136,6 +140,7 @@ def test_a_run_killed_during_its_turn_is_switched_off_and_the_other_goes_on():
         assert [lab.truth().current_A for lab in labs] == [0, 1.5]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shares", [(True, False), (False, True), (False, False)])
 @pytest.mark.parametrize("same_data_folder", [True, False])
 def test_both_benches_must_agree_to_share(shares, same_data_folder, tmp_path, monkeypatch):

@@ -63,6 +63,7 @@ def test_every_bundled_driver_has_an_emulator_and_says_what_is_unconfirmed():
     assert all(find_model(driver).unconfirmed for driver in DRIVERS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("terminals", [True, False], ids=["usual port", "socket"])
 @every_output
 def test_an_output_drives_the_cell_measures_it_and_switches_off(driver, role, terminals):
@@ -92,6 +93,7 @@ def test_a_setpoint_beyond_the_rating_is_refused_unsent(driver, role):
         connection.close()
 
 
+@pytest.mark.slow
 @every_output
 def test_the_guard_switches_off_what_a_dead_run_left_on(driver, role):
     with driving(driver, role) as (lab, bench):
@@ -101,6 +103,7 @@ def test_the_guard_switches_off_what_a_dead_run_left_on(driver, role):
         assert lab.truth().current_A == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("who", ["engine", "guard"])
 @every_output
 def test_an_output_that_obeys_but_never_answers_is_switched_off(driver, role, who):
@@ -120,6 +123,7 @@ def test_an_output_that_obeys_but_never_answers_is_switched_off(driver, role, wh
         assert isinstance(off.exception(), NotConfirmedOff | None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("who", ["engine", "guard"])
 @pytest.mark.parametrize("driver", ["numato-relays", "keysight-34970a"])
 def test_a_relay_board_that_obeys_but_never_answers_is_opened(driver, who):
@@ -137,6 +141,7 @@ def test_a_relay_board_that_obeys_but_never_answers_is_opened(driver, who):
         lab.clear()
 
 
+@pytest.mark.slow
 def test_a_bench_that_cannot_be_opened_still_switches_off_what_answers():
     with running(small_bench("rigol-pair", capacity_Ah=3, timeout_s=0.3)) as (lab, bench):
         bench.set_current(-1.0, 4.2)
@@ -155,6 +160,7 @@ def test_a_keithley_refuses_a_battery_that_its_voltage_limit_would_drain():
         assert not lab.emulators["it"].is_on
 
 
+@pytest.mark.slow
 @every_output
 def test_an_ignored_setpoint_and_an_ignored_off_are_noticed(driver, role):
     with driving(driver, role) as (lab, bench):
@@ -169,6 +175,7 @@ def test_an_ignored_setpoint_and_an_ignored_off_are_noticed(driver, role):
         assert lab.truth().current_A == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("event", [WireFault.SELF_TRIP, WireFault.POWER_CYCLE])
 @every_output
 def test_an_output_that_goes_off_by_itself_is_a_trip_and_stays_off(driver, role, event):
@@ -191,6 +198,7 @@ def test_a_minimum_voltage_is_held_without_the_pc_exactly_where_that_is_claimed(
             assert lab.truth().current_A <= 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("driver", ON_A_WIRE)
 def test_brief_glitches_are_retried_and_no_old_reply_is_taken_for_a_new_one(driver):
     glitches = ("timeout", "late-reply", "garbage", "bad-checksum", "unplugged")
@@ -206,6 +214,7 @@ def test_brief_glitches_are_retried_and_no_old_reply_is_taken_for_a_new_one(driv
             assert reading.current_A == pytest.approx(current_A, abs=0.02), fault
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("driver", ON_A_WIRE)
 def test_an_instrument_that_is_not_there_is_named(driver):
     with emulate(bench_around(driver, timeout_s=0.1)) as lab:
@@ -214,6 +223,7 @@ def test_an_instrument_that_is_not_there_is_named(driver):
             open_bench(lab.spec, RealClock())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("driver", sorted({*dict(OUTPUTS), *having("meter")} - {"korad-ka3005p"}))
 def test_an_overflow_or_nan_is_never_a_value(driver):
     """The Korad's five characters cannot hold either."""
@@ -244,6 +254,7 @@ def test_a_relay_closes_and_every_ending_opens_it(driver):
         wait_for(lambda: not lab.truth().closed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("driver", "present"),
     [

@@ -90,6 +90,7 @@ def test_bk_emulator():
         assert ask(frame("AA 01 5F", "0A")) == b""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("setpoint_C", "write"), [(25.0, SET_25), (-20.0, SET_MINUS_20)])
 def test_chamber_driver(setpoint_C, write):
     script = [(READ_35_AND_36, VALUES_78_1_AND_49_9)] * 2 + [(write, write)]

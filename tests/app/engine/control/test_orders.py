@@ -21,6 +21,7 @@ def running(status):
     return status.state == "running" and status.time_s > 0
 
 
+@pytest.mark.slow
 def test_a_pause_switches_off_goes_on_sampling_and_does_not_count_as_step_time():
     with ThreadedRun("Discharge at 1C for 200 s", speed=100) as run:
         run.until(running)

@@ -27,6 +27,7 @@ def tripped_at(time_s, text=CYCLES):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("time_s", [7, 145, 180])
 def test_a_resumed_run_does_what_an_unbroken_one_does(time_s):
     unbroken, first = run_flat_out(CYCLES), tripped_at(time_s)

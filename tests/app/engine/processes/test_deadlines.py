@@ -14,6 +14,7 @@ from tests.support.run_processes import idle_folder, process_of, spawned, until
 from tests.support.runs import PATIENCE_S, Stored, ThreadedRun
 
 
+@pytest.mark.slow
 def test_an_engine_that_thaws_drops_the_setpoint_that_it_did_not_answer(monkeypatch):
     with spawned(None, manual=True, speed=20) as client:
         until(client, lambda status: status.state == "running")

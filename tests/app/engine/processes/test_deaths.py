@@ -71,6 +71,7 @@ def assert_ended_safely(lab, client, state, words):
     assert len(stored.samples) >= seen > 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "state", "words"),
     [
@@ -92,6 +93,7 @@ def test_a_run_ends_safely_with_its_command(name, state, words):
             assert_ended_safely(lab, client, state, words)
 
 
+@pytest.mark.slow
 def test_a_killed_window_leaves_the_run_going_and_sigterm_ends_it():
     with lab_for() as (lab, fields), parent_of_a_run(WINDOW, DISCHARGE, fields["bench"]) as both:
         window, client = both
@@ -106,6 +108,7 @@ def test_a_killed_window_leaves_the_run_going_and_sigterm_ends_it():
         assert_ended_safely(lab, client, "interrupted", words)
 
 
+@pytest.mark.slow
 def test_the_guard_switches_off_after_the_engine_is_killed_and_the_run_resumes():
     with engine_drawing() as (lab, client):
         process_of(client, "engine").kill()
@@ -117,12 +120,14 @@ def test_the_guard_switches_off_after_the_engine_is_killed_and_the_run_resumes()
     assert status.time_s > before.session.duration_s
 
 
+@pytest.mark.slow
 def test_the_guard_ends_a_stalled_engine_to_free_its_serial_port():
     with engine_drawing("mitchell") as (lab, client):
         process_of(client, "engine").suspend()
         assert_ended_safely(lab, client, "interrupted", "stalled")
 
 
+@pytest.mark.slow
 def test_the_guard_keeps_trying_an_instrument_that_is_out_of_reach():
     with engine_drawing() as (lab, client):
         process_of(client, "engine").suspend()
@@ -135,6 +140,7 @@ def test_the_guard_keeps_trying_an_instrument_that_is_out_of_reach():
         assert not client.status().outputs_unconfirmed
 
 
+@pytest.mark.slow
 def test_no_other_run_comes_between_the_engines_death_and_the_guards_off(monkeypatch):
     with engine_drawing() as (lab, client):
         process_of(client, "guard").suspend()
@@ -158,6 +164,7 @@ def test_the_guard_shouts_while_a_driver_hangs(monkeypatch):
         assert "MAY STILL BE ON" in wait_for(lambda: folder.read_status().outputs_unconfirmed)
 
 
+@pytest.mark.slow
 def test_only_word_of_a_disconnected_cell_ends_the_attempts_to_switch_off():
     with engine_drawing() as (lab, client):
         assert cellbench("stop", "--disconnected").status == 2
@@ -171,6 +178,7 @@ def test_only_word_of_a_disconnected_cell_ends_the_attempts_to_switch_off():
         wait_for(lambda: not client.is_alive(), patience_s=60)
 
 
+@pytest.mark.slow
 def test_the_engine_trips_when_its_guard_is_killed():
     with engine_drawing() as (lab, client):
         process_of(client, "guard").kill()

@@ -14,6 +14,8 @@ from tests.support.cli import cellbench_json
 from tests.support.run_processes import kill, process_of, spawned, until
 from tests.support.runs import Stored, run_flat_out, wait_for
 
+pytestmark = pytest.mark.slow
+
 
 def test_channels_share_a_store_fail_alone_and_stop_together():
     with contextlib.ExitStack() as stack:

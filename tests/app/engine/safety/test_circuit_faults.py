@@ -33,6 +33,7 @@ def refused(lab, text=CHARGE, **fields):
     return status
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("bench", "wiring", "words"),
     [
@@ -67,6 +68,7 @@ def test_a_rate_that_the_bench_cannot_reach_is_refused(text, rate_Hz):
     assert "needs 100 samples a second" in status.reason
 
 
+@pytest.mark.slow
 def test_a_second_run_is_refused_without_disturbing_the_first():
     with lab_for() as (lab, fields), ThreadedRun(DISCHARGE, **fields) as first:
         seen = first.until(lambda status: status.current_A < -1)
@@ -87,6 +89,7 @@ def test_the_limits_that_only_the_pc_holds_wait_for_a_review():
         run.until(lambda status: status.current_A < -1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("bench", "text", "wiring", "words"),
     [
@@ -102,6 +105,7 @@ def test_a_change_in_the_circuit_trips(bench, text, wiring, words):
         assert_tripped_safely(lab, run, *words)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("bench", "instrument"), [("rigol-pair", "load"), ("mitchell", "daq")])
 def test_a_sense_lead_that_comes_off_during_a_charge_trips(bench, instrument):
     with under_way(CHARGE, bench) as (lab, run):
@@ -109,6 +113,7 @@ def test_a_sense_lead_that_comes_off_during_a_charge_trips(bench, instrument):
         assert_tripped_safely(lab, run, "below the limit", "sense lead")
 
 
+@pytest.mark.slow
 def test_current_during_a_pause_trips():
     with under_way() as (lab, run):
         run.order(orders.Pause())
@@ -128,6 +133,7 @@ def test_the_command_after_the_reading_past_a_limit_is_off():
     assert [alarm.kind for alarm in stored.alarms if alarm.detector == "trip"] == ["over_current"]
 
 
+@pytest.mark.slow
 def test_a_resume_passes_the_start_checks_and_finishes_the_step():
     with lab_for() as (lab, fields):
         with ThreadedRun("Discharge at 3.6 A until 3 mAh", **fields) as run:
@@ -145,6 +151,7 @@ def test_a_resume_passes_the_start_checks_and_finishes_the_step():
     assert truth.charge_Ah == pytest.approx(step.charge_Ah, rel=0.35)
 
 
+@pytest.mark.slow
 def test_a_charge_does_not_float_behind_a_meter_that_reads_low(monkeypatch):
     monkeypatch.setattr(trips, "_STARVED_FOR_S", 0.5)
     with under_way(CHARGE, "tunga") as (lab, run):
@@ -154,6 +161,7 @@ def test_a_charge_does_not_float_behind_a_meter_that_reads_low(monkeypatch):
         assert_tripped_safely(lab, run, "the voltage reads low")
 
 
+@pytest.mark.slow
 def test_the_heartbeat_comes_before_the_first_current_and_ends_with_the_run():
     spec = small_bench("tunga", 3, heartbeat={"instrument": "daq", "line": "port0/line7"})
 
@@ -175,6 +183,7 @@ def test_the_heartbeat_comes_before_the_first_current_and_ends_with_the_run():
     assert beats() == last
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("bench", "words"), [("rigol-pair", "temperature"), ("tunga", "taps")])
 def test_a_limit_that_has_no_sensor_is_warned_of(bench, words):
     with under_way(bench=bench) as (_, run):

@@ -20,6 +20,8 @@ from cellbench.instruments.emulators.faults import WireFault
 from tests.support.emulated_runs import assert_tripped_safely, is_safe, lab_for, under_way
 from tests.support.runs import ThreadedRun, wait_for
 
+pytestmark = pytest.mark.slow
+
 
 @contextlib.contextmanager
 def locked_store():

@@ -2,6 +2,7 @@
 
 import contextlib
 
+import pytest
 from pytest import approx
 
 from cellbench.app.engine.states import Change
@@ -10,6 +11,8 @@ from tests.support.benches import small_bench
 from tests.support.emulated_runs import assert_tripped_safely, is_safe
 from tests.support.labs import emulate_together
 from tests.support.runs import ThreadedRun, scratch_file, wait_for
+
+pytestmark = pytest.mark.slow
 
 
 def channel(output):

@@ -16,6 +16,8 @@ from tests.support.emulated_runs import (
 )
 from tests.support.runs import plain_sql, wait_for
 
+pytestmark = pytest.mark.slow
+
 TIMEOUT_S = 0.6
 SPOILT_REPLIES = [
     ("rigol-pair", "load", Fault.TIMEOUT, "no reply"),

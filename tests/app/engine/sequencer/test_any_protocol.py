@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -60,6 +61,7 @@ def test_a_dry_run_ends_with_a_sound_preview(text, soc0):
     assert not [problem for problem in result.problems if problem.endless or problem.blocks_run]
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(PROTOCOLS)
 def test_a_run_keeps_within_the_limits_and_accounts_for_its_charge(text):

@@ -110,6 +110,7 @@ def cumulative(rows, values):
     return np.cumsum(values) * (rows.time_s[1] - rows.time_s[0]) / 3600
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("step", "is_met"),
     [

@@ -62,6 +62,7 @@ def assert_switched_safely(samples):
         assert np.abs(samples.extras[labels.current(bank)]).max() < 30
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protocol", ["mitchell-relays", "silent-watch"])
 @pytest.mark.parametrize("failed", SETS)
 def test_each_set_gets_the_right_verdict(protocol, failed):
@@ -210,6 +211,7 @@ def test_by_hand_there_is_no_probe_and_no_switching_under_load():
     assert run.stored().messages("probe") == []
 
 
+@pytest.mark.slow
 def test_his_instruments_emulators_charge_switch_and_probe():
     spec = spec_of("mitchell-banks", {"after_s": 10, "duration_s": 10}, failed_batteries=[2, 0])
     text = (

@@ -27,6 +27,7 @@ def tab(window):
     return open_tab(window, "Bench")
 
 
+@pytest.mark.slow
 def test_a_bench_is_built_and_saved_without_editing_a_file(window, tab, home, scans):
     click(tab, "New")
     assert "Add an instrument" in tab.verdict.text()
@@ -64,6 +65,7 @@ def test_a_bench_is_built_and_saved_without_editing_a_file(window, tab, home, sc
     assert not scans
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("answers", "cause"),
     [
@@ -123,6 +125,7 @@ def test_a_scan_is_made_on_request_and_what_it_finds_can_be_added(tab, scans):
     assert len(scans) == 1
 
 
+@pytest.mark.slow
 def test_an_unfinished_bench_outlasts_the_window(qapp):
     with opened_window() as first:
         tab = open_tab(first, "Bench")

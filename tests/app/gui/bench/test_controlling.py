@@ -23,6 +23,8 @@ from tests.support.window import (
 )
 from tests.support.window_runs import reach, write_protocol
 
+pytestmark = pytest.mark.slow
+
 
 def emulate(tab):
     click(tab.bar, "Emulate")

@@ -39,6 +39,7 @@ def add_session(window, capacities_Ah, cell="<i>A</i>"):
     settle(window)
 
 
+@pytest.mark.slow
 def test_the_example_is_marked_as_simulated(window, view):
     click(view, "Show an example")
     settle(window)
@@ -47,6 +48,7 @@ def test_the_example_is_marked_as_simulated(window, view):
     assert float(view.figures.em.value.text()) == pytest.approx(0.88 * 3, rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_cells_history_grows_with_its_sessions(window, view):
     add_session(window, CAPACITIES_AH[:6])
     assert view.subject.currentText() == "<i>A</i>"
@@ -61,6 +63,7 @@ def test_a_cells_history_grows_with_its_sessions(window, view):
     assert np.median(last.y) == pytest.approx(1.85, rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_end_of_life_the_rating_and_the_axis_can_be_changed(window, view):
     add_session(window, CAPACITIES_AH)
     QTest.keyClick(view.end_of_life, Qt.Key.Key_PageUp)
@@ -96,6 +99,7 @@ def test_a_file_that_cannot_be_read_leaves_no_other_cells_plots(window, view, tm
     assert not view.export.isEnabled()
 
 
+@pytest.mark.slow
 def test_the_capacity_by_em_is_on_the_sessions_model_or_else_not_known(window, view):
     em, log = view.figures.em, fading_log(CAPACITIES_AH[:3])
     add_session(window, CAPACITIES_AH[:2])

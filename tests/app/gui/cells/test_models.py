@@ -51,6 +51,7 @@ def show_example(window, view):
     return view.panel.sheet
 
 
+@pytest.mark.slow
 def test_the_example_shows_a_bundled_models_curves(window, view):
     assert not view.fit.isEnabled()
     click(view, "Show an example")
@@ -62,6 +63,7 @@ def test_the_example_shows_a_bundled_models_curves(window, view):
     assert cold > 2 * warm > 20
 
 
+@pytest.mark.slow
 def test_one_click_fits_a_finished_characterisation_and_keeps_its_limits(window, view, home):
     limits = TOY_CELL.limits.model_copy(update={"confirmed": True})
     provenance = Provenance(cell_text=cell_to_toml(Cell("new one", 2.1, limits)))
@@ -85,6 +87,7 @@ def test_one_click_fits_a_finished_characterisation_and_keeps_its_limits(window,
     assert "Not saved" not in view.panel.status.text()
 
 
+@pytest.mark.slow
 def test_files_fit_as_the_command_does_and_a_log_left_out_gets_its_error(window, view, tmp_path):
     fitted = write_log(characterisation(), tmp_path / "fitted.csv")
     log = toy_log(full_cycle()[1:], soc0=1.0)
@@ -141,6 +144,7 @@ def test_a_new_cell_goes_from_its_data_sheet_to_the_protocol(window, view, home)
     assert "C/20" in protocol.editor.toPlainText()
 
 
+@pytest.mark.slow
 def test_changing_a_limit_withdraws_the_confirmation(window, view):
     sheet = show_example(window, view)
     if not sheet.confirmed.isChecked():
@@ -152,6 +156,7 @@ def test_changing_a_limit_withdraws_the_confirmation(window, view):
     assert "not confirmed" in view.panel.status.text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("key", "text", "message"),
     [
@@ -168,6 +173,7 @@ def test_a_wrong_limit_is_named_and_not_saved(window, view, key, text, message):
     assert message in texts(dialog())
 
 
+@pytest.mark.slow
 def test_unsaved_changes_are_not_dropped_without_asking(window, view):
     sheet = show_example(window, view)
     type_into(sheet.name, "edited")
@@ -181,6 +187,7 @@ def test_unsaved_changes_are_not_dropped_without_asking(window, view):
     assert sheet.name.text() == ""
 
 
+@pytest.mark.slow
 def test_saving_keeps_confirmed_limits_and_replaces_nothing_but_a_cell(window, view, tmp_path):
     def save_over(text):
         (path := tmp_path / "cell.toml").write_text(text, encoding="utf-8")

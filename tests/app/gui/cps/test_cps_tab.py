@@ -11,6 +11,7 @@ def tab(window):
     return open_tab(window, "CPS")
 
 
+@pytest.mark.slow
 def test_the_scenario_plays_and_shows_only_what_has_happened(window, tab):
     click(tab, "Play the scenario")
     wait_until(lambda: tab.watch.watched and tab.watch.position.value() > 0)
@@ -25,6 +26,7 @@ def test_the_scenario_plays_and_shows_only_what_has_happened(window, tab):
     assert tab.watch.verdict.value.text() == "Healthy" and not tab.watch.episodes.rows
 
 
+@pytest.mark.slow
 def test_exported_signals_open_as_measured_ones_and_a_bad_row_is_named(window, tab, tmp_path):
     path = tmp_path / "run.csv"
     click(tab, "Play the scenario")
@@ -42,6 +44,7 @@ def test_exported_signals_open_as_measured_ones_and_a_bad_row_is_named(window, t
     assert "line 3" in texts(tab) and not tab.watch.plots.isVisible()
 
 
+@pytest.mark.slow
 def test_a_change_of_plant_cancels_the_study(window, tab):
     open_view(tab.views.tabBar(), "Intrusion study")
     tab.study.runs.setValue(10_000)

@@ -1,3 +1,5 @@
+import pytest
+
 from cellbench.app.engine.request import RunRequest
 from cellbench.app.gui.faults.banks.branches import branches
 from cellbench.estimation.core.alarms import AlarmKind
@@ -18,6 +20,7 @@ def shown(tab):
     return {branch.name: branch for branch in tab.banks.schematic.branches}
 
 
+@pytest.mark.slow
 def test_a_click_on_an_alarm_shows_the_circuit_at_that_moment(window):
     bench = sim_bench("sim-banks", failed_batteries=[0, 1], seed=5)
     window.context.replay(run_flat_out(protocol="silent-watch", bench=bench).status.session)
@@ -41,6 +44,7 @@ def test_a_click_on_an_alarm_shows_the_circuit_at_that_moment(window):
     assert (shown(tab)["Bank 1"].flow, shown(tab)["Bank 2"].state) == (-1, "No alarm")
 
 
+@pytest.mark.slow
 def test_a_fault_injected_into_a_live_bank_is_drawn(window):
     text = "Set relays bank1 closed\nDischarge at 20 A for 2 hours"
     request = RunRequest(protocol_text=text, bench="sim-banks", speed=20, db=window.context.db)

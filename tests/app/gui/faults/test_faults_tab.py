@@ -26,6 +26,8 @@ from tests.support.window import (
 )
 from tests.support.window_runs import reach, start_protocol
 
+pytestmark = pytest.mark.slow
+
 
 def replaying(window, *faults):
     cell, context = load_cell("sim"), window.context

@@ -1,9 +1,12 @@
+import pytest
+
 from tests.support.endurance import endure
 
 # Jobs' threads and the store's connections come and go.
 _COMING_AND_GOING = 6
 
 
+@pytest.mark.slow
 def test_hours_of_watched_cycling_with_faults_leak_nothing_and_leave_the_store_whole(window):
     result = endure(window, hours=8, stages=4)
 

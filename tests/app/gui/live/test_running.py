@@ -23,6 +23,8 @@ from tests.support.window import (
 )
 from tests.support.window_runs import reach, start_protocol
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_run_is_started_paused_and_stopped_by_clicks_and_is_in_the_store(window):
     setup = open_tab(window, "Protocol").setup

@@ -49,6 +49,7 @@ def slow_start(monkeypatch):
     go_on.set()
 
 
+@pytest.mark.slow
 def test_a_double_click_starts_one_run_and_an_emergency_stop_overtakes_it(window, slow_start):
     started, go_on = slow_start
     tab = write_protocol(window, "Rest for 1 s")
@@ -60,6 +61,7 @@ def test_a_double_click_starts_one_run_and_an_emergency_stop_overtakes_it(window
     assert [run.orders for run in started] == [["emergency_stop"]]
 
 
+@pytest.mark.slow
 def test_cancelling_the_start_stops_the_run(window, slow_start):
     started, go_on = slow_start
     click(write_protocol(window, "Rest for 1 s").start)
@@ -84,6 +86,7 @@ def test_an_output_that_may_be_on_is_shouted_in_a_new_window_until_it_is_dealt_w
     assert run.orders == ["give_up"]
 
 
+@pytest.mark.slow
 def test_a_compile_is_shown_while_the_run_goes_on(window):
     status = RunStatus(State.RUNNING, activity="Compiling the estimators", voltage_V=3.7)
     window.context.runs.adopt(run := RecordingClient(status))

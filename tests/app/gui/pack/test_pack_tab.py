@@ -50,6 +50,7 @@ def test_a_replay_shows_nothing_past_its_playhead(window, samples):
     assert view.history[0].series["Cell 3"].x[-1] <= 500
 
 
+@pytest.mark.slow
 def test_choosing_a_model_adds_soc_and_usable_capacity(window, samples):
     tab = replayed(window, samples[:600])
     assert "needs a cell model" in texts(tab)
@@ -59,6 +60,7 @@ def test_choosing_a_model_adds_soc_and_usable_capacity(window, samples):
     assert tab.cells.quantity.findText("SOC") >= 0
 
 
+@pytest.mark.slow
 def test_without_taps_it_says_what_cannot_be_known(window, samples):
     tab = replayed(window, replace(samples[:600], cell_voltages_V=None))
     assert "no cell voltages" in texts(tab)
@@ -68,6 +70,7 @@ def test_without_taps_it_says_what_cannot_be_known(window, samples):
     assert "cannot show an imbalance" in texts(tab)
 
 
+@pytest.mark.slow
 def test_the_example_is_a_live_simulated_pack(window):
     tab = open_tab(window, "Pack")
     click(tab, "Run a simulated pack")
@@ -76,6 +79,7 @@ def test_the_example_is_a_live_simulated_pack(window):
     assert len(tab.cells.bars.series["Cells"].x) == 8
 
 
+@pytest.mark.slow
 def test_the_filters_are_compared_on_a_simulation(window):
     tab = open_tab(window, "Pack")
     open_view(tab.views, "Dense")

@@ -16,6 +16,8 @@ from tests.support.window import (
 )
 from tests.support.window_runs import write_protocol
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_mistake_is_shown_in_its_line_and_blocks_the_start_until_it_is_corrected(window):
     tab = write_protocol(window, "Rest for 1 minute\nDischage at 1C for 6 minutes")

@@ -135,6 +135,7 @@ def test_sessions_and_cycles_are_overlaid(window, tab):
     assert "'x' is not a cycle" in view.remark.text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("choice", EXPORTS)
 def test_each_export_writes_its_file(window, tab, tmp_path, choice):
     next(each for each in tab.inspector.export.menu().actions() if each.text() == choice).trigger()

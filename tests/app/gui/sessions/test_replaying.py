@@ -28,6 +28,8 @@ from tests.support.window import (
     wait_until,
 )
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_measured_drive_cycle_is_replayed_from_a_wrong_guess_and_scored(window, tmp_path):
     logs = {name: measured(f"panasonic_18650pf/{name}") for name in ("ocv_c20_25C", "mixed1_25C")}

@@ -1,12 +1,15 @@
 import subprocess
 import sys
 
+import pytest
+
 from cellbench.app.engine.processes.client import active_runs
 from cellbench.app.gui.shell.errors import log_path
 from cellbench.db.store.store import open_store
 from tests.support.window import wait_until
 
 
+@pytest.mark.slow
 def test_the_demo_command_starts_a_run_that_outlives_a_crash_of_its_window(qapp):
     def stored():
         assert window.poll() is None

@@ -30,6 +30,7 @@ def alarm(time_s, severity, end_s=None, kind=AlarmKind.VOLTAGE_SENSOR):
     return Alarm(kind, "test", time_s, time_s, severity, "evidence", end_s=end_s)
 
 
+@pytest.mark.slow
 def test_a_long_session_is_summarised_and_sharpens_when_zoomed(window, long_store):
     feed = window.context.feed
     plots = SignalPlots(feed)
@@ -45,6 +46,7 @@ def test_a_long_session_is_summarised_and_sharpens_when_zoomed(window, long_stor
     assert drawn.xData[drawn.yData.argmax()] == SPIKE_ROW
 
 
+@pytest.mark.slow
 def test_the_cursor_reads_the_sample_itself_in_a_summarised_stretch(window, long_store):
     feed = window.context.feed
     feed.show(long_store, 1)
@@ -54,6 +56,7 @@ def test_the_cursor_reads_the_sample_itself_in_a_summarised_stretch(window, long
     assert feed.value(columns.VOLTAGE, feed.moment_s) == 3.5 + 0.1 * np.sin(5000)
 
 
+@pytest.mark.slow
 def test_a_growing_session_is_followed_to_its_last_row_and_estimate(window):
     store, feed, samples = window.context.store, window.context.feed, cycling(1)
     writer = store.begin_run(NewSession("growing"), {})

@@ -51,6 +51,7 @@ def drag(view, from_m, to_m):
     QTest.mouseRelease(surface, Qt.MouseButton.LeftButton, pos=end)
 
 
+@pytest.mark.slow
 def test_a_dragged_sensor_changes_the_track_and_can_be_put_back(window, view):
     before = view.map_panel.tracked
     drag(view, (500, 500), (300, 1100))
@@ -83,6 +84,7 @@ def test_a_sensor_moves_by_keyboard_and_the_scenario_is_saved_and_opened(window,
     assert "Did you mean 'noise_deg'" in texts(view)
 
 
+@pytest.mark.slow
 def test_the_study_is_drawn_and_a_change_drops_it(window, view):
     click(view, "Run the study")
     settle(window)
@@ -93,6 +95,7 @@ def test_the_study_is_drawn_and_a_change_drops_it(window, view):
     assert not view.study.sizes.isVisible()
 
 
+@pytest.mark.slow
 def test_the_search_puts_its_layout_on_the_map(window, view):
     open_view(view.panels.tabBar(), "Placement")
     pick(view.placement.objective, "Two-stage")
@@ -105,6 +108,7 @@ def test_the_search_puts_its_layout_on_the_map(window, view):
     assert places == list(view.draft.scenario.sensors_m)
 
 
+@pytest.mark.slow
 def test_a_cancelled_search_leaves_the_layout(window, view, monkeypatch):
     search = placement.place_sensors
     monkeypatch.setattr(placement, "place_sensors", lambda s, **rest: search(s, 10_000, **rest))
@@ -117,6 +121,7 @@ def test_a_cancelled_search_leaves_the_layout(window, view, monkeypatch):
     assert not view.draft.scenario.sensors_m
 
 
+@pytest.mark.slow
 def test_a_bad_setting_is_refused_and_a_good_one_is_used(window, view):
     open_view(view.panels.tabBar(), "Settings")
     [duration] = view.settings.fields["duration_s"]
@@ -130,6 +135,7 @@ def test_a_bad_setting_is_refused_and_a_good_one_is_used(window, view):
     assert "must end by 30 s" in view.placement.summary.text()
 
 
+@pytest.mark.slow
 def test_exported_bearings_open_as_measured_ones_and_a_bad_row_is_named(window, view, tmp_path):
     path, simulated = tmp_path / "run.csv", view.map_panel.tracked
     pick(view.map_panel.exports, "The bearings…")

@@ -56,6 +56,7 @@ def test_the_example_plays_and_scores_as_the_command_does(window, view):
     assert canvas.grab().toImage() != before
 
 
+@pytest.mark.slow
 def test_a_sequence_brings_its_labels_and_images_and_is_exported(window, view, tmp_path):
     detections = write_sequence(tmp_path / "square")
     (tmp_path / "square/img1").mkdir()

@@ -82,6 +82,7 @@ def test_shift_drag_selects_without_panning(plots):
     assert plots.span == (0, 100_000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["light", "dark"])
 def test_a_saved_picture_holds_the_curves_in_the_theme(window, plots, tmp_path, name):
     window.set_theme(name)

@@ -36,6 +36,7 @@ def test_a_crowd_with_distractors_swaps_and_empty_frames(seed, tmp_path):
     assert_agreement(result.where((random.random(240) < 0.8) & (frames != 20)), labels, tmp_path)
 
 
+@pytest.mark.slow
 def test_labels_without_classes_and_an_empty_result(tmp_path):
     scene = generated_scene()
     write_boxes(scene.labels, labels := tmp_path / "gt.txt")

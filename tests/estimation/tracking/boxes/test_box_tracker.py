@@ -145,6 +145,7 @@ def test_the_default_beats_both_classics_on_generated_scenes():
     assert all(ours.hota > each.hota and ours.idf1 > each.idf1 for each in classics)
 
 
+@pytest.mark.slow
 def test_the_default_beats_the_published_bytetrack_on_the_validation_half():
     scores = compare(videos("val"), {"": tracker_settings()})[""].scores
     assert scores.hota >= 67.7 and scores.idf1 >= 79.2
