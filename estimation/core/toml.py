@@ -16,7 +16,10 @@ _MAX_MISTAKES_SHOWN = 5
 class Table(BaseModel):
     """A TOML table. An unknown key is a mistake: a misspelt limit must not pass unnoticed."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    # Before 2.10, pydantic warns of keys such as `model_V` unless no namespace is protected.
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, protected_namespaces=()
+    )
 
 
 TableType = TypeVar("TableType", bound=BaseModel)
