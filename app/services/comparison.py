@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cellbench.app.services.scoring import Score, soc_labels
+from cellbench.app.services.scoring import RunningScore, soc_labels
 from cellbench.estimation.core import columns
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.history import History
@@ -35,7 +35,7 @@ class Result:
     curves: History
     """The SOC, and where the log has a reference, that and the error."""
     last_soc: float = math.nan
-    score: Score = field(default_factory=Score)
+    score: RunningScore = field(default_factory=RunningScore)
 
     def add(self, block: Samples, soc: Floats) -> None:
         table = {columns.TIME: block.time_s, columns.SOC: soc}

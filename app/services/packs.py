@@ -16,10 +16,10 @@ from cellbench.estimation.monitor.pack_survey import PackMoment, PackPicture, Pa
 from cellbench.estimation.monitor.settings import MonitorSettings
 from cellbench.estimation.pack.weak_cells import WeakCell
 
-__all__ = ["PackMoment", "PackPicture", "Survey", "WeakCell", "survey_log"]
+__all__ = ["GrowingSurvey", "PackMoment", "PackPicture", "WeakCell", "survey_log"]
 
 
-class Survey:
+class GrowingSurvey:
     """One pass over one log, which may still be growing."""
 
     def __init__(
@@ -62,7 +62,7 @@ def survey_log(
         if out and cell is None:
             raise InputError("--out writes each cell's SOC, which needs a model: give --cell.")
         settings = settings_for(log, MonitorSettings(soc0=soc0))
-        survey = Survey(cell, series, settings, log.row_count, capacities_Ah, efficiencies)
+        survey = GrowingSurvey(cell, series, settings, log.row_count, capacities_Ah, efficiencies)
         picture = survey.add(log.blocks, log.row_count, portion(progress, 0.4, 1))
     save_table(picture.table(), out)
     return log, picture

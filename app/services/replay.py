@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from cellbench.app.services.files import require_table_name, save_table
 from cellbench.app.services.logs import Log, LogName, open_log, session_log, session_number
-from cellbench.app.services.scoring import Score, soc_labels
+from cellbench.app.services.scoring import RunningScore, soc_labels
 from cellbench.app.services.sessions import StoreName, store_named
 from cellbench.estimation.cell.file import cell_to_toml, load_cell, parse_cell
 from cellbench.estimation.cell.model import Cell
@@ -91,8 +91,8 @@ class Replay:
         self._monitor = Monitor(cell, settings)
         self._progress, self._on_block = progress, on_block
         self._rows = 0
-        self._soc_scores = {name: Score() for name in soc_labels(settings)}
-        self._voltage_score = Score()
+        self._soc_scores = {name: RunningScore() for name in soc_labels(settings)}
+        self._voltage_score = RunningScore()
         self._alarms: list[Alarm] = []
         self._last_row: dict[str, float] = {}
 

@@ -20,7 +20,7 @@ def soc_labels(settings: MonitorSettings, label: str = columns.SOC) -> dict[str,
     return {main: label} | {name: labelled(label, name) for name in settings.beside}
 
 
-class Score:
+class RunningScore:
     """Errors that are added block by block."""
 
     def __init__(self) -> None:

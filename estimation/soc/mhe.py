@@ -31,7 +31,7 @@ _RETREAT_TO = 0.3
 _SETTLED_SOC = 1e-6
 
 
-class Signals(Record):
+class WindowRow(Record):
     voltage_V: float
     """NaN if it cannot be used."""
     current_A: float
@@ -41,7 +41,7 @@ class Signals(Record):
 class Path(NamedTuple):
     """The rows in the window and the best states found for them, oldest first."""
 
-    signals: Records[Signals]
+    signals: Records[WindowRow]
     states: Floats
     costates: Floats
 
@@ -71,7 +71,7 @@ class MheEstimator(RowFilter):
         self.problem.slopes[:, HYSTERESIS_BOUND, HYSTERESIS] = 1.0
         self.problem.prior_covariance[:] = self.covariance
         self.covariance = self._solution.covariance
-        self.path = Path(Signals.array(horizon), *np.zeros((2, horizon, size)))
+        self.path = Path(WindowRow.array(horizon), *np.zeros((2, horizon, size)))
         self._stages = 0
 
     def _start(self, temperature_C: float) -> None:
@@ -198,7 +198,7 @@ def _retreat(path: Floats, old: Floats, stages: int) -> None:
 def _linearise(
     tables: Tables,
     parameters: Floats,
-    signals: Records[Signals],
+    signals: Records[WindowRow],
     states: Floats,
     noise: Floats,
     stages: int,

@@ -10,7 +10,7 @@ from cellbench.app.gui.state.context import Context
 from cellbench.estimation.core.progress import Progress
 
 if TYPE_CHECKING:
-    from cellbench.app.services.packs import PackPicture, Survey
+    from cellbench.app.services.packs import GrowingSurvey, PackPicture
 
 _BLOCK_ROWS = 2000
 
@@ -23,7 +23,7 @@ class Surveyor(QObject):
         self._jobs, self._feed = context.jobs, context.feed
         self._cell_name: str | None = None
         self._series = 0
-        self._survey: Survey | None = None
+        self._survey: GrowingSurvey | None = None
         self.picture: PackPicture | None = None
         self.problem = ""
         self._feed.switched.connect(self._restart)
@@ -40,11 +40,13 @@ class Surveyor(QObject):
             return
         named, cell, rows = self._cell_name, feed.cell, session.sample_count
 
-        def work(progress: Progress) -> tuple[Survey, PackPicture]:
-            from cellbench.app.services.packs import Survey
+        def work(progress: Progress) -> tuple[GrowingSurvey, PackPicture]:
+            from cellbench.app.services.packs import GrowingSurvey
             from cellbench.estimation.cell.file import load_cell
 
-            going = survey or Survey(load_cell(named) if named else cell, series, settings, rows)
+            going = survey or GrowingSurvey(
+                load_cell(named) if named else cell, series, settings, rows
+            )
             starts = range(going.rows, rows, _BLOCK_ROWS)
             blocks = (store.samples(session.number, s, min(s + _BLOCK_ROWS, rows)) for s in starts)
             return going, going.add(blocks, rows, progress)
@@ -64,7 +66,7 @@ class Surveyor(QObject):
         self._survey, self.picture, self.problem = None, None, ""
         self.changed.emit()
 
-    def _take(self, found: tuple[Survey, PackPicture]) -> None:
+    def _take(self, found: tuple[GrowingSurvey, PackPicture]) -> None:
         self._survey, self.picture = found
         self.changed.emit()
 
