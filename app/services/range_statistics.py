@@ -88,7 +88,9 @@ def range_statistics(
         with store_named(db) as store:
             found = session_statistics(store, session, start_s, end_s, progress)
     if not found.samples:
-        raise InputError(f"The log has no samples from {start_s:g} to {end_s:g} s of test time.")
+        start = "its start" if start_s == -math.inf else f"{start_s:g} s"
+        end = "its end" if end_s == math.inf else f"{end_s:g} s"
+        raise InputError(f"The log has no samples from {start} to {end}, in test time.")
     return found
 
 

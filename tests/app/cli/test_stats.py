@@ -46,8 +46,9 @@ def test_what_was_not_measured_is_null_and_a_simulation_says_so():
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
-        (["--from", 20_000], "no samples from 20000"),
-        (["--from", 50, "--to", 10], "no samples from 50 to 10 s"),
+        (["--from", 20_000], "no samples from 20000 s to its end"),
+        (["--to", -5], "no samples from its start to -5 s"),
+        (["--from", 50, "--to", 10], "no samples from 50 s to 10 s"),
         (["--to", "noon"], "'noon' is not a number"),
     ],
 )
