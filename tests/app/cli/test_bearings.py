@@ -55,6 +55,7 @@ def test_bad_input_is_refused(words, message):
     assert finished.status == 2 and message in finished.err
 
 
+@pytest.mark.slow
 def test_the_view_loads_no_filter_until_it_runs_one():
     code = (
         "import sys, cellbench.app.gui.tracking.bearings.view;"

@@ -8,6 +8,7 @@ from tests.support.mot import write_sequence
 ROWS = "1,-1,10.5,20,30,60,0.9,-1,-1,-1\n2,-1,12.5,20,30,60,0.8,-1,-1,-1\n"
 
 
+@pytest.mark.slow
 def test_a_file_is_tracked_and_scored(tmp_path):
     detections, out = write_sequence(tmp_path / "square", frame_count=500), tmp_path / "result.txt"
     labels = tmp_path / "square/gt/gt.txt"

@@ -23,6 +23,7 @@ def test_both_observers_find_each_set_and_no_healthy_bank(experiments):
     assert [each.measured for each in about(experiments, "a healthy bank")] == [0, 0]
 
 
+@pytest.mark.slow
 def test_probing_unmasks_a_bank_in_parallel(experiments):
     parallel, sequence = about(experiments, "Probing")
     assert parallel.measured == sequence.measured == [100] * 5

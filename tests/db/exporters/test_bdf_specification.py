@@ -25,6 +25,7 @@ def test_every_column_of_numbers_is_known_by_both_names(machine_names):
         assert bdf_label(label) == bdf_label(machine_name) == label
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["novonix/two_runs_in_one_file.csv", "bdf/neware_time_glitch.bdf.csv"]
 )

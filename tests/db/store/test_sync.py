@@ -77,6 +77,7 @@ def test_the_migrations_build_todays_schema_on_a_server(url):
         assert compare_metadata(context, schema.metadata) == []
 
 
+@pytest.mark.slow
 def test_a_run_is_followed_and_only_new_rows_are_sent(store, url):
     log = random_log(500, cells=2)
     new = NewSession("100 % 'odd'", True, "A1", provenance=Provenance("Rest", details={"a": [1]}))

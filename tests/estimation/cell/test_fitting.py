@@ -38,6 +38,7 @@ def test_the_logs_kinds_the_capacity_and_the_starts_are_worked_out(panasonic):
     assert [log.start_soc for log in panasonic.logs] == pytest.approx([1, 1, 1, 0.75], abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_test_that_does_not_close_is_reported(panasonic):
     assert any("does not close: 2.997 Ah out and 2.616 Ah in" in w for w in panasonic.warnings)
 

@@ -15,6 +15,8 @@ from tests.support import fault_trials as faults
 from tests.support.fault_trials import CAMPAIGNS, TARGETS, calibrated_cell, diagnosed
 from tests.support.shared import measured
 
+pytestmark = pytest.mark.slow  # whichever runs first pays for the fits
+
 PANASONIC = "panasonic_18650pf"
 UNSEEN = [
     (cell, name) for cell, logs in CAMPAIGNS.items() for name in logs["drive"] + logs["other"]
@@ -32,7 +34,6 @@ def drive():
     return measured(f"{PANASONIC}/nn_25C")[:8000]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("folder", "name"), UNSEEN)
 def test_a_healthy_log_raises_nothing_and_passes_through(folder, name):
     cell = calibrated_cell(folder)
@@ -45,14 +46,12 @@ def test_a_healthy_log_raises_nothing_and_passes_through(folder, name):
         np.testing.assert_array_equal(screened.current_A, log.current_A)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", ["us06_25C", "nn_25C", "hppc_25C", "capacity_1c_aged_25C"])
 def test_one_slow_test_and_one_drive_cycle_are_enough_to_stay_quiet(name):
     cell = calibrated_cell(PANASONIC, "ocv_c20_25C", "mixed1_25C")
     assert FaultMonitor(cell).update(measured(f"{PANASONIC}/{name}"))[1].alarms == []
 
 
-@pytest.mark.slow
 def test_a_whole_life_raises_only_its_two_glitches():
     life = measured("nasa_b0005/whole_life")
     young = life[life.time_s < 50_000]
@@ -65,7 +64,6 @@ def test_a_whole_life_raises_only_its_two_glitches():
     assert readings_V[0] > 8 and readings_V[1] < 0.3
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("target", TARGETS)
 def test_injected_faults_are_named_in_time(target):
     wanted = TARGETS[target]
@@ -84,7 +82,6 @@ def test_a_drain_is_found_under_a_cycle_that_draws_five_times_as_much(cell):
     assert all(trial.found for trial in faults.trials(cell, log, TARGETS["drain of C/8"], 6))
 
 
-@pytest.mark.slow
 def test_a_log_entered_under_heavy_load_in_the_cold_is_quiet():
     cell = calibrated_cell(PANASONIC, "ocv_c20_25C", "nn_25C", "nn_0C", "nn_m10C")
     log = measured(f"{PANASONIC}/us06_0C")

@@ -19,6 +19,8 @@ from tests.support.capacity import (
 from tests.support.cli import cellbench_json
 from tests.support.shared import log_path, measured
 
+pytestmark = pytest.mark.slow  # whichever runs first pays for the fits
+
 
 @pytest.fixture(scope="module")
 def warm_cell(tmp_path_factory):
@@ -26,7 +28,6 @@ def warm_cell(tmp_path_factory):
     return fit_panasonic(tmp_path_factory.mktemp("fit"), ["25C"])
 
 
-@pytest.mark.slow
 def test_a_whole_life_follows_nasas_table(tmp_path):
     found = replay_file(tmp_path, log_path("nasa_b0005/whole_life"), fit_nasa(tmp_path))
     errors = nasa_errors(found)
@@ -35,7 +36,6 @@ def test_a_whole_life_follows_nasas_table(tmp_path):
     assert AlarmKind.CAPACITY_LOSS in [alarm["kind"] for alarm in found["alarms"]]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", ["us06_25C", "nn_25C"])
 @pytest.mark.parametrize("factor", [1.0, 0.92, 0.85])
 def test_the_ensemble_finds_a_smaller_cell_in_one_drive_cycle(warm_cell, tmp_path, name, factor):
@@ -60,7 +60,6 @@ def test_cold_an_offset_or_a_blind_start_does_not_move_a_healthy_capacity(warm_c
         assert not found.alarms
 
 
-@pytest.mark.slow
 def test_a_flat_curve_at_another_temperature_raises_no_alarm(tmp_path):
     names = ("ocv_c30_charge_25C", "ocv_c30_discharge_25C", "dynamic_25C")
     logs = [log_path(f"a123_plett/{name}") for name in names]
@@ -72,7 +71,6 @@ def test_a_flat_curve_at_another_temperature_raises_no_alarm(tmp_path):
         assert not found.alarms
 
 
-@pytest.mark.slow
 def test_a_step_in_a_flat_curve_is_not_taken_for_a_smaller_cell(tmp_path):
     logs = [log_path(f"a123_calce/{name}") for name in ("ocv_c22_20C", "us06_20C")]
     cellbench_json("fit", *logs, "--out", tmp_path / "lfp.toml")

@@ -57,6 +57,7 @@ def test_any_split_into_blocks_gives_the_same_result(cell):
     assert "SOC (coulomb) / 1" in whole.columns
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ambient_C", [-5.0, 40.0])
 @pytest.mark.parametrize("soc", [0.17, 0.6, 0.85, 1.0])
 def test_healthy_banks_stay_quiet_even_on_a_boost_charge(cell, soc, ambient_C):

@@ -25,6 +25,7 @@ def about_mean(values):
     return values / values.mean()
 
 
+@pytest.mark.slow
 def test_each_cells_soc_capacity_and_resistance_follow_the_truth(pack):
     string, samples = pack
     findings, states = monitored(samples)

@@ -48,10 +48,12 @@ def test_the_leaf_packs_first_cell_is_named(rate):
     assert len(cells) <= 2
 
 
+@pytest.mark.slow
 def test_car_3_has_two_low_cells():
     assert named(measured("ev_field_packs/car3")) == [81, 2]
 
 
+@pytest.mark.slow
 def test_car_1_has_at_most_its_one_high_cell():
     assert named(measured("ev_field_packs/car1")) in ([], [91])
 

@@ -75,6 +75,7 @@ def test_a_model_that_was_never_calibrated_gets_a_band_to_match():
     assert std[300:].max() < 0.04
 
 
+@pytest.mark.slow
 def test_a_rest_above_the_models_full_voltage_is_not_taken_for_a_charge(cell):
     log = simulated_log(np.concatenate([np.zeros(720), np.full(400, -1.5)]), 10.0, soc=1.0)
     log.voltage_V[:720] += 0.03

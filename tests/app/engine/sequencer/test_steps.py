@@ -230,6 +230,7 @@ def test_a_discharge_to_a_voltage_above_the_cells_never_charges(step):
     assert run.samples.current_A.max() < 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("step", "sign", "limit_V"),
     [

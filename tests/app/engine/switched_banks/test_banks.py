@@ -74,6 +74,7 @@ def test_each_set_gets_the_right_verdict(protocol, failed):
     assert not any(run.rig.closed.values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("allowed", [False, True])
 def test_a_probe_needs_both_the_bench_and_the_protocol(allowed):
     text = f"Probing {'off' if allowed else 'on'}\n{BOTH}Discharge at 10 A for 10 minutes"

@@ -78,6 +78,7 @@ def test_the_end_of_life_the_rating_and_the_axis_can_be_changed(window, view):
     assert "Past its end of life" in texts(view.figures)
 
 
+@pytest.mark.slow
 def test_files_join_in_the_order_of_their_numbers_and_are_exported(window, view, tmp_path):
     paths = [write_log(fading_log([q]), tmp_path / f"c{n}.csv") for n, q in ((10, 1.8), (9, 2.0))]
     view.open_files(paths)
@@ -88,6 +89,7 @@ def test_files_join_in_the_order_of_their_numbers_and_are_exported(window, view,
     assert pl.read_csv(tmp_path / "cycles.csv")["SOH / 1"].to_list() == pytest.approx([1, 0.9])
 
 
+@pytest.mark.slow
 def test_a_file_that_cannot_be_read_leaves_no_other_cells_plots(window, view, tmp_path):
     add_session(window, CAPACITIES_AH[:2])
     (tmp_path / "notes.csv").write_text("no log here")

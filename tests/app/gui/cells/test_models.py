@@ -113,6 +113,7 @@ def test_files_fit_as_the_command_does_and_a_log_left_out_gets_its_error(window,
         assert getattr(clicked, part) == getattr(commanded, part)
 
 
+@pytest.mark.slow
 def test_unfit_logs_get_a_reason(window, view):
     store_session(window.context.store, "rest", toy_log([(0, 3000)], soc0=0.5))
     window.context.sessions_changed.emit()
@@ -125,6 +126,7 @@ def test_unfit_logs_get_a_reason(window, view):
     assert not view.panel.isVisible()
 
 
+@pytest.mark.slow
 def test_a_new_cell_goes_from_its_data_sheet_to_the_protocol(window, view, home):
     click(view, "New cell")
     settle(window)

@@ -59,6 +59,7 @@ def test_a_change_of_plant_cancels_the_study(window, tab):
     assert "3 simulated runs" in texts(tab)
 
 
+@pytest.mark.slow
 def test_the_reactors_detectors_are_compared(window, tab):
     tab.bar.plant.choose("reactor")
     open_view(tab.views.tabBar(), "Detectors")

@@ -29,6 +29,7 @@ def click_plot(plot, x, y):
     QTest.mouseClick(plot.view.viewport(), Qt.MouseButton.LeftButton, pos=spot)
 
 
+@pytest.mark.slow
 def test_the_weak_cell_is_marked_and_a_click_shows_anothers_history(window, samples):
     view = replayed(window, samples).cells
     assert [weak.cell for weak in view.weak.rows] == [3]
@@ -43,6 +44,7 @@ def test_the_weak_cell_is_marked_and_a_click_shows_anothers_history(window, samp
     assert window.context.feed.cursor_s == view.weak.rows[0].time_s
 
 
+@pytest.mark.slow
 def test_a_replay_shows_nothing_past_its_playhead(window, samples):
     view = replayed(window, samples).cells
     window.context.feed.seek(500)

@@ -53,6 +53,7 @@ def drop(window, *paths):
     QApplication.sendEvent(window, QDropEvent(QPoint(400, 300), *how))
 
 
+@pytest.mark.slow
 def test_search_and_sort(window, tab):
     assert numbers(tab) == [2, 1]
     header = tab.table.horizontalHeader()
@@ -90,6 +91,7 @@ def test_a_note_typed_just_before_closing_is_kept(qapp):
         assert store.session(1).notes == "Last words"
 
 
+@pytest.mark.slow
 def test_delete_asks_first_and_enter_does_not_agree(window, tab):
     window.context.replay(2)
     settle(window)
@@ -156,6 +158,7 @@ def test_the_backup_is_a_store(window, tab, tmp_path):
         assert copy.sessions() == window.context.store.sessions()
 
 
+@pytest.mark.slow
 def test_dropped_files_are_imported_past_a_bad_one_and_never_twice(window, tmp_path):
     (tmp_path / "good.csv").write_text(BDF)
     (tmp_path / "bad.csv.gz").write_bytes(gzip.compress(BDF.encode())[:40])
@@ -170,6 +173,7 @@ def test_dropped_files_are_imported_past_a_bad_one_and_never_twice(window, tmp_p
     assert "good.csv is session 1" in said
 
 
+@pytest.mark.slow
 def test_an_unknown_layout_is_mapped_in_a_dialog_and_remembered(window, tmp_path):
     for name, top_mV in (("first.csv", 4000), ("second.csv", 3900)):
         rows = "".join(f"{row},{top_mV - 10 * row},-1.5\n" for row in range(50))

@@ -67,6 +67,7 @@ def test_a_dragged_sensor_changes_the_track_and_can_be_put_back(window, view):
     assert tuple(view.map_panel.map.markers[3].pos()) == (500, 500)
 
 
+@pytest.mark.slow
 def test_a_sensor_moves_by_keyboard_and_the_scenario_is_saved_and_opened(window, view, tmp_path):
     enter(view.map_panel.sensor, "2")
     enter(view.map_panel.place[0], "-42")

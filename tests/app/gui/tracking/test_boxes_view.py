@@ -91,6 +91,7 @@ def test_a_bad_file_is_named_and_the_result_stays(window, view, tmp_path):
     assert view.readouts["HOTA"].value.text() == "100.0"
 
 
+@pytest.mark.slow
 def test_bearings_are_built_when_shown_and_stop_the_playing(window, view):
     tab = open_tab(window, "Tracking")
     click(view, "Play the example")

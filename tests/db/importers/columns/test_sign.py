@@ -22,6 +22,7 @@ def test_discharge_counted_positive_is_turned_round(header, tmp_path):
     assert "the voltage shows" in log.repairs[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize(
     "name", ["panasonic_18650pf/us06_25C", "a123_calce/dst_20C", "nissan_leaf_6s/discharge_0_3c"]

@@ -45,6 +45,7 @@ def test_labels_without_classes_and_an_empty_result(tmp_path):
     assert_agreement(result.where(slice(0)), labels, tmp_path, "MOT15")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sequence", ["MOT17-02", "MOT17-05"])
 def test_real_sequences(sequence, tmp_path):
     folder = shared_path(f"mot/mot17-train-half/{sequence}")
