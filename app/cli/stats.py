@@ -21,4 +21,5 @@ def run(arguments: argparse.Namespace) -> Outcome:
     found = range_statistics(
         arguments.log, arguments.start, arguments.end, arguments.db, arguments.progress
     )
-    return Outcome(vars(found), f"{found}{' (simulated)' if found.simulated else ''}")
+    repairs = "".join(f"Repaired: {repair}\n" for repair in found.repairs)
+    return Outcome(vars(found), f"{repairs}{found}{' (simulated)' if found.simulated else ''}")

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cellbench.app.reports.wording import counted, number
-from cellbench.app.services.logs import LogName, load_log, session_number
+from cellbench.app.services.logs import LogName, open_log, session_number
 from cellbench.app.services.sessions import StoreName, store_named
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.errors import InputError
@@ -57,6 +57,8 @@ class RangeStatistics:
     discharge_Ah: float
     charge_Wh: float
     discharge_Wh: float
+    repairs: tuple[str, ...] = field(default=(), kw_only=True)
+    """What reading a file dropped or mended, anywhere in it."""
 
     def __str__(self) -> str:
         def spread(of: Spread, unit: str, decimals: int) -> str:
@@ -81,9 +83,11 @@ def range_statistics(
 ) -> RangeStatistics:
     """Of a file's or a session's rows from `start_s` to `end_s`, and the intervals between them."""
     if (session := session_number(log)) is None:
-        whole = load_log(log, progress=portion(progress, 0, 0.8))
+        with open_log(log, None, portion(progress, 0, 0.8), block_rows=1_000_000) as opened:
+            whole = opened.samples()
         rows, adding = (0, len(whole)), portion(progress, 0.8, 1)
         found = _add_up(lambda a, b: whole[a:b], rows, start_s, end_s, False, adding)
+        found = replace(found, repairs=opened.repairs)
     else:
         with store_named(db) as store:
             found = session_statistics(store, session, start_s, end_s, progress)

@@ -1,3 +1,4 @@
+import json
 from dataclasses import asdict, replace
 
 import numpy as np
@@ -21,7 +22,7 @@ def test_a_file_its_session_and_the_api_give_the_same_figures(log):
     assert found["current_A"] == pytest.approx({"least": -2, "mean": -2 / 3, "greatest": 2})
     cellbench_json("import", log)
     assert cellbench_json("stats", 1, "--from", 900, "--to", 2250) == found
-    assert asdict(api.range_statistics(1, 900, 2250)) == found
+    assert json.loads(json.dumps(asdict(api.range_statistics(1, 900, 2250)))) == found
     assert (
         "-2.000 to 2.000 A, mean -0.667" in cellbench("stats", 1, "--from", 900, "--to", 2250).out
     )
@@ -57,3 +58,13 @@ def test_a_range_that_holds_nothing_is_refused(log, words, cause):
     for name in (log, 1):
         finished = cellbench("stats", name, *words)
         assert finished.status == 2 and cause in finished.err
+
+
+def test_a_row_that_was_dropped_from_a_file_is_reported(tmp_path):
+    rows = [f"{'n/a' if second == 5 else second},3.7,-1" for second in range(20)]
+    path = tmp_path / "holed.csv"
+    path.write_text("\n".join(["Test Time / s,Voltage / V,Current / A", *rows]))
+    found = cellbench_json("stats", path)
+    (repair,) = found["repairs"]
+    assert found["samples"] == 19
+    assert f"Repaired: {repair}" in cellbench("stats", path).out
