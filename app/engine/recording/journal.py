@@ -48,12 +48,13 @@ class Journal:
         self._recorder.submit(rows, checkpoint if is_news else None)
 
     def is_behind(self) -> bool:
-        lag = self._rows_handed - self.watcher.rows_seen
+        lag = 0 if self.watcher.error else self._rows_handed - self.watcher.rows_seen
         behind = lag > (0 if self._prompt else _MONITOR_LAG_ROWS) or self._recorder.is_behind
         return behind and not self.problem()
 
     def problem(self) -> str:
-        return self.watcher.error or self._recorder.problem()
+        """Why the run must end: its rows are not being stored, or a reaction has no monitor."""
+        return self._recorder.problem() or (self.watcher.error if self._prompt else "")
 
     def save(self, status: Status, reason: str) -> bool:
         """Says whether the rows and the final status are on disk."""

@@ -16,10 +16,11 @@ from filelock import FileLock
 from cellbench.app.engine.plan import RunPlan
 from cellbench.db.store.writer import SessionWriter
 from cellbench.estimation.core import columns
-from cellbench.estimation.core.alarms import Alarm, Reaction
+from cellbench.estimation.core.alarms import Alarm, AlarmKind, Reaction, Severity
 from cellbench.estimation.core.findings import Findings
 from cellbench.estimation.core.locations import user_folder
 from cellbench.estimation.core.samples import Samples
+from cellbench.estimation.monitor.labels import MONITOR_FAILURE
 
 if TYPE_CHECKING:
     from cellbench.app.engine.dry_run.rehearsal import Problem
@@ -30,26 +31,49 @@ _TURN_WAIT_S = 120.0
 
 
 class Watcher:
+    """A monitor that fails says so and estimates no more. The journal decides if that trips."""
+
     def __init__(self, plan: RunPlan) -> None:
         self.activity = "Compiling the estimators"
         self.ready = threading.Event()
+        """Set once the monitor has caught up, or has failed."""
         self.error = ""
         self.soc = math.nan
         self.expected_s: float | None = None
         """How long the whole protocol takes on the cell's model, if that can be told."""
         self.foreseen: tuple[Problem, ...] = ()
         """What went wrong on the cell's model."""
-        self.warnings: tuple[str, ...] = ()
         self.raised: deque[tuple[Alarm, Reaction]] = deque()
         """New alarms that are to pause or trip the run."""
         self.rows_seen = 0
         self._plan = plan
-        self._open: dict[object, str] = {}
+        self._noting = threading.Lock()
+        self._open: dict[object, Alarm] = {}
         self._reacted: set[object] = set()
+        self._unwatched_from_s: float | None = None
+        self._given_all = False
         self._blocks: SimpleQueue[Samples | None] = SimpleQueue()
         self._thread: threading.Thread | None = None
         self.writer: SessionWriter | None = None
         """Set before the first block is given."""
+
+    @property
+    def open_kinds(self) -> frozenset[AlarmKind]:
+        """The kinds of the alarms that have not ended, whatever their reaction."""
+        with self._noting:
+            return frozenset(alarm.kind for alarm in self._open.values())
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        with self._noting:
+            shown = [each for each in self._open.values() if self._reaction(each) != Reaction.LOG]
+        return (*filter(None, [self.error]), *map(describe, shown))
+
+    def add_alarm(self, alarm: Alarm) -> None:
+        """One that the engine found itself, from any thread. Give it again with `end_s` to end."""
+        assert self.writer is not None
+        self.writer.add_findings(Findings(alarms=[alarm]))
+        self._note_alarm(alarm, react=True)
 
     def start(self, soc0: float, stored: Iterable[Samples] = (), estimated_rows: int = 0) -> None:
         """`stored` are a resumed session's rows, of which `estimated_rows` have estimates."""
@@ -82,9 +106,26 @@ class Watcher:
             self.activity = ""
             self.ready.set()
             self._follow(monitor)
-        except Exception as error:
+        except BaseException as error:
             logging.exception("The monitor failed")
-            self.activity, self.error = "", f"The monitor failed: {error!r}."
+            self._fail(error)
+
+    def _fail(self, error: BaseException) -> None:
+        self.soc, self.activity = math.nan, ""
+        self.error = f"The monitor failed, so there are no estimates or fault alarms: {error!r}."
+        self.ready.set()
+        if self._unwatched_from_s is None:
+            # Before the first rows there may be no session to store it in.
+            self._take_rows()
+        if self.writer is not None:
+            time_s = self._unwatched_from_s or 0.0
+            advice = "The trip limits still apply. A replay of the session looks for faults again."
+            kind, severity = AlarmKind.UNKNOWN, Severity.WARNING
+            alarm = Alarm(kind, MONITOR_FAILURE, time_s, time_s, severity, self.error, advice)
+            self.writer.add_findings(Findings(alarms=[alarm]))
+            self.writer.add_event(time_s, "warning", self.error)
+        while not self._given_all:
+            self._take_rows()
 
     def _rehearse(self, soc0: float) -> None:
         from cellbench.app.engine.dry_run.rehearsal import dry_run
@@ -114,16 +155,20 @@ class Watcher:
                 self._store(monitor.update(block[known:]))
 
     def _follow(self, monitor: Monitor) -> None:
-        while True:
-            waiting = [self._blocks.get()]
-            while not self._blocks.empty() and len(waiting) < 256:
-                waiting.append(self._blocks.get())
-            if blocks := [block for block in waiting if block is not None]:
-                samples = blocks[0] if len(blocks) == 1 else Samples.concatenate(blocks)
+        while not self._given_all:
+            if len(samples := self._take_rows()):
                 self._store(monitor.update(samples))
                 self.rows_seen += len(samples)
-            if len(blocks) < len(waiting):
-                return
+
+    def _take_rows(self) -> Samples:
+        waiting = [self._blocks.get()]
+        while not self._blocks.empty() and len(waiting) < 256:
+            waiting.append(self._blocks.get())
+        blocks = [block for block in waiting if block is not None]
+        self._given_all = len(blocks) < len(waiting)
+        if blocks:
+            self._unwatched_from_s = float(blocks[0].time_s[0])
+        return blocks[0] if len(blocks) == 1 else Samples.concatenate(blocks)
 
     def _store(self, findings: Findings) -> None:
         assert self.writer is not None
@@ -134,17 +179,21 @@ class Watcher:
         if len(soc := findings.columns[columns.SOC]):
             self.soc = float(soc[-1])
         for alarm in findings.alarms:
-            reaction = self._plan.request.reactions.get(alarm.kind, Reaction.WARN)
-            if alarm.key not in self._reacted:
-                self._reacted.add(alarm.key)
-                # The operator chose to go on despite the alarms from before a resume.
-                if self.ready.is_set():
-                    self._raise(alarm, reaction)
-            if alarm.end_s is not None:
+            # The operator chose to go on despite the alarms from before a resume.
+            self._note_alarm(alarm, react=self.ready.is_set())
+
+    def _note_alarm(self, alarm: Alarm, react: bool) -> None:
+        with self._noting:
+            if react and alarm.key not in self._reacted:
+                self._raise(alarm, self._reaction(alarm))
+            self._reacted.add(alarm.key)
+            if alarm.end_s is None:
+                self._open[alarm.key] = alarm
+            else:
                 self._open.pop(alarm.key, None)
-            elif reaction is not Reaction.LOG:
-                self._open[alarm.key] = describe(alarm)
-        self.warnings = tuple(self._open.values())
+
+    def _reaction(self, alarm: Alarm) -> Reaction:
+        return self._plan.request.reactions.get(alarm.kind, Reaction.WARN)
 
     def _raise(self, alarm: Alarm, reaction: Reaction) -> None:
         assert self.writer is not None
