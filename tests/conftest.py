@@ -14,11 +14,13 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session", autouse=True)
 def _home_of_shared_fixtures(tmp_path_factory):
     os.environ["CELLBENCH_HOME"] = str(tmp_path_factory.mktemp("home"))
+    os.environ["XDG_STATE_HOME"] = str(tmp_path_factory.mktemp("state"))
 
 
 @pytest.fixture(autouse=True)
 def home(tmp_path_factory, monkeypatch):
-    """A data folder of the test's own, so that none touches the user's."""
+    """Folders of the test's own, so that none touches the user's data or stops their runs."""
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
     folder = tmp_path_factory.mktemp("home")
     monkeypatch.setenv("CELLBENCH_HOME", str(folder))
     return folder
