@@ -20,7 +20,7 @@ from cellbench.app.engine.safety.trips import Trip
 from cellbench.app.engine.sequencer.ends import watched_value
 from cellbench.app.engine.sequencer.envelope import Envelope
 from cellbench.app.engine.sequencer.regulation import OFF, Setpoint
-from cellbench.app.engine.sequencer.sequencer import SKIPPED, EndlessRepeat, Sequencer
+from cellbench.app.engine.sequencer.sequencer import SKIPPED, EndlessRepeat, Sequencer, StalledHold
 from cellbench.app.engine.sequencer.underway import ActiveRepeat, ActiveStep
 from cellbench.db.store import records
 from cellbench.estimation.cell.model import Cell
@@ -109,6 +109,8 @@ class _Rehearsal:
                 self._interval()
             else:
                 self._report(0, "long", "The protocol is too long to check to its end.")
+        except StalledHold as error:
+            self._report(0, "trip", f"The run would trip. {error}")
         except EndlessRepeat as error:
             self._report(error.line, "endless", str(error))
         time_s, voltage_V, current_A, soc = zip(*self._rows, strict=True)

@@ -23,6 +23,10 @@ class Target(NamedTuple):
     sign: int
     text: str
 
+    @property
+    def is_taper(self) -> bool:
+        return self.watched is Watched.CURRENT and self.sign < 0
+
 
 def watched_value(watched: Watched, tally: Tally, reading: Reading, soc: float) -> float:
     match watched:
@@ -93,6 +97,10 @@ class Settling:
     def __init__(self, end: End) -> None:
         self.end = end
         self._means_V: deque[float] = deque(maxlen=_SETTLING_BINS + 1)
+        self._area_Vs = self._span_s = 0.0
+
+    def restart(self) -> None:
+        self._means_V.clear()
         self._area_Vs = self._span_s = 0.0
 
     def is_settled(self, voltage_V: float, dt_s: float) -> bool:

@@ -8,6 +8,8 @@ from cellbench.instruments.bench.readout import Reading
 
 # How far from its voltage an idle hold must drift before the other output takes over.
 _HANDOVER = 0.003
+# A supply and a meter disagree a little, and the leads drop some.
+_AT_HOLD = 0.01
 
 
 class Setpoint(NamedTuple):
@@ -53,6 +55,14 @@ class Regulator:
             current_A = self._for_power(mean, reading) if action.profile.is_power else mean
             return Setpoint(self._capped(current_A, reading))
         return OFF
+
+    def is_at_hold(self, reading: Reading) -> bool:
+        """A hold that keeps to one direction has nothing left to do past its voltage, either."""
+        if self.hold_V is None:
+            return False
+        short_V = self.direction * (self.hold_V - reading.voltage_V)
+        both_ways = isinstance(self._action, Hold) and not self._action.direction
+        return (abs(short_V) if both_ways else short_V) <= _AT_HOLD * self.hold_V
 
     def _drive(self, drive: Drive, reading: Reading) -> Setpoint:
         amount = drive.amount.on(self._envelope.pack)

@@ -15,6 +15,7 @@ from cellbench.app.engine.protocol.steps import (
     Step,
     WaitForOperator,
 )
+from cellbench.app.engine.sequencer.delivery import Delivery, Ramp
 from cellbench.app.engine.sequencer.ends import TIME_SLACK_S
 from cellbench.app.engine.sequencer.envelope import Envelope
 from cellbench.app.engine.sequencer.regulation import OFF, Setpoint
@@ -29,12 +30,21 @@ SKIPPED = "skipped: already met: "
 # Steps that take no time must not keep the next reading, and so the limits, waiting.
 _MOST_MOVES_A_READING = 64
 _FULL_BELOW_C_RATE = 0.11
+_STALLED_FOR_S = 30.0
 
 
 class EndlessRepeat(CellbenchError):
     def __init__(self, repeat: Repeat) -> None:
         super().__init__(f"'{repeat.text}' can never end: none of its steps takes any time.")
         self.line = repeat.line
+
+
+class StalledHold(CellbenchError):
+    def __init__(self, voltage_V: float, hold_V: float) -> None:
+        super().__init__(
+            f"No current flows at {voltage_V:.4g} V, so the hold cannot reach {hold_V:g} V: a lead "
+            "or fuse is open, a diode drops too much, or no output can drive the cell there."
+        )
 
 
 class Stage(typing.Protocol):
@@ -79,6 +89,9 @@ class Sequencer:
         self.active: ActiveStep | None = None
         self.repeats: list[ActiveRepeat] = []
         self._change: RelayChange | None = None
+        self._setpoint = OFF
+        self._ramp = Ramp()
+        self._stalled_s = 0.0
         self._prober = Prober(envelope, stage.set_relays, self._mark_probe) if probes else None
 
     @property
@@ -119,10 +132,23 @@ class Sequencer:
         if self.active is None:
             return OFF
         elapsed_s = self.active.tally.elapsed_s
-        return self.active.regulator.setpoint(reading, elapsed_s, elapsed_s + interval_s)
+        self._setpoint = self.active.regulator.setpoint(reading, elapsed_s, elapsed_s + interval_s)
+        return self._setpoint
+
+    def switched_on(self) -> None:
+        """An output has just been switched on, or has taken over from the other."""
+        self._ramp.restart()
 
     def count(self, reading: Reading, planned_s: float, measured_s: float) -> None:
-        """Adds an interval. Ends go by the planned time, so that jitter never adds up."""
+        """Adds an interval. Ends go by the planned time, so that jitter never adds up.
+
+        None is planned in a pause. A sensor's offset must not add up to an end meanwhile.
+        """
+        paused = planned_s <= 0
+        if self.active and (paused or self.probe):
+            self.active.interrupt()
+        if paused and abs(reading.current_A) <= self._envelope.tolerance_A:
+            return
         charge_Ah = reading.current_A * measured_s / 3600
         pack = self._envelope.pack
         efficiency = pack.coulombic_efficiency if charge_Ah > 0 else 1.0
@@ -143,15 +169,21 @@ class Sequencer:
             return
         active = self.active
         holding = active is not None and active.regulator.hold_V is not None
+        self._ramp.add_reading(dt_s)
+        short = active is not None and holding and not active.regulator.is_at_hold(reading)
+        direction = self._setpoint.direction if active else 0
+        delivery = Delivery(direction, not self._ramp.is_over, short)
         for depth, repeat in enumerate(self.repeats):
-            if reason := repeat.ended(reading, self.soc, holding):
+            if reason := repeat.ended(reading, self.soc, holding, delivery):
                 self.end_step(time_s, f"its repeat ended: {reason}")
                 self._leave_repeat(depth, reason)
                 break
         else:
-            if active and (reason := self._reason_to_end(active, reading, dt_s)):
-                self._note_if_full(active, reading)
+            if active and (reason := self._reason_to_end(active, reading, dt_s, delivery)):
+                self._note_if_full(active, reading, delivery)
                 self.end_step(time_s, reason)
+            elif active:
+                self._require_progress(active, reading, dt_s, delivery)
         for _ in range(_MOST_MOVES_A_READING):
             if self.active or self.finished:
                 break
@@ -221,7 +253,7 @@ class Sequencer:
                 self.end_step(self._time_s, "done")
         elif isinstance(instruction, Repeat):
             self._open_repeat(tally, Passes(), reading)
-            if reason := self.repeats[-1].met(reading, self.soc):
+            if reason := self.repeats[-1].met_already(reading, self.soc):
                 self._leave_repeat(len(self.repeats) - 1, reason)
         else:
             self._finish_pass()
@@ -232,6 +264,7 @@ class Sequencer:
         self.active = active = ActiveStep(step, tally, self._envelope, reading, self.soc)
         self.record_step()
         self._change = None
+        self._ramp.restart()
         if isinstance(step.action, SetRelays) and self._envelope.batteries.switched:
             wanted = self._as_the_bench_spells(step.action.closed)
             self._change = RelayChange(self._envelope.bench, wanted, self._switch_batteries)
@@ -246,10 +279,28 @@ class Sequencer:
         assert isinstance(repeat, Repeat)
         self.repeats.append(ActiveRepeat(repeat, tally, passes, self._envelope, reading, self.soc))
 
-    def _reason_to_end(self, active: ActiveStep, reading: Reading, dt_s: float) -> str:
+    def _reason_to_end(
+        self, active: ActiveStep, reading: Reading, dt_s: float, delivery: Delivery
+    ) -> str:
         if self._is_done(active.step, reading, dt_s):
             return "done"
-        return active.ended(reading, self.soc, dt_s)
+        return active.ended(reading, self.soc, dt_s, delivery)
+
+    def _require_progress(
+        self, active: ActiveStep, reading: Reading, dt_s: float, delivery: Delivery
+    ) -> None:
+        """A taper that does not count, as the voltage is far off, must not be awaited for ever."""
+        hold_V, flowing_A = active.regulator.hold_V, abs(reading.current_A)
+        least_A = min(self._envelope.tolerance_A, abs(self._setpoint.current_A) / 2 or math.inf)
+        stalled = delivery.short_of_hold and not delivery.ramping and flowing_A <= least_A
+        awaited = stalled and any(
+            target.is_taper and flowing_A <= target.value
+            for each in (active, *self.repeats)
+            for target in each.targets
+        )
+        self._stalled_s = self._stalled_s + dt_s if awaited else 0.0
+        if hold_V is not None and self._stalled_s > _STALLED_FOR_S:
+            raise StalledHold(reading.voltage_V, hold_V)
 
     def _is_done(self, step: Step, reading: Reading, dt_s: float) -> bool:
         """Relays move as soon as the current allows; until then the step rests."""
@@ -303,11 +354,12 @@ class Sequencer:
         self._next = repeat.after
         del self.repeats[depth:]
 
-    def _note_if_full(self, active: ActiveStep, reading: Reading) -> None:
+    def _note_if_full(self, active: ActiveStep, reading: Reading, delivery: Delivery) -> None:
         """A hold at the top voltage that has tapered defines full, and clears the count's drift."""
         pack, hold_V = self._envelope.pack, active.regulator.hold_V
         at_top = hold_V is not None and hold_V >= 0.999 * pack.limits.voltage_max_V
-        tapered = abs(reading.current_A) <= _FULL_BELOW_C_RATE * pack.capacity_Ah
+        low = abs(reading.current_A) <= _FULL_BELOW_C_RATE * pack.capacity_Ah
+        tapered = low and delivery.can_taper
         all_on = self._envelope.batteries.all_connected(self._relays)
         if at_top and tapered and all_on and reading.voltage_V >= 0.998 * pack.limits.voltage_max_V:
             self.soc = 1.0

@@ -14,6 +14,7 @@ from cellbench.app.engine.protocol.steps import (
     Unit,
     Watched,
 )
+from cellbench.app.engine.sequencer.delivery import Delivery
 from cellbench.app.engine.sequencer.ends import (
     TIME_SLACK_S,
     VOLTAGES,
@@ -28,10 +29,6 @@ from cellbench.app.engine.sequencer.envelope import Envelope
 from cellbench.app.engine.sequencer.regulation import Regulator
 from cellbench.estimation.core import columns
 from cellbench.instruments.bench.readout import Reading
-
-# A real output takes a moment to deliver, and its first readings must not pass for a taper.
-_RAMP_S = 3.0
-_AT_HOLD = 0.01
 
 
 class Underway:
@@ -105,12 +102,14 @@ class ActiveStep(Underway):
                 return target.text
         return ""
 
-    def ended(self, reading: Reading, soc: float, dt_s: float) -> str:
+    def ended(self, reading: Reading, soc: float, dt_s: float, delivery: Delivery) -> str:
         action = self.step.action
         for target in self.targets:
-            tapering = target.watched is Watched.CURRENT and target.sign < 0
-            if self.is_met(target, reading, soc) and not (tapering and self._ramping(reading)):
+            if self.is_met(target, reading, soc) and not delivery.could_fake(target):
                 return target.text
+        if delivery.ramping and self.regulator.direction:
+            self.interrupt()
+            dt_s = 0.0
         for settling in self._settling:
             if settling.is_settled(reading.voltage_V, dt_s):
                 return settling.end.text
@@ -120,19 +119,18 @@ class ActiveStep(Underway):
             air_C = reading.extras.get(columns.AMBIENT_TEMPERATURE, reading.temperature_C)
             if abs(air_C - action.temperature.value) <= action.within_C:
                 return "the chamber is at temperature"
-        tapered = self._holds_to_soc and abs(reading.current_A) <= self._full_or_empty_A
-        if tapered and self.is_at_hold(reading) and not self._is_set_that_low():
+        if self._has_tapered_to_nothing(reading, delivery):
             return "the held voltage takes no more charge"
         return ""
 
-    def is_at_hold(self, reading: Reading) -> bool:
-        hold_V = self.regulator.hold_V
-        if hold_V is None:
-            return False
-        return self.regulator.direction * (reading.voltage_V - hold_V) >= -_AT_HOLD * hold_V
+    def interrupt(self) -> None:
+        """The voltage before a pause or a probe says nothing of how settled it is after."""
+        for settling in self._settling:
+            settling.restart()
 
-    def _ramping(self, reading: Reading) -> bool:
-        return self.tally.elapsed_s < _RAMP_S and not self.is_at_hold(reading)
+    def _has_tapered_to_nothing(self, reading: Reading, delivery: Delivery) -> bool:
+        nothing = self._holds_to_soc and abs(reading.current_A) <= self._full_or_empty_A
+        return nothing and delivery.can_taper and not self._is_set_that_low()
 
     def _is_set_that_low(self) -> bool:
         action = self.step.action
@@ -164,14 +162,25 @@ class ActiveRepeat(Underway):
         ]
         self._fade = [end for end in repeat.ends if end.watched is Watched.CAPACITY]
 
-    def ended(self, reading: Reading, soc: float, holding: bool) -> str:
+    def met_already(self, reading: Reading, soc: float) -> str:
+        """The current before a repeat is none of its business."""
+        for target in self.targets:
+            if target.watched is not Watched.CURRENT and self.is_met(target, reading, soc):
+                return target.text
+        return ""
+
+    def ended(self, reading: Reading, soc: float, holding: bool, delivery: Delivery) -> str:
         passes, charge_Ah = self.passes, self.tally.charge_Ah
         passes.highest_Ah = max(passes.highest_Ah, charge_Ah)
         passes.lowest_Ah = min(passes.lowest_Ah, charge_Ah)
         for target in () if holding else self._backstops:
             if self.is_met(target, reading, soc):
                 return target.text
-        return self.met(reading, soc)
+        for target in self.targets:
+            resting = target.is_taper and not delivery.direction
+            if self.is_met(target, reading, soc) and not (resting or delivery.could_fake(target)):
+                return target.text
+        return ""
 
     def finish_pass(self) -> str:
         """Counts a pass, and says why there is no next one, if there is none."""
