@@ -1,18 +1,16 @@
 """What stays in sight on every tab: the run state, the worst open alarm, the emergency stop."""
 
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtGui import QKeySequence, QMouseEvent, QShortcut
+from PySide6.QtGui import QMouseEvent
 from PySide6.QtWidgets import QFrame, QTabBar
 
 from cellbench.app.gui.models import alarms, run_words
+from cellbench.app.gui.shell.emergency_button import EmergencyButton
 from cellbench.app.gui.state.context import Context
-from cellbench.app.gui.widgets.controls import button
 from cellbench.app.gui.widgets.labels import ElidedLabel, set_tip
 from cellbench.app.gui.widgets.layout import row
 from cellbench.app.gui.widgets.theme import MARGIN
 from cellbench.app.reports.wording import counted
-
-EMERGENCY_KEY = "F12"
 
 
 class _Indicator(ElidedLabel):
@@ -38,18 +36,10 @@ class Header(QFrame):
         self.tabs.setUsesScrollButtons(False)
         self.state = _Indicator("Run state")
         self.alarm = _Indicator("Worst open alarm")
-        self.emergency_stop = button(
-            "EMERGENCY STOP",
-            self._stop_everything,
-            "emergency",
-            f"Switches off the outputs of every run ({EMERGENCY_KEY})",
-        )
+        self.emergency_stop = EmergencyButton(self._stop_everything)
         layout = row(self.tabs, None, self.state, self.alarm, self.emergency_stop, gap=18)
         layout.setContentsMargins(MARGIN, 0, MARGIN, 0)
         self.setLayout(layout)
-        shortcut = QShortcut(QKeySequence(EMERGENCY_KEY), self)
-        shortcut.setContext(Qt.ShortcutContext.ApplicationShortcut)
-        shortcut.activated.connect(self._stop_everything)
         self.state.clicked.connect(lambda: context.show_tab("Live"))
         self.alarm.clicked.connect(self._show_alarm)
         context.runs.changed.connect(self._refresh)

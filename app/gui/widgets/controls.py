@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QComboBox, QDoubleSpinBox, QMenu, QPushButton
 
 from cellbench.app.gui.widgets.labels import set_tip
 
-ButtonRole = Literal["normal", "primary", "danger", "flat", "emergency"]
+ButtonRole = Literal["normal", "primary", "danger", "flat"]
 
 
 def button(

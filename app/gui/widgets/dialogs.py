@@ -1,8 +1,9 @@
 """Questions and messages. None blocks: the answer goes to a callback, and the window lives on.
 
-A dialog would keep the main window's emergency stop from being clicked, so none is modal.
+None is modal either, so that a run can be watched, paused and stopped meanwhile.
 """
 
+import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
@@ -42,7 +43,7 @@ class Dialog(QDialog):
         for each in self.buttons.values():
             each.setAutoDefault(True)
         # Enter must not destroy or energise anything by accident.
-        list(self.buttons.values())[0 if role == "danger" else -1].setDefault(True)
+        list(self.buttons.values())[-1 if role == "primary" else 0].setDefault(True)
 
     def may_accept(self) -> bool:
         """A form says here whether its answers will do. If not, it stays open."""
@@ -108,8 +109,19 @@ def save_file(
     filters: Sequence[str] = ("All files (*)",),
 ) -> None:
     """`name` is the suggestion; its ending is added to a name typed without one."""
-    dialog = _file_dialog(parent, title, filters, lambda paths: on_chosen(paths[0]))
+
+    def unless_there(paths: list[Path]) -> None:
+        # Unlike Path.exists, this does not raise for a folder that may not be entered.
+        if os.path.exists(path := paths[0]):  # noqa: PTH110
+            text = f"{path} exists already."
+            confirm(parent, f"Replace {path.name}?", text, "Replace", lambda: on_chosen(path))
+        else:
+            on_chosen(path)
+
+    dialog = _file_dialog(parent, title, filters, unless_there)
     dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
+    # Qt's own question is modal.
+    dialog.setOption(QFileDialog.Option.DontConfirmOverwrite)
     dialog.setDefaultSuffix(Path(name).suffix)
     dialog.selectFile(str(name))
     dialog.show()
