@@ -9,12 +9,15 @@ from cellbench.app.engine.protocol.file import load_protocol
 from cellbench.app.engine.protocol.mistakes import ProtocolError
 from cellbench.app.engine.protocol.parser import parse_protocol
 from cellbench.app.engine.protocol.steps import Protocol
+from cellbench.app.engine.recording.rescue import check_none_missing
 from cellbench.app.engine.recording.webhook import check_url
 from cellbench.app.engine.request import PlanFile, RunRequest, RunSettings, cell_on_bench
 from cellbench.app.engine.safety.suitability import unsuitable
 from cellbench.app.engine.sequencer.envelope import Envelope
 from cellbench.app.engine.status import RunStatus
+from cellbench.db.store.access import own_store
 from cellbench.db.store.records import Provenance, Status
+from cellbench.db.store.room import check_takes_rows
 from cellbench.estimation.cell.file import cell_to_toml, parse_cell
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.core.errors import InputError
@@ -86,6 +89,7 @@ def make_plan(request: RunRequest) -> RunPlan:
             f"{limits.temperature_max_C:g} °C. Check them against the data sheet, then set "
             "'confirmed = true' under [limits] or pass --confirm-limits."
         )
+    check_takes_rows(own_store(request.db))
     return plan
 
 
@@ -109,16 +113,17 @@ def _from_session(request: RunRequest) -> RunPlan:
     number = request.resume_session
     assert number is not None
     with open_store(request.db, create=False) as store:
-        status, provenance = store.session(number).status, store.provenance(number)
+        session, provenance = store.session(number), store.provenance(number)
         # One that cannot be read is refused before the session is touched.
         if saved := store.checkpoint(number):
             Checkpoint.from_json(saved)
-    if status not in (Status.TRIPPED, Status.INTERRUPTED):
+    if session.status not in (Status.TRIPPED, Status.INTERRUPTED):
         raise InputError(
-            f"Session {number} is {status}. Only a tripped or interrupted one resumes."
+            f"Session {number} is {session.status}. Only a tripped or interrupted one resumes."
         )
     if provenance.details.get("run", {"manual": True})["manual"]:
         raise InputError(f"Session {number} ran no protocol, so there is nothing to resume.")
+    check_none_missing(session, own_store(request.db))
     return plan_from_provenance(provenance, request)
 
 

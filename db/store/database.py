@@ -1,9 +1,11 @@
 """Connections and transactions, on a SQLite file or a PostgreSQL server."""
 
 import sqlite3
+import threading
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager, nullcontext, suppress
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -11,36 +13,44 @@ from typing import Any
 import sqlalchemy as sa
 
 from cellbench.db.migrations.upgrade import stored_revision, upgrade
-from cellbench.db.store import schema
+from cellbench.db.store import access, schema
 from cellbench.db.store.locks import setup_lock
-from cellbench.db.store.records import StoreError
+from cellbench.db.store.records import StoreError, StoreGoneError
+from cellbench.db.store.wal import LOG_BYTES, WriteAheadLog
 from cellbench.estimation.core.errors import InputError
 
-_APPLICATION_ID = b"CELB"
 _LOCK_WAIT_S = 10
 _LOCK_ATTEMPT_MS = 100
 # Older SQLite builds take no more than 999.
 _VALUES_PER_STATEMENT = 900
+_NO_ROOM_OR_RIGHT = ("SQLITE_READONLY", "SQLITE_CANTOPEN", "SQLITE_FULL", "SQLITE_IOERR_SHM")
 
 
 class Database:
     """Any thread may use it. Every failure comes out as a `StoreError` that names the store."""
 
-    def __init__(self, engine: sa.Engine, name: str, path: Path | None) -> None:
+    def __init__(
+        self, engine: sa.Engine, name: str, path: Path | None, why_read_only: str = ""
+    ) -> None:
         self._engine = engine
         self.name = name
         """For messages. It never holds a password."""
         self.path = path
         """The SQLite file, or None for a server."""
+        self._why_read_only = why_read_only
+        self._log: WriteAheadLog | None = None
+        self._opening_log = threading.Lock()
 
     @property
     def file(self) -> Path:
-        """The SQLite file, for the work that only a bench's own store can take."""
+        """The SQLite file, for the changes that only a bench's own store can take."""
         if self.path is None:
             raise InputError(
                 f"{self.name} is a shared copy, which only 'cellbench sync' fills. Run, import, "
-                "edit, delete and back up in the bench's own store."
+                "edit and delete in the bench's own store."
             )
+        if self._why_read_only:
+            raise access.unwritable(self.path, self._why_read_only)
         return self.path
 
     @contextmanager
@@ -54,35 +64,97 @@ class Database:
     @contextmanager
     def writing(self) -> Iterator[sa.Connection]:
         """One transaction, on disk when the block ends. Keep it short: runs wait for it."""
-        with self._explained("written"), self._engine.begin() as connection:
-            if self.path:
-                _take_write_lock(connection)
-            yield connection
+        with self._explained("written"):
+            log = self._open_log() if self.path else None
+            with self._engine.begin() as connection:
+                if log:
+                    _take_write_lock(connection)
+                    log.check()
+                yield connection
+        if log:
+            log.checkpoint_if_due(_LOCK_ATTEMPT_MS / 1000)
+
+    def mark(self) -> None:
+        """Makes the file differ from every copy made so far, so that their return is noticed."""
+        with self._explained("written"):
+            self._open_log().checkpoint(_LOCK_WAIT_S)
+
+    def check_in_place(self) -> None:
+        """Raises `StoreGoneError` once the store's files are no longer the ones opened."""
+        with self._explained("read"):
+            pass
 
     def close(self) -> None:
         self._engine.dispose()
+        log, self._log = self._log, None
+        if log:
+            log.close()
 
     @contextmanager
     def _explained(self, verb: str) -> Iterator[None]:
         try:
+            if self._log:
+                self._log.check()
             yield
-        except sa.exc.DBAPIError as error:
-            cause = str(error.orig).strip().partition("\n")[0]
-            raise StoreError(f"The store {self.name} could not be {verb}: {cause}.") from None
+        except StoreGoneError:
+            if self._log and self._log.loss():
+                self._log.hand_back()
+            raise
+        except (sa.exc.DBAPIError, sqlite3.Error) as error:
+            original = error.orig if isinstance(error, sa.exc.DBAPIError) else error
+            cause = str(original).strip().partition("\n")[0]
+            failure = StoreError(f"The store {self.name} could not be {verb}: {cause}.")
+            # A server's error may hold the password.
+            raise failure from (original if self.path else None)
 
-    def migrate(self) -> None:
+    def _open_log(self) -> WriteAheadLog:
+        """Lets readers and a run work at once. It waits for the first write, so that reading
+        never changes a backup."""
+        path = self.file
+        with self._opening_log:
+            if self._log is None:
+                if not self._has_log():
+                    with setup_lock(path), closing(_connect_to_write(path)) as connection:
+                        connection.execute("PRAGMA journal_mode = WAL").fetchone()
+                if not self._has_log():
+                    why = "its disk allows no write-ahead log, as on a network share"
+                    raise access.unwritable(path, why)
+                self._log = WriteAheadLog(path, partial(_connect_to_write, path))
+            return self._log
+
+    def _has_log(self) -> bool:
         with self.reading() as connection:
-            if stored_revision(connection, self.name) == schema.REVISION:
-                return
-        with self.writing() as connection:
-            number = int.from_bytes(_APPLICATION_ID)
-            # On a server, two PCs may both find it empty: the second must wait.
-            claim = (
-                f"PRAGMA application_id = {number}"
-                if self.path
-                else f"SELECT pg_advisory_xact_lock({number})"
-            )
-            connection.exec_driver_sql(claim)
+            # The mode is known only once the file has been read.
+            connection.exec_driver_sql("PRAGMA user_version").all()
+            return bool(connection.exec_driver_sql("PRAGMA journal_mode").scalar() == "wal")
+
+    def prepare(self) -> None:
+        """Brings it to today's schema, and watches the files of one that has a log."""
+        if is_changed := not self._is_current():
+            with setup_lock(self.file) if self.path else nullcontext():
+                if self.path and not access.size_of(self.path):
+                    # A program may still be using the index of a store that was deleted here.
+                    with suppress(OSError):
+                        access.index_file(self.path).unlink()
+                self._migrate()
+        if self.path and not self._why_read_only and (is_changed or self._has_log()):
+            with self._explained("opened"):
+                self._open_log()
+
+    def _is_current(self) -> bool:
+        with self.reading() as connection:
+            return stored_revision(connection, self.name) == schema.REVISION
+
+    def _migrate(self) -> None:
+        """Several channels or PCs may all find it empty. The later ones wait, and do nothing."""
+        number = access.APPLICATION_ID
+        # Before a new store has a log, so that the id is in the file itself.
+        with self._explained("written"), self._engine.begin() as connection:
+            if self.path:
+                _take_write_lock(connection)
+                connection.exec_driver_sql(f"PRAGMA application_id = {number}")
+            else:
+                connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({number})")
             upgrade(connection)
 
 
@@ -124,57 +196,47 @@ def insert_rows(
 
 
 def open_file(path: Path) -> Database:
-    """The store in a SQLite file, which is made if it does not exist."""
+    """The store in a SQLite file, which is made if it does not exist.
+
+    One that cannot be written is opened for reading, and says why when it is asked to change.
+    """
     path = path.resolve()
-    if not path.parent.is_dir():
-        raise InputError(f"The folder of the store {path} does not exist.")
-    engine = sa.create_engine(
-        sa.URL.create("sqlite", database=str(path)),
-        connect_args={"timeout": _LOCK_WAIT_S, "isolation_level": None},
-        max_overflow=-1,
-    )
-    sa.event.listen(engine, "connect", _configure_sqlite)
-    database = Database(engine, str(path), path)
+    access.check_is_store(path)
+    why = access.why_read_only(path)
+    if not why:
+        try:
+            return _prepared(path, partial(_connect_to_write, path, not path.exists()))
+        except StoreError as error:
+            name = getattr(error.__cause__, "sqlite_errorname", "")
+            if not (name.startswith(_NO_ROOM_OR_RIGHT) and access.size_of(path)):
+                raise
+            why = f"its disk is full or takes no files ({error.__cause__})"
+    if not access.size_of(path):
+        raise access.unwritable(path, why)
+    return _prepared(path, partial(access.connect_to_read, path, _LOCK_WAIT_S), why)
+
+
+def _prepared(
+    path: Path, connect: Callable[[], sqlite3.Connection], why_read_only: str = ""
+) -> Database:
+    pool = sa.NullPool(connect) if why_read_only else sa.QueuePool(connect, max_overflow=-1)
+    database = Database(sa.create_engine("sqlite://", pool=pool), str(path), path, why_read_only)
     try:
-        _refuse_foreign_file(path)
-        # Several channels may start at once on a store that does not exist yet.
-        with setup_lock(path):
-            database.migrate()
-            _use_write_ahead_log(path)
+        database.prepare()
     except BaseException:
         database.close()
         raise
     return database
 
 
-def _refuse_foreign_file(path: Path) -> None:
-    if not path.exists():
-        return
-    size = path.stat().st_size
-    # Asked through SQLite: closing a plain handle would drop this process's locks on the file.
+def _connect_to_write(path: Path, create: bool = False) -> sqlite3.Connection:
+    connection = access.connect(path, "mode=rwc" if create else "mode=rw", _LOCK_WAIT_S)
     try:
-        uri = f"{path.as_uri()}?mode=ro&immutable=1"
-        with closing(sqlite3.connect(uri, uri=True)) as connection:
-            # Tolerates a page count that a checkpoint under way has not yet made true.
-            connection.execute("PRAGMA writable_schema = ON")
-            (owner,) = connection.execute("PRAGMA application_id").fetchone()
-    except sqlite3.Error as error:
-        raise InputError(f"{path} is not a Cellbench store: {error}.") from error
-    if owner != int.from_bytes(_APPLICATION_ID) and size > 0:
-        raise InputError(f"{path} is not a Cellbench store, so it was left untouched.")
-
-
-def _configure_sqlite(connection: sqlite3.Connection, _record: object) -> None:
-    connection.execute("PRAGMA synchronous = FULL")
-    connection.execute("PRAGMA foreign_keys = ON")
-
-
-def _use_write_ahead_log(path: Path) -> None:
-    """Lets readers and a run work at once. It comes after the first migration, so that the
-    application id is in the file itself and not only in its log."""
-    try:
-        with closing(sqlite3.connect(path, timeout=_LOCK_WAIT_S)) as connection:
-            connection.execute("PRAGMA journal_mode = WAL")
-    except sqlite3.Error as error:
-        if error.sqlite_errorcode != sqlite3.SQLITE_READONLY:
-            raise StoreError(f"The store {path} could not be opened: {error}.") from error
+        connection.execute("PRAGMA synchronous = FULL")
+        connection.execute("PRAGMA foreign_keys = ON")
+        connection.execute("PRAGMA wal_autocheckpoint = 0")
+        connection.execute(f"PRAGMA journal_size_limit = {LOG_BYTES}")
+    except BaseException:
+        connection.close()
+        raise
+    return connection

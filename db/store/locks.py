@@ -1,5 +1,7 @@
 """File locks beside a store. The system frees them when their process dies, however it dies."""
 
+import shutil
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -13,8 +15,16 @@ _SETUP_WAIT_S = 120
 _CLAIM_WAIT_S = 2
 
 
+def _folder(store: Path) -> Path:
+    return store.with_name(f"{store.name}-locks")
+
+
 def _lock(store: Path, name: str) -> FileLock:
-    return FileLock(store.with_name(f"{store.name}-locks") / f"{name}.lock", thread_local=False)
+    return FileLock(_folder(store) / f"{name}.lock", thread_local=False)
+
+
+def remove_locks(store: Path) -> None:
+    shutil.rmtree(_folder(store), ignore_errors=True)
 
 
 @contextmanager
@@ -57,7 +67,7 @@ class WriterLock:
         try:
             return not self.claim(wait_s=0)
         except StoreError:
-            return True  # another user's lock, which we cannot test
+            return _is_held_read_only(Path(self._lock.lock_file))
         finally:
             self.release()
 
@@ -66,3 +76,21 @@ class WriterLock:
         self.release()
         with suppress(OSError):
             Path(self._lock.lock_file).unlink()
+
+
+def _is_held_read_only(lock_file: Path) -> bool:
+    """For another user's lock, or one on read-only media. One that cannot be tested is held."""
+    try:
+        with lock_file.open("rb", buffering=0) as file:
+            if sys.platform == "win32":
+                import msvcrt
+
+                msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+                msvcrt.locking(file.fileno(), msvcrt.LK_UNLCK, 1)
+            else:
+                import fcntl
+
+                fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError:
+        return True
+    return False

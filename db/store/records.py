@@ -14,6 +14,10 @@ class StoreError(CellbenchError):
     """The store could not be read or written: locked, full, damaged or out of reach."""
 
 
+class StoreGoneError(StoreError):
+    """Its files were moved, deleted or replaced while it was open, so trying again is no use."""
+
+
 class Status(StrEnum):
     RUNNING = "running"
     PAUSED = "paused"

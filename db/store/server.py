@@ -31,7 +31,7 @@ def open_server(location: str) -> Database:
         ) from None
     database = Database(engine, name.render_as_string(), None)
     try:
-        database.migrate()
+        database.prepare()
     except BaseException:
         database.close()
         raise

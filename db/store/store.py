@@ -12,6 +12,7 @@ from uuid import uuid4
 import sqlalchemy as sa
 
 from cellbench.db.store import analyses, bulk, schema, session_rows
+from cellbench.db.store.access import own_store
 from cellbench.db.store.appender import SessionEnd
 from cellbench.db.store.database import Database, open_file
 from cellbench.db.store.locks import WriterLock
@@ -22,7 +23,6 @@ from cellbench.db.store.session_rows import storable, update_session
 from cellbench.db.store.writer import SessionWriter
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.findings import Findings
-from cellbench.estimation.core.locations import user_folder
 from cellbench.estimation.core.progress import Progress, no_progress
 from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.core.text import replacing
@@ -39,13 +39,11 @@ def open_store(location: Location = None, *, create: bool = True) -> "Store":
 
 
 def open_database(location: Location, *, create: bool = True) -> Database:
-    if location is None:
-        return open_file(user_folder() / "cellbench.db")
     if is_url(location):
         return open_server(str(location))
-    if not create and not Path(location).exists():
+    if not create and location is not None and not Path(location).exists():
         raise InputError(f"There is no store at {os.fspath(location)}.")
-    return open_file(Path(location))
+    return open_file(own_store(location))
 
 
 class Store(StoreReader):
@@ -63,16 +61,17 @@ class Store(StoreReader):
         lock = WriterLock(self._database.file, uid)
         lock.claim()
         try:
+            self._database.mark()
             with self._database.writing() as connection:
                 session = session_rows.insert_session(connection, new, uid, Status.RUNNING)
                 analysis = analyses.create_analysis(
                     connection, session, monitor_settings, new.provenance.cell_text, live=True
                 )
                 end = SessionEnd.read(connection, session)
+            return SessionWriter(self._database, lock, end, analysis)
         except BaseException:
             lock.discard()
             raise
-        return SessionWriter(self._database, lock, end, analysis)
 
     def continue_run(self, session: int) -> SessionWriter:
         """Take up a run that ended early. Its status stays until the writer sets another."""
@@ -87,10 +86,11 @@ class Store(StoreReader):
                     interrupted = {"status": Status.INTERRUPTED.value, "reason": INTERRUPTED_REASON}
                     update_session(connection, session, **interrupted)
                 end = SessionEnd.read(connection, session)
+            self._database.mark()
+            return SessionWriter(self._database, lock, end, analysis)
         except BaseException:
             lock.release()
             raise
-        return SessionWriter(self._database, lock, end, analysis)
 
     def add_session(
         self, new: NewSession, samples: Samples, progress: Progress = no_progress
@@ -104,6 +104,15 @@ class Store(StoreReader):
         """Store a replay's estimates and alarms, all or nothing, and return its number."""
         self._require_own(session)
         return bulk.add_analysis(self._database, session, settings, cell_text, blocks)
+
+    def add_estimates(self, session: int, analysis: int, blocks: Iterable[Findings]) -> None:
+        """Append to an analysis' estimates, and leave its alarms as they are."""
+        self._require_own(session)
+        for findings in blocks:
+            encoded = analyses.EncodedFindings.of([Findings(findings.columns)])
+            with self._database.writing() as connection:
+                encoded.write(connection, analysis)
+                update_session(connection, session)
 
     def add_event(self, session: int, time_s: float, kind: str, message: str) -> None:
         self._require_own(session)
@@ -148,7 +157,13 @@ class Store(StoreReader):
             if cell_under_test is not None:
                 cell = session_rows.cell_under_test_id(connection, cell_under_test)
                 values["cell_under_test_id"] = cell
-            update_session(connection, session, **values)
+            row = self._row(connection, session)._asdict()
+            if changed := [name for name, value in values.items() if value != row[name]]:
+                # By this, `sync` tells a later edit from one made in a restored backup.
+                what = ", ".join(name.removesuffix("_id").replace("_", " ") for name in changed)
+                event = Event(row["duration_s"], datetime.now(UTC), "edited", f"Edited: {what}.")
+                session_rows.write_event(connection, session, event)
+                update_session(connection, session, **values)
 
     def delete(self, session: int) -> None:
         lock = self._claim(session)
@@ -161,25 +176,29 @@ class Store(StoreReader):
 
     def backup(self, target: Path, progress: Progress = no_progress) -> None:
         """Copy the store as it is at this moment, while runs go on."""
-        source = self._database.file
+        if self._database.path is None:
+            raise InputError(f"{self.name} is a shared copy. Back it up with PostgreSQL's tools.")
         if target.exists():
             raise InputError(f"{target} exists already. Choose a new name for the backup.")
 
         def report(_status: int, remaining: int, total: int) -> None:
             progress(1 - remaining / total, "Copying the store")
 
-        try:
-            with (
-                replacing(target) as scratch,
-                closing(sqlite3.connect(source)) as original,
-                closing(sqlite3.connect(scratch)) as copy,
-            ):
-                # Without an open snapshot the copy would start again at each commit of a run.
-                original.execute("BEGIN")
-                original.execute("SELECT count(*) FROM sessions").fetchone()
-                original.backup(copy, pages=2048, progress=report)
-        except sqlite3.Error as error:
-            raise StoreError(f"The backup {target} could not be written: {error}.") from error
+        with self._database.reading() as connection, replacing(target) as scratch:
+            # Without an open snapshot the copy would start again at each commit of a run.
+            connection.exec_driver_sql("SELECT count(*) FROM sessions").all()
+            original = connection.connection.driver_connection
+            assert original is not None
+            try:
+                with closing(sqlite3.connect(scratch, isolation_level=None)) as copy:
+                    # A share has no shared memory for a log, and in this mode none is needed.
+                    copy.execute("PRAGMA locking_mode = EXCLUSIVE")
+                    original.backup(copy, pages=2048, progress=report)
+                    # One plain file that reads anywhere, and does not bear its original's mark.
+                    copy.execute("PRAGMA journal_mode = DELETE").fetchone()
+                    copy.execute("PRAGMA user_version = 0")
+            except sqlite3.Error as error:
+                raise StoreError(f"The backup {target} could not be written: {error}.") from error
 
     def _require_own(self, session: int) -> WriterLock:
         """Refuse a shared copy or an unknown session. Returns the session's lock, unclaimed."""

@@ -2,49 +2,32 @@
 
 import threading
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from contextlib import ExitStack, suppress
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import Any, Self
 
 import sqlalchemy as sa
 
-from cellbench.db.store import schema
-from cellbench.db.store.analyses import EncodedFindings
+from cellbench.db.store import access, analyses, schema
 from cellbench.db.store.appender import SessionEnd
-from cellbench.db.store.database import Database
-from cellbench.db.store.locks import WriterLock
-from cellbench.db.store.records import Event, Status, StepRecord
-from cellbench.db.store.session_rows import storable, update_session, write_event, write_step
+from cellbench.db.store.database import Database, open_file
+from cellbench.db.store.locks import WriterLock, remove_locks
+from cellbench.db.store.pending import Pending
+from cellbench.db.store.records import Event, Status, StepRecord, StoreGoneError
+from cellbench.db.store.session_rows import storable
+from cellbench.db.store.spare import Spare
+from cellbench.estimation.core.alarms import Alarm
 from cellbench.estimation.core.findings import Findings
 from cellbench.estimation.core.samples import Samples
-
-
-@dataclass
-class _Pending:
-    samples: list[Samples] = field(default_factory=list)
-    findings: list[Findings] = field(default_factory=list)
-    events: list[Event] = field(default_factory=list)
-    steps: dict[int, StepRecord] = field(default_factory=dict)
-    session_fields: dict[str, object] = field(default_factory=dict)
-    checkpoint: Mapping[str, Any] | None = None
-
-    def followed_by(self, later: "_Pending") -> "_Pending":
-        return _Pending(
-            self.samples + later.samples,
-            self.findings + later.findings,
-            self.events + later.events,
-            self.steps | later.steps,
-            self.session_fields | later.session_fields,
-            self.checkpoint if later.checkpoint is None else later.checkpoint,
-        )
 
 
 class SessionWriter:
     """The one writer of a session.
 
-    Only `commit` and `finish` touch the disk. The other methods just queue, so the control loop
-    may call them while another thread commits. A failed commit loses nothing: the next one
-    writes it all.
+    The methods that append, add and set just queue, so the control loop may call them while
+    another thread commits. A failed commit loses nothing: the next one writes it all. Nor does a
+    lost store: `move_to` writes the whole session into a new one.
     """
 
     def __init__(
@@ -55,7 +38,9 @@ class SessionWriter:
         self._lock = lock
         self._end = end
         self._analysis = analysis
-        self._pending = _Pending()
+        self._spare = Spare(database, end, analysis)
+        self._has_moved = False
+        self._pending = Pending()
         self._queueing = threading.Lock()
         self._committing = threading.Lock()
 
@@ -63,6 +48,24 @@ class SessionWriter:
     def sample_count(self) -> int:
         """The rows that are on disk."""
         return self._end.row_count
+
+    @property
+    def uid(self) -> str:
+        return self._spare.uid
+
+    @property
+    def file(self) -> Path:
+        """The store that it writes to."""
+        return self._database.file
+
+    def unsaved(self) -> Samples:
+        with self._queueing:
+            return Samples.concatenate(self._pending.samples)
+
+    def alarms(self) -> list[Alarm]:
+        """Those on disk."""
+        with self._database.reading() as connection:
+            return [each.alarm for each in analyses.read_alarms(connection, self._analysis)]
 
     def append(self, samples: Samples) -> None:
         with self._queueing:
@@ -96,27 +99,50 @@ class SessionWriter:
 
     def commit(self) -> None:
         with self._committing:
-            with self._queueing:
-                pending, self._pending = self._pending, _Pending()
-            try:
-                if pending != _Pending():
-                    self._write(pending)
-            except BaseException:
-                with self._queueing:
-                    self._pending = pending.followed_by(self._pending)
-                raise
+            self._database.check_in_place()
+            self._end = self._write_pending(self._database, self._end, self._has_moved)
+
+    def verify(self) -> None:
+        """Reads back that the store at its path holds every row that was committed."""
+        table = schema.samples
+        count = sa.select(sa.func.count()).where(table.c.session_id == self.number)
+        with self._committing, self._database.reading() as connection:
+            connection.exec_driver_sql("PRAGMA shrink_memory")  # or the cache would answer
+            if connection.scalar(count) != self.sample_count:
+                raise StoreGoneError(f"The store {self.file} has lost rows of this session.")
+
+    def move_to(self, path: Path) -> None:
+        """Writes the whole session into a new store, and goes on there without estimates.
+
+        If it fails, nothing has changed.
+        """
+        with self._committing, ExitStack() as undo:
+            path.touch(exist_ok=False)
+            undo.callback(_remove_store, path)
+            database = open_file(path)
+            undo.callback(database.close)
+            lock = WriterLock(database.file, self.uid)
+            lock.claim()
+            undo.callback(lock.release)
+            end = self._spare.write(database)
+            database.mark()
+            self._end = self._write_pending(database, end, without_estimates=True)
+            undo.pop_all()
+            self._let_go()
+            self._database, self._lock, self._has_moved = database, lock, True
 
     def finish(self, status: Status, reason: str = "") -> None:
         """Commit with the final status, and close. If it fails, it may be called again."""
         self.set_status(status, reason)
         self.commit()
-        if status is Status.COMPLETED:
-            self._lock.discard()
-        self.close()
+        self.close(for_good=status is Status.COMPLETED)
 
-    def close(self) -> None:
-        """Let go of the session. Unless it was finished, it now shows as interrupted."""
-        self._lock.release()
+    def close(self, for_good: bool = False) -> None:
+        """Let go of the session. Without a final status, it now shows as interrupted."""
+        if for_good:
+            self._lock.discard()
+        self._let_go()
+        self._spare.close()
 
     def __enter__(self) -> Self:
         return self
@@ -124,22 +150,31 @@ class SessionWriter:
     def __exit__(self, *_exception: object) -> None:
         self.close()
 
-    def _write(self, pending: _Pending) -> None:
-        extension = self._end.extended(Samples.concatenate(pending.samples))
-        findings = EncodedFindings.of(pending.findings)
-        with self._database.writing() as connection:
-            extension.write(connection)
-            findings.write(connection, self._analysis)
-            for step in pending.steps.values():
-                write_step(connection, self.number, step)
-            for event in pending.events:
-                write_event(connection, self.number, event)
-            if pending.checkpoint is not None:
-                self._write_checkpoint(connection, pending.checkpoint)
-            update_session(connection, self.number, **pending.session_fields)
-        self._end = extension.end
+    def _write_pending(
+        self, database: Database, end: SessionEnd, without_estimates: bool
+    ) -> SessionEnd:
+        with self._queueing:
+            pending, self._pending = self._pending, Pending()
+        try:
+            if pending != Pending():
+                kept = pending.without_estimates() if without_estimates else pending
+                end = kept.write(database, end, self._analysis)
+        except BaseException:
+            with self._queueing:
+                pending.extend(self._pending)
+                self._pending = pending
+            raise
+        self._spare.add(pending)
+        return end
 
-    def _write_checkpoint(self, connection: sa.Connection, state: Mapping[str, Any]) -> None:
-        table = schema.checkpoints
-        connection.execute(table.delete().where(table.c.session_id == self.number))
-        connection.execute(table.insert(), {"session_id": self.number, "state": dict(state)})
+    def _let_go(self) -> None:
+        self._lock.release()
+        if self._has_moved:
+            self._database.close()
+
+
+def _remove_store(path: Path) -> None:
+    for each in (path, access.log_file(path), access.index_file(path), Path(f"{path}-journal")):
+        with suppress(OSError):
+            each.unlink()
+    remove_locks(path)

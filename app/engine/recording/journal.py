@@ -1,18 +1,21 @@
 """A session being written: thinned readings go to the store and the monitor in batches."""
 
+import logging
 import time
 from pathlib import Path
 
 from cellbench.app.engine.checkpoint import Checkpoint
 from cellbench.app.engine.plan import RunPlan
 from cellbench.app.engine.recording.recorder import Recorder
+from cellbench.app.engine.recording.rescue import Rescue
 from cellbench.app.engine.recording.thinning import Thinner
 from cellbench.app.engine.recording.watcher import Watcher
 from cellbench.app.engine.sequencer.envelope import Envelope
-from cellbench.db.store.records import Status, StoreError
+from cellbench.db.store.records import Status
+from cellbench.db.store.room import Reserve
+from cellbench.db.store.store import open_store
 from cellbench.db.store.writer import SessionWriter
 from cellbench.estimation.core.alarms import Reaction
-from cellbench.estimation.core.errors import CellbenchError
 
 LAST_TRY_S = 20.0
 """How long a run that has ended waits for the store, before it saves its rows elsewhere."""
@@ -28,6 +31,10 @@ class Journal:
         self.watcher = watcher
         self.thinner = Thinner(Envelope(plan.cell, plan.bench))
         self._recorder = Recorder(writer, watcher.give)
+        self._plan = plan
+        self._reserve, self._rescue = Reserve(writer.file.parent), Rescue(writer)
+        self._has_moved = False
+        self._time_s = 0.0
         self._prompt = acts_on_alarms(plan)
         self._batch_rows = _PROMPT_BATCH_ROWS if self._prompt else _BATCH_ROWS
         self._rows_handed = 0
@@ -41,14 +48,14 @@ class Journal:
     def hand_over(self, checkpoint: Checkpoint) -> None:
         rows = self.thinner.take()
         self._rows_handed += len(rows)
-        self._handed_at = time.monotonic()
+        self._handed_at, self._time_s = time.monotonic(), checkpoint.time_s
         # Between samples there is nothing new, and a disk is spared the writes.
         position = (checkpoint.time_s, checkpoint.sequencer, checkpoint.held_row, checkpoint.faults)
         is_news, self._position = bool(rows) or position != self._position, position
         self._recorder.submit(rows, checkpoint if is_news else None)
 
     def is_behind(self) -> bool:
-        lag = 0 if self.watcher.error else self._rows_handed - self.watcher.rows_seen
+        lag = self._rows_handed - self.watcher.rows_seen if self.watcher.takes_rows else 0
         behind = lag > (0 if self._prompt else _MONITOR_LAG_ROWS) or self._recorder.is_behind
         return behind and not self.problem()
 
@@ -57,28 +64,70 @@ class Journal:
         return self._recorder.problem() or (self.watcher.error if self._prompt else "")
 
     def save(self, status: Status, reason: str) -> bool:
-        """Says whether the rows and the final status are on disk."""
+        """Says whether the rows and the final status are on disk. More rows may follow."""
         self.writer.set_status(status, reason)
-        return self._recorder.drain(LAST_TRY_S)
+        self._reserve.free_a_share()
+        if self._recorder.drain(LAST_TRY_S):
+            return True
+        self._recorder.close()
+        cause = self._commit()
+        is_saved = not cause or self._move(cause)
+        self._recorder = Recorder(self.writer, self.watcher.give)
+        return is_saved
 
     def close(self, status: Status, reason: str, rescue_file: Path) -> str:
-        """Lets go of the session. Returns what could not be stored, and where it went."""
-        unsaved = self._recorder.close()
-        try:
-            self.writer.finish(status, reason)
-        except StoreError as error:
-            self.writer.close()
-            if not len(unsaved):
-                return f"The end of the run could not be stored. {error}"
-            from cellbench.db.exporters.tables import write_table
+        """Lets go of the session. Returns what `reason` does not yet say has gone wrong: what
+        could not be stored and where it went, or that a reaction was left without a monitor."""
+        writer = self.writer
+        self._recorder.close()
+        self._reserve.free_a_share()
+        unwatched = self.watcher.error if self._prompt and self.watcher.error not in reason else ""
+        writer.set_status(status, f"{reason} {unwatched}".strip())
+        cause = self._commit(is_last=True)
+        self._reserve.close()
+        if cause and not self._move(cause):
+            self._rescue.save_last_rows(cause, rescue_file)
+            self._has_moved = False
+        if self._rescue.outcome:
+            self._rescue.leave_note()
+        writer.close(for_good=status is Status.COMPLETED and not cause)
+        if self._has_moved and self.watcher.ready.is_set() and not self.watcher.error:
+            self._estimate_again()
+        return f"{unwatched} {self._rescue.outcome.removeprefix(reason).strip()}".strip()
 
-            lost = f"The last {len(unsaved)} samples could not be stored"
-            try:
-                write_table(unsaved.to_columns(), rescue_file)
-            except (CellbenchError, OSError) as second:
-                return f"{lost}. {error} {second}"
-            return f"{lost}, and are in {rescue_file}."
+    def _commit(self, is_last: bool = False) -> str:
+        """Returns why it failed, if it did."""
+        try:
+            self.writer.commit()
+            if is_last:
+                self.writer.verify()
+        except Exception as error:
+            return str(error) or repr(error)
         return ""
+
+    def _move(self, cause: str) -> bool:
+        self.writer.add_event(self._time_s, "warning", cause)
+        if not self._rescue.move_session(cause):
+            return False
+        self._has_moved = True
+        # At once, since the run may be killed before it closes.
+        self._rescue.leave_note()
+        logging.error(self._rescue.outcome)
+        return True
+
+    def _estimate_again(self) -> None:
+        """A session moves without its estimates. A replay gives the same ones."""
+        from cellbench.estimation.monitor.replay import replay_blocks
+
+        number, plan = self.writer.number, self._plan
+        try:
+            with open_store(self.writer.file, create=False) as store:
+                blocks = replay_blocks(
+                    store.sample_blocks(number), plan.cell, plan.monitor_settings
+                )
+                store.add_estimates(number, store.analyses(number)[0].number, blocks)
+        except Exception:
+            logging.exception("The rescued session has no estimates")
 
 
 def acts_on_alarms(plan: RunPlan) -> bool:

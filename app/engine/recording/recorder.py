@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 
 from cellbench.app.engine.checkpoint import Checkpoint
 from cellbench.app.engine.recording.thinning import Row, as_samples
+from cellbench.db.store.records import StoreGoneError
 from cellbench.db.store.writer import SessionWriter
 from cellbench.estimation.core.samples import Samples
 
@@ -22,7 +23,7 @@ class Recorder:
         """Why the last commit failed, if it did."""
         self._pass_on = pass_on
         self._batches: deque[tuple[Sequence[Row], Checkpoint | None]] = deque()
-        self._unsaved: list[Samples] = []
+        self._is_gone = False
         self._trying_since: float | None = None
         self._wake = threading.Event()
         self._closing = False
@@ -35,10 +36,12 @@ class Recorder:
 
     @property
     def is_behind(self) -> bool:
-        return len(self._batches) > 1
+        return len(self._batches) > 1 or bool(self.error)
 
     def problem(self) -> str:
-        """Why the run must end, once the store has taken nothing for too long."""
+        """Why the run must end, once the store is gone or has taken nothing for too long."""
+        if self._is_gone:
+            return self.error
         since = self._trying_since
         if since is None or time.monotonic() - since < GIVE_UP_AFTER_S:
             return ""
@@ -50,18 +53,17 @@ class Recorder:
         self.submit([], None)
         deadline = time.monotonic() + timeout_s
         while self._batches or self._trying_since is not None:
-            if time.monotonic() > deadline:
+            if self._is_gone or time.monotonic() > deadline:
                 return False
             time.sleep(0.005)
         return True
 
-    def close(self) -> Samples:
-        """Ends the thread, and returns the rows that did not reach the store."""
+    def close(self) -> None:
+        """Ends the thread. What has not reached the store is left with the writer."""
         self._closing = True
         self._wake.set()
         self._thread.join()
-        waiting = [as_samples(rows) for rows, _ in self._batches if rows]
-        return Samples.concatenate([*self._unsaved, *waiting])
+        self._queue_batches()
 
     def _work(self) -> None:
         while not self._closing:
@@ -73,9 +75,10 @@ class Recorder:
                 self.writer.commit()
             except Exception as error:
                 self.error = str(error) or repr(error)
+                self._is_gone = isinstance(error, StoreGoneError)
                 time.sleep(_COMMIT_EVERY_S)
             else:
-                self.error, self._unsaved, self._trying_since = "", [], None
+                self._is_gone, self.error, self._trying_since = False, "", None
 
     def _queue_batches(self) -> None:
         for _ in range(len(self._batches)):
@@ -83,7 +86,6 @@ class Recorder:
             if rows:
                 samples = as_samples(rows)
                 self.writer.append(samples)
-                self._unsaved.append(samples)
                 self._pass_on(samples)
             if checkpoint is not None:
                 self.writer.set_checkpoint(checkpoint.to_json())

@@ -8,6 +8,7 @@ import threading
 from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from queue import SimpleQueue
 from typing import TYPE_CHECKING
 
@@ -68,6 +69,11 @@ class Watcher:
         with self._noting:
             shown = [each for each in self._open.values() if self._reaction(each) != Reaction.LOG]
         return (*filter(None, [self.error]), *map(describe, shown))
+
+    @property
+    def takes_rows(self) -> bool:
+        """Whether rows that it is given now will be estimated."""
+        return not (self.error or self._given_all)
 
     def add_alarm(self, alarm: Alarm) -> None:
         """One that the engine found itself, from any thread. Give it again with `end_s` to end."""
@@ -146,6 +152,7 @@ class Watcher:
 
     def _catch_up(self, monitor: Monitor, stored: Iterable[Samples], estimated_rows: int) -> None:
         """Replays the past, so that the estimates go on as if there had been no break."""
+        block = None
         for block in stored:
             self.activity = "Replaying the session so far"
             known = min(estimated_rows, len(block))
@@ -153,6 +160,15 @@ class Watcher:
             self._take_note(monitor.update(block[:known]))
             if known < len(block):
                 self._store(monitor.update(block[known:]))
+        if block is not None:
+            self._end_earlier_failures(float(block.time_s[-1]))
+
+    def _end_earlier_failures(self, time_s: float) -> None:
+        """The rows that a failed monitor missed have now been watched."""
+        assert self.writer is not None
+        failures = (each for each in self.writer.alarms() if each.detector == MONITOR_FAILURE)
+        ended = [replace(each, end_s=time_s) for each in failures if each.end_s is None]
+        self.writer.add_findings(Findings(alarms=ended))
 
     def _follow(self, monitor: Monitor) -> None:
         while not self._given_all:
