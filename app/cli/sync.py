@@ -17,8 +17,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Outcome:
-    server, copied = copy_to_server(arguments.db, arguments.url, arguments.progress)
+    server, synced = copy_to_server(arguments.db, arguments.url, arguments.progress)
     header = ("session", "number there", "samples added")
-    rows = [(each.session, each.shared_session, each.samples) for each in copied]
-    lines = [text_table(header, rows)] if copied else []
-    return Outcome({"copied": copied}, "\n".join([*lines, f"{server} is up to date."]))
+    rows = [(each.session, each.shared_session, each.samples) for each in synced.copied]
+    lines = [text_table(header, rows)] if rows else []
+    lines += [
+        f"Session {each.session} has another history than session {each.diverged_from} there, as "
+        f"after a restored backup. Both are kept: this one is session {each.shared_session} there."
+        for each in synced.copied
+        if each.diverged_from is not None
+    ]
+    lines += [
+        f"Session {each.session} is older than its copy, session {each.shared_session} there, "
+        "which was left as it is."
+        for each in synced.outdated
+    ]
+    if not synced.outdated and not any(each.diverged_from for each in synced.copied):
+        lines.append(f"{server} is up to date.")
+    return Outcome({"copied": synced.copied, "outdated": synced.outdated}, "\n".join(lines))

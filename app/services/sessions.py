@@ -12,7 +12,7 @@ from cellbench.estimation.core.progress import Progress, no_progress
 
 if TYPE_CHECKING:
     from cellbench.db.store.store import Store
-    from cellbench.db.store.sync import Copied
+    from cellbench.db.store.sync import Synced
 
 StoreName = str | os.PathLike[str] | None
 
@@ -33,7 +33,7 @@ def acknowledge(
         store.acknowledge(session, stored.number)
 
 
-def copy_to_server(db: StoreName, url: str, progress: Progress) -> tuple[str, list[Copied]]:
+def copy_to_server(db: StoreName, url: str, progress: Progress) -> tuple[str, Synced]:
     """The server's name without its password, and what was copied."""
     from cellbench.db.store import server, store, sync
 

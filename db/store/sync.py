@@ -2,6 +2,7 @@
 
 Every transaction locks the session's copy and starts from what that copy really holds. So a
 sync may be repeated, cut off or run from several PCs at once. No session is ever deleted there.
+A copy is only ever continued: a session with another history gets a copy of its own.
 """
 
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ import sqlalchemy as sa
 from cellbench.db.store import analyses, schema
 from cellbench.db.store.appender import SessionEnd
 from cellbench.db.store.database import Database
+from cellbench.db.store.lineage import Standing, branch_uid, rows_meet, standing
 from cellbench.db.store.reader import StoreReader
 from cellbench.db.store.records import Session, Status
 from cellbench.db.store.sample_rows import read_labels
@@ -21,6 +23,7 @@ from cellbench.estimation.core.progress import Progress, no_progress, portion
 _VALUES_PER_COMMIT = 200_000
 _ESTIMATES_PER_COMMIT = 20_000
 _NOT_COPIED = -1
+_TELLTALES = ("revision", "sample_count", "duration_s", "ended_at", "at", "name", "notes", "tags")
 _sessions = schema.sessions
 
 
@@ -31,54 +34,129 @@ class Copied:
     """Its number in the shared store."""
     samples: int
     """How many this sync added."""
+    diverged_from: int | None = None
+    """The number there of the session's first history, if this is another."""
 
 
-def sync(own: Database, shared: Database, progress: Progress = no_progress) -> list[Copied]:
-    """Bring the shared store up to date, and return the sessions that were behind."""
-    query = sa.select(_sessions.c.uid, _sessions.c.revision, _sessions.c.status)
-    with shared.reading() as connection:
-        held = {row.uid: row for row in connection.execute(query)}
-    with own.reading() as connection:
-        revisions = {row.uid: row.revision for row in connection.execute(query)}
+@dataclass(frozen=True)
+class Outdated:
+    """A session whose copy has more than it has, as in a backup."""
 
-    def is_behind(session: Session) -> bool:
-        copy, revision = held.get(session.uid), revisions.get(session.uid, _NOT_COPIED)
-        if copy is None or copy.revision < revision:
-            return True
-        # A killed run changes its status without writing anything.
-        return bool(copy.revision == revision and copy.status != session.status)
+    session: int
+    shared_session: int
 
-    behind = list(filter(is_behind, StoreReader(own).sessions()))
-    return [
-        _SessionCopy(own, shared, session).run(
-            portion(progress, n / len(behind), (n + 1) / len(behind))
-        )
-        for n, session in enumerate(behind)
+
+@dataclass(frozen=True)
+class Synced:
+    copied: list[Copied]
+    outdated: list[Outdated]
+
+
+class _OtherHistoryError(Exception):
+    pass
+
+
+def sync(own: Database, shared: Database, progress: Progress = no_progress) -> Synced:
+    """Send the shared store all that it lacks."""
+    there, here = _Summary(shared), _Summary(own)
+    sessions = StoreReader(own).sessions()
+    changed = [each for each in sessions if not there.has_all_of(each, here)]
+    results = [
+        _copy(own, shared, session, portion(progress, n / len(changed), (n + 1) / len(changed)))
+        for n, session in enumerate(changed)
     ]
+    return Synced(
+        [each for each in results if isinstance(each, Copied)],
+        [each for each in results if isinstance(each, Outdated)],
+    )
+
+
+class _Summary:
+    """Enough of a store to pass over the sessions that have not changed, in a few queries."""
+
+    def __init__(self, database: Database) -> None:
+        events, table = schema.events, schema.analyses
+        latest = sa.select(sa.func.max(events.c.id)).where(events.c.session_id == _sessions.c.id)
+        event = events.alias()
+        with_latest = _sessions.outerjoin(event, event.c.id == latest.scalar_subquery())
+        query = sa.select(_sessions, event.c.at).select_from(with_latest)
+        self.analyses: dict[int, set[str]] = {}
+        with database.reading() as connection:
+            self.sessions = {row.uid: row for row in connection.execute(query)}
+            visible = sa.select(table.c.session_id, table.c.uid).where(table.c.visible)
+            for session, uid in connection.execute(visible):
+                self.analyses.setdefault(session, set()).add(uid)
+
+    def has_all_of(self, session: Session, own: "_Summary") -> bool:
+        ours, branch = own.sessions.get(session.uid), 0
+        while ours and (copy := self.sessions.get(branch_uid(session.uid, branch))):
+            analysed = {branch_uid(uid, branch) for uid in own.analyses.get(ours.id, ())}
+            if (
+                # A killed run changes its status without writing anything.
+                copy.status == session.status
+                and all(getattr(copy, name) == getattr(ours, name) for name in _TELLTALES)
+                and analysed <= self.analyses.get(copy.id, set())
+            ):
+                return True
+            branch += 1
+        return False
+
+
+def _copy(
+    own: Database, shared: Database, session: Session, progress: Progress
+) -> Copied | Outdated:
+    first, branch = None, 0
+    while True:
+        copy = _SessionCopy(own, shared, session, branch)
+        target = copy.create()
+        try:
+            return copy.run(target, first, progress)
+        except _OtherHistoryError:
+            first, branch = first or target, branch + 1
 
 
 class _SessionCopy:
-    def __init__(self, own: Database, shared: Database, session: Session) -> None:
+    def __init__(self, own: Database, shared: Database, session: Session, branch: int) -> None:
+        self._branch = branch
         self._own = own
         self._shared = shared
         self._reader = StoreReader(own)
         self._number = session.number
         self._activity = f"Copying session {session.number}"
         # Read first: whatever changes from here on has a later revision, and is copied next time.
-        (self._row,) = self._rows(_sessions, _sessions.c.id == session.number)
+        (row,) = self._rows(_sessions, _sessions.c.id == session.number)
+        self._row = row | {"uid": branch_uid(session.uid, branch)}
         self._session = self._reader.session(session.number)
 
-    def run(self, progress: Progress) -> Copied:
+    def run(self, target: int, first: int | None, progress: Progress) -> Copied | Outdated:
         progress(0, self._activity)
-        target = self._create()
+        with self._shared.writing() as connection:
+            self._lock(connection)
+            if self._is_outdated(connection, target):
+                return Outdated(self._number, target)
         added = self._copy_samples(target, portion(progress, 0, 0.8))
         owned = (schema.analyses.c.session_id == self._number) & schema.analyses.c.visible
-        for analysis in self._rows(schema.analyses, owned):
+        for row in self._rows(schema.analyses, owned):
+            analysis = row | {"uid": branch_uid(row["uid"], self._branch)}
             self._copy_analysis(target, analysis, portion(progress, 0.8, 1))
         self._publish(target)
-        return Copied(self._number, target, added)
+        return Copied(self._number, target, added, first)
 
-    def _create(self) -> int:
+    def _is_outdated(self, shared: sa.Connection, target: int) -> bool:
+        """Call it with the copy locked, so that what it is compared with is the later."""
+        with self._own.reading() as own:
+            ours = standing((own, self._number), (shared, target))
+            unsent = {branch_uid(uid, self._branch) for uid in _analysis_uids(own, self._number)}
+            revision = own.scalar(_revision_of(self._number))
+        unsent -= _analysis_uids(shared, target)
+        if ours is Standing.LEVEL and revision < shared.scalar(_revision_of(target)):
+            # A status, a replay or the first release's edit is no event.
+            return not unsent
+        if ours is Standing.DIVERGED or (ours is Standing.BEHIND and unsent):
+            raise _OtherHistoryError
+        return ours is Standing.BEHIND
+
+    def create(self) -> int:
         """The copy's number. A new copy stays hidden until it is whole."""
         existing = sa.select(_sessions.c.id).where(_sessions.c.uid == self._row["uid"])
         with self._shared.writing() as connection:
@@ -95,6 +173,10 @@ class _SessionCopy:
         while True:
             with self._shared.writing() as connection:
                 self._lock(connection)
+                # Another PC may be sending another history.
+                with self._own.reading() as own:
+                    if not rows_meet((own, self._number), (connection, target)):
+                        raise _OtherHistoryError
                 end = SessionEnd.read(connection, target)
                 if end.row_count >= total:
                     return added
@@ -138,6 +220,8 @@ class _SessionCopy:
     def _publish(self, target: int) -> None:
         with self._shared.writing() as connection:
             self._lock(connection)
+            if self._is_outdated(connection, target):
+                return
             for table in (schema.provenances, schema.steps, schema.events):
                 self._replace(connection, table.c.session_id, self._number, target)
             values = self._row | {
@@ -168,6 +252,19 @@ class _SessionCopy:
         if self._shared.path is None:
             key = sa.cast(int(self._row["uid"][:15], 16), sa.BigInteger)
             connection.execute(sa.select(sa.func.pg_advisory_xact_lock(key)))
+
+
+def _revision_of(session: int) -> sa.Select[Any]:
+    return sa.select(_sessions.c.revision).where(_sessions.c.id == session)
+
+
+def _analysis_uids(connection: sa.Connection, session: int) -> set[str]:
+    table = schema.analyses
+    return set(
+        connection.scalars(
+            sa.select(table.c.uid).where(table.c.session_id == session, table.c.visible)
+        )
+    )
 
 
 def _without_id(row: dict[str, Any]) -> dict[str, Any]:

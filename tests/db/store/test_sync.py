@@ -42,7 +42,7 @@ def store(tmp_path):
 
 def copy(store, url, progress=no_progress):
     with closing(open_database(store.name)) as own, closing(open_database(url)) as shared:
-        return sync(own, shared, progress)
+        return sync(own, shared, progress).copied
 
 
 def record(writer, block):
@@ -143,8 +143,94 @@ def test_an_old_backup_does_not_undo_newer_notes(store, url, tmp_path):
     store.backup(tmp_path / "old.db")
     store.annotate(1, notes="Vented")
     copy(store, url)
-    assert cellbench_json("sync", url, "--db", tmp_path / "old.db")["copied"] == []
+    assert cellbench_json("sync", url, "--db", tmp_path / "old.db") == {
+        "copied": [],
+        "outdated": [{"session": 1, "shared_session": 1}],
+    }
+    assert "up to date" not in cellbench("sync", url, "--db", tmp_path / "old.db").out
     assert_copied_whole(store, url)
+
+
+@pytest.fixture
+def restored(store, tmp_path):
+    """A backup of `store`, made after the first 100 rows of a run."""
+    with store.begin_run(NewSession("run"), {}) as writer:
+        record(writer, random_log(100))
+    store.backup(tmp_path / "restored.db")
+    with open_store(tmp_path / "restored.db") as opened:
+        yield opened
+
+
+def resume(store, rows, seed, commits=1):
+    start = store.session(1).sample_count
+    writer = store.continue_run(1)
+    for block in random_log(start + rows, seed=seed)[start:].blocks(rows // commits):
+        record(writer, block)
+    writer.finish(Status.TRIPPED)
+
+
+def assert_both_kept(first, second, url):
+    with open_store(url) as shared:
+        assert len(shared.sessions()) == 2
+        for there, own in enumerate((first, second), 1):
+            assert_same_samples(shared.samples(there), own.samples(1))
+            assert_same_columns(shared.estimates(there), own.estimates(1))
+            assert shared.events(there) == own.events(1)
+            assert shared.session(there).notes == own.session(1).notes
+    assert copy(first, url) == copy(second, url) == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("rows", "commits"), [(400, 8), (200, 1), (20, 1)])
+def test_a_resumed_backup_gets_a_copy_of_its_own(store, restored, url, rows, commits):
+    resume(store, 200, seed=1)
+    copy(store, url)
+    resume(restored, rows, seed=2, commits=commits)
+    said = cellbench("sync", url, "--db", restored.name).out
+    assert "another history than session 1" in said and "up to date" not in said
+    assert_both_kept(store, restored, url)
+
+    for each in (store, restored):
+        resume(each, 70, seed=3)
+        assert [sent.samples for sent in copy(each, url)] == [70]
+    assert_both_kept(store, restored, url)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda store: resume(store, 50, seed=1),
+        lambda store: [store.annotate(1, notes=text) for text in ("Fine", "Still fine")],
+        lambda store: store.add_analysis(1, {}, "", []),
+    ],
+)
+def test_work_on_a_backup_does_not_undo_a_later_note(store, restored, url, change):
+    store.annotate(1, notes="Vented")
+    copy(store, url)
+    change(restored)
+    assert [each.diverged_from for each in copy(restored, url)] == [1]
+    assert_both_kept(store, restored, url)
+
+
+def test_a_backup_that_lost_nothing_continues_its_copy(store, restored, url):
+    copy(store, url)
+    resume(restored, 50, seed=1)
+    assert [(each.shared_session, each.samples) for each in copy(restored, url)] == [(1, 50)]
+    assert_copied_whole(restored, url)
+
+
+def test_two_histories_sent_at_once_are_not_spliced(store, restored, url, monkeypatch):
+    monkeypatch.setattr("cellbench.db.store.sync._VALUES_PER_COMMIT", 400)
+    resume(store, 200, seed=1)
+    resume(restored, 400, seed=2)
+    overtaking = [store]
+
+    def overtake(fraction, _activity):
+        if fraction and overtaking:
+            copy(overtaking.pop(), url)
+
+    copy(restored, url, overtake)
+    assert_both_kept(store, restored, url)
 
 
 @pytest.mark.parametrize("form", ["{0}:{1}@{2}", "{0}@{2}?password={1}"])
