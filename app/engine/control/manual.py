@@ -49,8 +49,7 @@ class ByHand:
         direction = +1 if voltage_V >= source_V else -1
         self._require_suitable(Hold(voltage, direction))
         drive = Drive(direction, Amount(most_A, Unit.AMPERE), voltage)
-        ends = voltage_limit_ends(direction, self._envelope)[1:]
-        return self._drive(f"{voltage_V:g} V at up to {most_A:g} A", drive, ends)
+        return self._drive(f"{voltage_V:g} V at up to {most_A:g} A", drive, ())
 
     def set_chamber(self, temperature_C: float) -> Steps:
         self._require_suitable(SetChamber(Amount(_number(temperature_C), Unit.CELSIUS)))

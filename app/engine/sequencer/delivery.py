@@ -34,10 +34,12 @@ class Delivery(NamedTuple):
     ramping: bool
     short_of_hold: bool
     """The step holds a voltage, and the cell is not near it."""
+    searching: bool = False
+    """The current that keeps a pack's first cell at its limit is still being found."""
 
     @property
     def can_taper(self) -> bool:
-        return not (self.ramping or self.short_of_hold)
+        return not (self.ramping or self.short_of_hold or self.searching)
 
     def could_fake(self, target: Target) -> bool:
         """Whether an output that gives too little would meet this end, whatever the cell does."""

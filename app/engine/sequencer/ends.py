@@ -69,15 +69,13 @@ def implied_sign(end: End, direction: int, below_target: bool) -> int:
     return +1 if below_target else -1
 
 
-def backstops(
-    ends: Sequence[End], directions: Sequence[int], envelope: Envelope, holds: bool = False
-) -> list[End]:
+def backstops(ends: Sequence[End], directions: Sequence[int], envelope: Envelope) -> list[End]:
     """The voltage limits that end a step or a repeat besides its own `ends`."""
     watched = {end.watched for end in ends}
-    # Counted charge can be wrong. A held voltage is its own backstop, but not for single cells.
-    on_whole = Watched.SOC in watched and not holds
+    # Counted charge can be wrong.
+    on_whole = Watched.SOC in watched
     # In an uneven pack, one cell reaches its limit before the pack's voltage does.
-    on_cells = Watched.SOC in watched or (Watched.VOLTAGE in watched and not holds)
+    on_cells = on_whole or Watched.VOLTAGE in watched
     limits = (end for direction in directions for end in voltage_limit_ends(direction, envelope))
     return [end for end in limits if (on_whole if end.watched is Watched.VOLTAGE else on_cells)]
 

@@ -56,13 +56,13 @@ class Regulator:
             return Setpoint(self._capped(current_A, reading))
         return OFF
 
-    def is_at_hold(self, reading: Reading) -> bool:
+    def is_short_of_hold(self, reading: Reading) -> bool:
         """A hold that keeps to one direction has nothing left to do past its voltage, either."""
         if self.hold_V is None:
             return False
         short_V = self.direction * (self.hold_V - reading.voltage_V)
         both_ways = isinstance(self._action, Hold) and not self._action.direction
-        return (abs(short_V) if both_ways else short_V) <= _AT_HOLD * self.hold_V
+        return (abs(short_V) if both_ways else short_V) > _AT_HOLD * self.hold_V
 
     def _drive(self, drive: Drive, reading: Reading) -> Setpoint:
         amount = drive.amount.on(self._envelope.pack)
@@ -73,8 +73,10 @@ class Regulator:
             current_A = -self._source_V(reading) / (amount + self._envelope.resistance_ohm)
             return Setpoint(self._capped(min(current_A, 0.0), reading))
         if self.hold_V is not None:
-            # A supply holds a voltage by itself. A load is steered, once the voltage is there.
-            self._holding |= drive.direction > 0 or reading.voltage_V <= self.hold_V
+            # A supply holds a voltage by itself. A load is steered, once the voltage is there,
+            # or if the full current would take it past, as when a hold is resumed.
+            loaded_V = self._source_V(reading) - amount * self._envelope.resistance_ohm
+            self._holding |= drive.direction > 0 or min(reading.voltage_V, loaded_V) <= self.hold_V
         load_A = drive.load.on(self._envelope.pack) if drive.load else 0.0
         return Setpoint(drive.direction * amount, self.hold_V if self._holding else None, load_A)
 

@@ -15,6 +15,7 @@ from cellbench.app.engine.protocol.steps import (
     Step,
     WaitForOperator,
 )
+from cellbench.app.engine.sequencer.cell_limiter import CellLimiter
 from cellbench.app.engine.sequencer.delivery import Delivery, Ramp
 from cellbench.app.engine.sequencer.ends import TIME_SLACK_S
 from cellbench.app.engine.sequencer.envelope import Envelope
@@ -91,6 +92,7 @@ class Sequencer:
         self._change: RelayChange | None = None
         self._setpoint = OFF
         self._ramp = Ramp()
+        self._limiter: CellLimiter | None = None
         self._stalled_s = 0.0
         self._prober = Prober(envelope, stage.set_relays, self._mark_probe) if probes else None
 
@@ -133,6 +135,8 @@ class Sequencer:
             return OFF
         elapsed_s = self.active.tally.elapsed_s
         self._setpoint = self.active.regulator.setpoint(reading, elapsed_s, elapsed_s + interval_s)
+        if self._limiter and self.active.regulator.hold_V is not None:
+            self._setpoint = self._limiter.limited(self._setpoint)
         return self._setpoint
 
     def switched_on(self) -> None:
@@ -144,6 +148,8 @@ class Sequencer:
 
         None is planned in a pause. A sensor's offset must not add up to an end meanwhile.
         """
+        if self._limiter:
+            self._limiter.observe(reading, planned_s)
         paused = planned_s <= 0
         if self.active and (paused or self.probe):
             self.active.interrupt()
@@ -170,9 +176,7 @@ class Sequencer:
         active = self.active
         holding = active is not None and active.regulator.hold_V is not None
         self._ramp.add_reading(dt_s)
-        short = active is not None and holding and not active.regulator.is_at_hold(reading)
-        direction = self._setpoint.direction if active else 0
-        delivery = Delivery(direction, not self._ramp.is_over, short)
+        delivery = self._delivery(reading)
         for depth, repeat in enumerate(self.repeats):
             if reason := repeat.ended(reading, self.soc, holding, delivery):
                 self.end_step(time_s, f"its repeat ended: {reason}")
@@ -253,7 +257,7 @@ class Sequencer:
                 self.end_step(self._time_s, "done")
         elif isinstance(instruction, Repeat):
             self._open_repeat(tally, Passes(), reading)
-            if reason := self.repeats[-1].met_already(reading, self.soc):
+            if reason := self.repeats[-1].met(reading, self.soc):
                 self._leave_repeat(len(self.repeats) - 1, reason)
         else:
             self._finish_pass()
@@ -265,6 +269,10 @@ class Sequencer:
         self.record_step()
         self._change = None
         self._ramp.restart()
+        if self._limiter:
+            self._limiter.release()
+        elif len(reading.cell_voltages_V) > 1:
+            self._limiter = CellLimiter(self._envelope, reading)
         if isinstance(step.action, SetRelays) and self._envelope.batteries.switched:
             wanted = self._as_the_bench_spells(step.action.closed)
             self._change = RelayChange(self._envelope.bench, wanted, self._switch_batteries)
@@ -278,6 +286,17 @@ class Sequencer:
         repeat = self.instructions[tally.index]
         assert isinstance(repeat, Repeat)
         self.repeats.append(ActiveRepeat(repeat, tally, passes, self._envelope, reading, self.soc))
+
+    @property
+    def _is_held_by_a_cell(self) -> bool:
+        return self._limiter is not None and self._limiter.is_at_limit
+
+    def _delivery(self, reading: Reading) -> Delivery:
+        if self.active is None:
+            return Delivery(0, ramping=False, short_of_hold=False)
+        short = self.active.regulator.is_short_of_hold(reading) and not self._is_held_by_a_cell
+        searching = self._limiter is not None and self._limiter.is_searching
+        return Delivery(self._setpoint.direction, not self._ramp.is_over, short, searching)
 
     def _reason_to_end(
         self, active: ActiveStep, reading: Reading, dt_s: float, delivery: Delivery
@@ -294,9 +313,7 @@ class Sequencer:
         least_A = min(self._envelope.tolerance_A, abs(self._setpoint.current_A) / 2 or math.inf)
         stalled = delivery.short_of_hold and not delivery.ramping and flowing_A <= least_A
         awaited = stalled and any(
-            target.is_taper and flowing_A <= target.value
-            for each in (active, *self.repeats)
-            for target in each.targets
+            target.is_taper and flowing_A <= target.value for target in active.targets
         )
         self._stalled_s = self._stalled_s + dt_s if awaited else 0.0
         if hold_V is not None and self._stalled_s > _STALLED_FOR_S:
@@ -359,7 +376,9 @@ class Sequencer:
         pack, hold_V = self._envelope.pack, active.regulator.hold_V
         at_top = hold_V is not None and hold_V >= 0.999 * pack.limits.voltage_max_V
         low = abs(reading.current_A) <= _FULL_BELOW_C_RATE * pack.capacity_Ah
-        tapered = low and delivery.can_taper
+        tapered = low and not delivery.ramping
         all_on = self._envelope.batteries.all_connected(self._relays)
-        if at_top and tapered and all_on and reading.voltage_V >= 0.998 * pack.limits.voltage_max_V:
+        by_a_cell = delivery.direction > 0 and self._is_held_by_a_cell
+        there = by_a_cell or reading.voltage_V >= 0.998 * pack.limits.voltage_max_V
+        if at_top and tapered and all_on and there:
             self.soc = 1.0

@@ -77,7 +77,8 @@ class ActiveStep(Underway):
         self.period_s = envelope.sample_period_s(step)
         direction, hold_V = self.regulator.direction, self.regulator.hold_V
         directions = [+1, -1] if isinstance(step.action, Follow) else [direction] * abs(direction)
-        ends = [*step.ends, *backstops(step.ends, directions, envelope, holds=hold_V is not None)]
+        # A hold keeps the pack and each of its cells within their limits by itself.
+        ends = [*step.ends, *(backstops(step.ends, directions, envelope) if hold_V is None else ())]
         super().__init__(ends, tally, envelope, direction, reading, soc)
         if isinstance(step.action, Follow):
             self.duration_s = min(self.duration_s, step.action.profile.duration_s)
@@ -162,13 +163,6 @@ class ActiveRepeat(Underway):
         ]
         self._fade = [end for end in repeat.ends if end.watched is Watched.CAPACITY]
 
-    def met_already(self, reading: Reading, soc: float) -> str:
-        """The current before a repeat is none of its business."""
-        for target in self.targets:
-            if target.watched is not Watched.CURRENT and self.is_met(target, reading, soc):
-                return target.text
-        return ""
-
     def ended(self, reading: Reading, soc: float, holding: bool, delivery: Delivery) -> str:
         passes, charge_Ah = self.passes, self.tally.charge_Ah
         passes.highest_Ah = max(passes.highest_Ah, charge_Ah)
@@ -177,8 +171,7 @@ class ActiveRepeat(Underway):
             if self.is_met(target, reading, soc):
                 return target.text
         for target in self.targets:
-            resting = target.is_taper and not delivery.direction
-            if self.is_met(target, reading, soc) and not (resting or delivery.could_fake(target)):
+            if self.is_met(target, reading, soc) and not delivery.could_fake(target):
                 return target.text
         return ""
 

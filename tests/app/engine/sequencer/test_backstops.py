@@ -8,18 +8,16 @@ from cellbench.instruments.config.file import load_bench
 
 
 @pytest.mark.parametrize(
-    ("bench", "until", "holds", "watched"),
+    ("bench", "until", "watched"),
     [
-        ("sim", "10 % SOC", False, ["voltage"]),
-        ("sim", "Vmin", False, []),
-        ("sim-pack", "1 Ah", False, []),
-        ("sim-pack", "Vmin", False, ["lowest cell"]),
-        ("sim-pack", "Vmin", True, []),
-        ("sim-pack", "10 % SOC", True, ["lowest cell"]),
-        ("sim-pack", "10 % SOC or until Vmin", False, ["voltage", "lowest cell"]),
+        ("sim", "10 % SOC", ["voltage"]),
+        ("sim", "Vmin", []),
+        ("sim-pack", "1 Ah", []),
+        ("sim-pack", "Vmin", ["lowest cell"]),
+        ("sim-pack", "10 % SOC or until Vmin", ["voltage", "lowest cell"]),
     ],
 )
-def test_each_backstop_is_there_once(bench, until, holds, watched):
+def test_each_backstop_is_there_once(bench, until, watched):
     (step,) = parse_protocol(f"Discharge at 1 A until {until}").steps()
     envelope = Envelope(cell_on_bench(spec := load_bench(bench)), spec)
-    assert [end.watched for end in backstops(step.ends, [-1], envelope, holds)] == watched
+    assert [end.watched for end in backstops(step.ends, [-1], envelope)] == watched
