@@ -12,9 +12,10 @@ from typing import TYPE_CHECKING, Any, Self
 from cellbench.estimation.cell.limits import Limits
 from cellbench.estimation.core import columns
 from cellbench.estimation.core.errors import InputError
-from cellbench.instruments.bench.clock import Clock
+from cellbench.instruments.bench.clock import Clock, steady_s
 from cellbench.instruments.bench.connection import make_connection
 from cellbench.instruments.bench.guarding import make_safe
+from cellbench.instruments.bench.halt import Halt
 from cellbench.instruments.bench.outputs import OutputGroup, OutputLevels
 from cellbench.instruments.bench.power import PowerStage
 from cellbench.instruments.bench.reading_checks import ReadingChecks
@@ -38,6 +39,7 @@ def open_bench(
     clock: Clock,
     on_traffic: Callable[[str], None] | None = None,
     state: Mapping[str, Any] | None = None,
+    halt: Halt | None = None,
 ) -> Bench:
     """Connects to every instrument, checks its identity, and switches every output off.
 
@@ -45,7 +47,7 @@ def open_bench(
     `on_traffic` gets each line of the traffic log, from any thread. No more than one timeout
     passes between two of them while the bench is busy. `state` is an earlier `snapshot`.
     """
-    bench = Bench(spec, clock, TrafficLog(on_traffic))
+    bench = Bench(spec, clock, TrafficLog(on_traffic), halt)
     try:
         bench._open(state)
     except BaseException:
@@ -55,9 +57,11 @@ def open_bench(
 
 
 class Bench:
-    """Made by `open_bench`. Use it from one thread."""
+    """Made by `open_bench`. One thread works it. Once that is halted, any may call `off`."""
 
-    def __init__(self, spec: BenchSpec, clock: Clock, traffic: TrafficLog) -> None:
+    def __init__(
+        self, spec: BenchSpec, clock: Clock, traffic: TrafficLog, halt: Halt | None
+    ) -> None:
         self.spec = spec
         self.traffic = traffic
         self.rig: Rig | None = None
@@ -66,7 +70,7 @@ class Bench:
         self._wired = not spec.in_process
         self._notices: deque[str] = deque(maxlen=1000)
         self._connections = {
-            name: make_connection(spec, name, traffic, self._notices.append)
+            name: make_connection(spec, name, traffic, self._notices.append, halt)
             for name in spec.instruments
         }
         self._probes: Probes | None = None
@@ -93,6 +97,12 @@ class Bench:
         """Whether a closed relay or the chamber can change the cell with every output off."""
         return self._chamber_running or any(self._switchgear.closed.values())
 
+    @property
+    def off_for_s(self) -> float:
+        """Real seconds since its last live output was read back off, or 0 if one is still live."""
+        units = (unit for group in self._groups.values() for unit in group.units)
+        return max(steady_s() - max((unit.live_until_s for unit in units), default=-math.inf), 0.0)
+
     def arm(self, limits: Limits) -> list[str]:
         """Takes the limits at the terminals, and programs their trip values into the outputs.
 
@@ -116,10 +126,15 @@ class Bench:
     def read(self) -> Reading:
         """A fresh reading. A voltage hold on the load is steered by the one before it."""
         self._power.steer()
-        reading = self._last = self._readout.read()
+        reading = self._last = self.glance()
         self._power.observe(reading.voltage_V, reading.current_A)
         if self._wired:
             self._checks.check(reading, self._clock.now())
+        return reading
+
+    def glance(self) -> Reading:
+        """A reading that sets nothing, and is not held against what the outputs were told."""
+        reading = self._readout.read()
         for name in self._switched:
             reading.extras[columns.relay_state(name)] = float(self._switchgear.closed[name])
         return reading
@@ -255,7 +270,7 @@ class Bench:
         if failures := run_apart(jobs, threaded=self._wired):
             # A run that died with the PC may have left the others on.
             answering = {name: each for name, each in connections.items() if each.identity}
-            raise InstrumentError("\n".join([*failures, *make_safe(spec, answering)]))
+            raise InstrumentError("\n".join([*failures, *make_safe(spec, answering).failures]))
         self._groups: dict[OutputRole, OutputGroup] = {
             role: OutputGroup(role, output, [connections[name] for name in output.instruments])
             for role, output in spec.outputs()

@@ -1,10 +1,21 @@
 """The one source of time, so that a simulated week can run in seconds."""
 
 import math
+import sys
 import time
 from typing import Protocol
 
 from cellbench.estimation.core.errors import InputError
+
+
+def steady_s() -> float:
+    """Seconds that never fall, and go on while the PC sleeps, as the instruments do."""
+    if sys.platform == "linux":
+        return time.clock_gettime(time.CLOCK_BOOTTIME)
+    if sys.platform == "darwin":
+        return time.clock_gettime(time.CLOCK_MONOTONIC)
+    # time.monotonic() ticks only every 16 ms on Windows before Python 3.13.
+    return time.perf_counter()
 
 
 class Clock(Protocol):
@@ -20,11 +31,10 @@ class RealClock:
 
     def __init__(self, speed: float = 1.0) -> None:
         self.speed = speed
-        # time.monotonic() ticks only every 16 ms on Windows before Python 3.13.
-        self._origin_s = time.perf_counter()
+        self._origin_s = steady_s()
 
     def now(self) -> float:
-        return (time.perf_counter() - self._origin_s) * self.speed
+        return (steady_s() - self._origin_s) * self.speed
 
     def sleep_until(self, time_s: float) -> None:
         while (wait_s := time_s - self.now()) > 0:

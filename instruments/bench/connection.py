@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, ParamSpec, TypeVar
 
+from cellbench.instruments.bench.halt import Halt, Halted
 from cellbench.instruments.bench.locks import TURN_S, turn
 from cellbench.instruments.bench.roles import Glitch, InstrumentError, WrongInstrument
 from cellbench.instruments.config.spec import BenchSpec
@@ -15,6 +16,7 @@ from cellbench.instruments.drivers.traffic import TrafficLog
 
 ATTEMPTS = 3
 _PAUSE_S = 0.25
+_CUT_IN_AFTER_S = 0.1
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -24,7 +26,11 @@ Blind = Callable[[], object] | None
 
 class Connection:
     def __init__(
-        self, driver: Driver[Any], notify: Callable[[str], None], shared_place: str | None = None
+        self,
+        driver: Driver[Any],
+        notify: Callable[[str], None],
+        shared_place: str | None = None,
+        halt: Halt | None = None,
     ) -> None:
         """`shared_place` is the instrument's address, if other runs take turns with it."""
         self.shared = shared_place is not None
@@ -35,7 +41,10 @@ class Connection:
         self.identity = ""
         self.recoveries = 0
         self._notify = notify
+        self._halt = halt or Halt()
         self._in_step = True
+        self._has_spoken = False
+        driver.before_sending = self._before_sending
         # Switching off uses a thread for each instrument, which may outlive the call.
         self._lock = threading.RLock()
 
@@ -54,8 +63,9 @@ class Connection:
     def insist(self, action: Callable[[], Result], blind: Blind) -> Result:
         """Like `call`. At the first sign of trouble, `blind` goes out ahead of any recovery."""
         glitches: list[Glitch] = []
-        with self._lock:
+        with self._exclusively(blind):
             while True:
+                self._halt.check()
                 if blind and (glitches or not self._in_step):
                     self._blurt(blind)
                     blind = None
@@ -65,6 +75,10 @@ class Connection:
                     glitches.append(glitch)
                     blind = None if isinstance(glitch, WrongInstrument) else blind
                     self._give_up_or_pause(glitches)
+                except Halted:
+                    # A reply may still be on its way.
+                    self._in_step = False
+                    raise
                 except InstrumentError as error:
                     raise type(error)(f"{self.name}: {error}") from error
                 else:
@@ -75,6 +89,26 @@ class Connection:
     def close(self) -> None:
         with self._lock, contextlib.suppress(InstrumentError):
             self.driver.close()
+
+    def _before_sending(self) -> None:
+        self._halt.check()
+        self._has_spoken = True
+
+    @contextlib.contextmanager
+    def _exclusively(self, blind: Blind) -> Iterator[None]:
+        """`blind` does not wait for the reply that a halted thread is still listening for."""
+        if not self._lock.acquire(timeout=_CUT_IN_AFTER_S):
+            cuts_in = self._halt.is_pending and self._has_spoken
+            if blind and cuts_in:
+                with contextlib.suppress(Exception):
+                    blind()
+            self._lock.acquire()
+            self._in_step &= not (blind and cuts_in)
+        try:
+            yield
+        finally:
+            self._has_spoken = False
+            self._lock.release()
 
     def _attempt(self, action: Callable[[], Result]) -> Result:
         if not self.shared:
@@ -102,6 +136,7 @@ class Connection:
             try:
                 yield
             finally:
+                self._has_spoken = False
                 self.driver.close()
 
     def _open_afresh(self) -> str:
@@ -124,7 +159,12 @@ class Connection:
 
 
 def make_connection(
-    spec: BenchSpec, name: str, traffic: TrafficLog, notify: Callable[[str], None]
+    spec: BenchSpec,
+    name: str,
+    traffic: TrafficLog,
+    notify: Callable[[str], None],
+    halt: Halt | None = None,
 ) -> Connection:
     driver = spec.model(name).create(name, spec.settings(name), traffic)
-    return Connection(driver, notify, spec.place(name) if spec.instruments[name].shared else None)
+    place = spec.place(name) if spec.instruments[name].shared else None
+    return Connection(driver, notify, place, halt)

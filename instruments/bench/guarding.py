@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Callable, Mapping
 from functools import partial
 from importlib import import_module
+from typing import NamedTuple
 
 from cellbench.instruments.bench.connection import Blind, Connection, make_connection
 from cellbench.instruments.bench.outputs import OutputUnit
@@ -13,6 +14,12 @@ from cellbench.instruments.bench.switchgear import Line
 from cellbench.instruments.config.spec import BenchSpec, OutputRole, RelaySpec
 from cellbench.instruments.drivers.link import VISA_MODULES, manager_for
 from cellbench.instruments.drivers.traffic import TrafficLog
+
+
+class MadeSafe(NamedTuple):
+    failures: list[str]
+    found_on: bool
+    """Whether an output said that it was on."""
 
 
 def preload(spec: BenchSpec) -> None:
@@ -26,33 +33,35 @@ def preload(spec: BenchSpec) -> None:
                 manager_for(spec.instruments[name].address)
 
 
-def switch_off(spec: BenchSpec, on_traffic: Callable[[str], None] | None = None) -> None:
+def switch_off(spec: BenchSpec, on_traffic: Callable[[str], None] | None = None) -> bool:
     """Switches every output off, opens every relay and stops the chamber, and reads back.
 
     Each instrument is opened on its own, so a dead one hinders no other. Raises
-    `NotConfirmedOff` naming those that failed.
+    `NotConfirmedOff` naming those that failed. Returns whether an output was found on.
     """
     if spec.in_process:
-        return
+        return False
     traffic = TrafficLog(on_traffic)
     connections = {
         name: make_connection(spec, name, traffic, lambda _: None) for name in spec.instruments
     }
     try:
-        failures = make_safe(spec, connections)
+        failures, found_on = make_safe(spec, connections)
     finally:
         for connection in connections.values():
             connection.close()
     if failures:
         raise NotConfirmedOff("Not confirmed off: " + "; ".join(failures))
+    return found_on
 
 
-def make_safe(spec: BenchSpec, connections: Mapping[str, Connection]) -> list[str]:
-    """Does the work of `switch_off` on the given instruments, and returns what went wrong."""
+def make_safe(spec: BenchSpec, connections: Mapping[str, Connection]) -> MadeSafe:
+    """Does the work of `switch_off` on the given instruments."""
     jobs: dict[str, list[Job]] = {}
+    were_on: list[bool] = []
     for role, output in spec.outputs():
         for name in connections.keys() & output.instruments:
-            job = partial(_switch_output_off, connections[name], role, output.output)
+            job = partial(_switch_output_off, connections[name], role, output.output, were_on)
             jobs.setdefault(name, []).append(job)
     delay = RelayDelay(jobs)
     for relay in spec.relays.values():
@@ -62,7 +71,7 @@ def make_safe(spec: BenchSpec, connections: Mapping[str, Connection]) -> list[st
     chamber = spec.chamber and spec.chamber.owns_setpoint and spec.chamber.instrument
     if chamber and (connection := connections.get(chamber)) and not connection.shared:
         jobs.setdefault(chamber, []).append(partial(_stop_chamber, connection))
-    return run_apart(jobs)
+    return MadeSafe(run_apart(jobs), any(were_on))
 
 
 def _opened(connection: Connection, blind: Blind = None) -> Connection:
@@ -71,9 +80,18 @@ def _opened(connection: Connection, blind: Blind = None) -> Connection:
     return connection
 
 
-def _switch_output_off(connection: Connection, role: OutputRole, output: int) -> None:
-    _opened(connection, lambda: getattr(connection.driver, role)(output).switch(False))
-    OutputUnit(connection, role, output).switch_off()
+def _switch_output_off(
+    connection: Connection, role: OutputRole, output: int, were_on: list[bool]
+) -> None:
+    def blind() -> None:
+        getattr(connection.driver, role)(output).switch(False)
+
+    unit = OutputUnit(_opened(connection, blind), role, output)
+    try:
+        # What flowed since the run's last sample hangs on this.
+        were_on.append(connection.insist(unit.output.is_on, blind))
+    finally:
+        unit.switch_off()
 
 
 def _open_relay(connection: Connection, relay: RelaySpec, delay: RelayDelay) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
+from cellbench.instruments.bench.clock import steady_s
 from cellbench.instruments.bench.connection import Connection
 from cellbench.instruments.bench.roles import (
     Glitch,
@@ -31,6 +32,8 @@ class OutputUnit:
         # A Supply or a Load: they differ only in the arguments of `program`.
         self.output: Any = connection.call(getattr(connection.driver, role), output)
         self.on = False
+        self.live_until_s = -math.inf
+        """When it was read back off, by `steady_s`. Infinite while it may deliver."""
         self._setpoint: OutputLevels | None = None
         self._protection: Protection | None = None
         self._protected_at_recovery = -1
@@ -82,6 +85,7 @@ class OutputUnit:
             raise Glitch(f"it ignored a setpoint: {difference}")
 
     def _switch_on(self) -> None:
+        self.live_until_s = math.inf
         self.output.switch(True)
         state = self.output.state()
         if not state.on and not state.trip:
@@ -92,6 +96,7 @@ class OutputUnit:
         self.output.switch(False)
         if self.output.is_on():
             raise Glitch("it ignored the command to switch off")
+        self.live_until_s = min(self.live_until_s, steady_s())
 
     def _verify(self) -> None:
         state = self.output.state()

@@ -8,7 +8,7 @@ from functools import partial
 from cellbench.estimation.core.errors import CellbenchError
 
 Job = Callable[[], object]
-_RELAY_DELAY_S = 0.3
+_RELAY_DELAY_S = 0.18
 
 
 class RelayDelay:

@@ -43,9 +43,13 @@ class Driver(Generic[SettingsType]):
     def __init__(self, name: str, settings: SettingsType, traffic: TrafficLog) -> None:
         self.name = name
         self.settings = settings
+        self.before_sending: Callable[[], None] = lambda: None
         self._traffic = traffic
 
     def log(self, direction: Direction, content: str | bytes) -> None:
+        """Call it with '>' just before each message: that is where a stop can break in."""
+        if direction == ">":
+            self.before_sending()
         self._traffic.record(self.name, direction, content)
 
     def open(self) -> str:

@@ -11,7 +11,7 @@ from cellbench.instruments.emulators.wiring import Wiring
 
 _REMEMBERED_COMMANDS = 100_000
 _LONGEST_MESSAGE = 65536
-_LATENESS = 1.2
+_TIMEOUTS_OF_DELAY = {WireFault.LATE_REPLY: 1.2, WireFault.SLOW: 0.8}
 _NOISE = b"\xf3\x07~\xe9#\x91"
 
 
@@ -102,5 +102,5 @@ class WireEmulator(Emulator):
         if self.faults.strikes(WireFault.GARBAGE):
             length = max(len(content) - len(self.reply_end), 1)
             content = (_NOISE * length)[:length] + self.reply_end
-        late = self.faults.strikes(WireFault.LATE_REPLY)
-        return Reply(content, _LATENESS * self.settings.timeout_s if late else 0.0)
+        delays = [each for fault, each in _TIMEOUTS_OF_DELAY.items() if self.faults.strikes(fault)]
+        return Reply(content, max(delays, default=0.0) * self.settings.timeout_s)

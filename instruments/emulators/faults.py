@@ -11,6 +11,8 @@ class WireFault(StrEnum):
     """It obeys, but does not reply."""
     LATE_REPLY = "late-reply"
     """It replies just after the driver has given up."""
+    SLOW = "slow"
+    """It replies just before the driver would give up."""
     GARBAGE = "garbage"
     BAD_CHECKSUM = "bad-checksum"
     OVERFLOW = "overflow"
@@ -27,7 +29,7 @@ class WireFault(StrEnum):
 
 
 ON_ANY_WIRE = frozenset(
-    map(WireFault, ("timeout", "late-reply", "garbage", "unplugged", "power-cycle"))
+    map(WireFault, ("timeout", "late-reply", "slow", "garbage", "unplugged", "power-cycle"))
 )
 IN_READINGS = frozenset(map(WireFault, ("overflow", "nan", "frozen", "sense-lead-off")))
 IN_OUTPUTS = frozenset(map(WireFault, ("setpoint-ignored", "off-ignored", "self-trip")))
