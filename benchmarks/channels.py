@@ -14,7 +14,6 @@ import numpy as np
 
 from benchmarks.common import print_table
 from benchmarks.open_window import open_window
-from cellbench.app.engine.processes.client import emergency_stop_all
 from tests.support.run_processes import process_of, spawned, until
 from tests.support.runs import Stored
 
@@ -41,7 +40,8 @@ def measure(count: int, seconds: float) -> tuple[object, ...]:
             advanced_s = [client.status().time_s for client in clients] - before_s
             elapsed_s, cpu_s = time.perf_counter() - began_s, cpu_s + _cpu_s(processes)
             memory_MB = sum(each.memory_full_info().uss for each in processes) / 1e6
-        emergency_stop_all()
+        for client in clients:
+            client.stop()
         missing = sum(_missing_samples(client.wait().session) for client in clients)
     return (
         *(count, missing, float(max(elapsed_s - advanced_s.min(), 0))),

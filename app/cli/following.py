@@ -5,15 +5,16 @@ import math
 import signal
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 from cellbench.app.cli.options import positive_number
 from cellbench.app.cli.outcome import Exit, Outcome
 from cellbench.app.engine.processes.client import start_run
 from cellbench.app.engine.request import RunRequest
 from cellbench.app.engine.states import State
-from cellbench.app.engine.status import RunStatus, unheld_warning
+from cellbench.app.engine.status import RunStatus, changes_warning, unheld_warning
 from cellbench.app.reports.wording import duration
 from cellbench.estimation.core.errors import CellbenchError, InputError
 from cellbench.estimation.core.progress import Progress
@@ -26,6 +27,11 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
         "--speed", type=_speed, metavar="N|max", help="times real time, on a simulated bench"
     )
     parser.add_argument("--webhook", metavar="URL", help="is sent JSON when the run ends")
+    parser.add_argument(
+        "--wait-until-cool",
+        action="store_true",
+        help="after a trip for heat or a short, return only once the cell has cooled",
+    )
 
 
 def add_session_argument(parser: argparse.ArgumentParser) -> None:
@@ -42,16 +48,15 @@ def run_to_its_end(request: RunRequest, progress: Progress) -> Outcome:
                 told = True
                 (client.stop if received[0] == signal.SIGINT else client.interrupt)()
             progress(status.progress or 0.0, _activity(status))
-            for news in _news(status):
-                if news not in said:
-                    said.add(news)
-                    print(f"cellbench: {news}", file=sys.stderr)
+            _tell(_news(status), said)
     if status.refusal in ("input", "failure"):
         raise (InputError if status.refusal == "input" else CellbenchError)(status.reason)
-    if status.reason:
-        print(f"cellbench: {status.reason}", file=sys.stderr)
+    if status.refusal and not request.accept_changes and _accepts(status.changes):
+        return run_to_its_end(replace(request, accept_changes=True), progress)
+    _tell([*_news(status), status.reason], said)
     exit = Exit.TRIPPED if status.refusal else _EXITS.get(status.state, Exit.FAILED)
-    return outcome_of(status, Exit.FAILED if received and exit is Exit.DONE else exit)
+    fell_short = received or status.unsaved
+    return outcome_of(status, Exit.FAILED if fell_short and exit is Exit.DONE else exit)
 
 
 def outcome_of(status: RunStatus, exit: Exit = Exit.DONE) -> Outcome:
@@ -72,6 +77,22 @@ def outcome_of(status: RunStatus, exit: Exit = Exit.DONE) -> Outcome:
     return Outcome(fields, text, exit)
 
 
+def _tell(news: Iterable[str], said: set[str]) -> None:
+    for each in news:
+        if each and each not in said:
+            said.add(each)
+            print(f"cellbench: {each}", file=sys.stderr)
+
+
+def _accepts(changes: tuple[str, ...]) -> bool:
+    """Asks at a terminal. A script is refused, and can pass --accept-changes."""
+    if not (changes and sys.stdin and sys.stdin.isatty() and sys.stderr.isatty()):
+        return False
+    print(f"{changes_warning(changes)} Resume all the same? [y/N] ", end="", file=sys.stderr)
+    sys.stderr.flush()
+    return sys.stdin.readline().strip().casefold() in ("y", "yes")
+
+
 def _speed(text: str) -> float:
     return math.inf if text.casefold() == "max" else positive_number(text)
 
@@ -86,13 +107,16 @@ def _news(status: RunStatus) -> Iterator[str]:
     if status.unheld_limits:
         yield unheld_warning(status.unheld_limits)
     yield from (f"On the cell's model, {problem}" for problem in status.foreseen)
-    yield from status.warnings
+    yield from (each for each in status.warnings if each not in status.reason)
     if status.state in (State.WAITING, State.PAUSED):
         yield (
             f"Step {status.step_number}: {status.prompt or status.reason} "
             f"Go on with 'cellbench resume {status.session}'."
         )
-    if status.outputs_unconfirmed:
+    if status.watching:
+        yield status.reason
+        yield f"{status.watching} 'cellbench stop {status.session}' ends that."
+    if not status.settled:
         yield status.outputs_unconfirmed
 
 

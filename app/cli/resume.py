@@ -11,14 +11,18 @@ from cellbench.app.cli.following import (
 )
 from cellbench.app.cli.options import add_store_option
 from cellbench.app.cli.outcome import Outcome
-from cellbench.app.engine.processes.client import find_run
 from cellbench.app.engine.request import RunRequest
-from cellbench.app.services.runs import go_on, live_run
+from cellbench.app.services.runs import find_run, go_on, live_run
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_session_argument(parser)
     parser.add_argument("--skip-step", action="store_true", help="go on with the next step")
+    parser.add_argument(
+        "--accept-changes",
+        action="store_true",
+        help="go on although the bench is not as the run left it",
+    )
     add_run_options(parser)
     add_store_option(parser)
 
@@ -29,6 +33,8 @@ def run(arguments: argparse.Namespace) -> Outcome:
         request = RunRequest(
             resume_session=session,
             skip_step=arguments.skip_step,
+            accept_changes=arguments.accept_changes,
+            wait_until_cool=arguments.wait_until_cool,
             db=db,
             speed=arguments.speed,
             webhook=arguments.webhook,

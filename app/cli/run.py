@@ -60,6 +60,7 @@ def run(arguments: argparse.Namespace) -> Outcome:
         soc0=arguments.soc0,
         reactions=dict(arguments.on),
         webhook=arguments.webhook,
+        wait_until_cool=arguments.wait_until_cool,
         inject=tuple(arguments.inject),
     )
     return run_to_its_end(request, arguments.progress)

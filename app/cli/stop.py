@@ -1,4 +1,4 @@
-"""Stop a run, with every output off."""
+"""Stop a run, or the watch over its hot cell, and read every output back off."""
 
 import argparse
 
@@ -6,13 +6,15 @@ from cellbench.app.cli.following import add_session_argument, outcome_of
 from cellbench.app.cli.options import add_store_option
 from cellbench.app.cli.outcome import Outcome
 from cellbench.app.engine.states import State
-from cellbench.app.services.runs import live_run, stop_run, trip_every_run
+from cellbench.app.services.runs import declare_disconnected, live_run, stop_run, trip_every_run
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_session_argument(parser)
     parser.add_argument(
-        "--emergency", action="store_true", help="trip the run; without a session, every run"
+        "--emergency",
+        action="store_true",
+        help="trip the run; without a session, every run of yours, and switch off after dead ones",
     )
     parser.add_argument(
         "--disconnected",
@@ -24,11 +26,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> Outcome:
     if arguments.disconnected:
-        (client := live_run(arguments.session, arguments.db)).give_up()
-        return outcome_of(client.status())
+        return outcome_of(declare_disconnected(arguments.session, arguments.db)[-1])
     if arguments.emergency and arguments.session is None:
         statuses = trip_every_run()
-        lines = [outcome_of(status).text for status in statuses] or ["Nothing is running."]
+        lines = [f"{each.channel}: all off. {outcome_of(each).text}" for each in statuses]
         fields = {"status": State.TRIPPED, "sessions": [each.session for each in statuses]}
-        return Outcome(fields, "\n".join(lines))
-    return outcome_of(stop_run(live_run(arguments.session, arguments.db), arguments.emergency))
+        return Outcome(fields, "\n".join(lines) or "No run is under way, and none was left on.")
+    client = live_run(arguments.session, arguments.db, or_left_on=True)
+    return outcome_of(stop_run(client, arguments.emergency))

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from cellbench.app.engine.versioned import Versioned
 
@@ -49,6 +49,41 @@ class Position:
 
 
 @dataclass(frozen=True)
+class Left:
+    """A wired bench at the last reading that passed its checks."""
+
+    voltage_V: float
+    current_A: float
+    cell_voltages_V: tuple[float, ...]
+    temperature_C: float | None
+    air_C: float | None
+
+
+@dataclass(frozen=True)
+class Flow:
+    """The current that goes on, with nobody counting, if the run dies now."""
+
+    WORTH_TELLING_S: ClassVar[float] = 2.0
+
+    current_A: float
+    since_unix_s: float
+    until_unix_s: float | None = None
+    """When an output was found on, and switched off."""
+
+    @property
+    def duration_s(self) -> float:
+        return max((self.until_unix_s or 0.0) - self.since_unix_s, 0.0)
+
+    def __str__(self) -> str:
+        size_A, way = abs(self.current_A), "into" if self.current_A > 0 else "out of"
+        return (
+            f"An output stayed on for up to {self.duration_s:.0f} s after the last sample. At its "
+            f"{size_A:.3g} A, about {size_A * self.duration_s / 3.6:.0f} mAh flowed {way} the cell "
+            "unmeasured."
+        )
+
+
+@dataclass(frozen=True)
 class Checkpoint(Versioned):
     time_s: float
     unix_time_s: float
@@ -60,3 +95,6 @@ class Checkpoint(Versioned):
     faults: tuple[str, ...]
     bench: dict[str, Any] | None
     """The state of a simulated cell."""
+    left: Left | None = None
+    flow: Flow | None = None
+    """None once the run itself has read every live output back off."""

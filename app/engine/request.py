@@ -46,7 +46,12 @@ class RunRequest:
     manual: bool = False
     """Control by hand, with no protocol."""
     review: bool = False
-    """Wait for `confirm` before the start if there are limits that only the PC holds."""
+    """Wait for `confirm` before the start if there are limits that only the PC holds, or if
+    a resume finds the bench changed."""
+    accept_changes: bool = False
+    """Resume although the bench is not as it was left. With neither, that refuses the run."""
+    wait_until_cool: bool = False
+    """After a trip for heat or a short, the run is not settled until its cell has cooled."""
 
 
 @dataclass(frozen=True)

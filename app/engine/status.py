@@ -1,6 +1,7 @@
 """What a run says about itself."""
 
 import math
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
@@ -9,6 +10,7 @@ from cellbench.app.engine.states import State
 from cellbench.app.engine.versioned import Versioned
 
 Refusal = Literal["", "input", "safety", "failure"]
+_STALE_AFTER_S = 3.0
 
 
 @dataclass(frozen=True)
@@ -49,12 +51,30 @@ class RunStatus(Versioned):
     warnings: tuple[str, ...] = ()
     outputs_unconfirmed: str = ""
     """Not empty while an output may still be on after the run."""
+    read_at_unix_s: float = math.nan
+    """When the readings were taken."""
+    watching: str = ""
+    """Not empty while the cell is still read and logged after a trip, with the outputs off."""
+    unsaved: str = ""
+    """What did not reach the store, and where it went."""
+    changes: tuple[str, ...] = ()
+    """How a resume found the bench unlike it was left."""
+
+    @property
+    def is_stale(self) -> bool:
+        """Whether readings should be coming, and are not."""
+        is_read = not self.state.ended or bool(self.watching)
+        return is_read and time.time() - self.read_at_unix_s > _STALE_AFTER_S
 
     @property
     def settled(self) -> bool:
-        """Whether the run has ended, and its session is stored and free."""
+        """Whether the run has ended, and its session is stored. It may still be `watching`."""
         return self.state.ended and not self.activity
 
 
 def unheld_warning(unheld: tuple[str, ...]) -> str:
     return f"If the PC died, nothing would hold these limits: {', '.join(unheld)}."
+
+
+def changes_warning(changes: tuple[str, ...]) -> str:
+    return f"The bench is not as the run left it. {' '.join(changes)}"

@@ -28,6 +28,15 @@ def user_folder() -> Path:
     return folder
 
 
+def state_folder() -> Path:
+    """This user's own, whatever their data folder is, and kept over a restart. It may not exist."""
+    from platformdirs import user_state_path
+
+    # On every system, so that tests can keep their emergency stops to themselves.
+    home = os.environ.get("XDG_STATE_HOME")
+    return Path(home, "cellbench") if home else user_state_path("cellbench", appauthor=False)
+
+
 def private_folder() -> Path:
     """This user's own folder for locks and sockets, whatever their data folder is."""
     if sys.platform == "win32":

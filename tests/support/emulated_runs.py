@@ -10,7 +10,7 @@ from tests.support.runs import ThreadedRun, scratch_file, wait_for
 
 DISCHARGE = "Discharge at 2 A for 30 minutes"
 CHARGE = "Charge at 2 A for 30 minutes"
-RATES_HZ = {"rigol-pair": 4, "mitchell": 2, "tunga": 2}
+RATES_HZ = {"rigol-pair": 4, "mitchell": 2, "tunga": 2, "budget-pair": 1}
 
 
 @contextlib.contextmanager

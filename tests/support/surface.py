@@ -227,7 +227,7 @@ def _typed(value, path=""):
 
 def _in_new_home(work, *arguments):
     with tempfile.TemporaryDirectory() as home:
-        os.environ["CELLBENCH_HOME"] = home
+        os.environ["CELLBENCH_HOME"] = os.environ["XDG_STATE_HOME"] = home
         return work(*arguments, Path(home)) if arguments else work()
 
 

@@ -11,12 +11,19 @@ from cellbench.app.engine.status import Refusal
 from cellbench.estimation.core.alarms import TRIP, Alarm, Severity
 from cellbench.estimation.core.errors import CellbenchError, InputError
 from cellbench.estimation.faults.advice import make_alarm
+from cellbench.instruments.bench.halt import Halted
+from cellbench.instruments.bench.roles import InstrumentError
 
 
 class Verdict(NamedTuple):
     state: State
     reason: str
     refusal: Refusal = ""
+
+
+def true_cause(raised: BaseException, ending: Ending | None) -> BaseException:
+    """An ending switches off under the control loop's feet, which can look like a failure to it."""
+    return ending if ending and isinstance(raised, Halted | InstrumentError) else raised
 
 
 def verdict(cause: BaseException, has_begun: bool, outputs_unconfirmed: str) -> Verdict:

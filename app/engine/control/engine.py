@@ -1,76 +1,59 @@
-"""One run from its start checks to the clean-up that every ending shares."""
+"""One run: its start checks, and then its control loop and its ending."""
 
-import logging
 import time
-import typing
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
 from datetime import datetime
-from functools import partial
 from pathlib import Path
-from typing import Any
 
 from cellbench.app.engine.checkpoint import Checkpoint
-from cellbench.app.engine.control.ending import trip_alarms, verdict
+from cellbench.app.engine.control.closing import Closing
+from cellbench.app.engine.control.ending import true_cause
 from cellbench.app.engine.control.inbox import Inbox
 from cellbench.app.engine.control.loop import ControlLoop
-from cellbench.app.engine.control.pacing import SLICE_S, Pacer
+from cellbench.app.engine.control.pacing import SLICE_S
+from cellbench.app.engine.control.parts import Begun, Guard, Parts
 from cellbench.app.engine.orders import Confirm, Resume
 from cellbench.app.engine.plan import RunPlan
-from cellbench.app.engine.recording import webhook
 from cellbench.app.engine.recording.journal import Journal, acts_on_alarms
-from cellbench.app.engine.recording.watcher import Watcher
 from cellbench.app.engine.safety.keep_awake import keeping_awake
-from cellbench.app.engine.safety.start_checks import check_at_rest, check_rate, unwatched_limits
-from cellbench.app.engine.safety.switch_off import keep_trying, try_off
+from cellbench.app.engine.safety.resume_checks import changes_since
+from cellbench.app.engine.safety.start_checks import check_at_rest, check_rate
+from cellbench.app.engine.safety.stopper import Stopper
+from cellbench.app.engine.safety.trips import Trip
 from cellbench.app.engine.safety.upkeep import wake_watchdog
-from cellbench.app.engine.sequencer.envelope import Envelope
-from cellbench.app.engine.states import State
-from cellbench.app.engine.status import RunStatus, unheld_warning
-from cellbench.db.store.records import NewSession, Status, StoreError
+from cellbench.app.engine.states import Change, State
+from cellbench.app.engine.status import RunStatus, changes_warning, unheld_warning
+from cellbench.db.store.records import NewSession
 from cellbench.db.store.store import Store, open_store
 from cellbench.db.store.writer import SessionWriter
 from cellbench.estimation.core.errors import CellbenchError, InputError
-from cellbench.estimation.core.findings import Findings
 from cellbench.instruments.bench.bench import Bench, open_bench
 from cellbench.instruments.bench.locks import owning
 from cellbench.instruments.bench.readout import Reading
 
-_ESTIMATES_WAIT_S = 2.0
-
-
-class Guard(typing.Protocol):
-    """The engine's side of the process that switches off if the engine dies or stalls."""
-
-    def take_charge(self) -> None:
-        """The instruments are this run's, so the guard may write to them."""
-
-    def is_ready(self) -> bool: ...
-
-    def beat(self) -> None:
-        """The engine is alive. From the first beat on, silence is a stall."""
-
-    def relax(self) -> None:
-        """Silence is no longer a stall."""
-
-    def dismiss(self) -> None: ...
-
 
 class Engine:
-    def __init__(self, plan: RunPlan, inbox: Inbox, guard: Guard, rescue_file: Path) -> None:
-        self.status = plan.starting_status()
-        """Replaced, never changed, so any thread may read it."""
+    def __init__(
+        self,
+        plan: RunPlan,
+        inbox: Inbox,
+        guard: Guard,
+        rescue_file: Path,
+        make_way: Callable[[RunPlan], None] = lambda _: None,
+    ) -> None:
+        """`make_way` deals with earlier runs that still have a claim on the bench or session."""
         self.bench: Bench | None = None
         self._plan, self._inbox, self._guard = plan, inbox, guard
-        self._rescue_file = rescue_file
+        self._parts = Parts(plan, inbox, guard)
+        self._rescue_file, self._make_way = rescue_file, make_way
         inbox.traffic = self.traffic
-        self._envelope = Envelope(plan.cell, plan.bench, plan.request.sample_rate_Hz)
-        self._watcher = Watcher(plan)
-        self._unwatched = unwatched_limits(self._envelope)
-        self._store: Store
-        self._journal: Journal | None = None
-        self._loop: ControlLoop | None = None
+
+    @property
+    def status(self) -> RunStatus:
+        """Any thread may read it."""
+        return self._parts.status
 
     def run(self) -> RunStatus:
         with ExitStack() as resources:
@@ -78,9 +61,9 @@ class Engine:
             try:
                 self._start(resources).run()
             except BaseException as error:
-                cause = error
-            self._end(cause)
-        self.status = replace(self.status, activity="")
+                cause = true_cause(error, self._inbox.ending)
+            Closing(self._parts, cause, self._rescue_file).run()
+        self._parts.say(activity="", watching="")
         return self.status
 
     def traffic(self) -> list[str]:
@@ -90,103 +73,122 @@ class Engine:
         ]
 
     def _start(self, resources: ExitStack) -> ControlLoop:
-        plan, request = self._plan, self._plan.request
+        plan, request, parts = self._plan, self._plan.request, self._parts
+        self._make_way(plan)
         resources.enter_context(owning(plan.bench.resources()))
         self._guard.take_charge()
-        self._store = resources.enter_context(open_store(request.db))
+        store = resources.enter_context(open_store(request.db))
         writer = saved = None
         if request.resume_session is not None:
-            writer = resources.enter_context(self._store.continue_run(request.resume_session))
-            if kept := self._store.checkpoint(writer.number):
+            writer = resources.enter_context(store.continue_run(request.resume_session))
+            if kept := store.checkpoint(writer.number):
                 saved = Checkpoint.from_json(kept)
-        pacer = Pacer.for_bench(plan.bench, request.speed, self._inbox)
-        reading = self._open_bench(resources, pacer, saved)
-        assert self.bench is not None
+        bench = self._open_bench(resources, saved)
+        reading = self._resting_reading(bench)
+        if saved and (changes := changes_since(saved, reading, parts.envelope)):
+            self._ask_about(tuple(changes))
         soc0 = request.soc0
         if soc0 is None:
-            soc0 = self._envelope.pack.soc_at_rest(reading.voltage_V, reading.temperature_C)
-        self._start_watcher(soc0, writer, saved)
+            soc0 = float(parts.envelope.pack.soc_at_rest(reading.voltage_V, reading.temperature_C))
+        self._start_watcher(soc0, store, writer, saved)
         awake = plan.bench.simulated or resources.enter_context(keeping_awake())
         if not plan.bench.in_process or acts_on_alarms(plan):
-            self._wait_for(lambda: self._watcher.ready.is_set() and self._guard.is_ready())
+            self._wait_for(lambda: parts.watcher.ready.is_set() and self._guard.is_ready())
         self._review()
         if not plan.bench.in_process:
-            wake_watchdog(self.bench)
-            reading = self._resting_reading()
-        writer = writer or resources.enter_context(self._begin_session())
-        self._journal = Journal(plan, writer, self._watcher)
-        self.status = replace(self.status, session=writer.number)
-        beat = self._guard.beat
-        self._loop = loop = ControlLoop(
-            plan, self.bench, self._journal, pacer, self._inbox, beat, self._publish, float(soc0)
+            wake_watchdog(bench)
+            reading = self._resting_reading(bench)
+        writer = writer or resources.enter_context(self._begin_session(bench, store))
+        journal, beat = Journal(plan, writer, parts.watcher), self._guard.beat
+        parts.say(session=writer.number)
+        loop = ControlLoop(
+            plan, bench, journal, parts.pacer, self._inbox, beat, parts.publish, soc0
         )
+        parts.begun = Begun(bench, store, journal, loop, reading.temperature_C)
         loop.begin(reading, saved)
-        self._note_start(loop, awake)
+        self._note_start(bench, loop, awake)
         return loop
 
-    def _open_bench(self, resources: ExitStack, pacer: Pacer, saved: Checkpoint | None) -> Reading:
-        self.status = replace(self.status, activity="Connecting to the instruments")
-        state = saved.bench if saved else None
+    def _open_bench(self, resources: ExitStack, saved: Checkpoint | None) -> Bench:
+        parts = self._parts
+        parts.say(activity="Connecting to the instruments")
+        state, halt = saved.bench if saved else None, self._inbox.halt
         self.bench = bench = resources.enter_context(
-            open_bench(self._plan.bench, pacer.clock, self._on_traffic, state)
+            open_bench(self._plan.bench, parts.pacer.clock, self._on_traffic, state, halt)
         )
-        check_rate(self._plan.protocol, self._envelope, bench.max_sample_rate_Hz)
-        unheld = bench.arm(self._envelope.limits)
-        self.status = replace(self.status, unheld_limits=tuple(unheld))
-        return self._resting_reading()
+        parts.stopper = Stopper(bench, halt, self._trip_if_overdue)
+        check_rate(self._plan.protocol, parts.envelope, bench.max_sample_rate_Hz)
+        parts.say(unheld_limits=tuple(bench.arm(parts.envelope.limits)))
+        return bench
 
     def _on_traffic(self, _line: str) -> None:
         # Waiting for an instrument that has a timeout is not a stall.
-        if self._loop is not None:
+        if self._parts.begun:
             self._guard.beat()
 
-    def _resting_reading(self) -> Reading:
-        assert self.bench is not None
-        reading = self.bench.read()
+    def _trip_if_overdue(self) -> None:
+        if (begun := self._parts.begun) and (reason := begun.loop.overdue()):
+            for last in begun.bench.traffic.messages()[-1:]:
+                reason += f" The last message was to or from '{last.instrument}'."
+            self._inbox.end(Change.TRIP, reason)
+
+    def _resting_reading(self, bench: Bench) -> Reading:
+        reading = bench.read()
         if self._plan.protocol is not None:
-            check_at_rest(reading, self._envelope)
+            check_at_rest(reading, self._parts.envelope)
         return reading
 
     def _start_watcher(
-        self, soc0: float, writer: SessionWriter | None, saved: Checkpoint | None
+        self, soc0: float, store: Store, writer: SessionWriter | None, saved: Checkpoint | None
     ) -> None:
+        watcher = self._parts.watcher
         if writer is None:
-            self._watcher.start(soc0)
+            watcher.start(soc0)
             return
-        store, number, count = self._store, writer.number, writer.sample_count
-        self._watcher.writer = writer
+        number, count = writer.number, writer.sample_count
+        watcher.writer = writer
         rows = 50_000
         stored = (store.samples(number, at, min(at + rows, count)) for at in range(0, count, rows))
         first_soc = saved.sequencer.soc0 if saved else soc0
-        self._watcher.start(first_soc, stored, store.analyses(number)[0].row_count)
+        watcher.start(first_soc, stored, store.analyses(number)[0].row_count)
+
+    def _ask_about(self, changes: tuple[str, ...]) -> None:
+        request, found = self._plan.request, changes_warning(changes)
+        self._parts.say(changes=changes)
+        if request.accept_changes:
+            return
+        if not request.review:
+            raise Trip(f"{found} If that is as it should be, resume with --accept-changes.")
+        self._ask(f"{found} Resume all the same?")
+
+    def _review(self) -> None:
+        if self._plan.request.review and (unheld := self.status.unheld_limits):
+            self._ask(f"{unheld_warning(unheld)} Start all the same?")
+        if self._inbox.ending:
+            raise self._inbox.ending
+        if (error := self._parts.watcher.error) and acts_on_alarms(self._plan):
+            raise CellbenchError(error)
+
+    def _ask(self, prompt: str) -> None:
+        self._parts.say(state=State.WAITING, prompt=prompt)
+        self._wait_for(lambda: not self.status.prompt)
 
     def _wait_for(self, is_over: Callable[[], bool]) -> None:
         while not is_over():
-            self._publish()
+            self._parts.publish()
             if self._inbox.ending:
                 raise self._inbox.ending
-            if self._watcher.error:
-                raise CellbenchError(self._watcher.error)
             for order, _, done in self._inbox.take():
                 if self.status.prompt and isinstance(order, Confirm | Resume):
-                    self.status = replace(self.status, state=State.STARTING, prompt="")
+                    self._parts.say(state=State.STARTING, prompt="")
                     done.set_result(None)
                 else:
                     done.set_exception(InputError("The run has not started yet."))
             time.sleep(SLICE_S)
 
-    def _review(self) -> None:
-        if self._plan.request.review and (unheld := self.status.unheld_limits):
-            prompt = f"{unheld_warning(unheld)} Start all the same?"
-            self.status = replace(self.status, state=State.WAITING, prompt=prompt)
-            self._wait_for(lambda: not self.status.prompt)
-        if self._inbox.ending:
-            raise self._inbox.ending
-
-    def _begin_session(self) -> SessionWriter:
-        assert self.bench is not None
+    def _begin_session(self, bench: Bench, store: Store) -> SessionWriter:
         plan, provenance = self._plan, self._plan.provenance()
-        details = {**provenance.details, "identities": self.bench.identities}
+        details = {**provenance.details, "identities": bench.identities}
         new = NewSession(
             plan.session_name,
             simulated=plan.bench.simulated,
@@ -194,89 +196,17 @@ class Engine:
             bench=plan.bench.name,
             provenance=replace(provenance, details=details),
         )
-        return self._store.begin_run(new, plan.monitor_settings.to_json())
+        return store.begin_run(new, plan.monitor_settings.to_json())
 
-    def _note_start(self, loop: ControlLoop, awake: bool) -> None:
-        assert self.bench is not None
+    def _note_start(self, bench: Bench, loop: ControlLoop, awake: bool) -> None:
         verb = "started" if self._plan.request.resume_session is None else "resumed"
-        identities = "; ".join(f"{name}: {text}" for name, text in self.bench.identities.items())
+        identities = "; ".join(f"{name}: {text}" for name, text in bench.identities.items())
         loop.note(verb, f"The run {verb} on {identities}.")
+        if self.status.changes:
+            loop.note("warning", f"{changes_warning(self.status.changes)} This was accepted.")
         if self.status.unheld_limits:
             loop.note("warning", unheld_warning(self.status.unheld_limits))
-        for warning in self._unwatched:
+        for warning in self._parts.unwatched:
             loop.note("warning", warning)
         if not awake:
             loop.note("warning", "The PC could not be kept awake. Switch its sleep timer off.")
-
-    def _publish(self) -> None:
-        watcher, journal = self._watcher, self._journal
-        status = replace(
-            self.status,
-            activity=watcher.activity,
-            soc=watcher.soc,
-            foreseen=tuple(map(str, watcher.foreseen)),
-            warnings=(*self._unwatched, *watcher.warnings),
-            samples=journal.writer.sample_count if journal else 0,
-        )
-        self.status = self._loop.describe(status) if self._loop else status
-
-    def _end(self, cause: BaseException) -> None:
-        switch_off = partial(self.bench.off, everything=True) if self.bench else lambda: None
-        unconfirmed = try_off(switch_off)
-        self._guard.relax()
-        retries = None
-        if unconfirmed:
-            retries = keep_trying(switch_off, self._plan.bench.emulated, self._inbox.give_up.wait)
-        else:
-            self._guard.dismiss()
-        state, reason, refusal = verdict(cause, self._journal is not None, unconfirmed)
-        self.status = replace(self.status, outputs_unconfirmed=unconfirmed, refusal=refusal)
-        if self._journal is not None:
-            reason = self._close_session(state, reason, cause)
-        done = {"progress": 1.0, "time_left_s": 0.0} if state is State.COMPLETED else {}
-        self._announce(state, reason, "Closing", **done)
-        self._call_webhook()
-        if retries:
-            self.status = replace(self.status, activity="")
-            if retries.result():
-                self.status = replace(self.status, outputs_unconfirmed="")
-                self._add_event("off", "Every output is now confirmed off.")
-            self._guard.dismiss()
-
-    def _announce(self, state: State, reason: str, activity: str, **more: Any) -> None:
-        self.status = replace(
-            self.status, state=state, reason=reason, prompt="", activity=activity, **more
-        )
-
-    def _close_session(self, state: State, reason: str, cause: BaseException) -> str:
-        assert self._journal is not None and self._loop is not None and self.bench is not None
-        journal, loop = self._journal, self._loop
-        for notice in self.bench.take_notices():
-            loop.note("glitch", notice)
-        loop.note(state.value, reason or "The protocol is complete.")
-        if alarms := trip_alarms(cause, reason, loop.time_s):
-            journal.writer.add_findings(Findings(alarms=alarms))
-        loop.close(state.value)
-        journal.save(Status(state.value), reason)
-        self._publish()
-        # An output that may be on cannot wait for a compiler.
-        if not self._watcher.finish(_ESTIMATES_WAIT_S) and not self.status.outputs_unconfirmed:
-            self._announce(state, reason, "Finishing the estimates")
-            self._watcher.finish(None)
-        lost = journal.close(Status(state.value), reason, self._rescue_file)
-        watcher, samples = self._watcher, journal.writer.sample_count
-        self.status = replace(self.status, samples=samples, soc=watcher.soc)
-        self.status = replace(self.status, warnings=(*watcher.warnings, *filter(None, [lost])))
-        return f"{reason} {lost}".strip()
-
-    def _call_webhook(self) -> None:
-        url = self._plan.request.webhook
-        if url and self.status.session is not None and (failure := webhook.tell(url, self.status)):
-            self._add_event("warning", f"The webhook was not told: {failure}.")
-
-    def _add_event(self, kind: str, message: str) -> None:
-        try:
-            if self.status.session is not None:
-                self._store.add_event(self.status.session, self.status.time_s, kind, message)
-        except StoreError:
-            logging.exception("Not stored: %s", message)

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 from cellbench.app.engine import orders
 from cellbench.app.engine.states import Change
 from cellbench.estimation.core.errors import CellbenchError, InputError
+from cellbench.instruments.bench.halt import Halt
 
 if TYPE_CHECKING:
     from cellbench.app.engine.control.loop import ControlLoop
@@ -106,6 +107,9 @@ class Inbox:
         self._queue: SimpleQueue[Queued] = SimpleQueue()
         self.ending: Ending | None = None
         """An ending needs no turn in the queue."""
+        self.halt: Halt = Halt()
+        self.told_to_leave: bool = False
+        """By an ending other than a trip. It ends the watch over a hot cell too."""
         self.give_up: threading.Event = threading.Event()
         """The operator has made the bench safe by hand."""
         self.traffic: Callable[[], list[str]] = list
@@ -123,6 +127,8 @@ class Inbox:
         """Safe in a signal handler. The first ending stands, unless a trip follows."""
         if self.ending is None or change is Change.TRIP:
             self.ending = Ending(change, reason)
+        self.told_to_leave |= change is not Change.TRIP
+        self.halt.call()
 
     @property
     def is_waiting(self) -> bool:

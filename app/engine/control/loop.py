@@ -5,18 +5,22 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-from cellbench.app.engine.checkpoint import Checkpoint
+from cellbench.app.engine.checkpoint import Checkpoint, Flow, Left
 from cellbench.app.engine.control import manual
 from cellbench.app.engine.control.inbox import Ending, Inbox, Queued
 from cellbench.app.engine.control.pacing import SLICE_S, Pacer
 from cellbench.app.engine.orders import Order
 from cellbench.app.engine.plan import RunPlan
+from cellbench.app.engine.protocol.steps import Logging
 from cellbench.app.engine.recording.journal import Journal
 from cellbench.app.engine.recording.watcher import describe
 from cellbench.app.engine.safety.battery_trips import trip_limits
+from cellbench.app.engine.safety.lateness import LateSamples, too_late
+from cellbench.app.engine.safety.resume_checks import as_left
 from cellbench.app.engine.safety.start_checks import reads_absent
 from cellbench.app.engine.safety.trips import Trip
 from cellbench.app.engine.safety.upkeep import Upkeep
+from cellbench.app.engine.safety.wrong_cell import WrongCell
 from cellbench.app.engine.sequencer.envelope import Envelope
 from cellbench.app.engine.sequencer.regulation import OFF, Setpoint
 from cellbench.app.engine.sequencer.sequencer import Sequencer
@@ -28,6 +32,7 @@ from cellbench.estimation.core.alarms import Reaction
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.faults.injection import parse_fault
 from cellbench.instruments.bench.bench import Bench
+from cellbench.instruments.bench.halt import Halted
 from cellbench.instruments.bench.readout import Reading
 from cellbench.instruments.bench.roles import InstrumentError
 
@@ -36,7 +41,7 @@ _ENDLESS_AFTER_S = 86400.0
 
 
 class ControlLoop:
-    """Runs on one thread, the only one that talks to the bench. It is the sequencer's stage."""
+    """Runs on one thread, the only one that switches anything on. It is the sequencer's stage."""
 
     def __init__(
         self,
@@ -55,6 +60,7 @@ class ControlLoop:
         self._envelope = Envelope(plan.cell, plan.bench, plan.request.sample_rate_Hz)
         self._upkeep = Upkeep(bench)
         self._trips = trip_limits(self._envelope)
+        self._late, self._wrong_cell = LateSamples(), WrongCell(self._envelope)
         self._sequencer = Sequencer(
             plan.protocol or manual.IDLING, self._envelope, self, soc0, probes=True
         )
@@ -67,12 +73,18 @@ class ControlLoop:
         self._offset_s = self._planned_s = self._read_s = 0.0
         self._published = -math.inf
         self._reading: Reading
+        self._left: Left | None = None
+        self._flowing_A: float | None = 0.0 if self._wired else None
+        """What flows since `_counted_s`. None where nothing can flow unseen."""
+        self._counted_s = self._checked_s = 0.0
+        self._due_s = math.inf
         self.time_s = 0.0
 
     def begin(self, reading: Reading, saved: Checkpoint | None) -> None:
         """Takes a reading at rest, and the checkpoint of a session that is resumed."""
         self._reading = reading
-        self._planned_s = self._read_s = self._clock.now()
+        self._left = as_left(reading) if self._wired else None
+        self._planned_s = self._read_s = self._counted_s = self._due_s = self._clock.now()
         if saved is not None:
             # A real cell has rested meanwhile. A simulated one carries on from its snapshot.
             away_s = max(time.time() - saved.unix_time_s, 0.0) if self._wired else 0.0
@@ -91,39 +103,66 @@ class ControlLoop:
         self._journal.thinner.add(self.time_s, reading, 0.0)
         if saved is not None:
             self._sequencer.restore(saved.sequencer, reading)
+            if saved.flow:
+                self._count_unmeasured(saved.flow)
             if self._plan.request.skip_step:
                 self.go_on(Change.SKIP_STEP)
-        if self._sequencer.active is None:
+        # What flowed unmeasured may have finished the step.
+        if self._sequencer.active is None or (self._wired and self._state is State.RUNNING):
             self._sequencer.move_on(self.time_s, reading, 0.0)
 
     def run(self) -> None:
-        """Ends only by raising: an `Ending`, a `Trip` or an error."""
+        """Ends only by raising: an `Ending`, a `Trip`, `Halted` or an error."""
         while True:
-            self._heed_trip()
+            self._heed_ending()
             running = self._state is State.RUNNING
             if running and self._sequencer.finished:
                 raise Ending(Change.COMPLETE)
             interval_s = self._sequencer.interval_s() if running else self._envelope.period_s
+            self._due_s = round(self._planned_s + interval_s, 9)
             self._apply(self._sequencer.setpoint(self._reading, interval_s) if running else OFF)
             self._tend()
-            due_s = round(self._planned_s + interval_s, 9)
             idle = not running or self._plan.protocol is None
-            on_time = self._pacer.wait_until(due_s, idle, self._tend)
-            ending = self._inbox.ending
-            self._heed_trip()
-            self._sample(due_s if on_time else None, interval_s)
-            if ending:
-                raise ending
+            on_time = self._pacer.wait_until(self._due_s, idle, self._tend)
+            # A simulated cell's last sample takes no time.
+            if self._wired:
+                self._heed_ending()
+            self._sample(on_time, interval_s)
+            self._heed_ending()
             self._react()
             for queued in self._inbox.take():
                 self._obey(queued)
 
+    def overdue(self) -> str:
+        """Why the run must trip for want of a sample. Any thread may ask."""
+        late_s = self._clock.now() - max(self._due_s, self._checked_s)
+        return too_late(late_s, was_live=self._bench.off_for_s < late_s)
+
     def close(self, reason: str) -> None:
-        """Records where the run stands, once the outputs are off."""
-        if self._state is not State.STARTING:
-            self._journal.thinner.flush()
-            self._sequencer.record_step(self.time_s, reason)
-            self._hand_over()
+        """Records where the run stands, once the outputs were told to go off."""
+        if self._state is State.STARTING:
+            return
+        if late := self._late.untold():
+            self.note("late", late)
+        if self._flowing_A is not None:
+            now_s, off_for_s = self._clock.now(), self._bench.off_for_s
+            flow = Flow(self._flowing_A, self._counted_s, now_s - off_for_s)
+            if flow.current_A and flow.duration_s > Flow.WORTH_TELLING_S:
+                self.note("unmeasured", str(flow))
+            self._count_unmeasured(flow)
+            self._counted_s += flow.duration_s
+            self._flowing_A = None if off_for_s else self._flowing_A
+        self._journal.thinner.flush()
+        self._sequencer.record_step(self._on_the_runs_axis(self._counted_s), reason)
+        self._journal.thinner.begin(Logging(), self.time_s)
+        self.hand_over()
+
+    def sample_after_the_end(self) -> Reading:
+        """Logs a reading, and neither checks nor sets anything."""
+        self._log(self._clock.now(), self._bench.glance())
+        if self._journal.is_due():
+            self.hand_over()
+        return self._reading
 
     def describe(self, status: RunStatus) -> RunStatus:
         if self._state is State.STARTING:
@@ -149,6 +188,7 @@ class ControlLoop:
             temperature_C=reading.temperature_C,
             cell_voltages_V=tuple(reading.cell_voltages_V.tolist()),
             extras=reading.extras,
+            read_at_unix_s=self._as_unix(self._read_s),
         )
 
     def record_step(self, step: records.StepRecord) -> None:
@@ -173,29 +213,58 @@ class ControlLoop:
     def pass_finished(self, repeat: ActiveRepeat) -> None:
         pass
 
-    def _heed_trip(self) -> None:
-        """Other endings wait for a last sample. After a trip, nothing more is read or set."""
-        if (ending := self._inbox.ending) and ending.change is Change.TRIP:
+    def _heed_ending(self) -> None:
+        if ending := self._inbox.ending:
             raise ending
 
-    def _sample(self, due_s: float | None, interval_s: float) -> None:
+    def _sample(self, on_time: bool, interval_s: float) -> None:
         now_s = self._clock.now()
         if now_s <= self._read_s:
             return
-        reading = self._reading = self._bench.read()
+        reading = self._bench.read()
+        if self._wired:
+            # The outputs may have gone off in the middle of that reading.
+            self._heed_ending()
+        overdue, late_s = self._wired and self.overdue(), now_s - self._due_s
         self._was_on = self._applied != OFF
         # A sample that is a whole interval late moves the schedule, rather than causing a burst.
-        planned_s = now_s if due_s is None or now_s - due_s > interval_s else due_s
+        planned_s = self._due_s if on_time and late_s <= interval_s else now_s
         planned_dt_s, dt_s = planned_s - self._planned_s, now_s - self._read_s
-        self._planned_s, self._read_s = planned_s, now_s
-        self.time_s = round(now_s + self._offset_s, 6)
-        self._journal.thinner.add(self.time_s, reading, dt_s)
+        self._planned_s, self._counted_s = planned_s, now_s
+        self._log(now_s, reading)
         running = self._state is State.RUNNING
         self._sequencer.count(reading, planned_dt_s if running else 0.0, dt_s)
+        if self._wired and (late := self._late.add(late_s, self.time_s)):
+            self.note("late", late)
         if self._plan.protocol or self._limits_apply_by_hand(reading):
             self._trips.check(reading, self._applied, dt_s)
-        if running:
+            if alarm := self._wrong_cell.check(reading, self.time_s, dt_s):
+                self._journal.watcher.add_alarm(alarm)
+        if self._wired:
+            self._left, self._flowing_A = as_left(reading), reading.current_A * self._was_on
+            self._checked_s = self._clock.now()
+        if overdue:
+            raise Trip(overdue)
+        if running and not self._inbox.ending:
             self._sequencer.move_on(self.time_s, reading, planned_dt_s)
+
+    def _log(self, now_s: float, reading: Reading) -> None:
+        self.time_s = self._on_the_runs_axis(now_s)
+        self._journal.thinner.add(self.time_s, reading, now_s - self._read_s)
+        self._reading, self._read_s = reading, now_s
+
+    def _count_unmeasured(self, flow: Flow) -> None:
+        """Steps and limits count it. No row is made up for it."""
+        if flow.current_A and (duration_s := flow.duration_s):
+            reading = self._reading._replace(current_A=flow.current_A)
+            self._sequencer.count(reading, duration_s, duration_s)
+            self._trips.charge.add(flow.current_A * duration_s / 3600)
+
+    def _on_the_runs_axis(self, clock_s: float) -> float:
+        return round(clock_s + self._offset_s, 6)
+
+    def _as_unix(self, clock_s: float) -> float:
+        return time.time() - (self._clock.now() - clock_s) * self._wired
 
     def _limits_apply_by_hand(self, reading: Reading) -> bool:
         """Live readings and relays are wanted while the bench is wired up, with no cell yet."""
@@ -209,6 +278,10 @@ class ControlLoop:
             self._trips.check_before_charging(self._reading)
         if setpoint == self._applied:
             return
+        turns = setpoint.direction != self._applied.direction
+        # A hold's current is not its limit, once that has been measured.
+        if self._wired and setpoint != OFF and (turns or hold_V is None):
+            self._flowing_A = current_A - load_A
         if load_A and hold_V is not None:
             self._bench.set_supply_and_load(hold_V, current_A, load_A)
         elif current_A < 0 and hold_V is not None:
@@ -216,6 +289,10 @@ class ControlLoop:
         else:
             self._bench.set_current(current_A, hold_V or self._envelope.ceiling_V)
         self._applied = setpoint
+        if setpoint == OFF and self._wired:
+            self._flowing_A = 0.0
+        elif turns and setpoint != OFF:
+            self._sequencer.switched_on()
 
     def _tend(self) -> None:
         """Everything that is due between samples."""
@@ -225,7 +302,7 @@ class ControlLoop:
                 self.note("glitch", notice)
         journal = self._journal
         if journal.is_due():
-            self._hand_over()
+            self.hand_over()
         if (now := time.monotonic()) - self._published > _PUBLISH_EVERY_S:
             self._published = now
             self._publish()
@@ -245,16 +322,19 @@ class ControlLoop:
                 if problem.endless and problem.line == active.step.line:
                     raise Ending(Change.STOP, f"Line {problem.line}: {problem.message}")
 
-    def _hand_over(self) -> None:
+    def hand_over(self) -> None:
+        flowing_A = self._flowing_A
         self._journal.hand_over(
             Checkpoint(
                 time_s=self.time_s,
-                unix_time_s=time.time() - (self._clock.now() - self._read_s) * self._wired,
+                unix_time_s=self._as_unix(self._read_s),
                 sequencer=self._sequencer.checkpoint(),
                 one_way_Ah=self._trips.checkpoint(),
                 held_row=self._journal.thinner.checkpoint(),
                 faults=tuple(self._faults),
                 bench=self._bench.snapshot(),
+                left=self._left,
+                flow=None if flowing_A is None else Flow(flowing_A, self._as_unix(self._counted_s)),
             )
         )
 
@@ -284,11 +364,14 @@ class ControlLoop:
             queued.carry_out(self)
         except InputError as error:
             queued.done.set_exception(error)
+        except Halted:
+            queued.done.set_exception(InputError("The run was stopped first."))
+            raise
         except BaseException as error:
             queued.done.set_exception(error)
             raise
         else:
-            self._hand_over()
+            self.hand_over()
             self._publish()
             queued.done.set_result(None)
 

@@ -85,7 +85,7 @@ def _deadline_s() -> float:
     return time.monotonic() + _BEGIN_WITHIN_S
 
 
-def ask(channel: Mapping[str, Any], order: Order) -> Any:
+def ask(channel: Mapping[str, Any], order: Order, within_s: float | None = None) -> Any:
     """`channel` is what the server wrote to the run's folder."""
     if not channel:
         raise Unreachable("The run's engine cannot be reached.")
@@ -93,7 +93,7 @@ def ask(channel: Mapping[str, Any], order: Order) -> Any:
     try:
         with Client(channel["address"]) as connection:
             connection.send_bytes(json.dumps(message.to_json()).encode())
-            if not connection.poll(ANSWER_WITHIN_S):
+            if not connection.poll(within_s or ANSWER_WITHIN_S):
                 raise CellbenchError("The run's engine does not answer.")
             answer = json.loads(connection.recv_bytes())
     except (OSError, EOFError) as error:

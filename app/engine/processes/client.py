@@ -5,18 +5,15 @@ import subprocess
 import threading
 import time
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
-
-import psutil
 
 from cellbench.app.engine import orders
 from cellbench.app.engine.processes.channel import ANSWER_WITHIN_S, Unreachable, ask
 from cellbench.app.engine.processes.folders import RunFolder
-from cellbench.app.engine.processes.spawning import spawn
+from cellbench.app.engine.processes.left_on import after_its_death, is_left_on, switch_off_after
+from cellbench.app.engine.processes.spawning import end_process, spawn
 from cellbench.app.engine.request import RunRequest
 from cellbench.app.engine.states import State
 from cellbench.app.engine.status import RunStatus
@@ -24,6 +21,8 @@ from cellbench.estimation.core.errors import CellbenchError, InputError
 from cellbench.estimation.core.locations import user_folder
 
 _POLL_S = 0.02
+_EMERGENCY_ANSWER_S = 1.0
+_GUARD_REPORTS_WITHIN_S = 5.0
 
 
 class RunClient:
@@ -37,16 +36,15 @@ class RunClient:
     def status(self) -> RunStatus:
         """The latest status, without waiting on the engine. It outlasts the run."""
         status = self._folder.read_status() or self._status
-        if (not status.state.ended or status.activity) and not self.is_alive():
-            status = replace(self._folder.read_status() or status, activity="")
-            if not status.state.ended:
-                status = _abandoned(status, self._folder.log_file)
+        unfinished = not status.settled or status.watching or status.outputs_unconfirmed
+        if unfinished and not self.is_alive():
+            status = after_its_death(self._folder, self._folder.read_status() or status)
         self._status = status
         return status
 
     def is_alive(self) -> bool:
         """Whether its engine or its guard is still at work."""
-        return self._folder.is_alive("engine") or self._folder.is_alive("guard")
+        return self._folder.is_tended()
 
     def wait(self, timeout_s: float | None = None) -> RunStatus:
         """Returns the status once the run has ended and is stored, or when the time is up."""
@@ -69,7 +67,9 @@ class RunClient:
         self._ask(orders.SkipStep())
 
     def stop(self) -> None:
+        """It also ends the watch over a hot cell, and switches off after a run that died."""
         self._end(orders.Stop())
+        self._switch_off_if_left_on()
 
     def give_up(self) -> None:
         """The cell is disconnected, so the attempts to switch an output off may end."""
@@ -80,16 +80,19 @@ class RunClient:
             ask(self._folder.read("channel"), orders.GiveUp())
 
     def emergency_stop(self) -> None:
-        """Switches off before anything else, and leaves the session tripped."""
+        """Switches off before anything else, and leaves the session tripped.
+
+        If the run has died, it switches the bench off itself, and raises unless that reads back.
+        """
+        drives = self._folder.read("plan").get("wired") and self.status().session is not None
         try:
-            self._end(orders.EmergencyStop())
+            self._end(orders.EmergencyStop(), _EMERGENCY_ANSWER_S if drives else None)
         except CellbenchError:
             # An engine that cannot be told is ended, and its guard switches off.
-            engine = self._folder.process("engine")
-            if engine is None or not self._folder.is_alive("guard"):
-                raise
-            with suppress(psutil.NoSuchProcess):
-                engine.kill()
+            if engine := self._folder.process("engine"):
+                end_process(engine)
+            self._outwait_the_guard()
+        self._switch_off_if_left_on()
 
     def interrupt(self) -> None:
         """Ends the run so that it can be resumed, as before shutting the PC down."""
@@ -118,18 +121,32 @@ class RunClient:
         """The latest messages to and from the instruments, oldest first."""
         return list(self._ask(orders.Traffic()))
 
-    def _end(self, order: orders.Order) -> None:
+    def _outwait_the_guard(self) -> None:
+        deadline = time.monotonic() + _GUARD_REPORTS_WITHIN_S
+        while guard := self._folder.process("guard"):
+            status = self.status()
+            if status.state.ended or status.outputs_unconfirmed:
+                return
+            if time.monotonic() > deadline:
+                end_process(guard)
+            time.sleep(_POLL_S)
+
+    def _switch_off_if_left_on(self) -> None:
+        if is_left_on(self._folder):
+            switch_off_after(self._folder)
+
+    def _end(self, order: orders.Order, within_s: float | None = None) -> None:
         try:
-            self._ask(order)
+            self._ask(order, within_s)
         except InputError:
             if not self.status().state.ended:
                 raise
 
-    def _ask(self, order: orders.Order) -> Any:
+    def _ask(self, order: orders.Order, within_s: float | None = None) -> Any:
         deadline = time.monotonic() + ANSWER_WITHIN_S
         while True:
             try:
-                return ask(self._folder.read("channel"), order)
+                return ask(self._folder.read("channel"), order, within_s)
             except Unreachable:
                 state = self.status().state
                 if state.ended:
@@ -148,8 +165,9 @@ def start_run(request: RunRequest, attached: bool = False) -> RunClient:
     from cellbench.app.engine.plan import make_plan
 
     plan = make_plan(replace(request, db=store_path(request.db)))
-    for old in RunFolder.all():
-        old.remove_if_stale()
+    for old in RunFolder.all(everywhere=True):
+        if not is_left_on(old):
+            old.remove_if_stale()
     folder = RunFolder.create(plan.to_file(), plan.starting_status())
     if attached:
         process = spawn("engine", folder, "--attached", stdin=subprocess.PIPE)
@@ -161,31 +179,9 @@ def start_run(request: RunRequest, attached: bool = False) -> RunClient:
 
 
 def active_runs() -> list[RunClient]:
-    """This user's runs that have not ended, or that still have an output to switch off."""
-    runs = []
-    for folder in RunFolder.all():
-        status = folder.read_status()
-        unfinished = status and (not status.state.ended or status.outputs_unconfirmed)
-        if unfinished and (client := RunClient(folder)).is_alive():
-            runs.append(client)
-    return runs
-
-
-def find_run(session: int, db: str | None = None) -> RunClient | None:
-    wanted = (session, store_path(db))
-    return next(
-        (run for run in active_runs() if (run.status().session, run.status().db) == wanted), None
-    )
-
-
-def emergency_stop_all() -> int:
-    """Returns how many runs were told. One that does not answer delays none of the others."""
-    runs = active_runs()
-    with ThreadPoolExecutor(max(len(runs), 1)) as pool:
-        told = [pool.submit(run.emergency_stop) for run in runs]
-    if failures := [str(error) for each in told if (error := each.exception())]:
-        raise CellbenchError(f"{len(failures)} of {len(runs)} runs were not told. {failures[0]}")
-    return len(runs)
+    """This data folder's runs that have not ended, that still watch a hot cell, or that still have
+    an output to switch off."""
+    return [RunClient(folder) for folder in RunFolder.all() if folder.is_active()]
 
 
 def store_path(db: str | os.PathLike[str] | None) -> str:
@@ -199,10 +195,3 @@ def _outlive(process: subprocess.Popen[bytes]) -> None:
     process.wait()
     if process.stdin is not None:
         process.stdin.close()
-
-
-def _abandoned(status: RunStatus, log_file: Path) -> RunStatus:
-    reason = f"The engine ended without a word; its log is {log_file}."
-    if status.session is not None and not status.simulated:
-        reason += " Its guard is gone too, so check that every output is off."
-    return replace(status, state=State.INTERRUPTED, reason=reason)

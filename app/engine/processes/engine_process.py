@@ -50,10 +50,11 @@ class EngineProcess:
             # Imported only now, so that a stop is heard from the first moment.
             from cellbench.app.engine.control.engine import Engine
             from cellbench.app.engine.plan import plan_from_provenance
+            from cellbench.app.engine.processes.making_way import make_way
 
             file = self._folder.read_plan()
             plan = plan_from_provenance(file.provenance, file.request)
-            self._engine = Engine(plan, self._inbox, guard, self._folder.rescue_file)
+            self._engine = Engine(plan, self._inbox, guard, self._folder.rescue_file, make_way)
         except Exception as error:
             logging.exception("The engine could not start")
             reason = str(error) if isinstance(error, CellbenchError) else repr(error)
@@ -74,7 +75,9 @@ class EngineProcess:
         os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
         with suppress(OSError):
             os.read(pipe, 1)
-        self._inbox.end(Change.INTERRUPT, "The command that started the run has ended.")
+        # The watch over a hot cell outlasts the command.
+        if self._engine is None or not self._engine.status.watching:
+            self._inbox.end(Change.INTERRUPT, "The command that started the run has ended.")
 
     def _keep_publishing(self) -> None:
         frozen = False

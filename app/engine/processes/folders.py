@@ -1,4 +1,8 @@
-"""The files through which a run is found: its plan, its status and the key to its channel."""
+"""The files through which a run is found: its plan, its status and the key to its channel.
+
+A run on instruments keeps a second copy of them in the user's register, outside any data folder,
+so that the emergency stop finds its bench whatever has happened to the first.
+"""
 
 import json
 import os
@@ -6,7 +10,7 @@ import shutil
 import struct
 import time
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal
@@ -17,7 +21,7 @@ import psutil
 from cellbench.app.engine.request import PlanFile
 from cellbench.app.engine.status import RunStatus
 from cellbench.estimation.core.errors import CellbenchError
-from cellbench.estimation.core.locations import user_folder
+from cellbench.estimation.core.locations import private_folder, state_folder, user_folder
 
 Role = Literal["engine", "guard"]
 
@@ -26,57 +30,98 @@ _STATUS_BYTES = 2**17
 _KEEP_ENDED_S = 7 * 86400
 
 
+def _registers() -> list[Path]:
+    """The second does not outlast a restart, and serves where the first cannot be written."""
+    return [state_folder() / "benches", private_folder() / "benches"]
+
+
 class RunFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.id = path.name
         self.log_file = path / "engine.log"
         self.rescue_file = path / "unsaved.csv"
-        self._status_file = path / "status"
+        self._copies = [*(register / self.id for register in _registers()), path]
 
     @staticmethod
     def create(plan: PlanFile, status: RunStatus) -> "RunFolder":
         folder = RunFolder(user_folder() / "runs" / uuid4().hex[:16])
+        *in_registers, own = folder._copies
         try:
-            folder.path.mkdir(mode=0o700, parents=True)
+            own.mkdir(mode=0o700, parents=True)
+            if plan.wired:
+                try:
+                    in_registers[0].mkdir(mode=0o700, parents=True)
+                except OSError:
+                    in_registers[1].mkdir(mode=0o700, parents=True)
             folder.write("plan", plan.to_json())
             # Its room is taken now and it is rewritten in place, so a full disk cannot silence it.
-            folder._status_file.write_bytes(bytes(_STATUS_BYTES))
+            folder._in_each_copy(lambda copy: (copy / "status").write_bytes(bytes(_STATUS_BYTES)))
             folder.write_status(status)
+            folder.write("origin", {"path": str(own)})
         except OSError as error:
             raise CellbenchError(f"{folder.path} cannot be written: {error.strerror}.") from error
         return folder
 
     @staticmethod
-    def all() -> list["RunFolder"]:
-        return [RunFolder(path) for path in sorted((user_folder() / "runs").glob("*"))]
+    def all(everywhere: bool = False) -> list["RunFolder"]:
+        """Those of this data folder. `everywhere` adds the others' runs on instruments."""
+        paths = {path.name: path for path in (user_folder() / "runs").glob("*")}
+        for copy in (each for register in _registers() for each in register.glob("*")):
+            if origin := RunFolder(copy).read("origin").get("path"):
+                paths.setdefault(copy.name, Path(origin))
+        folders = (RunFolder(paths[name]) for name in sorted(paths))
+        return [folder for folder in folders if everywhere or folder.is_own]
+
+    @property
+    def is_own(self) -> bool:
+        return os.path.realpath(self.path.parent) == os.path.realpath(user_folder() / "runs")
+
+    @property
+    def age_s(self) -> float:
+        """Since its status last changed."""
+        for copy in self._copies:
+            with suppress(OSError):
+                return time.time() - (copy / "status").stat().st_mtime
+        return 0.0
 
     def write(self, name: str, fields: Mapping[str, Any]) -> None:
-        scratch = self.path / f"{name}.{os.getpid()}"
-        scratch.write_text(json.dumps(fields), encoding="utf-8")
-        scratch.replace(self.path / f"{name}.json")
+        def write_into(copy: Path) -> None:
+            scratch = copy / f"{name}.{os.getpid()}"
+            with scratch.open("w", encoding="utf-8") as file:
+                json.dump(fields, file)
+                file.flush()
+                # After a power cut, these say which benches may be on.
+                os.fsync(file.fileno())
+            scratch.replace(copy / f"{name}.json")
+
+        self._in_each_copy(write_into)
 
     def read(self, name: str) -> dict[str, Any]:
         """Empty if it is not there, or not yet."""
-        try:
-            return dict(json.loads((self.path / f"{name}.json").read_text(encoding="utf-8")))
-        except (OSError, ValueError):
-            return {}
+        for copy in self._copies:
+            with suppress(OSError, ValueError):
+                return dict(json.loads((copy / f"{name}.json").read_text(encoding="utf-8")))
+        return {}
 
     def read_plan(self) -> PlanFile:
         return PlanFile.from_json(self.read("plan"))
 
     def write_status(self, status: RunStatus) -> None:
         content = json.dumps(status.to_json()).encode()
-        with self._status_file.open("r+b") as file:
-            file.write(_HEADER.pack(len(content), zlib.crc32(content)) + content)
+
+        def write_into(copy: Path) -> None:
+            with (copy / "status").open("r+b") as file:
+                file.write(_HEADER.pack(len(content), zlib.crc32(content)) + content)
+
+        self._in_each_copy(write_into)
 
     def read_status(self) -> RunStatus | None:
         """None if it is gone, or was caught half written several times over."""
-        for _ in range(5):
+        for copy in [each for each in self._copies if each.is_dir()] * 5:
             with (
                 suppress(OSError, CellbenchError, struct.error),
-                self._status_file.open("rb") as file,
+                (copy / "status").open("rb") as file,
             ):
                 size, checksum = _HEADER.unpack(file.read(_HEADER.size))
                 content = file.read(min(size, 100 * _STATUS_BYTES))
@@ -98,9 +143,27 @@ class RunFolder:
     def is_alive(self, role: Role) -> bool:
         return self.process(role) is not None
 
+    def is_tended(self) -> bool:
+        return self.is_alive("engine") or self.is_alive("guard")
+
+    def is_active(self) -> bool:
+        status = self.read_status() or RunStatus()
+        has_work = not status.state.ended or status.outputs_unconfirmed or status.watching
+        return bool(has_work) and self.is_tended()
+
     def remove_if_stale(self) -> None:
-        with suppress(OSError):
-            old = time.time() - self._status_file.stat().st_mtime > _KEEP_ENDED_S
-            busy = self.is_alive("engine") or self.is_alive("guard")
-            if old and not busy and not self.rescue_file.exists():
-                shutil.rmtree(self.path)
+        if self.age_s > _KEEP_ENDED_S and not self.is_tended() and not self.rescue_file.exists():
+            for copy in self._copies:
+                shutil.rmtree(copy, ignore_errors=True)
+
+    def _in_each_copy(self, write: Callable[[Path], object]) -> None:
+        """Raises only if no copy took it."""
+        copies = [each for each in self._copies if each.is_dir()] or [self.path]
+        failures = []
+        for copy in copies:
+            try:
+                write(copy)
+            except OSError as error:
+                failures.append(error)
+        if len(failures) == len(copies):
+            raise failures[0]

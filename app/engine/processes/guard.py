@@ -1,6 +1,5 @@
 """The guard process: if the engine dies or stalls, it ends it and turns every output off."""
 
-import logging
 import os
 import sys
 import threading
@@ -15,14 +14,13 @@ from typing import NamedTuple
 
 import psutil
 
+from cellbench.app.engine.processes.aftermath import Aftermath
 from cellbench.app.engine.processes.folders import RunFolder
 from cellbench.app.engine.processes.guard_link import BEAT, DISMISS, RELAX, TAKE_CHARGE
 from cellbench.app.engine.processes.signals import catch_signals
-from cellbench.app.engine.processes.spawning import has_threads
-from cellbench.app.engine.recording import webhook
+from cellbench.app.engine.processes.spawning import end_process
 from cellbench.app.engine.request import PlanFile
 from cellbench.app.engine.safety.switch_off import keep_trying, may_be_on, try_off
-from cellbench.app.engine.states import State
 from cellbench.app.engine.status import RunStatus
 from cellbench.estimation.core.errors import CellbenchError
 from cellbench.instruments.bench.locks import Resources, guarding
@@ -35,7 +33,7 @@ _OVERDUE_S = 3.0
 
 
 class _Duty(NamedTuple):
-    switch_off: Callable[[], None]
+    switch_off: Callable[[], bool]
     resources: Resources
     emulated: bool
     stall_s: float
@@ -55,19 +53,20 @@ def main(folder: RunFolder, engine_pid: int) -> None:
         cause = _watch(stall_s, lambda: locks.enter_context(guarding(resources)))
         if cause is None:
             return
-        _end(engine)
+        end_process(engine)
+        aftermath = Aftermath(folder, plan, switch_off)
         with _shouting_if_overdue(folder):
-            unconfirmed = try_off(switch_off)
+            unconfirmed = try_off(aftermath.switch_off)
         give_up = partial(_wait_or_give_up, folder)
-        retries = keep_trying(switch_off, emulated, give_up) if unconfirmed else None
-        status = _report(folder, plan, cause, unconfirmed)
+        retries = keep_trying(aftermath.switch_off, emulated, give_up) if unconfirmed else None
+        reason = f"{cause} {unconfirmed or 'The guard switched every output off.'}"
+        aftermath.report(reason, unconfirmed)
         if retries and retries.result():
-            folder.write_status(replace(status, outputs_unconfirmed=""))
-            _store(status, "off", "Every output is now confirmed off.")
+            aftermath.report_off_at_last()
 
 
-def _nothing() -> None:
-    pass
+def _nothing() -> bool:
+    return False
 
 
 def _prepare(plan: PlanFile) -> _Duty:
@@ -125,15 +124,6 @@ def _answer() -> None:
         os.write(sys.stdout.fileno(), BEAT)
 
 
-def _end(engine: psutil.Process) -> None:
-    """The ports are free only once the engine is gone."""
-    with suppress(psutil.Error):
-        engine.kill()
-        deadline = time.monotonic() + 0.5
-        while has_threads(engine) and time.monotonic() < deadline:
-            time.sleep(0.005)
-
-
 @contextmanager
 def _shouting_if_overdue(folder: RunFolder) -> Iterator[None]:
     """The driver that stalled the engine may hang here too."""
@@ -151,40 +141,6 @@ def _shouting_if_overdue(folder: RunFolder) -> Iterator[None]:
     finally:
         timer.cancel()
         timer.join()
-
-
-def _report(folder: RunFolder, plan: PlanFile, cause: str, unconfirmed: str) -> RunStatus:
-    before = folder.read_status() or RunStatus()
-    reason = f"{cause} {unconfirmed or 'The guard switched every output off.'}"
-    status = replace(before, activity="", prompt="", outputs_unconfirmed=unconfirmed)
-    if not before.state.ended:
-        status = replace(status, state=State.INTERRUPTED, reason=reason)
-    with suppress(OSError):
-        folder.write_status(replace(status, activity="Closing"))
-    status = _store(status, "interrupted", reason, final=not before.state.ended)
-    if (url := plan.request.webhook) and not before.state.ended:
-        webhook.tell(url, status)
-    with suppress(OSError):
-        folder.write_status(status)
-    return status
-
-
-def _store(status: RunStatus, kind: str, message: str, final: bool = False) -> RunStatus:
-    if status.session is None:
-        return status
-    from cellbench.db.store.records import Status
-    from cellbench.db.store.store import open_store
-
-    try:
-        with open_store(status.db, create=False) as store:
-            store.add_event(status.session, status.time_s, kind, message)
-            if final:
-                with store.continue_run(status.session) as writer:
-                    writer.finish(Status.INTERRUPTED, message)
-            return replace(status, samples=store.session(status.session).sample_count)
-    except CellbenchError:
-        logging.exception("Not stored: %s", message)
-        return status
 
 
 def _wait_or_give_up(folder: RunFolder, wait_s: float) -> bool:

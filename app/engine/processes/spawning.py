@@ -44,6 +44,15 @@ def _start_detached(command: list[str], **options: Any) -> subprocess.Popen[byte
     return subprocess.Popen(command, start_new_session=True, **options)
 
 
+def end_process(process: psutil.Process) -> None:
+    """Its ports are free only once it is gone."""
+    with suppress(psutil.Error):
+        process.kill()
+        deadline = time.monotonic() + 0.5
+        while has_threads(process) and time.monotonic() < deadline:
+            time.sleep(0.005)
+
+
 def has_threads(process: psutil.Process) -> bool:
     """A killed process holds its ports and locks until its last thread, not its first, has gone."""
     try:

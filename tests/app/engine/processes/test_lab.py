@@ -8,7 +8,8 @@ import pytest
 from filelock import FileLock
 
 from benchmarks.kills import kill_one
-from cellbench.app.engine.processes.client import active_runs, find_run
+from cellbench.app.engine.processes.client import active_runs
+from cellbench.app.services.runs import find_run
 from cellbench.estimation.core.locations import user_folder
 from tests.support.cli import cellbench_json
 from tests.support.run_processes import kill, process_of, spawned, until
@@ -25,7 +26,7 @@ def test_channels_share_a_store_fail_alone_and_stop_together():
         ]
         numbers = [until(client, lambda status: status.samples > 5).session for client in clients]
         assert sorted(numbers) == [1, 2, 3]
-        assert find_run(numbers[1]).id == clients[1].id
+        assert find_run(numbers[1], None).id == clients[1].id
 
         process_of(clients[0], "engine").kill()
         assert clients[0].wait().state == "interrupted"
