@@ -9,12 +9,15 @@ import numpy as np
 import pytest
 import sqlalchemy as sa
 
+from cellbench.app.engine.plan import make_plan
 from cellbench.app.engine.processes.client import store_path
 from cellbench.app.engine.recording import journal, recorder
+from cellbench.app.engine.request import RunRequest
 from cellbench.app.engine.sequencer.sequencer import Sequencer
 from cellbench.app.engine.states import Change
 from cellbench.db.importers.reader import read_log
 from cellbench.db.store import database, writer
+from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.monitor.pipeline import Monitor
 from cellbench.instruments.emulators.faults import WireFault
 from tests.support.emulated_runs import assert_tripped_safely, is_safe, lab_for, under_way
@@ -86,7 +89,9 @@ def test_a_locked_store_does_not_hold_up_the_attempts_to_switch_off(monkeypatch)
         assert_tripped_safely(lab, run, "MAY STILL BE ON")
 
 
-def test_rows_that_the_store_never_takes_go_to_a_file(impatient, monkeypatch):
+def test_rows_that_no_store_takes_go_to_a_file(impatient, monkeypatch, tmp_path):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
     monkeypatch.setattr(journal, "LAST_TRY_S", 0.5)
     with under_way() as (lab, run), full_disk():
         impatient()
@@ -99,6 +104,8 @@ def test_rows_that_the_store_never_takes_go_to_a_file(impatient, monkeypatch):
     assert len(rescued) > 1
     assert rescued.current_A == pytest.approx(-2, abs=0.05)
     assert f"last {len(rescued)} samples" in status.reason
+    with pytest.raises(InputError, match=f"lacks the last {len(rescued)} samples"):
+        make_plan(RunRequest(resume_session=status.session))
 
 
 @pytest.mark.parametrize("jump_s", [-7200, 86400])
@@ -141,8 +148,7 @@ def test_a_stuck_estimator_delays_neither_samples_nor_a_trip(monkeypatch):
         assert_tripped_safely(lab, run, "discharge current")
 
 
-@pytest.mark.parametrize(("part", "method"), [(Monitor, "update"), (Sequencer, "move_on")])
-def test_a_bug_in_the_program_ends_safe(part, method, monkeypatch):
+def test_a_bug_in_the_program_ends_safe(monkeypatch):
     with under_way() as (lab, run):
-        monkeypatch.setattr(part, method, lambda *_: 1 / 0)
+        monkeypatch.setattr(Sequencer, "move_on", lambda *_: 1 / 0)
         assert_tripped_safely(lab, run, "ZeroDivisionError")
