@@ -8,6 +8,7 @@ from cellbench.app.engine.processes.client import active_runs, start_run
 from cellbench.app.engine.protocol.file import load_protocol
 from cellbench.app.engine.request import RunRequest
 from cellbench.app.reports.session import write_report
+from cellbench.app.services.attention import acknowledge, needs_attention
 from cellbench.app.services.cell_files import save_with_backup as save_cell
 from cellbench.app.services.fitting import fit_logs
 from cellbench.app.services.health import capacity_by_em
@@ -41,6 +42,7 @@ __all__ = [
     "NeedsMappingError",
     "RunRequest",
     "Samples",
+    "acknowledge",
     "active_runs",
     "calibrate_faults",
     "capacity_by_em",
@@ -54,6 +56,7 @@ __all__ = [
     "load_cell",
     "load_log",
     "load_protocol",
+    "needs_attention",
     "open_store",
     "parse_fault",
     "range_statistics",

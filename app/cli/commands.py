@@ -13,6 +13,7 @@ COMMANDS = {
     "pause": "pause a run, with the outputs off",
     "resume": "continue a paused, tripped or interrupted run",
     "stop": "stop a run",
+    "acknowledge": "mark alarms and trips as seen, or list those that are not",
     "emulate": "serve a bench's instruments on loopback and pseudo-terminals",
     "sessions": "list the store",
     "annotate": "name, tag or describe a session",

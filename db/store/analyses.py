@@ -153,9 +153,13 @@ def write_alarms(connection: sa.Connection, analysis: int, alarms: Sequence[Alar
 def read_alarms(connection: sa.Connection, analysis: int) -> list[StoredAlarm]:
     table = schema.alarms
     query = table.select().where(table.c.analysis_id == analysis)
-    # The first release stored the echoes.
-    rows = _without_echoes(connection.execute(query.order_by("time_s", "id")).all())
-    return [StoredAlarm(row.id, _to_alarm(row), row.acknowledged_at) for row in rows]
+    return to_stored_alarms(connection.execute(query.order_by("time_s", "id")).all())
+
+
+def to_stored_alarms(rows: Sequence[sa.Row[Any]]) -> list[StoredAlarm]:
+    """From rows of one analysis. The first release stored the echoes."""
+    kept = _without_echoes(rows)
+    return [StoredAlarm(row.id, _to_alarm(row), row.acknowledged_at) for row in kept]
 
 
 def _to_alarm(row: sa.Row[Any]) -> Alarm:

@@ -6,7 +6,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from cellbench.db.store import analyses, schema, session_rows
+from cellbench.db.store import analyses, attention, schema, session_rows
 from cellbench.db.store.database import Database
 from cellbench.db.store.locks import WriterLock
 from cellbench.db.store.overview import Overview, read_envelope
@@ -132,6 +132,19 @@ class StoreReader:
         with self._database.reading() as connection:
             chosen = analysis or analyses.default_analysis(connection, session)
             return analyses.read_alarms(connection, chosen) if chosen else []
+
+    def runs_needing_attention(
+        self, event_kinds: Collection[str]
+    ) -> list[tuple[Session, list[StoredAlarm], Event | None]]:
+        """Those that did not end in order, or have an alarm that is not acknowledged.
+
+        Each comes with such alarms and those of its trips, and its last event of those kinds.
+        """
+        sessions = self._sessions_where(attention.MAY_NEED_ATTENTION)
+        with self._database.reading() as connection:
+            alarms = attention.read_run_alarms(connection)
+            events = attention.read_last_events(connection, event_kinds)
+        return [(each, alarms.get(each.number, []), events.get(each.number)) for each in sessions]
 
     def _row(self, connection: sa.Connection, session: int) -> sa.Row[Any]:
         query = VISIBLE_SESSIONS.where(schema.sessions.c.id == session)
