@@ -1,8 +1,40 @@
 """Starting runs from the window, and waiting for them."""
 
+from dataclasses import replace
+
+from cellbench.app.engine.states import State
 from tests.support.window import click, open_tab, pick, wait_until
 
 ENDLESS = "Repeat 900 times\nDischarge at C/2 for 1 minute\nCharge at C/2 for 1 minute\nEnd"
+
+
+class RecordingClient:
+    """Stands in for a run, with whatever status is put in `now`."""
+
+    id = "recorded"
+
+    def __init__(self, status):
+        self.now, self.orders = status, []
+
+    def status(self):
+        return self.now
+
+    def stop(self):
+        self.orders.append("stop")
+        self._end(State.STOPPED, watching="")
+
+    def give_up(self):
+        self.orders.append("give_up")
+        self.now = replace(self.now, outputs_unconfirmed="")
+
+    def emergency_stop(self):
+        self.orders.append("emergency_stop")
+        self._end(State.TRIPPED, outputs_unconfirmed="")
+
+    def _end(self, state, **more):
+        self.now = replace(
+            self.now, state=self.now.state if self.now.state.ended else state, **more
+        )
 
 
 def write_protocol(window, text):

@@ -5,7 +5,7 @@ from cellbench.app.engine.status import RunStatus
 from cellbench.app.gui.bench.manual_run import ManualRun
 from cellbench.app.gui.bench.setpoints import Setpoints
 from cellbench.app.gui.bench.traffic_view import TrafficView
-from cellbench.app.gui.models.run_words import notice, state_tone
+from cellbench.app.gui.models.run_words import notice, shown_state, state_tone
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.state.feed import Feed
 from cellbench.app.gui.widgets.controls import button
@@ -88,8 +88,10 @@ class ControlPanel(Card):
         if status.state is State.STOPPED:
             self.state.say("Not connected", "muted")
         else:
-            name = "Connected" if self._run.is_ready else words(status.state)
-            self.state.say(name, state_tone(status.state))
+            state = shown_state(status)
+            self.state.say(
+                "Connected" if state == State.RUNNING else words(state), state_tone(state)
+            )
         doing = status.activity if status.state is State.STARTING else status.step_text
         parts = ("SIMULATED" * status.simulated, status.channel, doing)
         self.activity.setText(" · ".join(filter(None, parts)) if self._run.is_active else "")
@@ -100,7 +102,8 @@ class ControlPanel(Card):
         restyle(self, "tone", tone)
         self.go_on.setVisible(status.state in (State.WAITING, State.PAUSED))
         # A reading that has stopped coming must not pass for the present.
-        self._show_readings(status if self._run.is_active else RunStatus())
+        is_present = channel is not None and channel.is_read and not status.is_stale
+        self._show_readings(status if is_present else RunStatus())
 
     def _show_readings(self, status: RunStatus) -> None:
         self.voltage.set(status.voltage_V)

@@ -9,6 +9,7 @@ from cellbench.app.reports.wording import clock
 from cellbench.db.store.records import StoredAlarm
 from cellbench.estimation.core import columns
 from cellbench.estimation.core.alarms import AlarmKind
+from cellbench.estimation.monitor.labels import MONITOR_FAILURE
 from cellbench.estimation.switched_banks.labels import bank_count
 
 _NO_PROBE = (columns.TEMPERATURE, "No probe")
@@ -30,10 +31,14 @@ class KindStatus:
 
 
 def kind_statuses(
-    alarms: Sequence[StoredAlarm], still_open: Sequence[StoredAlarm], labels: Collection[str]
+    alarms: Sequence[StoredAlarm],
+    still_open: Sequence[StoredAlarm],
+    labels: Collection[str],
+    is_blind: bool = False,
 ) -> dict[AlarmKind, KindStatus]:
     """`alarms` are oldest first and `still_open` worst first. No `labels`: no monitor has run."""
-    statuses = {kind: _without_alarm(kind, labels) for kind in AlarmKind}
+    is_blind = is_blind or any(each.alarm.detector == MONITOR_FAILURE for each in still_open)
+    statuses = {kind: _without_alarm(kind, labels, is_blind) for kind in AlarmKind}
     for stored in alarms:
         text = f"Ended {clock(stored.alarm.end_s)}"
         statuses[stored.alarm.kind] = KindStatus(text, "plain", stored)
@@ -46,8 +51,10 @@ def kind_statuses(
     return statuses
 
 
-def _without_alarm(kind: AlarmKind, labels: Collection[str]) -> KindStatus:
+def _without_alarm(kind: AlarmKind, labels: Collection[str], is_blind: bool) -> KindStatus:
     if not labels or (bank_count(labels) and kind in _NOT_ON_BANKS):
         return KindStatus("Not watched", "muted")
     needed, lacking = _NEEDS.get(kind, (columns.VOLTAGE, ""))
-    return KindStatus("Clear", "good") if needed in labels else KindStatus(lacking, "muted")
+    if needed not in labels:
+        return KindStatus(lacking, "muted")
+    return KindStatus("Not known", "muted") if is_blind else KindStatus("Clear", "good")

@@ -33,7 +33,7 @@ class FaultsTab(QWidget):
         for view in (self.plots, self.banks):
             self._evidence.addWidget(view)
         self.alarms = AlarmList(context, self._jump_to)
-        self.tiles = Tiles(feed, self.alarms.choose)
+        self.tiles = Tiles(context, self.alarms.choose)
         self.reactions = ReactionEditor(context.settings)
         idle = EmptyState(
             "Nothing is being watched",

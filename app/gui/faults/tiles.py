@@ -7,7 +7,7 @@ from PySide6.QtGui import QMouseEvent
 from PySide6.QtWidgets import QWidget
 
 from cellbench.app.gui.faults.status import KindStatus, kind_statuses
-from cellbench.app.gui.state.feed import Feed
+from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.labels import ElidedLabel, Label, restyle
 from cellbench.app.gui.widgets.layout import Card, column
 from cellbench.app.reports.wording import words
@@ -42,15 +42,20 @@ class Tile(Card):
 class Tiles(QWidget):
     """A click on a tile hands its alarm to `on_click`."""
 
-    def __init__(self, feed: Feed, on_click: Callable[[StoredAlarm], object]) -> None:
+    def __init__(self, context: Context, on_click: Callable[[StoredAlarm], object]) -> None:
         super().__init__()
-        self._feed = feed
+        self._feed, self._runs = context.feed, context.runs
         self.by_kind = {kind: Tile(kind, on_click) for kind in AlarmKind}
         self.setLayout(column(*((tile, 1) for tile in self.by_kind.values()), gap=3))
-        feed.follow(self, self.refresh)
+        context.feed.follow(self, self.refresh)
+        context.runs.changed.connect(lambda: self.refresh() if self.isVisible() else None)
 
     def refresh(self) -> None:
         feed = self._feed
         watched = set(feed.labels) if feed.analysis else set()
-        for kind, status in kind_statuses(feed.alarms, feed.open_alarms(), watched).items():
+        channel = self._runs.channel_of(feed.run)
+        is_blind = bool(feed.problem or (channel and channel.why_blind))
+        for kind, status in kind_statuses(
+            feed.alarms, feed.open_alarms(), watched, is_blind
+        ).items():
             self.by_kind[kind].show_status(status)

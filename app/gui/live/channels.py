@@ -3,7 +3,7 @@
 from PySide6.QtCore import QSignalBlocker
 
 from cellbench.app.gui.models import alarms
-from cellbench.app.gui.models.run_words import state_tone
+from cellbench.app.gui.models.run_words import shown_state, staleness, state_tone
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.state.runs import Channel
 from cellbench.app.gui.widgets.table import Column, Table
@@ -24,7 +24,8 @@ def _name(channel: Channel) -> str:
 def _alarms(channel: Channel) -> str | None:
     if channel.status.outputs_unconfirmed:
         return "Output may be on"
-    return ", ".join(alarms.headline(each.alarm) for each in channel.alarms) or None
+    unknown = "Not known" if channel.why_blind else None
+    return ", ".join(alarms.headline(each.alarm) for each in channel.alarms) or unknown
 
 
 def _alarm_tone(channel: Channel) -> Tone:
@@ -33,13 +34,28 @@ def _alarm_tone(channel: Channel) -> Tone:
     return alarms.TONES[channel.alarms[0].alarm.severity] if channel.alarms else "muted"
 
 
+def _state(channel: Channel) -> str:
+    return f"{shown_state(channel.status)}{', watched' if channel.status.watching else ''}"
+
+
+def _present(channel: Channel, value: float | None) -> float | None:
+    return None if staleness(channel.status)[0] else value
+
+
 _COLUMNS = (
     Column("Channel", _name),
-    Column("State", lambda c: c.status.state, words, tone=lambda c: state_tone(c.status.state)),
+    Column("State", _state, words, tone=lambda c: state_tone(shown_state(c.status))),
     Column("Cell", _cell),
     Column("Step", lambda c: c.status.step_text, stretch=True),
-    Column("Voltage / V", lambda c: c.status.voltage_V, lambda v: number(v, 3), numeric=True),
-    Column("SOC / %", lambda c: 100 * c.status.soc, lambda v: number(v, 1), numeric=True),
+    Column(
+        "Voltage / V",
+        lambda c: _present(c, c.status.voltage_V),
+        lambda v: number(v, 3),
+        numeric=True,
+    ),
+    Column(
+        "SOC / %", lambda c: _present(c, 100 * c.status.soc), lambda v: number(v, 1), numeric=True
+    ),
     Column("Time left", lambda c: c.status.time_left_s if c.is_active else None, duration, True),
     Column("Alarms", _alarms, tone=_alarm_tone),
 )

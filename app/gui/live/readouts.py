@@ -5,7 +5,7 @@ import math
 from PySide6.QtWidgets import QSizePolicy, QWidget
 
 from cellbench.app.engine.status import RunStatus
-from cellbench.app.gui.models.run_words import direction, time_to_limit
+from cellbench.app.gui.models.run_words import direction, staleness, time_to_limit
 from cellbench.app.gui.state.feed import Feed
 from cellbench.app.gui.widgets.layout import column, row
 from cellbench.app.gui.widgets.readout import Readout
@@ -46,32 +46,42 @@ class Readouts(QWidget):
 
         labels = (columns.VOLTAGE, columns.CURRENT, columns.TEMPERATURE, columns.SOC)
         voltage_V, current_A, temperature_C, soc = map(value, labels)
-        if status is not None and feed.cursor_s is None:
-            voltage_V, current_A = status.voltage_V, status.current_A
-            temperature_C, soc = status.temperature_C, status.soc
+        present = status if feed.cursor_s is None else None
+        if present is not None:
+            voltage_V, current_A = present.voltage_V, present.current_A
+            temperature_C, soc = present.temperature_C, present.soc
+        why_stale, tone = staleness(present) if present else ("", "plain")
+
+        def show(readout: Readout, reading: float, detail: str) -> None:
+            readout.set(reading, why_stale or detail, tone, stale=bool(why_stale))
+
         pack = feed.cell.as_pack() if feed.cell else None
         limits = (
             f"Limits {pack.limits.voltage_min_V:g} to {pack.limits.voltage_max_V:g} V"
             if pack
             else ""
         )
-        self.voltage.set(voltage_V, limits)
+        show(self.voltage, voltage_V, limits)
         doing = direction(current_A, voltage_V, pack.capacity_Ah if pack else None)
-        is_over = status is not None and status.state.ended and feed.cursor_s is None
-        self.current.set(current_A, "The last reading: the run has ended" if is_over else doing)
+        show(self.current, current_A, doing)
         ambient = _phrase("Ambient {} °C", value(columns.AMBIENT_TEMPERATURE), 1)
-        self.temperature.set(temperature_C, ambient)
+        show(self.temperature, temperature_C, ambient)
         band = _phrase("± {} points (2σ)", 200 * value(columns.SOC_STD), 1)
         reference = _phrase("reference {} %", 100 * value(columns.REFERENCE_SOC), 1)
-        waiting = status.activity if status and math.isnan(soc) else ""
-        self.soc.set(100 * soc, waiting or " · ".join(filter(None, (band, reference))))
+        no_estimate = ""
+        if present is not None and math.isnan(soc):
+            no_estimate = present.activity or "Not known: no estimates"
+        show(self.soc, 100 * soc, no_estimate or " · ".join(filter(None, (band, reference))))
+        # The stored estimates end where the monitor or the readings did.
+        is_old = bool(why_stale or no_estimate)
         caption, time_left = time_to_limit(
             value(columns.TIME_TO_EMPTY), value(columns.TIME_TO_FULL)
         )
         self.time_left.caption.setText(caption)
-        self.time_left.set(time_left, "at this load")
+        self.time_left.set(None if is_old else time_left, "at this load", stale=is_old)
         spread = _phrase(" ± {}", 2 * value(columns.CAPACITY_STD), 2)
-        self.health.set(100 * value(SOH), _phrase(f"{{}}{spread} Ah", value(columns.CAPACITY), 2))
+        capacity = _phrase(f"{{}}{spread} Ah", value(columns.CAPACITY), 2)
+        self.health.set(100 * value(SOH), capacity, stale=is_old)
 
 
 def _phrase(template: str, value: float, decimals: int) -> str:

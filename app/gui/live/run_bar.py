@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 
+from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QProgressBar
 
 from cellbench.app.engine.states import State
-from cellbench.app.engine.status import RunStatus
-from cellbench.app.gui.models.run_words import notice, state_tone, whereabouts
-from cellbench.app.gui.shell.resuming import RESUMABLE, offer_resume
+from cellbench.app.gui.models.run_words import notice, shown_state, state_tone, whereabouts
+from cellbench.app.gui.shell.resuming import offer_resume
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.state.runs import Channel
 from cellbench.app.gui.widgets import dialogs
@@ -15,6 +15,7 @@ from cellbench.app.gui.widgets.controls import button
 from cellbench.app.gui.widgets.labels import ElidedLabel, Label, restyle
 from cellbench.app.gui.widgets.layout import Card, column, row
 from cellbench.app.reports.wording import clock, duration, words
+from cellbench.app.services.attention import ENDED_EARLY
 
 _STEPS = 1000
 
@@ -24,6 +25,7 @@ class RunBar(Card):
         super().__init__()
         self._context = context
         self._channel: Channel | None = None
+        self._stage: object = None
         self.state = Label(role="figure")
         self.state.setMinimumWidth(150)
         self.step = ElidedLabel(role="title")
@@ -32,12 +34,18 @@ class RunBar(Card):
         self.progress = QProgressBar()
         self.progress.setFixedWidth(230)
         self.notice = Label(role="heading", wrap=True)
-        self.confirm = button("Continue", lambda: self._send("confirm"), "primary")
+        self.confirm = button("Continue", lambda: self._send("confirm"))
         self.pause = button("Pause", lambda: self._send("pause"), tip="Switches the outputs off")
-        self.resume = button("Resume", self._resume, "primary")
+        self.resume = button("Resume", self._resume)
         self.skip = button("Skip step", lambda: self._send_if_sure("skip_step", "Skip step"))
         self.stop = button("Stop", lambda: self._send_if_sure("stop", "Stop"), "danger")
         self.dismiss = button("Dismiss", self._dismiss, tip="The session stays in the store")
+        self.end_watch = button(
+            "End the watch", self._end_watch, tip="The cell is then no longer read or logged"
+        )
+        self.switch_off = button(
+            "Switch off", self._switch_off, "primary", "Tells the instruments, and reads them back"
+        )
         self.disconnected = button(
             "The cell is disconnected",
             lambda: self._send("give_up"),
@@ -52,6 +60,8 @@ class RunBar(Card):
             self.resume,
             self.skip,
             self.stop,
+            self.end_watch,
+            self.switch_off,
             self.disconnected,
             self.dismiss,
         )
@@ -65,10 +75,11 @@ class RunBar(Card):
             )
         )
         self.body.addWidget(self.notice)
+        self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
 
     def show_channel(self, channel: Channel) -> None:
         self._channel, status = channel, channel.status
-        self.state.say(words(status.state), state_tone(status.state))
+        self.state.say(words(shown_state(status)), state_tone(shown_state(status)))
         self.step.setText(status.activity if status.state is State.STARTING else status.step_text)
         self.origin.setText(whereabouts(status, channel.session))
         left = f" · {duration(status.time_left_s)} left" if status.time_left_s is not None else ""
@@ -80,20 +91,33 @@ class RunBar(Card):
         self.notice.say(text, tone)
         self.notice.setVisible(bool(text))
         restyle(self, "tone", tone)
-        self._offer_controls(status)
+        self._offer_controls(channel)
 
-    def _offer_controls(self, status: RunStatus) -> None:
-        state, session = status.state, self._context.feed.session
-        can_restart = status.settled and session is not None and session.status in RESUMABLE
-        self.confirm.setVisible(state is State.WAITING)
-        self.pause.setVisible(state in (State.STARTING, State.RUNNING))
+    def _offer_controls(self, channel: Channel) -> None:
+        status, session = channel.status, self._context.feed.session
+        state, may_be_on = status.state, bool(status.outputs_unconfirmed)
+        can_restart = status.settled and session is not None and session.status in ENDED_EARLY
+        can_restart = can_restart and not (status.manual or may_be_on)
+        offered = {
+            self.confirm: state is State.WAITING,
+            self.pause: state in (State.STARTING, State.RUNNING),
+            self.resume: state is State.PAUSED or can_restart,
+            self.skip: not (state.ended or status.manual),
+            self.stop: not state.ended,
+            self.end_watch: bool(status.watching),
+            self.switch_off: channel.is_left_on and may_be_on,
+            self.disconnected: state.ended and may_be_on,
+            self.dismiss: channel.may_go,
+        }
+        # Qt would pass the focus to the next button, where a key meant for the last would resume.
+        if (stage := (channel.client.id, state, status.watching)) != self._stage:
+            self._stage = stage
+            if self.isAncestorOf(self.window().focusWidget()):
+                self.setFocus()
+        for control, is_offered in offered.items():
+            control.setVisible(is_offered)
         self.pause.setEnabled(state is State.RUNNING)
-        self.resume.setVisible(state is State.PAUSED or (can_restart and not status.manual))
-        self.skip.setVisible(not (state.ended or status.manual))
         self.skip.setEnabled(state is State.RUNNING)
-        self.stop.setVisible(not state.ended)
-        self.disconnected.setVisible(state.ended and bool(status.outputs_unconfirmed))
-        self.dismiss.setVisible(state.ended and not status.outputs_unconfirmed)
 
     def _send(self, command: str, channel: Channel | None = None) -> None:
         if channel := channel or self._channel:
@@ -114,6 +138,19 @@ class RunBar(Card):
             offer_resume(self, self._context, session, channel.status.db)
         else:
             self._send("resume")
+
+    def _end_watch(self) -> None:
+        channel, text = (
+            self._channel,
+            "The cell has not been seen to cool, and nothing will read it.",
+        )
+        dialogs.confirm(
+            self, "End the watch?", text, "End the watch", lambda: self._send("stop", channel)
+        )
+
+    def _switch_off(self) -> None:
+        if self._channel is not None:
+            self._context.runs.switch_off(self._channel)
 
     def _dismiss(self) -> None:
         if self._channel is not None:

@@ -1,7 +1,7 @@
 """Readouts and plots of the feed, under the controls of its run."""
 
 from PySide6.QtGui import QResizeEvent
-from PySide6.QtWidgets import QProgressBar, QWidget
+from PySide6.QtWidgets import QProgressBar, QStackedWidget, QWidget
 
 from cellbench.app.gui.live.channels import ChannelTable
 from cellbench.app.gui.live.event_log import EventLog
@@ -9,9 +9,10 @@ from cellbench.app.gui.live.health_plots import HealthPlots
 from cellbench.app.gui.live.readouts import Readouts
 from cellbench.app.gui.live.replay_heading import ReplayHeading
 from cellbench.app.gui.live.run_bar import RunBar
+from cellbench.app.gui.shell.concern_list import ConcernList
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.controls import Choice, button
-from cellbench.app.gui.widgets.empty_state import EmptyOr, EmptyState
+from cellbench.app.gui.widgets.empty_state import EmptyState
 from cellbench.app.gui.widgets.labels import ElidedLabel
 from cellbench.app.gui.widgets.layout import Card, page, panel, row, switched
 from cellbench.app.gui.widgets.signal_plots import SignalPlots
@@ -50,7 +51,7 @@ class LiveTab(QWidget):
             row(self.views, None, self.remark, self.busy, self.unpin, self.span), (stack, 1)
         )
         card.body.setContentsMargins(12, 6, 12, 6)
-        empty = EmptyState(
+        self._empty = EmptyState(
             "Nothing is running",
             "Start a protocol on a bench, or replay a stored session, and watch it here. "
             "The demo needs no hardware.",
@@ -60,20 +61,26 @@ class LiveTab(QWidget):
                 "Replay a session": lambda: context.show_tab("Sessions"),
             },
         )
-        content = panel(self.run_bar, self.replay_heading, (row(self.readouts, (card, 1)), 1))
-        self.body = EmptyOr(empty, content)
+        self._content = panel(self.run_bar, self.replay_heading, (row(self.readouts, (card, 1)), 1))
+        self._looking, self.concerns = EmptyState("Looking for runs…", ""), ConcernList(context)
+        self.body = QStackedWidget()
+        for view in (self._empty, self._looking, self.concerns, self._content):
+            self.body.addWidget(view)
         page(self, self.body)
         self.views.currentChanged.connect(self.refresh)
         self.span.currentIndexChanged.connect(self._set_span)
         feed.follow(self, self.refresh)
-        context.runs.changed.connect(lambda: self.refresh() if self.isVisible() else None)
+        for signal in (context.runs.changed, context.lookout.changed):
+            signal.connect(lambda: self.refresh() if self.isVisible() else None)
         if len(context.runs.channels) > 1:
             self.views.setCurrentIndex(stack.indexOf(self.channels))
 
     def refresh(self) -> None:
         feed, runs = self._context.feed, self._context.runs
         channel = runs.channel_of(feed.run)
-        self.body.show_content(channel is not None or feed.is_replay)
+        self.body.setCurrentWidget(
+            self._content if channel or feed.is_replay else self._idle_view()
+        )
         self.run_bar.setVisible(channel is not None)
         self.replay_heading.setVisible(channel is None)
         if channel is not None:
@@ -93,6 +100,11 @@ class LiveTab(QWidget):
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         self.readouts.fit_to(self.height())
+
+    def _idle_view(self) -> QWidget:
+        if self._context.lookout.concerns or self._context.lookout.problems:
+            return self.concerns
+        return self._looking if self._context.is_looking else self._empty
 
     def _set_span(self) -> None:
         for plots in (self.signals, self.health):

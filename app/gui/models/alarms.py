@@ -7,6 +7,7 @@ from typing import Literal
 from cellbench.app.reports.wording import words
 from cellbench.db.store.records import StoredAlarm
 from cellbench.estimation.core.alarms import Alarm, Severity
+from cellbench.estimation.monitor.labels import MONITOR_FAILURE
 from cellbench.estimation.switched_banks.labels import about
 
 TONES: dict[Severity, Literal["notice", "warning", "critical"]] = {
@@ -29,6 +30,8 @@ def urgency(stored: StoredAlarm) -> tuple[int, bool, float]:
 
 
 def headline(alarm: Alarm) -> str:
+    if alarm.detector == MONITOR_FAILURE:
+        return "Monitor failed"
     if not alarm.cell:
         return words(alarm.kind)
     part = "bank" if alarm.evidence.startswith(about(alarm.cell, "")) else "cell"

@@ -1,19 +1,22 @@
 """How the state of runs is put into words."""
 
 import math
+import time
 from collections import Counter
 from collections.abc import Sequence
 from typing import Literal
 
-from cellbench.app.engine.status import RunStatus
+from cellbench.app.engine.status import RunStatus, unheld_warning
 from cellbench.app.reports.wording import duration, words
 from cellbench.db.store.records import Analysis, Session
 
 StateTone = Literal["plain", "muted", "good", "notice", "warning", "critical"]
 
 _RESTING_C_RATE = 0.004
+_SILENT = "not answering"
 # The states of runs and of sessions, those that most need the operator first.
 _TONES: dict[str, StateTone] = {
+    _SILENT: "critical",
     "tripped": "critical",
     "interrupted": "critical",
     "refused": "critical",
@@ -40,13 +43,27 @@ def state_tone(state: str) -> StateTone:
     return _TONES[state]
 
 
+def shown_state(status: RunStatus) -> str:
+    """What a run last said of itself is not known to hold once its readings have stopped."""
+    return _SILENT if status.is_stale and not status.state.ended else str(status.state)
+
+
+def staleness(status: RunStatus) -> tuple[str, StateTone]:
+    """Why its readings are not the present ones, if they are not."""
+    if status.is_stale:
+        return f"No reading for {duration(time.time() - status.read_at_unix_s)}", "warning"
+    if status.state.ended and not status.watching:
+        return "The last reading: the run has ended", "plain"
+    return "", "plain"
+
+
 def summary(statuses: Sequence[RunStatus]) -> tuple[str, StateTone]:
     """The state of all channels in a few words."""
     if not statuses:
         return "No run", "muted"
     if any(status.outputs_unconfirmed for status in statuses):
         return "OUTPUT MAY BE ON", "critical"
-    counts = Counter(str(status.state) for status in statuses)
+    counts = Counter(map(shown_state, statuses))
     states = [state for state in _TONES if state in counts]
     if len(statuses) == 1:
         return words(states[0]), _TONES[states[0]]
@@ -87,16 +104,17 @@ def notice(status: RunStatus) -> tuple[str, StateTone]:
     """What the operator must read now, if anything."""
     if status.outputs_unconfirmed:
         return f"DISCONNECT THE CELL: an output may be on. {status.outputs_unconfirmed}", "critical"
-    if status.state == "waiting" and status.session is None and status.unheld_limits:
-        limits = ", ".join(
-            dict.fromkeys(_LIMIT_NAMES.get(key, key) for key in status.unheld_limits)
-        )
-        return f"If this PC died, nothing would hold the limits on: {limits}. Go on?", "warning"
     if status.prompt and status.state == "waiting":
-        return status.prompt, "warning"
+        names = dict.fromkeys(_LIMIT_NAMES.get(key, key) for key in status.unheld_limits)
+        plainly = f"If this PC died, nothing would hold the limits on: {', '.join(names)}."
+        return status.prompt.replace(unheld_warning(status.unheld_limits), plainly), "warning"
+    if shown_state(status) == _SILENT:
+        advice = "The engine or an instrument does not answer, so the cell's state is not known."
+        return f"{staleness(status)[0]}. {advice}", "critical"
     if status.reason and _TONES[status.state] in ("warning", "critical"):
-        return status.reason, _TONES[status.state]
-    return "", "plain"
+        watch = "" if status.is_stale else status.watching
+        return f"{status.reason}\n{watch}".strip(), _TONES[status.state]
+    return status.unsaved, "critical" if status.unsaved else "plain"
 
 
 def starting_guess(analysis: Analysis) -> str:

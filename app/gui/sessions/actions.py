@@ -38,8 +38,8 @@ def replay(parent: QWidget, context: Context, session: Session, analysis: int | 
                 parent, context, session, show, {"Measurements only": lambda: show(None)}
             )
 
-    for channel in context.runs.active:
-        if channel.session is not None and channel.session.uid == session.uid:
+    for channel in context.runs.channels:
+        if channel.is_read and channel.session is not None and channel.session.uid == session.uid:
             context.watch(channel)
             context.show_tab("Live")
             return

@@ -7,12 +7,13 @@ from cellbench.app.gui.sessions.compare_view import CompareView
 from cellbench.app.gui.sessions.details_view import DetailsView
 from cellbench.app.gui.sessions.overlay_view import OverlayView
 from cellbench.app.gui.sessions.plots_view import PlotsView
-from cellbench.app.gui.shell.resuming import RESUMABLE, offer_resume
+from cellbench.app.gui.shell.resuming import offer_resume
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.controls import button, menu_button
 from cellbench.app.gui.widgets.labels import ElidedLabel
 from cellbench.app.gui.widgets.layout import Card, column, row, switched
 from cellbench.app.reports.wording import counted, duration, local_time, words
+from cellbench.app.services.attention import ENDED_EARLY
 from cellbench.db.store.records import Session
 
 
@@ -58,7 +59,7 @@ class Inspector(Card):
         self.replay.setText("Watch" if single and first.status.is_live else "Replay")
         self.replay.setEnabled(single and first.sample_count > 0)
         self.export.setEnabled(single and first.sample_count > 0)
-        self.resume.setVisible(single and first.status in RESUMABLE)
+        self.resume.setVisible(single and first.status in ENDED_EARLY)
         self.delete.setEnabled(not any(session.status.is_live for session in sessions))
 
     def open_selected(self) -> None:

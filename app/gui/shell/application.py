@@ -9,7 +9,7 @@ from PySide6.QtGui import QFontInfo
 from PySide6.QtWidgets import QApplication
 
 from cellbench.app.gui.shell.main_window import MainWindow
-from cellbench.app.gui.shell.tabs import TABS
+from cellbench.app.gui.shell.tabs import TABS, import_tabs
 from cellbench.estimation.core.errors import CellbenchError
 
 _COLLECT_MS = 250
@@ -29,21 +29,46 @@ def run_window(db: str | None, demo: bool = False) -> None:
     window.errors.catch_unhandled()
     collect_garbage_here(window)
     signal.signal(signal.SIGINT, lambda *_: QTimer.singleShot(0, window.close))
+    window.context.attach()
     window.show()
     application.processEvents()
-    QTimer.singleShot(0, lambda: begin(window, demo))
+    # While the GUI thread imported a tab's libraries, it could not hear the emergency stop.
+    window.context.jobs.start(
+        "Opening", lambda _: import_tabs(), on_end=lambda: begin(window, demo), quiet=True
+    )
     application.exec()
 
 
 def begin(window: MainWindow, demo: bool = False) -> None:
     """Fills a window that is already on the screen."""
     context = window.context
-    context.runs.attach()
+    context.attach()
     if demo:
         context.start_demo()
     remembered = context.settings.get("tab", "Live")
-    window.show_tab("Live" if demo or context.runs.active or remembered not in TABS else remembered)
+    window.show_tab(
+        "Live" if demo or context.runs.channels or remembered not in TABS else remembered
+    )
     context.jobs.start("Opening the store", lambda _: context.store, quiet=True)
+    if demo:
+        return
+    if context.lookout.is_looking:
+        context.lookout.first_answered.connect(lambda: _show_what_broke_off(window))
+    else:
+        _show_what_broke_off(window)
+
+
+def _show_what_broke_off(window: MainWindow) -> None:
+    context = window.context
+    listed = {(each.status.db, each.status.session) for each in context.runs.channels}
+    endings = {
+        (each.db, each.session.number) for each in context.lookout.concerns if each.is_ending
+    }
+    if endings:
+        window.show_tab("Live")
+    # Live lists them itself unless it has a run to show.
+    if listed and endings - listed:
+        window.header.list_concerns()
 
 
 def collect_garbage_here(window: MainWindow) -> None:

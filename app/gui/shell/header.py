@@ -1,16 +1,22 @@
-"""What stays in sight on every tab: the run state, the worst open alarm, the emergency stop."""
+"""What stays in sight on every tab: the run state, the worst alarm, the emergency stop."""
 
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QMouseEvent
 from PySide6.QtWidgets import QFrame, QTabBar
 
-from cellbench.app.gui.models import alarms, run_words
+from cellbench.app.gui.models import headlines, run_words
+from cellbench.app.gui.models.headlines import Headline
+from cellbench.app.gui.shell.concern_list import ConcernDialog
 from cellbench.app.gui.shell.emergency_button import EmergencyButton
+from cellbench.app.gui.shell.switching_off import SwitchingOff
 from cellbench.app.gui.state.context import Context
+from cellbench.app.gui.widgets.controls import button
 from cellbench.app.gui.widgets.labels import ElidedLabel, set_tip
 from cellbench.app.gui.widgets.layout import row
 from cellbench.app.gui.widgets.theme import MARGIN
-from cellbench.app.reports.wording import counted
+from cellbench.estimation.core.alarms import TRIP, Severity
+
+_NOT_KNOWN = "Alarms not known"
 
 
 class _Indicator(ElidedLabel):
@@ -29,55 +35,127 @@ class Header(QFrame):
     def __init__(self, context: Context) -> None:
         super().__init__()
         self._context = context
+        self._switching_off = SwitchingOff(self, context)
+        self._worst: Headline | None = None
         self.setProperty("role", "header")
         self.tabs = QTabBar()
         self.tabs.setProperty("role", "main")
         self.tabs.setExpanding(False)
         self.tabs.setUsesScrollButtons(False)
         self.state = _Indicator("Run state")
-        self.alarm = _Indicator("Worst open alarm")
-        self.emergency_stop = EmergencyButton(self._stop_everything)
-        layout = row(self.tabs, None, self.state, self.alarm, self.emergency_stop, gap=18)
+        self.alarm = _Indicator("Worst alarm")
+        self.acknowledge = button(
+            "Acknowledge…",
+            self.list_concerns,
+            tip="Lists the alarms and trips that are not yet seen",
+        )
+        self.emergency_stop = EmergencyButton(self._switching_off.stop_everything)
+        layout = row(
+            self.tabs, None, self.state, self.alarm, self.acknowledge, self.emergency_stop, gap=14
+        )
         layout.setContentsMargins(MARGIN, 0, MARGIN, 0)
         self.setLayout(layout)
-        self.state.clicked.connect(lambda: context.show_tab("Live"))
+        self.state.clicked.connect(self._show_state)
         self.alarm.clicked.connect(self._show_alarm)
-        context.runs.changed.connect(self._refresh)
-        context.feed.updated.connect(self._refresh)
+        for signal in (context.runs.changed, context.lookout.changed, context.feed.updated):
+            signal.connect(self._refresh)
         self._refresh()
 
-    def _stop_everything(self) -> None:
-        self._context.runs.emergency_stop(
-            lambda count: self._context.say(
-                f"Emergency stop sent to {counted(count, 'run')}." if count else "No run to stop."
-            )
-        )
+    def list_concerns(self) -> None:
+        opened = [each for each in self.window().findChildren(ConcernDialog) if each.isVisible()]
+        dialog = opened[0] if opened else ConcernDialog(self, self._context)
+        dialog.show()
+        dialog.raise_()
+
+    def _show_state(self) -> None:
+        context = self._context
+        for channel in context.runs.channels:
+            if channel.status.outputs_unconfirmed:
+                context.watch(channel)
+                break
+        context.show_tab("Live")
+        if context.runs.stop_failure:
+            self._switching_off.show_failure()
 
     def _show_alarm(self) -> None:
-        context = self._context
-        alarmed = [channel for channel in context.runs.channels if channel.alarms]
-        worst = max(alarmed, key=lambda channel: alarms.urgency(channel.alarms[0]), default=None)
-        if worst is not None and worst is not context.runs.channel_of(context.feed.run):
-            context.watch(worst)
+        context, worst = self._context, self._worst
+        if worst and worst.alarm is None and (context.lookout.concerns or context.lookout.problems):
+            self.list_concerns()
+            return
+        if worst and worst.session is not None:
+            context.show_session(worst.db, worst.session)
         context.show_tab("Faults")
 
     def _refresh(self) -> None:
-        channels, feed = self._context.runs.channels, self._context.feed
-        self.state.say(*run_words.summary([channel.status for channel in channels]))
-        several = len(channels) > 1
-        raised = [
-            (each, f"{channel.status.channel}: " if several else "")
-            for channel in channels
-            for each in channel.alarms
-        ]
+        self.state.say(*self._state())
+        self.acknowledge.setVisible(bool(self._context.lookout.concerns))
+        feed, raised, unknown = self._context.feed, self._raised(), self._unknown()
         # A replay's alarms must never hide those of a cell on the bench.
-        if not raised and feed.is_replay:
-            raised = [(each, "Replay: ") for each in feed.open_alarms()]
-        if not raised:
+        if not (raised or unknown) and feed.is_replay:
+            raised = [headlines.of_open_alarm(a, "Replay: ", True) for a in feed.open_alarms()]
+        self._worst = worst = headlines.worst([*raised, *unknown]) if raised or unknown else None
+        if worst is None:
             self.alarm.say("No alarm", "muted")
             return
-        worst, origin = max(raised, key=lambda pair: alarms.urgency(pair[0]))
-        others = f" +{len(raised) - 1}" if len(raised) > 1 else ""
-        text = f"{origin}{alarms.headline(worst.alarm)}{others}"
-        self.alarm.say(text, alarms.TONES[worst.alarm.severity])
-        set_tip(self.alarm, f"{text}\n{worst.alarm.evidence}")
+        others = sum(each is not worst for each in raised)
+        self.alarm.say(f"{worst.text} +{others}" if others else worst.text, worst.tone)
+        doubts = (f"{each.text}: {each.why}" for each in unknown if each is not worst)
+        set_tip(self.alarm, "\n".join([worst.text, worst.why, *doubts]))
+
+    def _state(self) -> tuple[str, run_words.StateTone]:
+        runs = self._context.runs
+        statuses = [channel.status for channel in runs.channels]
+        if not any(status.outputs_unconfirmed for status in statuses):
+            if runs.stop_failure:
+                return "STOP NOT CONFIRMED", "critical"
+            if runs.is_stopping:
+                return "Stop sent…", "warning"
+        if runs.is_looking and not statuses:
+            return "Looking for runs…", "muted"
+        return run_words.summary(statuses)
+
+    def _raised(self) -> list[Headline]:
+        """Whatever is not acknowledged, and what is but still holds for a cell that is read."""
+        channels, concerns = self._context.runs.channels, self._context.lookout.concerns
+        alone = (channels[0].status.db, channels[0].status.session) if len(channels) == 1 else None
+
+        def origin(bench: str, db: str, session: int | None) -> str:
+            return "" if (db, session) == alone or not bench else f"{bench}: "
+
+        raised = [
+            headlines.of_concern(each, origin(each.session.bench, each.db, each.session.number))
+            for each in concerns
+        ]
+        listed = {(each.db, each.alarm.number) for each in concerns if each.alarm}
+        for channel in channels:
+            status = channel.status
+            place = (status.db, status.session)
+            raised += (
+                headlines.of_open_alarm(
+                    each, origin(status.channel, *place), status.simulated, *place
+                )
+                for each in channel.alarms
+                if (status.db, each.number) not in listed
+                and (not each.acknowledged_at or (channel.is_read and each.alarm.detector != TRIP))
+            )
+        return raised
+
+    def _unknown(self) -> list[Headline]:
+        lookout = self._context.lookout
+        unknown = [Headline(_NOT_KNOWN, why, Severity.WARNING, False) for why in lookout.problems]
+        if lookout.is_looking:
+            unknown.append(
+                Headline(_NOT_KNOWN, "The stores are being read.", Severity.NOTICE, True)
+            )
+        for channel in self._context.runs.channels:
+            status = channel.status
+            if why := channel.why_blind:
+                is_early = (status.session is None or bool(status.activity)) and not status.is_stale
+                severity = Severity.NOTICE if is_early else Severity.WARNING
+                place = (status.db, status.session)
+                unknown.append(
+                    Headline(
+                        _NOT_KNOWN, f"{status.channel}: {why}", severity, status.simulated, *place
+                    )
+                )
+        return unknown

@@ -1,6 +1,5 @@
 """The window: a header, the tabs, the replay's controls and a status bar."""
 
-import importlib
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -13,7 +12,7 @@ from cellbench.app.gui.shell.errors import ErrorReporter
 from cellbench.app.gui.shell.header import Header
 from cellbench.app.gui.shell.job_bar import JobBar
 from cellbench.app.gui.shell.replay_bar import ReplayBar
-from cellbench.app.gui.shell.tabs import TABS
+from cellbench.app.gui.shell.tabs import TABS, tab_class
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets import dialogs, theme
 from cellbench.app.gui.widgets.controls import menu_button
@@ -61,11 +60,9 @@ class MainWindow(QMainWindow):
 
     def show_tab(self, title: str) -> QWidget:
         if title not in self.tabs:
-            module, name = TABS[title].split(":")
             QApplication.setOverrideCursor(Qt.CursorShape.WaitCursor)
             try:
-                make_tab = getattr(importlib.import_module(f"cellbench.app.gui.{module}"), name)
-                tab = make_tab(self.context)
+                tab = tab_class(title)(self.context)
             finally:
                 QApplication.restoreOverrideCursor()
             self.tabs[title] = tab
@@ -96,6 +93,13 @@ class MainWindow(QMainWindow):
 
     def closeEvent(self, event: QCloseEvent) -> None:
         active = self.context.runs.active
+        if self._may_hide_a_live_output() and not self._may_close:
+            event.ignore()
+            text = (
+                "Not every output has been read back off. Without the window, nothing shows that."
+            )
+            dialogs.confirm(self, "An output may be on", text, "Close anyway", self.close_now)
+            return
         if active and not self._may_close:
             event.ignore()
             subject = "A run is" if len(active) == 1 else f"{counted(len(active), 'run')} are"
@@ -129,6 +133,11 @@ class MainWindow(QMainWindow):
         """Closes without asking, leaving any runs going."""
         self._may_close = True
         self.close()
+
+    def _may_hide_a_live_output(self) -> bool:
+        runs = self.context.runs
+        unconfirmed = any(each.status.outputs_unconfirmed for each in runs.channels)
+        return unconfirmed or runs.is_stopping or bool(runs.stop_failure)
 
     def _build_status_bar(self) -> None:
         bar = self.statusBar()

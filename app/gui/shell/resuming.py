@@ -5,9 +5,7 @@ from PySide6.QtWidgets import QWidget
 from cellbench.app.engine.request import RunRequest
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets import dialogs
-from cellbench.db.store.records import Session, Status
-
-RESUMABLE = (Status.INTERRUPTED, Status.TRIPPED)
+from cellbench.db.store.records import Session
 
 
 def offer_resume(parent: QWidget, context: Context, session: Session, db: str | None) -> None:
@@ -32,4 +30,5 @@ def offer_resume(parent: QWidget, context: Context, session: Session, db: str | 
             "Resume at the next step": lambda: resume(True),
             "Resume": lambda: resume(False),
         },
-    ).buttons["Cancel"].setDefault(True)
+        "normal",
+    )

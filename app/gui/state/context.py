@@ -11,6 +11,7 @@ from PySide6.QtWidgets import QWidget
 
 from cellbench.app.gui.state.feed import Feed
 from cellbench.app.gui.state.jobs import Jobs
+from cellbench.app.gui.state.lookout import Lookout
 from cellbench.app.gui.state.player import Player
 from cellbench.app.gui.state.runs import Channel, Runs
 from cellbench.app.gui.state.settings import Settings
@@ -44,6 +45,7 @@ class Context(QObject):
         self.feed = Feed(self.jobs, self)
         self.player = Player(self.feed, self)
         self.runs = Runs(self.jobs, self.store_at, self)
+        self.lookout = Lookout(self.jobs, self.runs, db, self)
         self.emulated_benches: dict[str, str] = {}
         """The files of the benches that this window emulates, by name."""
         self._stores: dict[str | None, Store] = {}
@@ -65,6 +67,15 @@ class Context(QObject):
                     store.close()
                 self._stores[location] = known
             return self._stores[location]
+
+    def attach(self) -> None:
+        """Finds the runs under way and what has happened meanwhile, now and from now on."""
+        self.runs.attach()
+        self.lookout.look()
+
+    @property
+    def is_looking(self) -> bool:
+        return self.runs.is_looking or self.lookout.is_looking
 
     def list_sessions(self, view: QWidget, show: Callable[[list[Session]], object]) -> None:
         """Hands a view that is in sight the sessions, newest first."""
@@ -114,6 +125,14 @@ class Context(QObject):
         """Makes a stored session the feed, with all of it in view."""
         self._show(lambda: self.store, session, analysis, None)
 
+    def show_session(self, db: str, session: int) -> None:
+        """Makes a session of any store the feed: as a run if it is listed, or else as a replay."""
+        listed = [c for c in self.runs.channels if (c.status.db, c.status.session) == (db, session)]
+        if not listed:
+            self._show(lambda: self.store_at(db), session, None, None)
+        elif listed[-1] is not self.runs.channel_of(self.feed.run):
+            self.watch(listed[-1])
+
     def close_stores(self) -> None:
         for store in set(self._stores.values()):
             store.close()
@@ -138,6 +157,7 @@ class Context(QObject):
     def _on_found(self, channel: Channel) -> None:
         if self.feed.run is None and not self.feed.is_replay:
             self.watch(channel)
+        self.lookout.look()
         self.sessions_changed.emit()
 
     def _on_state_changed(self, channel: Channel) -> None:
@@ -145,4 +165,5 @@ class Context(QObject):
             if self.feed.number != channel.status.session:
                 self.watch(channel)
             self.feed.refresh()
+        self.lookout.look()
         self.sessions_changed.emit()

@@ -225,7 +225,7 @@ class Feed(QObject):
         self._estimates.append(piece.estimates)
         if piece.loaded < 1 or self._read_again:
             self._timer.start(0)
-        elif piece.session.status.is_live:
+        elif piece.session.status.is_live or (self.run and self.run.status().watching):
             self._timer.start(_POLL_MS)
         if is_first:
             self.switched.emit()

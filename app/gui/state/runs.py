@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -10,6 +11,7 @@ from PySide6.QtCore import QObject, QTimer, Signal
 
 from cellbench.app.gui.models.alarms import open_at
 from cellbench.app.gui.state.jobs import Jobs
+from cellbench.app.services.runs import left_on_runs, stop_and_wait, trip_every_run
 from cellbench.estimation.core.errors import CancelledError, CellbenchError
 from cellbench.estimation.core.progress import Progress
 
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
 
 _POLL_MS = 200
 _POLLS_A_SURVEY = 4
+_POLLS_A_SEARCH = 10
 
 
 @dataclass(eq=False)
@@ -31,15 +34,34 @@ class Channel:
     session: Session | None = None
     alarms: list[StoredAlarm] = field(default_factory=list)
     """The open ones, worst first."""
+    store_problem: str = ""
+    is_left_on: bool = False
+    """Its run has died, so nothing is trying to switch its outputs off."""
 
     @property
     def is_active(self) -> bool:
         return not self.status.state.ended
 
     @property
+    def is_read(self) -> bool:
+        """Whether readings should be coming."""
+        return self.is_active or bool(self.status.watching)
+
+    @property
+    def why_blind(self) -> str:
+        """Not empty while a fault of its cell would not show as an alarm here."""
+        if not self.is_read:
+            return ""
+        if self.status.is_stale:
+            return "No readings are coming."
+        if math.isnan(self.status.soc):
+            return self.status.activity or "The monitor gives no estimates."
+        return self.store_problem
+
+    @property
     def may_go(self) -> bool:
         """Whether it can leave the list without hiding an output that may be on."""
-        return not (self.is_active or self.status.outputs_unconfirmed)
+        return not (self.is_read or self.status.outputs_unconfirmed)
 
 
 class Runs(QObject):
@@ -49,12 +71,21 @@ class Runs(QObject):
     found = Signal(object)
     """A `Channel` that was not listed before."""
     state_changed = Signal(object)
+    left_on = Signal(object)
+    """A `Channel` whose run has died with its outputs not read back off."""
+    all_off = Signal(list)
+    """An emergency stop was read back. These are the statuses of the runs that it took."""
+    stop_failed = Signal()
 
     def __init__(self, jobs: Jobs, store_at: Callable[[str], Store], parent: QObject) -> None:
         super().__init__(parent)
         self.channels: list[Channel] = []
+        self.is_looking = False
+        """Until the first search for dead runs has ended, an empty list means nothing."""
+        self.stop_failure = ""
+        """Why the last emergency stop is not confirmed, until that is acknowledged."""
         self._jobs, self._store_at = jobs, store_at
-        self._polls = self._emergencies = 0
+        self._polls = self._emergencies = self._stops_pending = 0
         self._starting: list[RunRequest] = []
         self._timer = QTimer(self, interval=_POLL_MS)
         self._timer.timeout.connect(self.poll)
@@ -63,13 +94,20 @@ class Runs(QObject):
     def active(self) -> list[Channel]:
         return [channel for channel in self.channels if channel.is_active]
 
+    @property
+    def is_stopping(self) -> bool:
+        """Whether an emergency stop has been sent, and has not been read back yet."""
+        return self._stops_pending > 0
+
     def channel_of(self, client: RunClient | None) -> Channel | None:
         return next((c for c in self.channels if client and c.client.id == client.id), None)
 
     def attach(self) -> None:
         """Finds the runs under way, now and whenever another one starts."""
+        self.is_looking = self.is_looking or not self._polls
         self._timer.start()
         self.poll()
+        self.changed.emit()
 
     def start(self, request: RunRequest, on_started: Callable[[Channel], object]) -> None:
         from cellbench.app.engine.processes.client import start_run
@@ -126,17 +164,43 @@ class Runs(QObject):
 
     def stop_all(self, on_done: Callable[[], object]) -> None:
         """Stops the listed runs in the ordinary way. `on_done` means that all outputs are off."""
-        from cellbench.app.services.runs import stop_and_wait
-
         clients = [channel.client for channel in self.active]
         self._jobs.start("Stopping", lambda _: stop_and_wait(clients), lambda _: on_done())
 
-    def emergency_stop(self, on_done: Callable[[int], object]) -> None:
-        """Stops every run, whether or not it has been found yet."""
-        from cellbench.app.engine.processes.client import emergency_stop_all
+    def emergency_stop(self) -> None:
+        """Stops every run, whether or not it has been found yet.
+
+        It has a thread of its own and imports nothing first, so it waits for no other work.
+        """
+
+        def end(failure: str) -> None:
+            self._stops_pending -= 1
+            self.stop_failure = failure
+            self.poll()
+            self.changed.emit()
+
+        def confirmed(statuses: list[RunStatus]) -> None:
+            end("")
+            self.all_off.emit(statuses)
+
+        def failed(error: Exception) -> None:
+            end(str(error) if isinstance(error, CellbenchError) else repr(error))
+            self.stop_failed.emit()
 
         self._emergencies += 1
-        self._jobs.start("Emergency stop", lambda _: emergency_stop_all(), on_done, quiet=True)
+        self._stops_pending += 1
+        self._jobs.start(
+            "Emergency stop", lambda _: trip_every_run(), confirmed, on_error=failed, quiet=True
+        )
+        self.changed.emit()
+
+    def forget_stop_failure(self) -> None:
+        self.stop_failure = ""
+        self.changed.emit()
+
+    def switch_off(self, channel: Channel) -> None:
+        """The bench of a run that has died."""
+        self.command(f"Switching {channel.status.channel} off", channel.client.emergency_stop)
 
     def poll(self) -> None:
         from cellbench.app.engine.processes.client import active_runs
@@ -146,6 +210,15 @@ class Runs(QObject):
             before, channel.status = channel.status, channel.client.status()
             if _stage(before) != _stage(channel.status):
                 self.state_changed.emit(channel)
+        self._drop_resumed()
+        if self._polls % _POLLS_A_SEARCH == 0 and not self._jobs.is_running((self, "search")):
+            self._jobs.start(
+                "Looking for runs that died",
+                lambda _: left_on_runs(),
+                self._take_left_on,
+                key=(self, "search"),
+                quiet=True,
+            )
         if self._polls % _POLLS_A_SURVEY == 0:
             for client in active_runs():
                 if self.channel_of(client) is None and not Channel(client, client.status()).may_go:
@@ -163,6 +236,27 @@ class Runs(QObject):
         if watched:
             self.changed.emit()
 
+    def _drop_resumed(self) -> None:
+        """A run that was watching its cell when it was resumed outlasts the start of the next."""
+        resumed = {(c.status.db, c.status.session) for c in self.active if c.status.session}
+        self.channels = [
+            c
+            for c in self.channels
+            if not (c.may_go and (c.status.db, c.status.session) in resumed)
+        ]
+
+    def _take_left_on(self, clients: list[RunClient]) -> None:
+        self.is_looking = False
+        for client in clients:
+            # It may have been switched off since the search.
+            if (
+                client.status().outputs_unconfirmed
+                and not (channel := self.adopt(client)).is_left_on
+            ):
+                channel.is_left_on, channel.status = True, client.status()
+                self.left_on.emit(channel)
+        self.changed.emit()
+
     def _survey(self, channels: list[Channel]) -> None:
         for channel in channels:
             if (number := channel.status.session) is not None:
@@ -170,10 +264,11 @@ class Runs(QObject):
                     store = self._store_at(channel.status.db)
                     channel.session = store.session(number)
                     channel.alarms = open_at(store.alarms(number))
-                except CellbenchError:
-                    # The engine reports a failing store itself, and the last alarms stay shown.
-                    continue
+                    channel.store_problem = ""
+                except CellbenchError as error:
+                    # The last alarms stay shown.
+                    channel.store_problem = str(error)
 
 
 def _stage(status: RunStatus) -> tuple[object, ...]:
-    return status.state, status.session, status.settled
+    return status.state, status.session, status.settled, status.watching, status.outputs_unconfirmed

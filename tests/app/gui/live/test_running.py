@@ -123,7 +123,7 @@ def test_the_demo_moves_and_its_fault_is_caught(window):
     wait_until(lambda: feed.alarms)
     assert feed.alarms[0].alarm.kind == "voltage_sensor"
     assert np.ptp(live.signals[1].series["Measured"].y) > 10
-    wait_until(lambda: "Voltage sensor" in window.header.alarm.text() or not feed.open_alarms())
+    wait_until(lambda: "Voltage sensor (ended)" in window.header.alarm.text())
     open_view(live.views, "Health")
     settle(window)
     assert 90 < live.health[0].series["By capacity"].y[-1] < 110
@@ -133,4 +133,6 @@ def test_the_demo_moves_and_its_fault_is_caught(window):
     QTest.keyClick(window, Qt.Key.Key_F12)
     reach(window.context.runs.channels[0], "tripped")
     click(live.run_bar, "Dismiss")
-    assert "Nothing is running" in texts(live)
+    wait_until(lambda: "Session 1 tripped" in texts(live))
+    click(live, "Acknowledge all")
+    wait_until(lambda: "Nothing is running" in texts(live))

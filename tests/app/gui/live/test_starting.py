@@ -9,29 +9,7 @@ from cellbench.app.engine.processes import client
 from cellbench.app.engine.states import State
 from cellbench.app.engine.status import RunStatus
 from tests.support.window import click, open_tab, settle, texts, wait_until
-from tests.support.window_runs import write_protocol
-
-
-class RecordingClient:
-    id = "recorded"
-
-    def __init__(self, status):
-        self.now, self.orders = status, []
-
-    def status(self):
-        return self.now
-
-    def stop(self):
-        self.orders.append("stop")
-        self.now = replace(self.now, state=State.STOPPED)
-
-    def give_up(self):
-        self.orders.append("give_up")
-        self.now = replace(self.now, outputs_unconfirmed="")
-
-    def emergency_stop(self):
-        self.orders.append("emergency_stop")
-        self.now = replace(self.now, state=State.TRIPPED)
+from tests.support.window_runs import RecordingClient, write_protocol
 
 
 @pytest.fixture
