@@ -16,6 +16,7 @@ import numpy as np
 
 from benchmarks.common import print_table
 from benchmarks.open_window import open_window
+from cellbench.instruments.emulators.faults import WireFault
 from tests.support.emulated_runs import DISCHARGE, lab_for
 from tests.support.run_processes import process_of, spawned, until
 from tests.support.runs import wait_for
@@ -24,11 +25,11 @@ RATE_HZ = 10
 
 
 @contextlib.contextmanager
-def drawing(busy: bool):
+def drawing(busy: bool, timeout_s: float | None = None):
     with tempfile.TemporaryDirectory() as folder:
-        os.environ["CELLBENCH_HOME"] = folder
+        os.environ["CELLBENCH_HOME"] = os.environ["XDG_STATE_HOME"] = folder
         with (
-            lab_for() as (lab, fields),
+            lab_for(timeout_s=timeout_s) as (lab, fields),
             spawned(DISCHARGE, **fields | {"sample_rate_Hz": RATE_HZ}) as client,
         ):
             until(client, lambda status: status.current_A < -1 and status.samples > 1)
@@ -65,12 +66,15 @@ def jitter(busy: bool, seconds: float) -> tuple[object, ...]:
 
 
 def delay_ms(event: str, chance: random.Random) -> float:
-    with drawing(busy=True) as (lab, client):
-        time.sleep(chance.uniform(0, 1))
+    unplugged = event == "unplugged"
+    with drawing(busy=True, timeout_s=10 if unplugged else None) as (lab, client):
+        if unplugged:
+            lab.inject("supply", WireFault.UNPLUGGED, count=None)
+        time.sleep(chance.uniform(0, 1) + unplugged)
         engine, began_s = process_of(client, "engine"), time.monotonic()
         if event == "limit":
             lab.wire(stray_A=-25)
-        elif event == "emergency stop":
+        elif event == "emergency stop" or unplugged:
             client.emergency_stop()
         else:
             (engine.kill if event == "death" else engine.suspend)()
@@ -93,7 +97,8 @@ def main() -> None:
     )
     events = {
         "limit": ("The reading past a limit", 1000 // RATE_HZ),
-        "emergency stop": ("The emergency stop", "none"),
+        "emergency stop": ("The emergency stop", 250),
+        "unplugged": ("The same, while a dead supply is given 10 s to answer", 250),
         "death": ("The engine's death", 3000),
         "stall": ("The engine's stall", 3000),
     }

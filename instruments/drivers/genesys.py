@@ -27,6 +27,7 @@ _STATUS = re.compile(
     ", ?".join(rf"{key}\(([^()]*)\)" for key in ("MV", "PV", "MC", "PC", "SR", "FR"))
 )
 _READDRESS_S = 0.1
+_MUTE_AFTER_S, _ANSWERS_WITHIN_S = 0.12, 0.02
 _ERRORS = {
     "E01": "the voltage is above its rating or too near its over-voltage protection",
     "E02": "the voltage is below its under-voltage limit",
@@ -63,8 +64,10 @@ class _Bus:
     def __init__(self, link: Link) -> None:
         self.link = link
         self.lock = threading.RLock()
-        self.addressed: int | None = None
+        self.addressed: tuple[int, int] | None = None
+        """The unit that listens, for as long as `cut_ins` is the same."""
         self.units: set[int] = set()
+        self.cut_ins = 0
 
     @classmethod
     def join(cls, settings: GenesysSettings, link: Link) -> "_Bus":
@@ -97,11 +100,11 @@ class Genesys(Driver[GenesysSettings]):
         bus = self._joined()
         with bus.lock:
             bus.link.log = self.log
-            self._address(bus)
+            cut_ins = self._address(bus)
             line = bus.link.identify(self._sealed("IDN?"), lambda line: bool(_IDENTITY.match(line)))
             if not (match := _IDENTITY.match(line)):
                 raise replies.wrong_instrument(line, "a Genesys supply")
-            bus.addressed = self.settings.unit
+            self._require_undisturbed(bus, cut_ins)
         self.rating = Rating(float(match[1]), float(match[2]))
         return printable(f"{self._unsealed(line)},{self._ask('SN?')}")
 
@@ -141,6 +144,8 @@ class Genesys(Driver[GenesysSettings]):
 
     def switch(self, on: bool) -> None:
         bus = self._joined()
+        if not on:
+            self._cut_in_on_a_mute_unit(bus)
         with bus.lock:
             try:
                 self._command(f"OUT {on:d}")
@@ -162,6 +167,17 @@ class Genesys(Driver[GenesysSettings]):
         voltage, _, current, *_ = self._status()
         return replies.number(voltage), replies.number(current)
 
+    def _cut_in_on_a_mute_unit(self, bus: _Bus) -> None:
+        """The wire is idle while a unit fails to answer, so 'off' need not wait for its timeout."""
+        while not bus.lock.acquire(timeout=_ANSWERS_WITHIN_S):
+            if bus.link.silent_for_s > _MUTE_AFTER_S:
+                bus.cut_ins += 1
+                bus.link.write(self._sealed(f"ADR {self.settings.unit}"))
+                time.sleep(_ANSWERS_WITHIN_S)
+                bus.link.write(self._sealed("OUT 0"))
+                return
+        bus.lock.release()
+
     def _status(self) -> tuple[str, ...]:
         reply = self._ask("STT?")
         if not (match := _STATUS.fullmatch(reply)):
@@ -176,24 +192,32 @@ class Genesys(Driver[GenesysSettings]):
         bus = self._joined()
         with bus.lock:
             bus.link.log = self.log
-            if bus.addressed != self.settings.unit:
-                self._address(bus)
+            if bus.addressed != (self.settings.unit, bus.cut_ins):
+                cut_ins = self._address(bus)
                 if (reply := self._unsealed(bus.link.read_line())) != "OK":
                     raise replies.garbled(reply)
-                bus.addressed = self.settings.unit
+                self._require_undisturbed(bus, cut_ins)
+            cut_ins = bus.cut_ins
             reply = self._unsealed(bus.link.query(self._sealed(command)))
+            self._require_undisturbed(bus, cut_ins)
         if reply == "E07":
             raise SelfTrip("a fault keeps its output shut down")
         if reply in _ERRORS:
             raise Glitch(f"it refused '{command}': {_ERRORS[reply]} ({reply})")
         return reply
 
-    def _address(self, bus: _Bus) -> None:
-        """Leaves the answer unread."""
+    def _require_undisturbed(self, bus: _Bus, cut_ins: int) -> None:
+        if bus.cut_ins != cut_ins:
+            raise Glitch("it did not answer before another unit was switched off")
+        bus.addressed = (self.settings.unit, cut_ins)
+
+    def _address(self, bus: _Bus) -> int:
+        """Leaves the answer unread. Returns the count of cut-ins so far."""
         if len(bus.units) > 1:
             time.sleep(_READDRESS_S)
         bus.addressed = None
         bus.link.write(self._sealed(f"ADR {self.settings.unit}"))
+        return bus.cut_ins
 
     def _joined(self) -> _Bus:
         if self._bus is None:

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import math
 import socket
 import threading
 import time
@@ -87,7 +88,13 @@ class Link:
         self._framing = framing
         self._resource: Any = None
         self._free_at_s = 0.0
+        self._listening_since_s = math.inf
         self._unanswered: deque[str] = deque(maxlen=32)
+
+    @property
+    def silent_for_s(self) -> float:
+        """How long another thread has been waiting for a line, if one is."""
+        return max(time.perf_counter() - self._listening_since_s, 0.0)
 
     def write(self, command: str) -> None:
         self._send((command + self._framing.write_termination).encode("ascii"), command)
@@ -99,8 +106,12 @@ class Link:
     def read_line(self) -> str:
         """The next reply. An instrument's echo of our own commands is passed over."""
         for _ in range(_MAX_STALE_LINES):
-            with self._translated():
-                raw = self._open().read_bytes(_MAX_REPLY_BYTES, break_on_termchar=True)
+            self._listening_since_s = time.perf_counter()
+            try:
+                with self._translated():
+                    raw = self._open().read_bytes(_MAX_REPLY_BYTES, break_on_termchar=True)
+            finally:
+                self._listening_since_s = math.inf
             line: str = raw.decode("latin-1").strip(" \r\n")
             self._received(line)
             if line not in self._unanswered:

@@ -10,7 +10,9 @@ from cellbench.app.engine import orders
 from cellbench.app.engine.safety import lateness
 from cellbench.instruments.bench import connection
 from cellbench.instruments.bench.halt import Halt, Halted
+from cellbench.instruments.config.file import bench_from_tables, bench_to_tables
 from cellbench.instruments.emulators.faults import WireFault as Fault
+from tests.support.benches import small_bench
 from tests.support.emulated_runs import (
     CHARGE,
     DISCHARGE,
@@ -19,7 +21,8 @@ from tests.support.emulated_runs import (
     lab_for,
     under_way,
 )
-from tests.support.runs import ThreadedRun, plain_sql, wait_for
+from tests.support.labs import emulate
+from tests.support.runs import ThreadedRun, plain_sql, scratch_file, wait_for
 
 pytestmark = pytest.mark.slow
 
@@ -91,6 +94,24 @@ def test_a_stop_while_a_step_is_programmed_keeps_its_output_off(bench, command, 
         assert any(text.startswith(command) for text in received)
         assert on not in received
         assert lab.truth().charge_Ah == 0
+
+
+def test_a_mute_supply_does_not_hold_up_another_on_its_wire(no_late_trip):
+    tables = bench_to_tables(small_bench("tunga", 3, timeout_s=3))
+    tables["instruments"]["supply2"] |= {"address": "COM5", "unit": 7}
+    with (
+        emulate(bench_from_tables(tables, "chain")) as lab,
+        ThreadedRun(CHARGE, bench=scratch_file(lab.bench_toml), sample_rate_Hz=1) as run,
+    ):
+        run.until(lambda status: status.current_A > 1)
+        lab.inject("supply2", Fault.TIMEOUT, count=None)
+        wait_for(lambda: is_waiting_for(run, "supply2"))
+        run.order(orders.Stop())
+        wait_for(lambda: not lab.rig.ports["supply"][0].on)
+        assert not has_timed_out(run)
+        lab.clear()
+        wait_for(lambda: run.status.state.ended and not run.status.outputs_unconfirmed)
+        assert is_safe(lab)
 
 
 def test_what_flowed_after_the_last_sample_is_in_the_step():
