@@ -24,6 +24,8 @@ _ACS758_V_PER_A = {
     "200b": 0.010,
     "200u": 0.020,
 }
+_USUAL_RANGE_V = 10.0
+_USUAL_SHUNT_V = 0.1
 _THERMOCOUPLE = "thermocouple-"
 SENSORS = (
     "linear",
@@ -43,6 +45,8 @@ class Channel(Table):
     gain: float = 1.0
     offset: float = 0.0
     range_V: float | None = Field(None, gt=0)
+    resolution: float | None = Field(None, gt=0)
+    """The smallest change that it shows, in its own unit. By default, the smallest seen."""
     shunt_ohm: float | None = Field(None, gt=0)
     sensor_supply_V: float = Field(5.0, ge=3, le=5.5)
     amplifier_gain: float = Field(1.0, gt=0)
@@ -73,6 +77,12 @@ class Channel(Table):
     def meter_thermocouple(self) -> str | None:
         """The type letter, if the meter converts with a cold junction of its own."""
         return self.thermocouple if self.cold_junction_C is None else None
+
+    @property
+    def full_scale(self) -> float:
+        """The quantity that the input's range stands for, unless it is a thermocouple's."""
+        usual_V = _USUAL_SHUNT_V * self.amplifier_gain if self.shunt_ohm else _USUAL_RANGE_V
+        return abs((self.range_V or usual_V) * self._line()[1] * self.gain)
 
     def converter(self) -> Callable[[float], float]:
         """The function from signal to quantity."""

@@ -80,6 +80,9 @@ class TapsSpec(Table):
     gain: float | list[float] = 1.0
     offset: float | list[float] = 0.0
     range_V: float | None = Field(None, gt=0)
+    resolution_V: float | None = Field(None, gt=0)
+    sum_tolerance_V: float | None = Field(None, gt=0)
+    """How far the taps' sum may be from the pack's voltage through the meters' own errors."""
 
 
 class ParallelRule(Table):

@@ -1,6 +1,7 @@
 """A DS18B20 temperature sensor behind Linux's 1-Wire driver."""
 
 import math
+import os
 import re
 import threading
 import time
@@ -38,9 +39,10 @@ class Ds18b20(Driver[Settings]):
     _closed: threading.Event | None = None
     _latest = (math.nan, -math.inf)
     _problem = "it has not answered"
+    _written_ns: int | None = None
 
     def open(self) -> str:
-        self._latest = (self._convert(), time.monotonic())
+        self._take_report()
         self._closed = threading.Event()
         threading.Thread(target=self._keep_reading, args=[self._closed], daemon=True).start()
         return f"DS18B20 {Path(self.settings.address).parent.name}"
@@ -61,16 +63,22 @@ class Ds18b20(Driver[Settings]):
     def _keep_reading(self, closed: threading.Event) -> None:
         while not closed.wait(_PAUSE_S):
             try:
-                self._latest = (self._convert(), time.monotonic())
+                self._take_report()
             except Glitch as glitch:
                 self._problem = str(glitch)
 
-    def _convert(self) -> float:
+    def _take_report(self) -> None:
         try:
-            with Path(self.settings.address).open(encoding="latin-1") as file:
-                return parse_report(file.read(200))
+            with Path(self.settings.address).open("rb") as file:
+                report, facts = file.read(200), os.fstat(file.fileno())
         except OSError as error:
             raise Glitch(f"{self.settings.address} cannot be read: {error.strerror}") from error
+        temperature_C = parse_report(report.decode("latin-1"))
+        # The kernel's file converts at every read, and has no true size or time. A copy has both.
+        if facts.st_size == len(report) and facts.st_mtime_ns == self._written_ns:
+            self._problem = "its file is no longer updated"
+        else:
+            self._latest, self._written_ns = (temperature_C, time.monotonic()), facts.st_mtime_ns
 
 
 DS18B20 = Model(

@@ -19,14 +19,25 @@ def _crc(data: bytes) -> int:
 class Ds18b20(Emulator):
     can_have = frozenset(
         map(
-            WireFault, ("garbage", "bad-checksum", "overflow", "frozen", "unplugged", "power-cycle")
+            WireFault,
+            (
+                "garbage",
+                "bad-checksum",
+                "overflow",
+                "frozen",
+                "unplugged",
+                "power-cycle",
+                "timeout",
+            ),
         )
     )
     _converted_at_restart = 0
 
     def convert(self, path: Path) -> None:
-        """Puts one conversion's report in the file."""
+        """Puts one conversion's report in the file. A timeout leaves the last one there."""
         with self.wiring.world.moment():
+            if self.faults.strikes(WireFault.TIMEOUT):
+                return
             report = self._report()
         # On Windows this fails while a reader has the file open. The next conversion will do.
         with contextlib.suppress(OSError):

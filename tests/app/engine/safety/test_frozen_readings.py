@@ -1,0 +1,220 @@
+"""A frozen reading trips before the cell behind it is harmed, and a quiet one never does."""
+
+import math
+
+import numpy as np
+import pytest
+
+from cellbench.instruments.bench.frozen_channels import Driving, FrozenChannels
+from cellbench.instruments.bench.readout import Reading
+from cellbench.instruments.bench.roles import InstrumentError
+from cellbench.instruments.config.file import bench_from_tables, bench_to_tables, load_bench
+from cellbench.instruments.emulators.faults import WireFault
+from cellbench.instruments.simulation.cells import SimulatedCells
+from cellbench.instruments.simulation.settings import SimulationSettings
+from tests.support.benches import running, small_bench, wait_for
+from tests.support.emulated_runs import assert_tripped_safely
+from tests.support.frozen_trials import frozen_verdicts, metered_bench, readings_of
+from tests.support.labs import emulate
+from tests.support.runs import ThreadedRun, scratch_file
+from tests.support.wrong_cell_trials import envelope_of
+
+CHARGE = "Charge at 2 A for 30 minutes"
+TAPS, PROBE = ["101", "102", "103"], "104"
+
+
+def scanner_bench(cumulative=False, capacity_Ah=2.2):
+    """Tunga's three cells, with their taps and their temperature on a scanner."""
+    tables = bench_to_tables(small_bench("tunga", capacity_Ah))
+    tables["instruments"]["scanner"] = {"driver": "keysight-34970a", "address": "COM9"}
+    tables["taps"] = {"instrument": "scanner", "inputs": TAPS, "cumulative": cumulative}
+    probe = {"instrument": "scanner", "input": PROBE, "sensor": "thermocouple-t"}
+    tables["channels"]["temperature"] = probe
+    return bench_from_tables(tables, "scanner")
+
+
+def freeze(lab, instrument, inputs):
+    signals = lab.emulators[instrument].wiring._signals
+    with lab.moment():
+        for name in inputs:
+            signals[name] = signals[name]().__float__
+
+
+def read_until_it_fails(bench, readings=400):
+    with pytest.raises(InstrumentError) as caught:
+        for _ in range(readings):
+            bench.read()
+    return str(caught.value)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("drive", "inputs", "cumulative", "words"),
+    [
+        ((2.0, 12.6), [*TAPS, PROBE], False, "tap is frozen"),
+        ((2.0, 11.55), ["102"], False, "cell 2's tap is frozen"),
+        ((0.0, 12.6), ["103"], False, "cell 3's tap is frozen"),
+        ((2.0, 12.6), ["102"], True, "cell 2's tap is frozen"),
+    ],
+)
+def test_a_frozen_scanner_or_tap_is_named_at_a_current_in_a_hold_and_at_rest(
+    drive, inputs, cumulative, words
+):
+    with running(scanner_bench(cumulative)) as (lab, bench):
+        bench.set_current(*drive)
+        for _ in range(40):
+            bench.read()
+        freeze(lab, "scanner", inputs)
+        assert words in read_until_it_fails(bench, 30)
+
+
+@pytest.mark.slow
+def test_a_scanner_that_is_frozen_from_the_start_trips_a_charge_within_the_limits():
+    with emulate(scanner_bench(capacity_Ah=0.012)) as lab:
+        lab.inject("scanner", WireFault.FROZEN, count=None)
+        with ThreadedRun(CHARGE, bench=scratch_file(lab.bench_toml), sample_rate_Hz=2) as run:
+            assert_tripped_safely(lab, run, "frozen")
+        assert lab.rig.device.cell_voltages_V(2.0).max() < 4.2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("source", "words"), [("ai2", "bank 2's voltage"), ("ai1", "bank 1's current")]
+)
+def test_one_frozen_channel_of_a_bank_is_named(source, words):
+    with running(load_bench("mitchell-banks")) as (lab, bench):
+        bench.set_relays({"bank1": True})
+        bench.set_current(-10.0, 29.0)
+        for _ in range(40):
+            bench.read()
+        card = lab.emulators["daq"]
+        held_V = card.wiring.signal(source)
+        card.waveforms[source] = lambda time_s: np.full_like(time_s, held_V)
+        assert f"{words} reading is frozen" in read_until_it_fails(bench, 40)
+
+
+@pytest.mark.slow
+def test_a_thermometers_file_that_is_no_longer_updated_is_stale():
+    with running(load_bench("mitchell-banks")) as (lab, bench):
+        lab.inject("thermometer2", WireFault.TIMEOUT, count=None)
+        with pytest.raises(InstrumentError, match="no longer updated"):
+            wait_for(lambda: not bench.read())
+
+
+class Played:
+    """A simulated 3S pack of 3 Ah, read by meters of any coarseness, faster than emulators run."""
+
+    def __init__(self, step_V, step_C, noise=0.0, chemistry="nmc", spec=None, period_s=1.0):
+        settings = SimulationSettings(chemistry=chemistry, soc=0.3, spread=0.01)
+        self.cells, self._random = SimulatedCells(settings, 3), np.random.default_rng(1)
+        self._checks = FrozenChannels(spec or metered_bench(3))
+        self._trip = envelope_of("sim", series=3).limits.trip()
+        self._step_V, self._step_C, self._noise, self._period_s = step_V, step_C, noise, period_s
+        self.time_s, self.frozen, self._shown = 0.0, set(), {}
+
+    def _show(self, name, true, step):
+        noisy = true + self._noise * step * self._random.standard_normal()
+        if name not in self.frozen or name not in self._shown:
+            self._shown[name] = round(noisy / step) * step
+        return self._shown[name]
+
+    def drive(self, current_A, for_s=math.inf, air_C=25.0, window_V=(2.8, 4.2)):
+        end_s, steady = self.time_s + for_s, False
+        while self.time_s < end_s:
+            self.cells.step(current_A, self._period_s, air_C)
+            self.time_s += self._period_s
+            true_V = self.cells.cell_voltages_V(current_A)
+            taps_V = np.array([self._show(n, V, self._step_V) for n, V in enumerate(true_V, 1)])
+            reading = Reading(
+                self._show("pack", true_V.sum() + 0.05 * current_A, self._step_V),
+                current_A,
+                self._show("probe", self.cells.hottest_C(), self._step_C),
+                taps_V,
+                {"Ambient Temperature / degC": round(air_C, 1)},
+                False,
+            )
+            on = bool(current_A)
+            self._checks.check(reading, self.time_s, Driving(self._trip, on, steady, on))
+            steady = True
+            if on and (true_V.max() > window_V[1] if current_A > 0 else true_V.min() < window_V[0]):
+                return
+
+
+@pytest.mark.parametrize("current_A", [0.0, 1.5])
+def test_a_noisy_temperature_that_freezes_alone_trips_within_half_a_minute(current_A):
+    played = Played(1e-4, 0.01, noise=4)
+    played.drive(current_A, 100)
+    played.frozen = {"probe"}
+    with pytest.raises(InstrumentError, match="the temperature reading is frozen"):
+        played.drive(current_A, 30)
+
+
+@pytest.mark.parametrize("current_A", [3.0, 9.0])
+def test_a_temperature_that_never_moved_trips_under_a_current_that_warms_the_cell(current_A):
+    played = Played(1e-3, 0.0625)
+    played.frozen = {"probe"}
+    played.drive(0.0, 600)
+    with pytest.raises(InstrumentError, match="the current should have moved it"):
+        played.drive(current_A)
+    assert played.cells.hottest_C() < 35
+
+
+def test_a_temperature_that_never_moved_trips_when_the_chamber_heats():
+    played = Played(1e-3, 0.0625, spec=scanner_bench())
+    played.frozen = {"probe"}
+    with pytest.raises(InstrumentError, match="the chamber's air should have moved it"):
+        for air_C in range(25, 90):
+            played.drive(0.0, 15, air_C)
+    assert played.cells.hottest_C() < 35
+
+
+@pytest.mark.parametrize(
+    ("frozen", "words"), [(2, "cell 2's tap"), ("pack", "the voltage reading")]
+)
+def test_a_coarse_voltage_that_never_moved_is_shown_up_by_the_other_meters(frozen, words):
+    played = Played(0.01, 0.1)
+    played.frozen = {frozen}
+    with pytest.raises(InstrumentError, match=f"{words}.* is frozen"):
+        played.drive(1.5)
+    assert played.cells.cell_voltages_V(1.5).max() < 3.9
+
+
+def test_a_probe_too_coarse_to_see_the_warming_needs_its_resolution_stated():
+    with pytest.raises(InstrumentError, match="needs a 'resolution'"):
+        Played(1e-3, 25.0).drive(3.0)
+    Played(1e-3, 25.0, spec=metered_bench(3, resolution=25.0)).drive(3.0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("step_V", "step_C", "noise", "chemistry"),
+    [(0.01, 0.0625, 0.0, "lfp"), (1e-3, 0.1, 0.3, "nmc")],
+)
+def test_a_week_on_coarse_and_quiet_meters_passes(step_V, step_C, noise, chemistry):
+    played = Played(step_V, step_C, noise, chemistry, scanner_bench(), period_s=60.0)
+    window_V = (2.8, 3.6 if chemistry == "lfp" else 4.2)
+    while played.time_s < 7 * 86400:
+        for current_A in (0.1, -0.1, 3.0, -6.0, 1.5, -3.0):
+            played.drive(current_A, window_V=window_V)
+            played.drive(0.0, 4 * 3600)
+
+
+def test_a_noisy_temperature_that_is_read_once_in_five_seconds_passes():
+    noise, checks = np.random.default_rng(1), FrozenChannels(metered_bench())
+    for row, shown_C in enumerate(np.repeat(np.round(noise.normal(25, 0.04, 200), 2), 100)):
+        reading = Reading(3.7, 0.0, shown_C, np.empty(0), {}, False)
+        checks.check(reading, row / 20, Driving(None, False, True, False))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("log", "capacity_Ah"),
+    [
+        ("cells/panasonic_18650pf/hppc_25C", 2.9),
+        ("more-cells/lg_hg2/hppc_10C", 3.0),
+        ("cells/lead_acid_12v_17ah/cycling_10days", 17.0),
+        ("cells/nissan_leaf_6s/discharge_0_3c", 65.0),
+    ],
+)
+def test_measured_logs_with_long_repeats_pass(log, capacity_Ah):
+    assert frozen_verdicts(readings_of(log), capacity_Ah) == []
