@@ -28,13 +28,14 @@ class _EachBattery(TripLimits):
     def __init__(self, envelope: Envelope) -> None:
         super().__init__(envelope)
         self._each = [TripLimits(envelope) for _ in range(envelope.batteries.count)]
-        self.charges = [limits.charge for limits in self._each]
 
     def check(self, reading: Reading, applied: Setpoint, dt_s: float) -> None:
         # Only the whole follows the setpoint. A battery is charging if its current says so.
         for battery in self._envelope.batteries.apart(reading):
+            own = self._each[battery.number - 1]
             with naming(battery):
-                self._each[battery.number - 1].check(battery.reading, OFF, dt_s)
+                own.check_limits(battery.reading, OFF, dt_s)
+                own.check_floating(battery.reading, applied if battery.connected else OFF, dt_s)
         self._check_bench(reading, applied, dt_s)
 
     def check_before_charging(self, reading: Reading) -> None:

@@ -9,7 +9,6 @@ from cellbench.estimation.core.errors import InputError
 from cellbench.instruments.bench.readout import Reading
 
 _ABSENT_SHARE = 0.1
-_TAPS_AGREE_WITHIN = 0.03
 
 
 def check_rate(protocol: Protocol | None, envelope: Envelope, reachable_Hz: float) -> None:
@@ -63,7 +62,4 @@ def _check_battery(reading: Reading, envelope: Envelope) -> None:
             f"{reading.current_A:.3f} A flows at rest, with every output off. Look for a path "
             "around the outputs, or tare the current channel."
         )
-    taps_V = float(reading.cell_voltages_V.sum())
-    if len(reading.cell_voltages_V) and abs(taps_V - voltage_V) > _TAPS_AGREE_WITHIN * voltage_V:
-        raise Trip(f"The pack reads {voltage_V:.3f} V, and its cell taps add up to {taps_V:.3f} V.")
     TripLimits(envelope).check(reading, OFF, 0.0)

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 
+from cellbench.app.engine.safety.floating import ALLOWED_S, FloatingTime
+from cellbench.app.engine.safety.tap_sum import TapSum
 from cellbench.app.engine.sequencer.envelope import Envelope
 from cellbench.app.engine.sequencer.regulation import Setpoint
 from cellbench.estimation.cell.limit_table import LIMIT_CHECKS, LimitCheck, Quantity
@@ -10,8 +12,6 @@ from cellbench.estimation.core.alarms import AlarmKind
 from cellbench.estimation.core.errors import CellbenchError
 from cellbench.instruments.bench.readout import Reading
 
-# Longer than a drive cycle's braking, which a full cell may take at the supply's ceiling.
-_AT_CEILING_FOR_S = 30.0
 _OPEN_FOR_S = 1.0
 _STARVED_FOR_S = 5.0
 _REVERSAL_SHARE = 0.1
@@ -56,17 +56,34 @@ class TripLimits:
         self._wired = not envelope.bench.in_process
         self._at_ceiling_s = self._starved_s = 0.0
         self.charge = OneWayCharge(envelope.pack.capacity_Ah)
-        self.charges = [self.charge]
+        self.floating = FloatingTime(envelope)
+        self._each = [self]
+        self._tap_sum = TapSum(envelope) if envelope.bench.taps else None
 
     def checkpoint(self) -> tuple[float, ...]:
-        return tuple(value for each in self.charges for value in (each.moved_Ah, each.furthest_Ah))
+        """Two values for each battery's charge, and then two for each one's floating."""
+        charges = [(each.charge.moved_Ah, each.charge.furthest_Ah) for each in self._each]
+        pairs = charges + [each.floating.checkpoint() for each in self._each]
+        return tuple(value for pair in pairs for value in pair)
 
     def restore(self, saved: Sequence[float]) -> None:
-        for index, each in enumerate(self.charges):
-            each.moved_Ah, each.furthest_Ah = saved[2 * index : 2 * index + 2]
+        pairs = [saved[index : index + 2] for index in range(0, len(saved), 2)]
+        for each, pair in zip(self._each, pairs, strict=False):
+            each.charge.moved_Ah, each.charge.furthest_Ah = pair
+        # Older checkpoints end here.
+        for each, pair in zip(self._each, pairs[len(self._each) :], strict=False):
+            each.floating.restore(pair)
 
     def check(self, reading: Reading, applied: Setpoint, dt_s: float) -> None:
         """Raises `Trip`. `applied` is what the outputs did in the `dt_s` before the reading."""
+        self.check_limits(reading, applied, dt_s)
+        # Without an interval this is a start check, which has only the one reading.
+        if self._tap_sum and (problem := self._tap_sum.problem(reading, at_once=not dt_s)):
+            raise Trip(problem, AlarmKind.VOLTAGE_SENSOR)
+        self._check_bench(reading, applied, dt_s)
+        self.check_floating(reading, applied, dt_s)
+
+    def check_limits(self, reading: Reading, applied: Setpoint, dt_s: float) -> None:
         voltage_V, current_A, temperature_C = reading[:3]
         self._require_numbers(reading)
         charging = applied.current_A > 0 or current_A > self._envelope.tolerance_A
@@ -85,10 +102,9 @@ class TripLimits:
         if len(reading.cell_voltages_V):
             for check, bound in self._tap_checks:
                 _check_taps(check, bound, reading)
-        self._check_bench(reading, applied, dt_s)
 
     def _check_bench(self, reading: Reading, applied: Setpoint, dt_s: float) -> None:
-        self._check_ceiling(reading, applied, dt_s)
+        self._check_open(reading, applied, dt_s)
         if self._wired:
             self._check_starved(reading, applied, dt_s)
         if reading.emergency_stop:
@@ -110,27 +126,30 @@ class TripLimits:
         if self._has_temperature and not math.isfinite(reading.temperature_C):
             raise Trip("The temperature reading is not a number.", AlarmKind.TEMPERATURE_SENSOR)
 
-    def _check_ceiling(self, reading: Reading, applied: Setpoint, dt_s: float) -> None:
+    def check_floating(self, reading: Reading, applied: Setpoint, dt_s: float) -> None:
         """The supply's ceiling is short of the trip limit, and must not become a float charge."""
-        limit_V = self._envelope.limits.voltage_max_V
+        if not self.floating.is_used_up(reading, applied, dt_s):
+            return
+        voltage_V, limits, prefix = reading.voltage_V, self._envelope.limits, ""
+        if cell := self.floating.cell:
+            voltage_V, limits = reading.cell_voltages_V[cell - 1], self._envelope.cell.limits
+            prefix = f"Cell {cell}: "
+        raise Trip(
+            f"{prefix}The voltage of {voltage_V:.5g} V has been above the limit of "
+            f"{limits.voltage_max_V:.5g} V for {ALLOWED_S:g} s in all, and the charging goes on.",
+            AlarmKind.OVER_VOLTAGE,
+            cell,
+        )
+
+    def _check_open(self, reading: Reading, applied: Setpoint, dt_s: float) -> None:
         pushing = applied.current_A > 0 and applied.hold_V is None
-        if not (pushing and reading.voltage_V >= limit_V):
-            self._at_ceiling_s = 0.0
-            return
-        self._at_ceiling_s += dt_s
-        if self._at_ceiling_s <= dt_s:
-            return
+        at_ceiling = pushing and reading.voltage_V >= self._envelope.limits.voltage_max_V
+        self._at_ceiling_s = self._at_ceiling_s + dt_s if at_ceiling else 0.0
         no_current = abs(reading.current_A) <= self._envelope.tolerance_A < applied.current_A / 2
-        if no_current and self._at_ceiling_s > _OPEN_FOR_S:
+        if no_current and self._at_ceiling_s > max(_OPEN_FOR_S, dt_s):
             raise Trip(
                 f"The supply is at {reading.voltage_V:.5g} V and no current flows: the cell is "
                 "disconnected, or a lead or fuse is open."
-            )
-        if self._at_ceiling_s > _AT_CEILING_FOR_S:
-            raise Trip(
-                f"The voltage of {reading.voltage_V:.5g} V has been above the limit of "
-                f"{limit_V:.5g} V for {_AT_CEILING_FOR_S:g} s, and the step goes on charging.",
-                AlarmKind.OVER_VOLTAGE,
             )
 
     def _check_starved(self, reading: Reading, applied: Setpoint, dt_s: float) -> None:
