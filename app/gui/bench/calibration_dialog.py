@@ -12,6 +12,12 @@ from cellbench.app.gui.widgets.controls import button
 from cellbench.app.gui.widgets.dialogs import Dialog
 from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.reports.wording import MISSING, number
+from cellbench.app.services.channel_calibration import (
+    Point,
+    Shown,
+    calibrate_channel,
+    read_repeatedly,
+)
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.progress import Progress
 from cellbench.instruments.config.sensors import Channel
@@ -32,14 +38,14 @@ class CalibrationDialog(Dialog):
         """`reader` gives the job that reads the channel, by whatever way is open by then."""
         super().__init__(parent, f"Calibrate {label}")
         self._jobs, self._reader, self._channel = jobs, reader, channel
-        self._result = channel
-        self._readings: list[float | None] = [None, None]
+        self._label, self._result = label, channel
+        self._readings: list[Shown | None] = [None, None]
         self.true_values = [QLineEdit(), QLineEdit()]
         self.take = [button("Read", partial(self._take, point)) for point in (0, 1)]
         self.shown = [Label(MISSING, "heading"), Label(MISSING, "heading")]
         self.problem = Label(wrap=True)
         grid = QGridLayout()
-        grid.setColumnMinimumWidth(3, 110)
+        grid.setColumnMinimumWidth(3, 190)
         grid.addWidget(Label("True value", tone="muted"), 0, 1)
         grid.addWidget(Label("It shows", tone="muted"), 0, 3)
         for point, title in enumerate(("First point", "Second point")):
@@ -49,7 +55,7 @@ class CalibrationDialog(Dialog):
                 grid.addWidget(cell, point + 1, column)
         advice = (
             "Apply a known value, type it in and press Read. One point, such as no current, "
-            "tares the channel. Two points set its gain too."
+            "tares the channel. Two points set its gain too, if they are far apart."
         )
         self.lay_out(
             Label(advice, tone="muted", wrap=True),
@@ -62,41 +68,47 @@ class CalibrationDialog(Dialog):
     def may_accept(self) -> bool:
         try:
             points = [point for index in (0, 1) if (point := self._point(index))]
-            if not points:
-                raise InputError("Type a true value and press Read.")
-            channel = self._channel
-            one = len(points) == 1
-            self._result = channel.tared(*points[0]) if one else channel.calibrated(*points)
+            self._result = calibrate_channel(self._label, self._channel, points)
         except InputError as error:
-            self.problem.say(str(error), "critical")
+            self._refuse(error)
             return False
         return True
 
-    def _point(self, index: int) -> tuple[float, float] | None:
+    def _refuse(self, error: InputError) -> None:
+        self.problem.say(str(error), "critical")
+        # A dialog does not grow by itself for a label that wraps.
+        self.resize(self.width(), max(self.height(), self.heightForWidth(self.width())))
+
+    def _point(self, index: int) -> Point | None:
         true, shown = _TRUE_VALUE.parse(self.true_values[index].text()), self._readings[index]
         if true is None and shown is None:
             return None
         if true is None or shown is None:
             raise InputError(f"Point {index + 1} needs both a true value and a reading.")
-        return shown, true
+        return Point(shown, true)
 
     def _take(self, point: int) -> None:
-        def keep(reading: float) -> None:
+        def keep(reading: Shown) -> None:
             self._readings[point] = reading
 
         try:
             read = self._reader()
         except InputError as error:
-            self.problem.say(str(error), "critical")
+            self._refuse(error)
             return
         self._readings[point] = None
         self.problem.say("")
         self._show_points(taking=point)
-        self._jobs.start("Calibrating", read, keep, on_end=self._show_points, key=self)
+        job = partial(read_repeatedly, read)
+        self._jobs.start("Calibrating", job, keep, on_end=self._show_points, key=self)
 
     def _show_points(self, taking: int | None = None) -> None:
         if not isValid(self):
             return
         for point, reading in enumerate(self._readings):
-            self.shown[point].setText("Reading…" if point == taking else number(reading, 5))
+            self.shown[point].setText("Reading…" if point == taking else _as_text(reading))
             self.take[point].setEnabled(taking is None)
+
+
+def _as_text(shown: Shown | None) -> str:
+    return MISSING if shown is None else f"{number(shown.value, 5)} ± {number(shown.noise, 5)}"
