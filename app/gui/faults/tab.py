@@ -16,6 +16,7 @@ from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.controls import button
 from cellbench.app.gui.widgets.empty_state import EmptyOr, EmptyState
 from cellbench.app.gui.widgets.layout import Card, page, row, scrolling, split, switched
+from cellbench.app.gui.widgets.stale_note import StaleNote
 from cellbench.estimation.core.alarms import Alarm
 from cellbench.estimation.switched_banks.labels import bank_count
 
@@ -59,7 +60,8 @@ class FaultsTab(QWidget):
         self.inject = button("Inject a fault…", lambda: InjectDialog(self, context).show())
         self._calibrate = button("Calibrate…", lambda: CalibrateDialog(self, context).show())
         card = Card(
-            row(self.views, None, self._whole, self.inject, self._calibrate), (self._stack, 1)
+            row(self.views, None, StaleNote(context), self._whole, self.inject, self._calibrate),
+            (self._stack, 1),
         )
         card.body.setContentsMargins(12, 6, 12, 6)
         tiles = scrolling(self.tiles)

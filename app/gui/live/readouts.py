@@ -53,7 +53,8 @@ class Readouts(QWidget):
         why_stale, tone = staleness(present) if present else ("", "plain")
 
         def show(readout: Readout, reading: float, detail: str) -> None:
-            readout.set(reading, why_stale or detail, tone, stale=bool(why_stale))
+            readout.set(reading, why_stale or detail, tone)
+            readout.mark_stale(bool(why_stale))
 
         pack = feed.cell.as_pack() if feed.cell else None
         limits = (
@@ -78,10 +79,12 @@ class Readouts(QWidget):
             value(columns.TIME_TO_EMPTY), value(columns.TIME_TO_FULL)
         )
         self.time_left.caption.setText(caption)
-        self.time_left.set(None if is_old else time_left, "at this load", stale=is_old)
+        self.time_left.set(None if is_old else time_left, "at this load")
         spread = _phrase(" ± {}", 2 * value(columns.CAPACITY_STD), 2)
         capacity = _phrase(f"{{}}{spread} Ah", value(columns.CAPACITY), 2)
-        self.health.set(100 * value(SOH), capacity, stale=is_old)
+        self.health.set(100 * value(SOH), capacity)
+        for estimate in (self.time_left, self.health):
+            estimate.mark_stale(is_old)
 
 
 def _phrase(template: str, value: float, decimals: int) -> str:

@@ -54,23 +54,17 @@ class RunBar(Card):
         )
         for each in (self.pause, self.resume):
             each.setMinimumWidth(84)
-        controls = row(
-            self.confirm,
-            self.pause,
-            self.resume,
-            self.skip,
-            self.stop,
-            self.end_watch,
-            self.switch_off,
-            self.disconnected,
-            self.dismiss,
-        )
+        controls = [self.confirm, self.pause, self.resume, self.skip, self.stop, self.end_watch]
+        controls += [self.switch_off, self.disconnected, self.dismiss]
+        # No state offers them all, and together they would widen the window beyond a small screen.
+        for each in controls:
+            each.hide()
         self.body.addLayout(
             row(
                 self.state,
                 (column(self.step, self.origin, gap=0), 1),
                 column(None, self.progress, self.timing, None, gap=5),
-                controls,
+                row(*controls),
                 gap=20,
             )
         )
@@ -83,7 +77,8 @@ class RunBar(Card):
         self.step.setText(status.activity if status.state is State.STARTING else status.step_text)
         self.origin.setText(whereabouts(status, channel.session))
         left = f" · {duration(status.time_left_s)} left" if status.time_left_s is not None else ""
-        self.timing.setText(f"{clock(status.time_s)}{left if channel.is_active else ''}")
+        is_moving = channel.is_active and not status.is_stale
+        self.timing.setText(f"{clock(status.time_s)}{left if is_moving else ''}")
         self.progress.setRange(0, 0 if status.state is State.STARTING else _STEPS)
         self.progress.setVisible(not status.manual)
         self.progress.setValue(round(_STEPS * (status.progress or 0)))

@@ -103,7 +103,7 @@ def whereabouts(status: RunStatus, session: Session | None) -> str:
 def notice(status: RunStatus) -> tuple[str, StateTone]:
     """What the operator must read now, if anything."""
     if status.outputs_unconfirmed:
-        return f"DISCONNECT THE CELL: an output may be on. {status.outputs_unconfirmed}", "critical"
+        return status.outputs_unconfirmed, "critical"
     if status.prompt and status.state == "waiting":
         names = dict.fromkeys(_LIMIT_NAMES.get(key, key) for key in status.unheld_limits)
         plainly = f"If this PC died, nothing would hold the limits on: {', '.join(names)}."

@@ -77,6 +77,10 @@ class CellsView(QWidget):
             self.quantity.set_options({quantity.name: quantity for quantity in known})
         self._draw()
 
+    def mark_stale(self, is_stale: bool) -> None:
+        for readout in (self.spread, self.soc, self.usable, self.weak_count):
+            readout.mark_stale(is_stale)
+
     def _pick(self, cell: int, time_s: float) -> None:
         self.cell.setValue(cell)
         self._feed.set_cursor(time_s)

@@ -10,6 +10,7 @@ from cellbench.app.gui.widgets.controls import button, number_field
 from cellbench.app.gui.widgets.empty_state import EmptyOr, EmptyState
 from cellbench.app.gui.widgets.layout import named, page, panel, row, switched
 from cellbench.app.gui.widgets.pickers import FilePicker
+from cellbench.app.gui.widgets.stale_note import StaleNote
 from cellbench.app.services.demos import leaking_pack_request
 
 _ADVICE = "Run a bench that has cell taps, or replay a session that has cell voltages."
@@ -31,9 +32,11 @@ class PackTab(QWidget):
         self.model = FilePicker("cells", context, none_text="The session's own")
         self.series = number_field(0, 0, 10_000, decimals=0)
         self.series.setSpecialValueText("Automatic")
+        self.stale = StaleNote(context)
+        self.stale.changed.connect(self.cells.mark_stale)
         self.unpin = button("Back to the present", lambda: feed.set_cursor(None))
         fields = {"Show": self.cells.quantity, "Cell model": self.model, "In series": self.series}
-        self._settings = panel(row(self.unpin, *named(*fields.items())))
+        self._settings = panel(row(self.stale, self.unpin, *named(*fields.items())))
         self.views, stack = switched(
             {"Cells": self.body, "Dense and full filters": self.comparison}
         )

@@ -51,8 +51,8 @@ class SwitchingOff(QObject):
         self._offers[channel] = dialog = dialogs.ask(
             self._window,
             "",
-            "Its run died, and nothing has read its outputs back off since. No limit is being "
-            "checked. Switch off tells that bench's instruments to, and reads them back.",
+            "Its run died before the outputs were read back off, and no limit is being checked. "
+            "Cellbench can switch that bench's instruments off now, and read them back.",
             {"Not now": None, "Switch off": lambda: self._runs.switch_off(channel)},
         )
         dialog.title.say(f"An output may be on at {channel.status.channel}", "critical")

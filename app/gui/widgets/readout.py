@@ -43,20 +43,18 @@ class Readout(Card):
         self.body.setContentsMargins(MARGIN, GAP, MARGIN, GAP)
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
 
-    def set(
-        self, value: float | str | None, detail: str = "", tone: Tone = "plain", stale: bool = False
-    ) -> None:
-        """None and NaN show as a dash. The tone marks the detail, which should say why.
+    def mark_stale(self, is_stale: bool) -> None:
+        """For a value that is not the present one: grey, thin and slanted, in a dashed frame."""
+        for part in (self, self.value):
+            restyle(part, "age", "stale" if is_stale else "")
 
-        A `stale` value is no longer the present one: it is thin, slanted and in brackets.
-        """
+    def set(self, value: float | str | None, detail: str = "", tone: Tone = "plain") -> None:
+        """None and NaN show as a dash. The tone marks the detail, which should say why."""
         if not isinstance(value, str):
             # A pack's hundreds of volts take the room of a last decimal.
             value = number(value, self._decimals - (self._decimals > 2 and abs(value or 0) >= 100))
-        self.value.setText(f"({value})" if stale and value != MISSING else value)
-        self.value.set_tone("muted" if stale else tone)
-        for part in (self, self.value):
-            restyle(part, "age", "stale" if stale else "")
+        self.value.setText(value)
+        self.value.set_tone(tone)
         self.detail.say(detail, "muted" if tone == "plain" else tone)
         # Left to the event loop, a longer value can be painted once with its last digit cut off.
         self.body.activate()

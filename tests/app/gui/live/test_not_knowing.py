@@ -41,12 +41,16 @@ def run(window, writer):
 def test_readings_that_stop_coming_do_not_pass_for_the_present(window, run):
     live, header = window.tabs["Live"], window.header
     assert (header.state.text(), live.readouts.voltage.value.text()) == ("● Running", "3.700")
+    assert not live.readouts.voltage.value.font().italic()
     run.now = replace(run.now, read_at_unix_s=time.time() - 600)
     wait_until(lambda: header.state.text() == "✖ Not answering")
     assert header.alarm.text() == "▲ Alarms not known"
-    assert live.readouts.voltage.value.text() == "(3.700)"
+    assert live.readouts.voltage.value.font().italic()
     assert "No reading for 10 min" in live.readouts.voltage.detail.text()
     assert "Running" not in texts(window)
+    assert "No reading for 10 min" in texts(open_tab(window, "Pack"))
+    assert "No reading for 10 min" in texts(open_tab(window, "Faults"))
+    assert window.width() == 1366
     tiles = open_tab(window, "Faults").tiles
     assert "Not known" in texts(tiles) and "Clear" not in texts(tiles)
     run.now = replace(run.now, read_at_unix_s=math.nan)
@@ -79,7 +83,7 @@ def test_a_cell_watched_after_its_trip_stays_live_until_the_watch_is_ended(windo
     wait_until(lambda: live.readouts.voltage.value.text() == "3.600")
     click(live.run_bar, "End the watch")
     click(dialog(), "End the watch")
-    wait_until(lambda: live.readouts.voltage.value.text() == "(3.600)")
+    wait_until(lambda: live.readouts.voltage.value.font().italic())
     assert run.orders == ["stop"]
 
 

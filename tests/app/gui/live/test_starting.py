@@ -6,6 +6,7 @@ from dataclasses import replace
 import pytest
 
 from cellbench.app.engine.processes import client
+from cellbench.app.engine.safety.switch_off import may_be_on
 from cellbench.app.engine.states import State
 from cellbench.app.engine.status import RunStatus
 from tests.support.window import click, open_tab, settle, texts, wait_until
@@ -52,12 +53,14 @@ def test_cancelling_the_start_stops_the_run(window, slow_start):
 def test_an_output_that_may_be_on_is_shouted_in_a_new_window_until_it_is_dealt_with(
     window, monkeypatch
 ):
-    run = RecordingClient(RunStatus(State.TRIPPED, outputs_unconfirmed="load: no answer."))
+    run = RecordingClient(
+        RunStatus(State.TRIPPED, outputs_unconfirmed=may_be_on("load: no answer"))
+    )
     monkeypatch.setattr(client, "active_runs", lambda: [run])
     window.context.runs.attach()
     live = open_tab(window, "Live")
     assert window.header.state.text() == "✖ OUTPUT MAY BE ON"
-    assert "DISCONNECT THE CELL: an output may be on. load: no answer." in texts(live)
+    assert may_be_on("load: no answer") in texts(live)
     assert not live.run_bar.dismiss.isVisible()
     click(live, "The cell is disconnected")
     wait_until(live.run_bar.dismiss.isVisible)

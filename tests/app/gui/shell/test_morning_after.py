@@ -7,6 +7,8 @@ from cellbench.app.gui.shell.application import begin
 from cellbench.app.gui.shell.concern_list import ConcernCard, ConcernDialog
 from cellbench.db.store.records import Status
 from cellbench.db.store.store import open_store
+from tests.support.emulated_runs import DISCHARGE, lab_for
+from tests.support.run_processes import kill, spawned, until
 from tests.support.stored_runs import an_alarm, store_run
 from tests.support.window import click, dialog, dialogs, opened_window, texts, wait_until
 
@@ -62,7 +64,7 @@ def test_after_a_crash_it_opens_on_what_was_interrupted_and_offers_to_resume(win
     window.context.settings.set("tab", "Sessions")
     monkeypatch.setattr(window.context, "start_run", (started := []).append)
     looked(window)
-    assert window.current_tab == "Live"
+    assert (window.current_tab, window.width()) == ("Live", 1366)
     assert "Session 1 interrupted" in texts(window.tabs["Live"])
     assert "Nothing is running" not in texts(window)
     click(window.tabs["Live"], "Resume…")
@@ -82,3 +84,16 @@ def test_a_store_that_cannot_be_read_is_not_said_to_have_no_alarm(qapp, home, tm
     with opened_window(str(tmp_path / "own.db")) as window:
         assert looked(window).alarm.text() == "▲ Alarms not known"
         assert "is not a Cellbench store" in texts(window.tabs["Live"])
+
+
+def test_a_bench_that_was_left_on_is_switched_off_from_the_window_that_opens_next(qapp):
+    with lab_for() as (lab, fields), spawned(DISCHARGE, **fields) as run:
+        until(run, lambda status: status.current_A < -1 and status.samples > 1)
+        kill(run)
+        with opened_window() as window:
+            header = looked(window)
+            assert (header.state.text(), lab.truth().outputs_on) == ("✖ OUTPUT MAY BE ON", {"load"})
+            assert not window.tabs["Live"].run_bar.resume.isVisible()
+            click(dialog(), "Switch off")
+            wait_until(window.tabs["Live"].run_bar.resume.isVisible)
+            assert (header.state.text(), lab.truth().outputs_on) == ("✖ Interrupted", set())
