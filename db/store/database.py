@@ -216,9 +216,7 @@ def open_file(path: Path) -> Database:
     return _prepared(path, partial(access.connect_to_read, path, _LOCK_WAIT_S), why)
 
 
-def _prepared(
-    path: Path, connect: Callable[[], sqlite3.Connection], why_read_only: str = ""
-) -> Database:
+def _prepared(path: Path, connect: Callable[[], Any], why_read_only: str = "") -> Database:
     pool = sa.NullPool(connect) if why_read_only else sa.QueuePool(connect, max_overflow=-1)
     database = Database(sa.create_engine("sqlite://", pool=pool), str(path), path, why_read_only)
     try:
