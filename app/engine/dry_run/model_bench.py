@@ -1,13 +1,13 @@
 """A bench of ideal instruments around the cell's model, for the dry run."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from cellbench.app.engine.dry_run.model_cell import CellMark, ModelCell
 from cellbench.app.engine.sequencer.envelope import Envelope
 from cellbench.app.engine.sequencer.regulation import Setpoint
 from cellbench.app.engine.switched_banks.model import ModelBanks
-from cellbench.estimation.cell.stepper import CellStepper
 from cellbench.instruments.bench.readout import Reading
 
 _CHAMBER_C_PER_S = 2 / 60
@@ -15,13 +15,16 @@ _SOLVER_ROUNDS = 12
 
 
 class ModelBench:
-    """The cell does not heat itself: it is at the chamber's temperature."""
+    """The cells of a pack are equal, and do not heat: they are at the chamber's temperature."""
 
     def __init__(self, envelope: Envelope, soc0: float) -> None:
         self._envelope = envelope
-        self._switched = ModelBanks(envelope, soc0) if envelope.batteries.switched else None
-        self._cell = self._switched or CellStepper(envelope.pack, soc0)
-        self._temperature_C = self.chamber_C = envelope.bench.simulation.ambient_C
+        self.cells = [ModelCell(envelope.pack, soc0) for _ in range(envelope.batteries.count)]
+        """One for each battery."""
+        self._switched = ModelBanks(envelope, self.cells) if envelope.batteries.switched else None
+        self._cell = self._switched or self.cells[0]
+        self._taps = envelope.cell.series if envelope.bench.taps else 0
+        self.temperature_C = self.chamber_C = envelope.bench.simulation.ambient_C
 
     @property
     def soc(self) -> float:
@@ -29,7 +32,7 @@ class ModelBench:
 
     @property
     def is_chamber_steady(self) -> bool:
-        return abs(self.chamber_C - self._temperature_C) < 1e-9
+        return abs(self.chamber_C - self.temperature_C) < 1e-9
 
     def set_relays(self, closed: Mapping[str, bool]) -> None:
         if self._switched:
@@ -37,24 +40,36 @@ class ModelBench:
 
     def step(self, setpoint: Setpoint, dt_s: float) -> Reading:
         most_C = _CHAMBER_C_PER_S * dt_s
-        self._temperature_C += min(max(self.chamber_C - self._temperature_C, -most_C), most_C)
+        self.temperature_C += min(max(self.chamber_C - self.temperature_C, -most_C), most_C)
         current_A, hold_V, load_A = setpoint
         if hold_V is None and current_A > 0:
             hold_V = self._envelope.ceiling_V
         if hold_V is not None and current_A:
             current_A = self._held_current_A(current_A, hold_V, load_A, dt_s)
         current_A -= load_A
-        voltage_V = self._cell.step(current_A, dt_s, self._temperature_C)
-        # Equal cells: the highest and the lowest are both the mean.
-        taps_V = np.array([voltage_V / self._envelope.cell.series])
+        voltage_V = self._cell.step(current_A, dt_s, self.temperature_C)
+        taps_V = np.full(self._taps, voltage_V / self._envelope.cell.series)
         extras = self._switched.extras if self._switched else {}
-        return Reading(voltage_V, current_A, self._temperature_C, taps_V, extras, False)
+        return Reading(voltage_V, current_A, self.temperature_C, taps_V, extras, False)
+
+    def leap(
+        self,
+        before: Sequence[CellMark],
+        after: Sequence[CellMark],
+        passes: int,
+        soc_changes: Sequence[float],
+    ) -> list[float]:
+        """Returns the charge that each battery takes."""
+        return [
+            cell.leap(old, new, passes, change)
+            for cell, old, new, change in zip(self.cells, before, after, soc_changes, strict=True)
+        ]
 
     def _held_current_A(self, most_A: float, hold_V: float, load_A: float, dt_s: float) -> float:
         """The current between zero and `most_A` that ends the interval at `hold_V`."""
 
         def excess_V(share: float) -> float:
-            voltage_V = self._cell.voltage_at(share * most_A - load_A, dt_s, self._temperature_C)
+            voltage_V = self._cell.voltage_at(share * most_A - load_A, dt_s, self.temperature_C)
             return voltage_V - hold_V if most_A > 0 else hold_V - voltage_V
 
         high, high_V = 1.0, excess_V(1.0)

@@ -1,6 +1,7 @@
 """Setpoints that the cell's limits or the bench rule out. Any one of them refuses the run."""
 
-from collections.abc import Container, Iterator
+import math
+from collections.abc import Callable, Container, Iterator
 
 from cellbench.app.engine.protocol.mistakes import Mistake
 from cellbench.app.engine.protocol.steps import (
@@ -56,12 +57,7 @@ def objections_to(step: Step, envelope: Envelope) -> Iterator[Objection]:
     elif isinstance(action, Hold):
         yield from _held_voltage(action.voltage, action.direction, envelope)
     elif isinstance(action, Follow):
-        unit = Unit.WATT if action.profile.is_power else Unit.AMPERE
-        for direction, peak in ((+1, action.profile.highest), (-1, -action.profile.lowest)):
-            for column, message, _ in _drive(
-                direction, Amount(peak, unit, action.column), envelope
-            ):
-                yield column, f"The profile's peak: {message}", "Add 'scaled by' a smaller factor."
+        yield from _profile(action, envelope)
     elif isinstance(action, SetChamber):
         yield from _chamber(action, envelope)
     elif isinstance(action, SetRelays):
@@ -108,8 +104,46 @@ def _drive(direction: int, amount: Amount, envelope: Envelope) -> Iterator[Objec
     ):
         if needed > most * _ROUNDING:
             message = f"{needed:.4g} {unit} is above {whose} of {most:.4g} {unit}."
-            yield amount.column, message, f"Stay within {most:.4g} {unit}."
+            yield amount.column, message, _stay_within(direction, amount.unit, envelope)
             return
+
+
+def _profile(follow: Follow, envelope: Envelope) -> Iterator[Objection]:
+    unit = Unit.WATT if follow.profile.is_power else Unit.AMPERE
+    peaks = {+1: follow.profile.highest, -1: -follow.profile.lowest}
+    shares = (_most(way, unit, envelope) / peak for way, peak in peaks.items() if peak > 0)
+    factor = _rounded(min(shares, default=1.0), math.floor)
+    for direction, peak in peaks.items():
+        for column, message, other in _drive(
+            direction, Amount(peak, unit, follow.column), envelope
+        ):
+            scaling = f"Add 'scaled by {factor:g}', or multiply the factor that it has by that."
+            yield column, f"The profile's peak: {message}", scaling if factor else other
+
+
+def _most(direction: int, unit: Unit, envelope: Envelope) -> float:
+    """The amperes, or the watts, that cell and bench allow at every voltage between the limits."""
+    low_V, high_V = envelope.limits.voltage_min_V, envelope.limits.voltage_max_V
+    if unit is not Unit.WATT:
+        return envelope.most_current_A(direction, high_V)
+    # Any closer, and the dry run would find that it falls short.
+    return 0.99 * (low_V or high_V) * envelope.most_current_A(direction, low_V or high_V)
+
+
+def _stay_within(direction: int, unit: Unit, envelope: Envelope) -> str:
+    """In the step's own unit, and within all the limits and not only the first that it passed."""
+    if not (most := _most(direction, unit, envelope)):
+        return "Leave it out."
+    if unit is Unit.OHM:
+        least_ohm = envelope.limits.voltage_max_V / (0.99 * most)
+        return f"Use at least {_rounded(least_ohm, math.ceil):g} Ohm."
+    return f"Stay within {_rounded(most, math.floor):g} {'W' if unit is Unit.WATT else 'A'}."
+
+
+def _rounded(value: float, towards: Callable[[float], int]) -> float:
+    """To three digits."""
+    digit = 10.0 ** (math.floor(math.log10(value or 1.0)) - 2)
+    return towards(round(value / digit, 7)) * digit
 
 
 def _held_voltage(amount: Amount, direction: int, envelope: Envelope) -> Iterator[Objection]:
@@ -127,7 +161,7 @@ def _within(column: int, value: float, low: float, high: float, unit: str) -> It
     if not low <= value <= high:
         side, limit = ("above", high) if value > high else ("below", low)
         message = f"{value:g} {unit} is {side} the cell's limit of {limit:g} {unit}."
-        yield column, message, f"Stay within {low:g} to {high:g} {unit}."
+        yield column, message, f"Stay within {low:.10g} to {high:.10g} {unit}."
 
 
 def _chamber(action: SetChamber, envelope: Envelope) -> Iterator[Objection]:
@@ -189,4 +223,14 @@ def _relay_sequence(protocol: Protocol, envelope: Envelope) -> Iterator[Mistake]
                 (closed.add if close else closed.discard)(names[name.casefold()])
         if index not in reported and (problem := envelope.bench.relay_problem(closed)):
             reported.add(index)
-            yield Mistake(step.line, step.column, f"Here, {problem}.", "Open the others too.")
+            remedy = _allowed_relays(closed, step.action, envelope)
+            yield Mistake(step.line, step.column, f"Here, {problem}.", remedy)
+
+
+def _allowed_relays(closed: set[str], action: SetRelays, envelope: Envelope) -> str:
+    """Opening those that earlier steps closed helps only if the step's own are allowed."""
+    own = {name for name in closed if name.casefold() in map(str.casefold, action.closed)}
+    if envelope.bench.relay_problem(own):
+        return "Close a combination that the bench's file lists, or add this one to it."
+    others = "".join(f", {name} open" for name in sorted(closed - own))
+    return f"Add '{others}'."

@@ -13,6 +13,8 @@ from cellbench.instruments.bench.readout import Reading
 TIME_SLACK_S = 1e-6
 VOLTAGES = (Watched.VOLTAGE, Watched.HIGHEST_CELL, Watched.LOWEST_CELL)
 _SETTLING_BINS = 5
+# A sum that falls a bit short of an exact amount must not cost a sample.
+_ROUNDING = 1 + 1e-10
 
 
 class Target(NamedTuple):
@@ -39,7 +41,7 @@ def watched_value(watched: Watched, tally: Tally, reading: Reading, soc: float) 
         case Watched.SOC:
             return soc
         case Watched.CHARGE:
-            return abs(tally.charge_Ah)
+            return abs(tally.charge_Ah) * _ROUNDING
         case Watched.ENERGY:
             return abs(tally.energy_Wh)
         case Watched.TEMPERATURE:

@@ -65,7 +65,10 @@ class Stage(typing.Protocol):
 
 
 class Sequencer:
-    """With `probes`, it interrupts a step to probe an idle battery, if the bench allows that."""
+    """With `probes`, it interrupts a step to probe an idle battery, if the bench allows that.
+
+    With `equal_cells`, as in a model, a hold need not watch the single cells of a pack.
+    """
 
     def __init__(
         self,
@@ -74,6 +77,7 @@ class Sequencer:
         stage: Stage,
         soc0: float,
         probes: bool = False,
+        equal_cells: bool = False,
     ) -> None:
         self.instructions = protocol.instructions
         self._envelope = envelope
@@ -92,6 +96,7 @@ class Sequencer:
         self._change: RelayChange | None = None
         self._setpoint = OFF
         self._ramp = Ramp()
+        self._equal_cells = equal_cells
         self._limiter: CellLimiter | None = None
         self._stalled_s = 0.0
         self._prober = Prober(envelope, stage.set_relays, self._mark_probe) if probes else None
@@ -271,7 +276,7 @@ class Sequencer:
         self._ramp.restart()
         if self._limiter:
             self._limiter.release()
-        elif len(reading.cell_voltages_V) > 1:
+        elif len(reading.cell_voltages_V) > 1 and not self._equal_cells:
             self._limiter = CellLimiter(self._envelope, reading)
         if isinstance(step.action, SetRelays) and self._envelope.batteries.switched:
             wanted = self._as_the_bench_spells(step.action.closed)

@@ -1,6 +1,6 @@
 """Switched banks on the cell's model, for the dry run."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from cellbench.app.engine.sequencer.envelope import Envelope
 from cellbench.estimation.cell.stepper import CellStepper
@@ -14,9 +14,8 @@ _LEAST_OHM = 1e-9
 class ModelBanks:
     """Steps like one cell. Those on the bus share the current so that their voltages agree."""
 
-    def __init__(self, envelope: Envelope, soc0: float) -> None:
-        numbers = range(1, envelope.bench.banks + 1)
-        self._banks = {number: CellStepper(envelope.pack, soc0) for number in numbers}
+    def __init__(self, envelope: Envelope, banks: Sequence[CellStepper]) -> None:
+        self._banks = dict(enumerate(banks, start=1))
         self._closed = dict.fromkeys(envelope.bench.switched_relays, False)
         self.extras: dict[str, float] = {}
 

@@ -95,7 +95,7 @@ def test_a_repeat_that_creeps_is_followed_to_its_trip():
 
 def test_a_protocol_too_long_to_check_says_so():
     text = "Repeat 5000 times\nDischarge at 1C for 2 s\nCharge at 1C for 1 s\nEnd"
-    result = rehearse(text, max_intervals=500)
+    result = rehearse(text, max_intervals=30)
     assert not result.whole
     assert "too long" in result.problems[0].message
 
