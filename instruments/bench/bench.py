@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Self
 from cellbench.estimation.cell.limits import Limits
 from cellbench.estimation.core import columns
 from cellbench.estimation.core.errors import InputError
-from cellbench.instruments.bench.clock import Clock, steady_s
+from cellbench.instruments.bench.clock import Clock
 from cellbench.instruments.bench.connection import make_connection
 from cellbench.instruments.bench.guarding import make_safe
 from cellbench.instruments.bench.halt import Halt
@@ -23,6 +23,7 @@ from cellbench.instruments.bench.readout import Reading, Readout
 from cellbench.instruments.bench.roles import InstrumentError, NotConfirmedOff
 from cellbench.instruments.bench.shutdown import Job, RelayDelay, run_apart
 from cellbench.instruments.bench.switchgear import Line, Switchgear
+from cellbench.instruments.bench.unmeasured import Delivery, deliveries
 from cellbench.instruments.config.spec import BenchSpec, OutputRole
 from cellbench.instruments.drivers.traffic import TrafficLog
 
@@ -97,11 +98,10 @@ class Bench:
         """Whether a closed relay or the chamber can change the cell with every output off."""
         return self._chamber_running or any(self._switchgear.closed.values())
 
-    @property
-    def off_for_s(self) -> float:
-        """Real seconds since its last live output was read back off, or 0 if one is still live."""
-        units = (unit for group in self._groups.values() for unit in group.units)
-        return max(steady_s() - max((unit.live_until_s for unit in units), default=-math.inf), 0.0)
+    def unmeasured(self, read_ago_s: float, read_A: float) -> list[Delivery]:
+        """What has flowed since a reading. Nothing does on a bench inside this process."""
+        groups = self._groups.values() if self._wired else ()
+        return deliveries(groups, self._switchgear, read_ago_s, read_A)
 
     def arm(self, limits: Limits) -> list[str]:
         """Takes the limits at the terminals, and programs their trip values into the outputs.

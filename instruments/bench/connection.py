@@ -61,14 +61,13 @@ class Connection:
         return self.insist(partial(action, *arguments, **keywords), None)
 
     def insist(self, action: Callable[[], Result], blind: Blind) -> Result:
-        """Like `call`. At the first sign of trouble, `blind` goes out ahead of any recovery."""
+        """Like `call`. Once there is trouble, `blind` goes out ahead of each recovery."""
         glitches: list[Glitch] = []
         with self._exclusively(blind):
             while True:
                 self._halt.check()
                 if blind and (glitches or not self._in_step):
                     self._blurt(blind)
-                    blind = None
                 try:
                     result = self._attempt(action)
                 except Glitch as glitch:

@@ -32,8 +32,8 @@ class OutputUnit:
         # A Supply or a Load: they differ only in the arguments of `program`.
         self.output: Any = connection.call(getattr(connection.driver, role), output)
         self.on = False
-        self.live_until_s = -math.inf
-        """When it was read back off, by `steady_s`. Infinite while it may deliver."""
+        self.live_from_s = self.live_until_s = -math.inf
+        """By `steady_s`. It is live from the command to switch on until it reads back off."""
         self._setpoint: OutputLevels | None = None
         self._protection: Protection | None = None
         self._protected_at_recovery = -1
@@ -85,10 +85,12 @@ class OutputUnit:
             raise Glitch(f"it ignored a setpoint: {difference}")
 
     def _switch_on(self) -> None:
-        self.live_until_s = math.inf
+        if self.live_until_s < math.inf:
+            self.live_from_s, self.live_until_s = steady_s(), math.inf
         self.output.switch(True)
         state = self.output.state()
         if not state.on and not state.trip:
+            self.live_until_s = self.live_from_s
             raise Glitch("it ignored the command to switch on")
         self._check_switch(state)
 
@@ -139,6 +141,7 @@ class OutputGroup:
             unit.output.measure_s + unit.connection.turn_s for unit in self.units
         )
         self.setpoint = OutputLevels(0.0)
+        self.programmed_s = -math.inf
         self.on = False
 
     def protect(self, protection: Protection) -> frozenset[str]:
@@ -167,7 +170,7 @@ class OutputGroup:
         )
         for unit in self.units:
             unit.program(share)
-        self.setpoint = setpoint
+        self.setpoint, self.programmed_s = setpoint, steady_s()
 
     def switch_on(self) -> None:
         self.on = True

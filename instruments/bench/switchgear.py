@@ -1,9 +1,11 @@
 """The bench's relays, contactors and heartbeat line, and the rules for switching them."""
 
+import math
 from collections.abc import Mapping
 from functools import partial
 
 from cellbench.estimation.core.errors import InputError, suggest
+from cellbench.instruments.bench.clock import steady_s
 from cellbench.instruments.bench.connection import Connection
 from cellbench.instruments.bench.roles import Glitch, InstrumentError, Relays
 from cellbench.instruments.config.spec import BenchSpec, LineSpec, OutputRole
@@ -44,6 +46,7 @@ class Switchgear:
             name: Line(connections[relay.instrument], relay) for name, relay in spec.relays.items()
         }
         self.closed = dict.fromkeys(spec.relays, False)
+        self.closed_until_s = dict.fromkeys(spec.relays, -math.inf)
 
     def contactors(self, role: OutputRole) -> list[str]:
         return [name for name, relay in self._spec.relays.items() if relay.follows == role]
@@ -57,6 +60,9 @@ class Switchgear:
         self.closed[name] = self.closed[name] or close
         self._lines[name].write(close != self._spec.relays[name].active_low, urgent=not close)
         self.closed[name] = close
+        self.closed_until_s[name] = (
+            math.inf if close else min(self.closed_until_s[name], steady_s())
+        )
 
     def verify(self) -> None:
         for name, line in self._lines.items():

@@ -39,6 +39,7 @@ _FAULTS = {
     8: "constant-power mode",
     9: "constant-resistance mode",
 }
+_MAX_STALE_FRAMES = 8
 _RATINGS = {
     "8500": Rating(120, 30, 300),
     "8502": Rating(500, 15, 300),
@@ -158,6 +159,11 @@ class Bk8500(LinkDriver[Bk8500Settings]):
     def _exchange(self, command: int, answer: int, value: int = 0) -> bytes:
         self._send(command, value)
         frame = self.link.read_bytes(_FRAME_BYTES)
+        # A slow load may still owe the answers to an earlier recovery.
+        for _ in range(_MAX_STALE_FRAMES):
+            acknowledges = answer != _STATUS and frame[2:4] == bytes([_STATUS, _SUCCESS])
+            if frame[2] == _IDENTITY or acknowledges:
+                frame = self.link.read_bytes(_FRAME_BYTES)
         if frame[0] != _START or frame[-1] != sum(frame[:-1]) % 256:
             raise Glitch("its reply has a bad checksum")
         if frame[1:3] != bytes([self.settings.unit, answer]):

@@ -119,8 +119,8 @@ class Closing:
     def _note_off_at_last(self) -> None:
         self._parts.say(outputs_unconfirmed="")
         self._add_event("off", "Every output is now confirmed off.")
-        if begun := self._parts.begun:
-            off_unix_s = time.time() - begun.bench.off_for_s
+        if (begun := self._parts.begun) and (last := begun.bench.unmeasured(math.inf, 0.0)):
+            off_unix_s = time.time() - min(each.ended_ago_s for each in last)
             note_found_on(begun.store, begun.journal.writer.number, off_unix_s)
 
     def _call_webhook(self, status: RunStatus) -> None:

@@ -12,6 +12,7 @@ from cellbench.app.engine.control.pacing import SLICE_S, Pacer
 from cellbench.app.engine.orders import Order
 from cellbench.app.engine.plan import RunPlan
 from cellbench.app.engine.protocol.steps import Logging
+from cellbench.app.engine.recording.afterwards import with_more_charge
 from cellbench.app.engine.recording.journal import Journal
 from cellbench.app.engine.recording.watcher import describe
 from cellbench.app.engine.safety.battery_trips import trip_limits
@@ -35,6 +36,7 @@ from cellbench.instruments.bench.bench import Bench
 from cellbench.instruments.bench.halt import Halted
 from cellbench.instruments.bench.readout import Reading
 from cellbench.instruments.bench.roles import InstrumentError
+from cellbench.instruments.bench.unmeasured import Delivery
 
 _PUBLISH_EVERY_S = 0.1
 _ENDLESS_AFTER_S = 86400.0
@@ -74,9 +76,10 @@ class ControlLoop:
         self._published = -math.inf
         self._reading: Reading
         self._left: Left | None = None
-        self._flowing_A: float | None = 0.0 if self._wired else None
-        """What flows since `_counted_s`. None where nothing can flow unseen."""
-        self._counted_s = self._checked_s = 0.0
+        self._last_step: records.StepRecord | None = None
+        self._is_closed = False
+        self._flow_at_close: Flow | None = None
+        self._checked_s = self._programming_s = 0.0
         self._due_s = math.inf
         self.time_s = 0.0
 
@@ -84,7 +87,7 @@ class ControlLoop:
         """Takes a reading at rest, and the checkpoint of a session that is resumed."""
         self._reading = reading
         self._left = as_left(reading) if self._wired else None
-        self._planned_s = self._read_s = self._counted_s = self._due_s = self._clock.now()
+        self._planned_s = self._read_s = self._due_s = self._clock.now()
         if saved is not None:
             # A real cell has rested meanwhile. A simulated one carries on from its snapshot.
             away_s = max(time.time() - saved.unix_time_s, 0.0) if self._wired else 0.0
@@ -104,7 +107,7 @@ class ControlLoop:
         if saved is not None:
             self._sequencer.restore(saved.sequencer, reading)
             if saved.flow:
-                self._count_unmeasured(saved.flow)
+                self._count_unmeasured(saved.flow.current_A, saved.flow.duration_s)
             if self._plan.request.skip_step:
                 self.go_on(Change.SKIP_STEP)
         # What flowed unmeasured may have finished the step.
@@ -136,7 +139,7 @@ class ControlLoop:
     def overdue(self) -> str:
         """Why the run must trip for want of a sample. Any thread may ask."""
         late_s = self._clock.now() - max(self._due_s, self._checked_s)
-        return too_late(late_s, was_live=self._bench.off_for_s < late_s)
+        return too_late(late_s, was_live=bool(self._bench.unmeasured(late_s, 0.0)))
 
     def close(self, reason: str) -> None:
         """Records where the run stands, once the outputs were told to go off."""
@@ -144,16 +147,17 @@ class ControlLoop:
             return
         if late := self._late.untold():
             self.note("late", late)
-        if self._flowing_A is not None:
-            now_s, off_for_s = self._clock.now(), self._bench.off_for_s
-            flow = Flow(self._flowing_A, self._counted_s, now_s - off_for_s)
-            if flow.current_A and flow.duration_s > Flow.WORTH_TELLING_S:
-                self.note("unmeasured", str(flow))
-            self._count_unmeasured(flow)
-            self._counted_s += flow.duration_s
-            self._flowing_A = None if off_for_s else self._flowing_A
+        tail_s, read_ago_s = 0.0, self._clock.now() - self._read_s
+        for current_A, duration_s, ended_ago_s in self._unmeasured():
+            if duration_s > Flow.WORTH_TELLING_S:
+                self.note("unmeasured", str(Flow(current_A, 0.0, duration_s)))
+            self._count_unmeasured(current_A, duration_s)
+            tail_s = max(tail_s, read_ago_s - ended_ago_s)
+            if not ended_ago_s:
+                self._flow_at_close = Flow(current_A, time.time())
+        self._is_closed = True
         self._journal.thinner.flush()
-        self._sequencer.record_step(self._on_the_runs_axis(self._counted_s), reason)
+        self._sequencer.record_step(round(self.time_s + tail_s, 6), reason)
         self._journal.thinner.begin(Logging(), self.time_s)
         self.hand_over()
 
@@ -192,6 +196,7 @@ class ControlLoop:
         )
 
     def record_step(self, step: records.StepRecord) -> None:
+        self._last_step = step
         self._journal.writer.set_step(step)
         self._journal.thinner.begin(self._sequencer.logging, self.time_s)
 
@@ -230,38 +235,46 @@ class ControlLoop:
         # A sample that is a whole interval late moves the schedule, rather than causing a burst.
         planned_s = self._due_s if on_time and late_s <= interval_s else now_s
         planned_dt_s, dt_s = planned_s - self._planned_s, now_s - self._read_s
-        self._planned_s, self._counted_s = planned_s, now_s
+        self._planned_s = planned_s
         self._log(now_s, reading)
         running = self._state is State.RUNNING
         self._sequencer.count(reading, planned_dt_s if running else 0.0, dt_s)
-        if self._wired and (late := self._late.add(late_s, self.time_s)):
+        if self._wired and (late := self._late.add(late_s, self.time_s, self._programming_s)):
             self.note("late", late)
         if self._plan.protocol or self._limits_apply_by_hand(reading):
             self._trips.check(reading, self._applied, dt_s)
             if alarm := self._wrong_cell.check(reading, self.time_s, dt_s):
                 self._journal.watcher.add_alarm(alarm)
         if self._wired:
-            self._left, self._flowing_A = as_left(reading), reading.current_A * self._was_on
-            self._checked_s = self._clock.now()
+            self._left, self._checked_s = as_left(reading), self._clock.now()
         if overdue:
             raise Trip(overdue)
         if running and not self._inbox.ending:
             self._sequencer.move_on(self.time_s, reading, planned_dt_s)
 
     def _log(self, now_s: float, reading: Reading) -> None:
-        self.time_s = self._on_the_runs_axis(now_s)
+        self.time_s = round(now_s + self._offset_s, 6)
         self._journal.thinner.add(self.time_s, reading, now_s - self._read_s)
         self._reading, self._read_s = reading, now_s
 
-    def _count_unmeasured(self, flow: Flow) -> None:
-        """Steps and limits count it. No row is made up for it."""
-        if flow.current_A and (duration_s := flow.duration_s):
-            reading = self._reading._replace(current_A=flow.current_A)
-            self._sequencer.count(reading, duration_s, duration_s)
-            self._trips.charge.add(flow.current_A * duration_s / 3600)
+    def _unmeasured(self) -> list[Delivery]:
+        return self._bench.unmeasured(self._clock.now() - self._read_s, self._reading.current_A)
 
-    def _on_the_runs_axis(self, clock_s: float) -> float:
-        return round(clock_s + self._offset_s, 6)
+    def _count_unmeasured(self, current_A: float, duration_s: float) -> None:
+        """Steps and limits count it. No row is made up for it."""
+        if not (charge_Ah := current_A * duration_s / 3600):
+            return
+        self._sequencer.count(self._reading._replace(current_A=current_A), duration_s, duration_s)
+        self._trips.charge.add(charge_Ah)
+        if self._sequencer.active is None and self._last_step:
+            self.record_step(with_more_charge(self._last_step, charge_Ah, self._reading.voltage_V))
+
+    def _flow(self) -> Flow | None:
+        if self._is_closed or not self._wired:
+            return self._flow_at_close
+        live = [each for each in self._unmeasured() if not each.ended_ago_s]
+        since_unix_s = time.time() - max((each.duration_s for each in live), default=0.0)
+        return Flow(sum(each.current_A for each in live), since_unix_s)
 
     def _as_unix(self, clock_s: float) -> float:
         return time.time() - (self._clock.now() - clock_s) * self._wired
@@ -276,23 +289,19 @@ class ControlLoop:
         current_A, hold_V, load_A = setpoint
         if current_A > 0:
             self._trips.check_before_charging(self._reading)
+        self._programming_s = 0.0
         if setpoint == self._applied:
             return
-        turns = setpoint.direction != self._applied.direction
-        # A hold's current is not its limit, once that has been measured.
-        if self._wired and setpoint != OFF and (turns or hold_V is None):
-            self._flowing_A = current_A - load_A
+        began_s = self._clock.now()
         if load_A and hold_V is not None:
             self._bench.set_supply_and_load(hold_V, current_A, load_A)
         elif current_A < 0 and hold_V is not None:
             self._bench.set_voltage(hold_V, -current_A, may_charge=False)
         else:
             self._bench.set_current(current_A, hold_V or self._envelope.ceiling_V)
-        self._applied = setpoint
-        if setpoint == OFF and self._wired:
-            self._flowing_A = 0.0
-        elif turns and setpoint != OFF:
+        if setpoint != OFF and setpoint.direction != self._applied.direction:
             self._sequencer.switched_on()
+        self._applied, self._programming_s = setpoint, self._clock.now() - began_s
 
     def _tend(self) -> None:
         """Everything that is due between samples."""
@@ -323,7 +332,6 @@ class ControlLoop:
                     raise Ending(Change.STOP, f"Line {problem.line}: {problem.message}")
 
     def hand_over(self) -> None:
-        flowing_A = self._flowing_A
         self._journal.hand_over(
             Checkpoint(
                 time_s=self.time_s,
@@ -334,7 +342,7 @@ class ControlLoop:
                 faults=tuple(self._faults),
                 bench=self._bench.snapshot(),
                 left=self._left,
-                flow=None if flowing_A is None else Flow(flowing_A, self._as_unix(self._counted_s)),
+                flow=self._flow(),
             )
         )
 

@@ -165,9 +165,7 @@ def start_run(request: RunRequest, attached: bool = False) -> RunClient:
     from cellbench.app.engine.plan import make_plan
 
     plan = make_plan(replace(request, db=store_path(request.db)))
-    for old in RunFolder.all(everywhere=True):
-        if not is_left_on(old):
-            old.remove_if_stale()
+    RunFolder.tidy(is_left_on)
     folder = RunFolder.create(plan.to_file(), plan.starting_status())
     if attached:
         process = spawn("engine", folder, "--attached", stdin=subprocess.PIPE)

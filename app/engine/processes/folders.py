@@ -1,7 +1,7 @@
 """The files through which a run is found: its plan, its status and the key to its channel.
 
-A run on instruments keeps a second copy of them in the user's register, outside any data folder,
-so that the emergency stop finds its bench whatever has happened to the first.
+A second copy of them is in the user's register, outside any data folder, so that the emergency
+stop finds the run and its bench whatever has happened to the first.
 """
 
 import json
@@ -27,12 +27,12 @@ Role = Literal["engine", "guard"]
 
 _HEADER = struct.Struct("<II")
 _STATUS_BYTES = 2**17
-_KEEP_ENDED_S = 7 * 86400
+_KEEP_ENDED_S, _KEEP_REGISTERED_S = 7 * 86400, 600
 
 
 def _registers() -> list[Path]:
     """The second does not outlast a restart, and serves where the first cannot be written."""
-    return [state_folder() / "benches", private_folder() / "benches"]
+    return [state_folder() / "register", private_folder() / "register"]
 
 
 class RunFolder:
@@ -49,16 +49,15 @@ class RunFolder:
         *in_registers, own = folder._copies
         try:
             own.mkdir(mode=0o700, parents=True)
-            if plan.wired:
-                try:
-                    in_registers[0].mkdir(mode=0o700, parents=True)
-                except OSError:
-                    in_registers[1].mkdir(mode=0o700, parents=True)
+            try:
+                in_registers[0].mkdir(mode=0o700, parents=True)
+            except OSError:
+                in_registers[1].mkdir(mode=0o700, parents=True)
             folder.write("plan", plan.to_json())
             # Its room is taken now and it is rewritten in place, so a full disk cannot silence it.
             folder._in_each_copy(lambda copy: (copy / "status").write_bytes(bytes(_STATUS_BYTES)))
             folder.write_status(status)
-            folder.write("origin", {"path": str(own)})
+            folder.write("origin", {"path": str(own), "wired": plan.wired})
         except OSError as error:
             raise CellbenchError(f"{folder.path} cannot be written: {error.strerror}.") from error
         return folder
@@ -66,12 +65,27 @@ class RunFolder:
     @staticmethod
     def all(everywhere: bool = False) -> list["RunFolder"]:
         """Those of this data folder. `everywhere` adds the others' runs on instruments."""
-        paths = {path.name: path for path in (user_folder() / "runs").glob("*")}
+        folders = {path.name: RunFolder(path) for path in (user_folder() / "runs").glob("*")}
         for copy in (each for register in _registers() for each in register.glob("*")):
-            if origin := RunFolder(copy).read("origin").get("path"):
-                paths.setdefault(copy.name, Path(origin))
-        folders = (RunFolder(paths[name]) for name in sorted(paths))
-        return [folder for folder in folders if everywhere or folder.is_own]
+            if copy.name not in folders and (origin := RunFolder(copy).read("origin")):
+                folder = RunFolder(Path(origin["path"]))
+                if (everywhere and origin["wired"]) or folder.is_own:
+                    folders[copy.name] = folder
+        return [folders[name] for name in sorted(folders)]
+
+    @staticmethod
+    def tidy(is_left_on: Callable[["RunFolder"], bool]) -> None:
+        """Removes what is old. The register is read often, so it is kept short."""
+        registered = (each for register in _registers() for each in register.glob("*"))
+        for paths, keep_s in (
+            (registered, _KEEP_REGISTERED_S),
+            ((user_folder() / "runs").glob("*"), _KEEP_ENDED_S),
+        ):
+            for path in list(paths):
+                folder = RunFolder(Path(RunFolder(path).read("origin").get("path", path)))
+                needed = folder.age_s < keep_s or RunFolder(path).rescue_file.exists()
+                if not (needed or folder.is_tended() or is_left_on(folder)):
+                    shutil.rmtree(path, ignore_errors=True)
 
     @property
     def is_own(self) -> bool:
@@ -150,11 +164,6 @@ class RunFolder:
         status = self.read_status() or RunStatus()
         has_work = not status.state.ended or status.outputs_unconfirmed or status.watching
         return bool(has_work) and self.is_tended()
-
-    def remove_if_stale(self) -> None:
-        if self.age_s > _KEEP_ENDED_S and not self.is_tended() and not self.rescue_file.exists():
-            for copy in self._copies:
-                shutil.rmtree(copy, ignore_errors=True)
 
     def _in_each_copy(self, write: Callable[[Path], object]) -> None:
         """Raises only if no copy took it."""

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from dataclasses import replace
 from pathlib import Path
 
 from cellbench.app.engine.checkpoint import Checkpoint
@@ -50,7 +51,8 @@ class Journal:
         self._rows_handed += len(rows)
         self._handed_at, self._time_s = time.monotonic(), checkpoint.time_s
         # Between samples there is nothing new, and a disk is spared the writes.
-        position = (checkpoint.time_s, checkpoint.sequencer, checkpoint.held_row, checkpoint.faults)
+        flowing_A = checkpoint.flow and checkpoint.flow.current_A
+        position = (replace(checkpoint, unix_time_s=0.0, flow=None, bench=None), flowing_A)
         is_news, self._position = bool(rows) or position != self._position, position
         self._recorder.submit(rows, checkpoint if is_news else None)
 

@@ -4,7 +4,7 @@ import math
 
 TRIP_AFTER_S = 5.0
 _TRIP_AT_REST_AFTER_S = 60.0
-_NOTE_AFTER_S = 0.5
+_NOTE_AFTER_S, _USUAL_PROGRAMMING_S = 0.5, 1.5
 _NOTE_EVERY_S = 60.0
 
 
@@ -27,8 +27,9 @@ class LateSamples:
         self._told_s = -math.inf
         self._count, self._worst_s = 0, 0.0
 
-    def add(self, late_s: float, time_s: float) -> str:
-        if late_s > _NOTE_AFTER_S:
+    def add(self, late_s: float, time_s: float, programming_s: float = 0.0) -> str:
+        """The usual time for a new setpoint is no news."""
+        if late_s > _NOTE_AFTER_S + min(programming_s, _USUAL_PROGRAMMING_S):
             self._count, self._worst_s = self._count + 1, max(self._worst_s, late_s)
         if not self._count or time_s - self._told_s < _NOTE_EVERY_S:
             return ""

@@ -9,11 +9,17 @@ from pytest import approx
 
 from cellbench.app.engine.processes import client as clients
 from cellbench.app.engine.processes.client import active_runs
+from cellbench.app.engine.processes.folders import RunFolder
+from cellbench.app.engine.processes.left_on import is_left_on
+from cellbench.app.engine.request import PlanFile, RunRequest
+from cellbench.app.engine.states import State
+from cellbench.app.engine.status import RunStatus
 from cellbench.app.services.runs import left_on_runs
+from cellbench.db.store.records import Provenance
 from cellbench.instruments.emulators.faults import WireFault
 from tests.support.cli import cellbench, cellbench_json
 from tests.support.emulated_runs import DISCHARGE, is_safe, lab_for
-from tests.support.run_processes import kill, process_of, spawned, until
+from tests.support.run_processes import idle_folder, kill, process_of, spawned, until
 from tests.support.runs import PATIENCE_S, Stored, ThreadedRun, wait_for
 
 pytestmark = pytest.mark.slow
@@ -61,6 +67,29 @@ def test_a_live_run_is_reached_from_another_data_folder_without_its_own_files(
         assert client.status().state == "tripped"
 
 
+def test_a_run_whose_whole_data_folder_goes_says_where_its_session_is(home):
+    with spawned(DISCHARGE, speed=10) as client:
+        until(client, lambda status: status.samples > 2)
+        shutil.rmtree(home)
+        status = client.wait(PATIENCE_S)
+    (rescued,) = home.glob("rescued-session-1-*.db")
+    assert status.state == "tripped" and str(rescued) in status.reason
+    assert len(Stored(1, rescued).samples) == status.samples > 2
+
+
+def test_old_folders_go_unless_their_bench_may_be_on(monkeypatch):
+    ended = idle_folder(RunStatus(State.COMPLETED))
+    plan = PlanFile(Provenance(), RunRequest(), wired=True)
+    died = RunFolder.create(plan, RunStatus(State.RUNNING))
+    died.write("guard", {"pid": 0})
+    RunFolder.tidy(is_left_on)
+    assert len(RunFolder.all()) == 2
+    monkeypatch.setattr(RunFolder, "age_s", 1e7)
+    RunFolder.tidy(is_left_on)
+    assert [each.id for each in RunFolder.all()] == [died.id]
+    assert ended.read_status() is None
+
+
 def test_a_frozen_engine_and_guard_do_not_hold_up_the_emergency_stop(monkeypatch):
     monkeypatch.setattr(clients, "_GUARD_REPORTS_WITHIN_S", 0.2)
     with drawing() as (lab, client):
@@ -92,6 +121,7 @@ def test_a_resume_asks_about_an_output_that_stayed_on_and_then_counts_its_charge
         refused = cellbench("resume", "1")
         assert (refused.status, is_safe(lab)) == (3, True)
         assert "mAh flowed out of the cell" in refused.err and "--accept-changes" in refused.err
+        assert Stored(1).steps[0].charge_Ah == approx(lab.truth().charge_Ah, rel=0.15)
         with ThreadedRun(resume_session=1, accept_changes=True) as run:
             run.until(lambda status: status.current_A < -1)
         stored = Stored(1)

@@ -22,5 +22,7 @@ def test_every_late_sample_is_counted_in_a_few_events():
     ]
 
 
-def test_jitter_is_not_lateness():
+def test_jitter_and_the_usual_time_for_a_setpoint_are_no_news():
     assert not LateSamples().add(0.3, 0.0)
+    assert not LateSamples().add(1.0, 0.0, programming_s=1.4)
+    assert LateSamples().add(3.0, 0.0, programming_s=4.0)

@@ -128,6 +128,17 @@ def test_what_flowed_after_the_last_sample_is_in_the_step():
     assert step.charge_Ah == approx(flowed_Ah, abs=2 * 1.0 / 3600)
 
 
+def test_an_output_that_stays_on_after_the_ending_is_counted_until_it_is_off():
+    with under_way() as (lab, run):
+        lab.inject("load", Fault.OFF_IGNORED, count=None)
+        run.order(orders.Stop())
+        wait_for(lambda: run.status.state.ended)
+        time.sleep(3)
+        lab.clear()
+        run.finish()
+        assert run.stored().steps[0].charge_Ah == approx(lab.truth().charge_Ah, rel=0.1)
+
+
 def test_a_halt_reaches_only_its_worker_and_only_once():
     halt = Halt()
     halt.bind()
