@@ -168,6 +168,8 @@ def _by_urgency(concerns: Iterable[Concern]) -> tuple[Concern, ...]:
 def _used_stores() -> set[str]:
     statuses = (folder.read_status() for folder in RunFolder.all())
     used = {status.db for status in statuses if status and status.session is not None}
+    # Where a run whose own store was lost has put its session.
+    used.update(map(os.path.realpath, user_folder().glob("rescued-session-*.db")))
     for note in (user_folder() / "attention").glob("*"):
         with suppress(OSError):
             used.add(os.fsdecode(note.read_bytes()))

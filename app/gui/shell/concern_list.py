@@ -53,7 +53,7 @@ class ConcernList(QWidget):
     def __init__(self, context: Context) -> None:
         super().__init__()
         self._context = context
-        self._shown: list[object] | None = None
+        self._shown: object = None
         self._concerns: list[Concern] = []
         self.count = Label(role="title")
         self.acknowledge_all = button(
@@ -67,7 +67,7 @@ class ConcernList(QWidget):
     def _refresh(self) -> None:
         lookout = self._context.lookout
         self._concerns = concerns = list(lookout.concerns)
-        shown = [*((each.key, title_of(each), each.kind) for each in concerns), *lookout.problems]
+        shown = ([(each.key, title_of(each), each.message) for each in concerns], lookout.problems)
         if shown == self._shown:
             return
         self._shown = shown

@@ -8,6 +8,7 @@ from cellbench.db.store.records import NewSession, Status
 from cellbench.estimation.core.alarms import Severity
 from cellbench.estimation.core.findings import Findings
 from tests.support.cli import cellbench, cellbench_json
+from tests.support.run_processes import spawned, until
 from tests.support.sessions import cycling
 from tests.support.stored_runs import an_alarm, store_run, trip
 
@@ -102,3 +103,15 @@ def test_a_trip_in_another_store_is_found_and_is_one_with_its_alarm(home, tmp_pa
     assert (1, "over_voltage") not in listed()
     assert cellbench("annotate", 1, "--acknowledge", "--db", db).status == 0
     assert listed() == []
+
+
+@pytest.mark.slow
+def test_a_run_that_lost_its_store_is_found_where_it_was_rescued(tmp_path):
+    with spawned("Rest for 1 hour", db=str(tmp_path / "lost.db"), speed=10) as run:
+        until(run, lambda status: status.samples > 1)
+        for file in tmp_path.glob("lost.db*"):
+            shutil.rmtree(file) if file.is_dir() else file.unlink()
+        assert run.wait(120).state == "tripped"
+    (concern,) = needs_attention().concerns
+    assert concern.kind == "tripped"
+    assert concern.db in run.status().reason

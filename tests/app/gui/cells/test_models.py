@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from PySide6.QtWidgets import QFileDialog
 
 from cellbench.db.store.records import NewSession, Provenance, Status
 from cellbench.estimation.cell.file import cell_to_toml, load_cell
@@ -194,8 +193,8 @@ def test_saving_keeps_confirmed_limits_and_replaces_nothing_but_a_cell(window, v
     def save_over(text):
         (path := tmp_path / "cell.toml").write_text(text, encoding="utf-8")
         click(view, "Save…")
-        dialog(QFileDialog).setOption(QFileDialog.Option.DontConfirmOverwrite)
         choose_file(path)
+        click(dialog(), "Replace")
         return path
 
     type_into(show_example(window, view).name, "edited")

@@ -2,7 +2,6 @@ import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QImage
 from PySide6.QtTest import QTest
-from PySide6.QtWidgets import QFileDialog
 
 from cellbench.app.gui.widgets import theme
 from tests.support.cli import cellbench_json
@@ -105,7 +104,7 @@ def test_the_tracks_are_not_exported_over_the_detections(window, view, tmp_path)
     (path := tmp_path / "det.txt").write_text(rows := "1,-1,0,0,9,9,0.9\n2,-1,0,0,9,9,0.9\n")
     open_file(window, view, "Open detections…", path)
     click(view, "Export…")
-    dialog(QFileDialog).setOption(QFileDialog.Option.DontConfirmOverwrite)
     choose_file(path)
+    click(dialog(), "Replace")
     settle(window)
     assert "would overwrite" in texts(dialog()) and path.read_text() == rows
