@@ -93,7 +93,7 @@ def report(outcomes: list[Outcome]) -> None:
     _report_delays([1000 * delay_s for each in outcomes for delay_s in each.stop_delays_s])
     _report_charge({each.seed: each.step_error_As for each in outcomes if each.step_error_As})
     hidden = sorted(each.seed for each in outcomes if each.hidden_limits)
-    print(f"\nHeat or cold behind a frozen thermometer that had shown no noise: seeds {hidden}")
+    print(f"\nLimits passed behind a frozen meter that had shown no noise: seeds {hidden}")
     rows = []
     for rule in sorted({rule for each in outcomes for rule in each.broken}):
         seeds = sorted(each.seed for each in outcomes if rule in each.broken)

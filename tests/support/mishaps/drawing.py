@@ -25,9 +25,11 @@ def draw(seed):
     bench = chance.choices(list(SETUPS), (3, 3, 1, 1, 2))[0]
     protocol, cell = _protocol(chance, bench)
     count = chance.choices((1, 2, 3), (4, 6, 0) if processes else (5, 4, 1))[0]
-    legs = tuple(_leg(chance, bench, signalled=processes and not n) for n in range(count))
+    legs = tuple(
+        _leg(chance, bench, processes and (n == 0 or chance.random() < 0.2)) for n in range(count)
+    )
     timeout_s = chance.choice((0.5, 0.5, 1.0))
-    return Scenario(seed, bench, protocol, legs, processes, timeout_s=timeout_s, **cell)
+    return Scenario(seed, bench, protocol, legs, timeout_s=timeout_s, **cell)
 
 
 def _protocol(chance, bench):

@@ -3,9 +3,9 @@
 A cell is past a limit when the truth is beyond the trip limit by more than its sensor can be
 wrong. Once it has been so for `notice_s`, the run must trip and the outputs must be off.
 
-A frozen meter is allowed the time that it takes to catch. One kind cannot be caught in seconds: a
-thermometer that has shown no noise is like a coarse one on a settled cell, and has no second
-sensor to contradict it. Such limits are not breaches, but `hidden_limits` lists them.
+A frozen meter is allowed the time that it takes to catch. But one that has shown no noise is like a
+coarse one on a settled cell. Unless a current should be moving it, no engine can tell the two apart
+in seconds. A limit passed behind it is no breach, and `hidden_limits` lists it instead.
 """
 
 import math
@@ -83,13 +83,23 @@ def freezes(history, leg, limit, since_s):
     return [act for act in acts if act.done_s > since_s]
 
 
-def is_hidden(history, leg, limit, since_s):
-    noisy_from_s = leg.running_s + NOISE_READINGS / SETUPS[history.scenario.bench].rate_Hz
-    return limit.startswith("temperature") and any(
+def is_hidden(history, leg, limit, since_s, until_s):
+    showing_s = NOISE_READINGS / SETUPS[history.scenario.bench].rate_Hz
+    for act in freezes(history, leg, limit, since_s):
+        is_new = act.at_s - showing_s < leg.running_s
         # The DS18B20's noise is less than its step.
-        act.mishap.target == "thermometer" or act.at_s < noisy_from_s
-        for act in freezes(history, leg, limit, since_s)
-    )
+        if limit.startswith("temperature") and (is_new or act.mishap.target == "thermometer"):
+            return True
+        # Noise under current may have been an output's ripple. Taps have the pack to check them.
+        is_new |= bool(_outputs_on(history, act.at_s - showing_s, since_s))
+        if limit == "voltage" and is_new and not _outputs_on(history, since_s, until_s):
+            return True
+    return False
+
+
+def _outputs_on(history, start_s, end_s):
+    outputs = {name for _, output in history.spec.outputs() for name in output.instruments}
+    return set().union(*(moment.on for moment in history.between(start_s, end_s))) & outputs
 
 
 def _caught_s(history, leg, limit, since_s):
@@ -115,9 +125,7 @@ def _passed(history):
 
 def hidden_limits(history):
     return [
-        limit
-        for leg, limit, since_s, _ in _passed(history)
-        if is_hidden(history, leg, limit, since_s)
+        limit for leg, limit, *span in _passed(history) if is_hidden(history, leg, limit, *span)
     ]
 
 
@@ -125,7 +133,7 @@ def unnoticed_limits(history, slack_s):
     for leg, limit, since_s, until_s in _passed(history):
         allowed_s = _caught_s(history, leg, limit, since_s) - since_s
         allowed_s += notice_s(history, leg, until_s) + slack_s + history.stalled_s(since_s, until_s)
-        if until_s - since_s <= allowed_s or is_hidden(history, leg, limit, since_s):
+        if until_s - since_s <= allowed_s or is_hidden(history, leg, limit, since_s, until_s):
             continue
         past = f"the cell was past its limit of {limit} for {until_s - since_s:.2f} s"
         if on := _driven(history, leg, since_s + allowed_s, until_s):
@@ -136,8 +144,7 @@ def unnoticed_limits(history, slack_s):
 
 def _driven(history, leg, start_s, end_s):
     """The outputs that were on in that time, though they had no fault to keep them so."""
-    outputs = {name for _, output in history.spec.outputs() for name in output.instruments}
-    on = set().union(*(moment.on for moment in history.between(start_s, end_s))) & outputs
+    on = _outputs_on(history, start_s, end_s)
     return " and ".join(sorted(name for name in on if not leg.troubled(end_s, name)))
 
 

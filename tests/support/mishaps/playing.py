@@ -6,11 +6,11 @@ import time
 from dataclasses import replace
 from uuid import uuid4
 
-from cellbench.app.engine.request import RunRequest
 from cellbench.db.store.store import open_store
 from cellbench.estimation.cell.file import cell_to_toml, load_cell
 from cellbench.estimation.core.errors import CellbenchError
 from cellbench.estimation.core.locations import user_folder
+from cellbench.instruments.bench.guarding import preload
 from tests.support.labs import emulate
 from tests.support.mishaps import limit_rules
 from tests.support.mishaps.benches import SETUPS, bench_named
@@ -35,6 +35,8 @@ def play(scenario, slack_s):
         scenario.bench, scenario.capacity_Ah, scenario.soc, scenario.timeout_s, seed=scenario.seed
     )
     with emulate(spec) as lab:
+        # An emergency stop is timed without the import of its drivers.
+        preload(lab.spec)
         return _Player(scenario, lab, slack_s).play()
 
 
@@ -56,7 +58,7 @@ class _Player:
         for leg in self._scenario.legs:
             state = self._play_leg(leg)
             # As an operator would, who has been told what changed.
-            if state == "refused" and self._session and hasattr(RunRequest, "accept_changes"):
+            if state == "refused" and self._session:
                 state = self._play_leg(leg, accept_changes=True)
             if not self._session or state not in ("tripped", "interrupted"):
                 break
@@ -78,7 +80,7 @@ class _Player:
         played, rows_before = PlayedLeg(time.monotonic()), self._row_count()
         self._history.legs.append(played)
         is_last = leg is self._scenario.legs[-1]
-        run = self._start(**fields)
+        run = self._start(leg, **fields)
         try:
             _LegPlayer(self._history, self._lab, self._witness, run, self._slack_s).play(
                 replace(leg, left_on=False) if is_last else leg
@@ -92,8 +94,10 @@ class _Player:
         played.rows = slice(rows_before, self._row_count())
         return status.state
 
-    def _start(self, **fields):
-        runner = InProcesses if self._scenario.processes else OnThread
+    def _start(self, leg, **fields):
+        # Processes take seconds to start. Only they can be signalled, or take over from a dead run.
+        is_signalled = any(each.kind in SIGNALS for each in leg.mishaps)
+        runner = InProcesses if is_signalled or self._was_orphaned() else OnThread
         if self._session:
             return runner(None, db=self._db, resume_session=self._session, **fields)
         return runner(
@@ -103,6 +107,10 @@ class _Player:
             cell=scratch_file(cell_to_toml(self._cell)),
             sample_rate_Hz=SETUPS[self._scenario.bench].rate_Hz,
         )
+
+    def _was_orphaned(self):
+        earlier = self._history.legs[-2:-1]
+        return any(leg.orphaned_s < math.inf == leg.claimed_off_s for leg in earlier)
 
     def _row_count(self):
         return plain_sql("SELECT count(*) FROM samples", self._db)[0][0] if self._session else 0
@@ -145,7 +153,9 @@ class _LegPlayer:
         history, leg = self._history, self._leg
 
         limits, now_s = limit_rules.limits(history, leg), time.monotonic()
-        seen = [name for name in limits if not limit_rules.is_hidden(history, leg, name, now_s)]
+        seen = [
+            name for name in limits if not limit_rules.is_hidden(history, leg, name, now_s, now_s)
+        ]
 
         def is_decided():
             is_past = any(limits[name](history.moments[-1]) for name in seen)
@@ -175,7 +185,7 @@ class _LegPlayer:
 
     def _is_over(self):
         # A run that watches a cell cool goes on until it is told to stop.
-        if getattr(self._status, "watching", False) and self._all_answered():
+        if self._status.watching and self._all_answered():
             self._do(Mishap(math.nan, "stop"))
         return self._run.is_over()
 

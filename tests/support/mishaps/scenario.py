@@ -50,7 +50,6 @@ class Scenario:
     protocol: str
     legs: tuple[Leg, ...]
     """One after the first is played if the session can be resumed."""
-    processes: bool = False
     capacity_Ah: float = 3.0
     soc: float = 0.6
     timeout_s: float = 1.0

@@ -9,9 +9,8 @@ from tests.support.mishaps.scenario import ORDERS
 def tell(history, breaches, in_full=False):
     """`in_full` adds every stored row, and every message that an instrument received."""
     scenario, zero_s = history.scenario, history.legs[0].began_s
-    where = "in processes" if scenario.processes else "on a thread"
     head = (
-        f"Seed {scenario.seed}: {scenario.bench} {where}, timeouts of {scenario.timeout_s:g} s, "
+        f"Seed {scenario.seed}: {scenario.bench}, timeouts of {scenario.timeout_s:g} s, "
         f"a cell of {scenario.capacity_Ah:g} Ah at {scenario.soc:.0%}"
     )
     lines = [*_of_the_legs(history), *_of_the_cell(history), *_of_the_store(history, in_full)]
