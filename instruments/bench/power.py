@@ -23,7 +23,7 @@ class PowerStage:
         """Counts the changes of setpoint, so that checks can wait for things to settle."""
         self._rules = spec.rules
         self._switchgear = switchgear
-        self._hold = VoltageHold()
+        self._hold = VoltageHold(spec.rules.current_tolerance_A)
         self._held: tuple[float, float, bool] | None = None
         self._steered = False
         self._voltage_V = self._current_A = math.nan
@@ -41,7 +41,7 @@ class PowerStage:
     def observe(self, voltage_V: float, current_A: float) -> None:
         """Takes each reading, and steers a voltage hold by it."""
         self._voltage_V, self._current_A, self._steered = voltage_V, current_A, False
-        self._hold.observe(voltage_V, current_A, self._rules.current_tolerance_A)
+        self._hold.observe(voltage_V, current_A)
 
     def set_current(self, current_A: float, voltage_limit_V: float) -> None:
         self._held = None

@@ -53,7 +53,9 @@ class CellLimiter:
     def release(self) -> None:
         self._direction = 0
 
-    def limited(self, setpoint: Setpoint) -> Setpoint:
+    def limited(self, setpoint: Setpoint, reading: Reading) -> Setpoint:
+        # After a pause, the reading is one that no step has seen.
+        self._taps.add(reading)
         direction = setpoint.direction
         self._asked_A = abs(setpoint.current_A) - setpoint.load_A
         if self._asked_A <= 0:
@@ -89,4 +91,5 @@ class CellLimiter:
         limits = self._envelope.cell.limits
         limit_V = limits.voltage_max_V if self._direction > 0 else limits.voltage_min_V
         coming_V = _SAMPLES_AHEAD * np.maximum(self._direction * self._taps.drifts_V, 0.0)
-        return self._direction * (limit_V - self._taps.voltages_V) - coming_V
+        room_V: Floats = self._direction * (limit_V - self._taps.voltages_V) - coming_V
+        return room_V

@@ -141,7 +141,7 @@ class Sequencer:
         elapsed_s = self.active.tally.elapsed_s
         self._setpoint = self.active.regulator.setpoint(reading, elapsed_s, elapsed_s + interval_s)
         if self._limiter and self.active.regulator.hold_V is not None:
-            self._setpoint = self._limiter.limited(self._setpoint)
+            self._setpoint = self._limiter.limited(self._setpoint, reading)
         return self._setpoint
 
     def switched_on(self) -> None:
@@ -153,8 +153,6 @@ class Sequencer:
 
         None is planned in a pause. A sensor's offset must not add up to an end meanwhile.
         """
-        if self._limiter:
-            self._limiter.observe(reading, planned_s)
         paused = planned_s <= 0
         if self.active and (paused or self.probe):
             self.active.interrupt()
@@ -176,6 +174,8 @@ class Sequencer:
     def move_on(self, time_s: float, reading: Reading, dt_s: float) -> None:
         """Ends whatever this reading ends, and begins what follows."""
         self._time_s = time_s
+        if self._limiter:
+            self._limiter.observe(reading, dt_s)
         if self._prober and self._prober.carry_on(reading, dt_s):
             return
         active = self.active

@@ -97,3 +97,9 @@ def test_a_supply_that_reads_nothing_after_a_resume_does_not_end_the_hold(monkey
         run.until(lambda status: status.time_s > resumed_s + 15)
         assert run.status.state == "running"
     assert np.count_nonzero(run.stored().samples.current_A == 0) >= 2
+
+
+def test_a_load_that_begins_to_hold_a_nearly_empty_cell_does_not_trip_it():
+    run = run_flat_out("Discharge at Vmin until C/50", bench=sim_bench(soc=0.005))
+    assert (run.session.status, run.steps[0].end_reason) == ("completed", "until C/50")
+    assert run.samples.voltage_V.min() > 2.475

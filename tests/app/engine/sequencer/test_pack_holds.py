@@ -94,3 +94,9 @@ def test_a_hold_to_an_soc_that_the_first_cell_forbids_ends_when_it_takes_no_more
     run = pack("Charge at 1C then hold at Vmax until 100 % SOC", 0.8, 0.99).run()
     assert run.steps[0].end_reason == "the held voltage takes no more charge"
     assert run.cells.soc[-1] > 0.996
+
+
+def test_charge_that_flowed_unmeasured_is_not_taken_for_a_reading_of_the_cells():
+    whole, run = pack(CC_CV, 0.85, 0.95).run(), pack(CC_CV, 0.85, 0.95).run(100)
+    run.sequencer.count(run.reading._replace(current_A=9.0), 0.01, 0.01)
+    assert run.run(5).currents_A[-5:] == approx(whole.currents_A[100:105], rel=0.01)
