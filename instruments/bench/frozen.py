@@ -92,6 +92,35 @@ class Repeats:
         )
 
 
+class _Gap:
+    """Between two measurements of one pack. Only the drop in the leads may change it."""
+
+    def __init__(self, tolerance_A: float) -> None:
+        self._tolerance_A, self._last_A = tolerance_A, math.nan
+        self._level = (math.nan, math.nan)
+        self._first: tuple[float, float] | None = None
+        self._least_ohm, self._most_ohm = 0.0, math.inf
+
+    def is_explained(self, gap_V: float, current_A: float, slack_V: float) -> bool:
+        last_A, self._last_A = self._last_A, current_A
+        if not self._is_same(current_A, last_A):
+            # One meter may have read before this step, and the other after it.
+            return True
+        if not self._is_same(current_A, self._level[1]):
+            self._level = (gap_V, current_A)
+        slack_V += _LEADS_WARM_BY * abs(self._level[0])
+        first_V, first_A = self._first = self._first or (gap_V, current_A)
+        if not self._is_same(current_A, first_A):
+            either_V = slack_V + _LEADS_WARM_BY * abs(first_V)
+            ohms = [(gap_V - first_V + V) / (current_A - first_A) for V in (-either_V, either_V)]
+            self._least_ohm = max(self._least_ohm, min(ohms))
+            self._most_ohm = min(self._most_ohm, max(ohms))
+        return abs(gap_V - self._level[0]) <= slack_V and self._least_ohm <= self._most_ohm
+
+    def _is_same(self, current_A: float, other_A: float) -> bool:
+        return abs(current_A - other_A) <= self._tolerance_A + 0.02 * abs(other_A)
+
+
 class FrozenVoltage:
     """The voltage across `series` cells."""
 
@@ -99,7 +128,7 @@ class FrozenVoltage:
         self.repeats = Repeats(name, "V", step_V)
         self._series, self._tolerance_A = series, tolerance_A
         self._moved_Ah = 0.0
-        self._gaps: dict[str, tuple[float, float]] = {}
+        self._gaps: dict[str, _Gap] = {}
 
     def check(
         self, voltage_V: float, current_A: float, time_s: float, steady: bool, span_Ah: float
@@ -122,15 +151,12 @@ class FrozenVoltage:
 
         `slack_V` is how far that gap may wander through the other meter.
         """
-        first_V, first_A = self._gaps.setdefault(other, (gap_V, current_A))
-        # Another current is another drop in the leads.
-        if abs(current_A - first_A) > self._tolerance_A + 0.02 * abs(first_A):
-            self._gaps[other] = (gap_V, current_A)
-            return
-        slack_V += 2 * max(self.repeats.digit(0.0), COARSEST_V) + _LEADS_WARM_BY * abs(first_V)
-        moved_V = abs(gap_V - first_V)
-        if self.repeats.count >= _FROZEN_READINGS and moved_V > slack_V:
-            raise self.repeats.frozen(f"while {other} moved by {moved_V:.3g} V")
+        if other not in self._gaps:
+            self._gaps[other] = _Gap(self._tolerance_A)
+        slack_V += 2 * max(self.repeats.digit(0.0), COARSEST_V)
+        explained = self._gaps[other].is_explained(gap_V, current_A, slack_V)
+        if not explained and self.repeats.count >= _FROZEN_READINGS:
+            raise self.repeats.frozen(f"while {other} has moved")
 
 
 class FrozenTemperature:

@@ -122,7 +122,7 @@ class FrozenChannels:
         # Without current, a supply may float behind a diode.
         if self._only and abs(current_A) > self._spec.rules.current_tolerance_A:
             slack_V = _OUTPUTS_WANDER * abs(own_V)
-            self._only.voltage.compare(f"the {role}'s", own_V - voltage_V, slack_V, current_A)
+            self._only.voltage.compare(f"the {role}'s own", own_V - voltage_V, slack_V, current_A)
 
     def _check_taps(self, reading: Reading, time_s: float, driving: Driving) -> None:
         pack_V, current_A, cells_V = reading.voltage_V, reading.current_A, reading.cell_voltages_V

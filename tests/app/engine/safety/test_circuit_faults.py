@@ -102,6 +102,9 @@ def test_the_limits_that_only_the_pc_holds_wait_for_a_review():
 def test_a_change_in_the_circuit_trips(bench, text, wiring, words):
     with under_way(text, bench) as (lab, run):
         lab.wire(**wiring)
+        # A hot cell would be watched until it has cooled.
+        wait_for(lambda: run.status.state.ended)
+        run.inbox.end(Change.STOP, "Enough.")
         assert_tripped_safely(lab, run, *words)
 
 

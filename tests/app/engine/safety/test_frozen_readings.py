@@ -20,6 +20,7 @@ from tests.support.runs import ThreadedRun, scratch_file
 from tests.support.wrong_cell_trials import envelope_of
 
 CHARGE = "Charge at 2 A for 30 minutes"
+LEAD_OHM = 0.05
 TAPS, PROBE = ["101", "102", "103"], "104"
 
 
@@ -118,7 +119,7 @@ class Played:
             self._shown[name] = round(noisy / step) * step
         return self._shown[name]
 
-    def drive(self, current_A, for_s=math.inf, air_C=25.0, window_V=(2.8, 4.2)):
+    def drive(self, current_A, for_s=math.inf, air_C=25.0, window_V=(2.8, 4.2), holding=False):
         end_s, steady = self.time_s + for_s, False
         while self.time_s < end_s:
             self.cells.step(current_A, self._period_s, air_C)
@@ -126,7 +127,7 @@ class Played:
             true_V = self.cells.cell_voltages_V(current_A)
             taps_V = np.array([self._show(n, V, self._step_V) for n, V in enumerate(true_V, 1)])
             reading = Reading(
-                self._show("pack", true_V.sum() + 0.05 * current_A, self._step_V),
+                self._show("pack", true_V.sum() + LEAD_OHM * current_A, self._step_V),
                 current_A,
                 self._show("probe", self.cells.hottest_C(), self._step_C),
                 taps_V,
@@ -134,7 +135,8 @@ class Played:
                 False,
             )
             on = bool(current_A)
-            self._checks.check(reading, self.time_s, Driving(self._trip, on, steady, on))
+            driving = Driving(self._trip, on, steady, on and not holding)
+            self._checks.check(reading, self.time_s, driving)
             steady = True
             if on and (true_V.max() > window_V[1] if current_A > 0 else true_V.min() < window_V[0]):
                 return
@@ -177,6 +179,27 @@ def test_a_coarse_voltage_that_never_moved_is_shown_up_by_the_other_meters(froze
     with pytest.raises(InstrumentError, match=f"{words}.* is frozen"):
         played.drive(1.5)
     assert played.cells.cell_voltages_V(1.5).max() < 3.9
+
+
+def test_taps_that_never_moved_are_shown_up_as_a_hold_tapers():
+    played = Played(1e-3, 0.1)
+    played.frozen = {1, 2, 3}
+    played.drive(0.0, 3)
+    with pytest.raises(InstrumentError, match="tap is frozen"):
+        for _ in range(3600):
+            source_V, ohm = played.cells.source()
+            played.drive((11.4 - source_V) / (ohm + LEAD_OHM), 1, holding=True)
+    assert played.cells.source()[0] < 11.35
+
+
+@pytest.mark.parametrize("late", [False, True])
+def test_long_leads_that_warm_up_do_not_make_a_coarse_tap_on_a_stiff_cell_frozen(late):
+    checks, last_A = FrozenChannels(metered_bench(3)), 0.0
+    for second, current_A in enumerate(np.repeat([0, 10, -20, 0, 3, -20], 100).tolist()):
+        drop_V = (last_A if late else current_A) * 0.03 * (1 + second / 3000)
+        reading = Reading(9.9 + drop_V, current_A, 25 + second, np.full(3, 3.3), {}, False)
+        checks.check(reading, second, Driving(None, True, current_A == last_A, True))
+        last_A = current_A
 
 
 def test_a_probe_too_coarse_to_see_the_warming_needs_its_resolution_stated():

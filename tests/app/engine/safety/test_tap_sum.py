@@ -67,6 +67,14 @@ def test_the_leads_do_not_hide_a_cell():
     assert 4.18 + found_V == pytest.approx(4.26, abs=0.005)
 
 
+def test_a_tap_that_was_off_at_rest_is_not_taken_for_the_leads():
+    rule = TapSum(wired())
+    assert rule.problem(reading(3.6, hidden_V=0.2), True) == ""
+    cells_V = (3.6 + step / 1000 for step in range(600))
+    found_V = next(V for V in cells_V if rule.problem(reading(V, 2.0, 0.02, 0.2), False))
+    assert found_V + 2 * CELL_OHM + 0.2 == pytest.approx(4.26, abs=0.005)
+
+
 @pytest.mark.parametrize(("cell_V", "passes_V", "fails_V"), [(3.6, 0.3, 0.36), (4.18, 0.06, 0.08)])
 def test_the_start_check_has_the_same_rule(cell_V, passes_V, fails_V):
     check_at_rest(reading(cell_V, hidden_V=passes_V), wired())
