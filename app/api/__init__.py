@@ -14,6 +14,7 @@ from cellbench.app.services.fitting import fit_logs
 from cellbench.app.services.health import capacity_by_em
 from cellbench.app.services.logs import load_log
 from cellbench.app.services.range_statistics import range_statistics
+from cellbench.app.services.runs import trip_every_run as emergency_stop
 from cellbench.db.exporters.session import export_session
 from cellbench.db.importers.mapping import ColumnMapping, NeedsMappingError
 from cellbench.db.importers.reader import read_log
@@ -48,6 +49,7 @@ __all__ = [
     "capacity_by_em",
     "cell_history",
     "dry_run",
+    "emergency_stop",
     "export_session",
     "fit_logs",
     "import_log",
