@@ -140,7 +140,7 @@ def test_limits_are_checked_during_a_pause():
         run.until(lambda status: status.state == "running")
         run.order(orders.Pause())
         run.order(orders.Inject("temperature_offset=60"))
-        status = run.finish()
+        status = run.until(lambda status: status.state.ended)
     assert status.state == "tripped"
     assert "temperature" in status.reason
 
