@@ -74,11 +74,15 @@ class Flow:
     def duration_s(self) -> float:
         return max((self.until_unix_s or 0.0) - self.since_unix_s, 0.0)
 
+    @property
+    def charge_Ah(self) -> float:
+        return self.current_A * self.duration_s / 3600
+
     def __str__(self) -> str:
         size_A, way = abs(self.current_A), "into" if self.current_A > 0 else "out of"
         return (
             f"An output stayed on for up to {self.duration_s:.0f} s after the last sample. At its "
-            f"{size_A:.3g} A, about {size_A * self.duration_s / 3.6:.0f} mAh flowed {way} the cell "
+            f"{size_A:.3g} A, about {1000 * abs(self.charge_Ah):.0f} mAh flowed {way} the cell "
             "unmeasured."
         )
 

@@ -5,14 +5,14 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-from cellbench.app.engine.checkpoint import Checkpoint, Flow, Left
+from cellbench.app.engine.checkpoint import Checkpoint, Left
 from cellbench.app.engine.control import manual
 from cellbench.app.engine.control.inbox import Ending, Inbox, Queued
 from cellbench.app.engine.control.pacing import SLICE_S, Pacer
+from cellbench.app.engine.control.tail import Tail
 from cellbench.app.engine.orders import Order
 from cellbench.app.engine.plan import RunPlan
 from cellbench.app.engine.protocol.steps import Logging
-from cellbench.app.engine.recording.afterwards import with_more_charge
 from cellbench.app.engine.recording.journal import Journal
 from cellbench.app.engine.recording.watcher import describe
 from cellbench.app.engine.safety.battery_trips import trip_limits
@@ -76,9 +76,7 @@ class ControlLoop:
         self._published = -math.inf
         self._reading: Reading
         self._left: Left | None = None
-        self._last_step: records.StepRecord | None = None
-        self._is_closed = False
-        self._flow_at_close: Flow | None = None
+        self._tail = Tail(self._unmeasured, self._sequencer, self._trips, self)
         self._checked_s = self._programming_s = 0.0
         self._due_s = math.inf
         self.time_s = 0.0
@@ -107,7 +105,7 @@ class ControlLoop:
         if saved is not None:
             self._sequencer.restore(saved.sequencer, reading)
             if saved.flow:
-                self._count_unmeasured(saved.flow.current_A, saved.flow.duration_s)
+                self._tail.count(saved.flow, reading)
             if self._plan.request.skip_step:
                 self.go_on(Change.SKIP_STEP)
         # What flowed unmeasured may have finished the step.
@@ -147,15 +145,7 @@ class ControlLoop:
             return
         if late := self._late.untold():
             self.note("late", late)
-        tail_s, read_ago_s = 0.0, self._clock.now() - self._read_s
-        for current_A, duration_s, ended_ago_s in self._unmeasured():
-            if duration_s > Flow.WORTH_TELLING_S:
-                self.note("unmeasured", str(Flow(current_A, 0.0, duration_s)))
-            self._count_unmeasured(current_A, duration_s)
-            tail_s = max(tail_s, read_ago_s - ended_ago_s)
-            if not ended_ago_s:
-                self._flow_at_close = Flow(current_A, time.time())
-        self._is_closed = True
+        tail_s = self._tail.close(self._reading, self._clock.now() - self._read_s)
         self._journal.thinner.flush()
         self._sequencer.record_step(round(self.time_s + tail_s, 6), reason)
         self._journal.thinner.begin(Logging(), self.time_s)
@@ -196,7 +186,7 @@ class ControlLoop:
         )
 
     def record_step(self, step: records.StepRecord) -> None:
-        self._last_step = step
+        self._tail.last_step = step
         self._journal.writer.set_step(step)
         self._journal.thinner.begin(self._sequencer.logging, self.time_s)
 
@@ -259,22 +249,6 @@ class ControlLoop:
 
     def _unmeasured(self) -> list[Delivery]:
         return self._bench.unmeasured(self._clock.now() - self._read_s, self._reading.current_A)
-
-    def _count_unmeasured(self, current_A: float, duration_s: float) -> None:
-        """Steps and limits count it. No row is made up for it."""
-        if not (charge_Ah := current_A * duration_s / 3600):
-            return
-        self._sequencer.count(self._reading._replace(current_A=current_A), duration_s, duration_s)
-        self._trips.charge.add(charge_Ah)
-        if self._sequencer.active is None and self._last_step:
-            self.record_step(with_more_charge(self._last_step, charge_Ah, self._reading.voltage_V))
-
-    def _flow(self) -> Flow | None:
-        if self._is_closed or not self._wired:
-            return self._flow_at_close
-        live = [each for each in self._unmeasured() if not each.ended_ago_s]
-        since_unix_s = time.time() - max((each.duration_s for each in live), default=0.0)
-        return Flow(sum(each.current_A for each in live), since_unix_s)
 
     def _as_unix(self, clock_s: float) -> float:
         return time.time() - (self._clock.now() - clock_s) * self._wired
@@ -342,7 +316,7 @@ class ControlLoop:
                 faults=tuple(self._faults),
                 bench=self._bench.snapshot(),
                 left=self._left,
-                flow=self._flow(),
+                flow=self._tail.flow() if self._wired else None,
             )
         )
 

@@ -28,8 +28,7 @@ def note_found_on(store: Store, session: int, off_unix_s: float) -> None:
                 if tally := saved.sequencer.step:
                     step = replace(step, charge_Ah=tally.charge_Ah, energy_Wh=tally.energy_Wh)
                 voltage_V = saved.left.voltage_V if saved.left else 0.0
-                charge_Ah = flow.current_A * flow.duration_s / 3600
-                writer.set_step(with_more_charge(step, charge_Ah, voltage_V))
+                writer.set_step(with_more_charge(step, flow.charge_Ah, voltage_V))
             if flow.current_A and flow.duration_s > Flow.WORTH_TELLING_S:
                 writer.add_event(saved.time_s, "unmeasured", str(flow))
             writer.commit()
