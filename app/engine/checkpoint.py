@@ -93,7 +93,8 @@ class Checkpoint(Versioned):
     unix_time_s: float
     sequencer: Position
     one_way_Ah: tuple[float, ...]
-    """For each battery, the charge moved since its last turn, and the furthest that it got."""
+    """For each battery, the charge moved since its last turn, and the furthest that it got.
+    Then, for each, its time above the voltage limit and the charge since that began."""
     held_row: HeldRow | None
     """The row in the making, so that a crash does not lose its charge."""
     faults: tuple[str, ...]

@@ -23,7 +23,7 @@ from cellbench.instruments.bench.readout import Reading, Readout
 from cellbench.instruments.bench.roles import InstrumentError, NotConfirmedOff
 from cellbench.instruments.bench.shutdown import Job, RelayDelay, run_apart
 from cellbench.instruments.bench.switchgear import Line, Switchgear
-from cellbench.instruments.bench.unmeasured import Delivery, deliveries
+from cellbench.instruments.bench.unmeasured import LiveSpan, live_spans
 from cellbench.instruments.config.spec import BenchSpec, OutputRole
 from cellbench.instruments.drivers.traffic import TrafficLog
 
@@ -98,10 +98,10 @@ class Bench:
         """Whether a closed relay or the chamber can change the cell with every output off."""
         return self._chamber_running or any(self._switchgear.closed.values())
 
-    def unmeasured(self, read_ago_s: float, read_A: float) -> list[Delivery]:
+    def unmeasured(self, read_ago_s: float, read_A: float) -> list[LiveSpan]:
         """What has flowed since a reading. Nothing does on a bench inside this process."""
         groups = self._groups.values() if self._wired else ()
-        return deliveries(groups, self._switchgear, read_ago_s, read_A)
+        return live_spans(groups, self._switchgear, read_ago_s, read_A)
 
     def arm(self, limits: Limits) -> list[str]:
         """Takes the limits at the terminals, and programs their trip values into the outputs.

@@ -9,16 +9,16 @@ from cellbench.instruments.bench.outputs import OutputGroup
 from cellbench.instruments.bench.switchgear import Switchgear
 
 
-class Delivery(NamedTuple):
+class LiveSpan(NamedTuple):
     current_A: float
     duration_s: float
     ended_ago_s: float
     """0 while it goes on."""
 
 
-def deliveries(
+def live_spans(
     groups: Iterable[OutputGroup], switchgear: Switchgear, read_ago_s: float, read_A: float
-) -> list[Delivery]:
+) -> list[LiveSpan]:
     """An output is taken at the current last read, or at its setpoint if that is newer."""
     now_s = steady_s()
     read_s, found = now_s - read_ago_s, []
@@ -33,5 +33,5 @@ def deliveries(
         if max(from_s, group.programmed_s) <= read_s and math.isfinite(read_A):
             # If both outputs were on, that reading was their sum.
             current_A, read_A = read_A, 0.0
-        found.append(Delivery(current_A, until_s - from_s, now_s - until_s))
+        found.append(LiveSpan(current_A, until_s - from_s, now_s - until_s))
     return found

@@ -36,7 +36,7 @@ from cellbench.instruments.bench.bench import Bench
 from cellbench.instruments.bench.halt import Halted
 from cellbench.instruments.bench.readout import Reading
 from cellbench.instruments.bench.roles import InstrumentError
-from cellbench.instruments.bench.unmeasured import Delivery
+from cellbench.instruments.bench.unmeasured import LiveSpan
 
 _PUBLISH_EVERY_S = 0.1
 _ENDLESS_AFTER_S = 86400.0
@@ -86,6 +86,9 @@ class ControlLoop:
         self._reading = reading
         self._left = as_left(reading) if self._wired else None
         self._planned_s = self._read_s = self._due_s = self._clock.now()
+        if self._plan.protocol:
+            # From this they learn how the taps and the pack agree at rest.
+            self._trips.check(reading, OFF, 0.0)
         if saved is not None:
             # A real cell has rested meanwhile. A simulated one carries on from its snapshot.
             away_s = max(time.time() - saved.unix_time_s, 0.0) if self._wired else 0.0
@@ -247,7 +250,7 @@ class ControlLoop:
         self._journal.thinner.add(self.time_s, reading, now_s - self._read_s)
         self._reading, self._read_s = reading, now_s
 
-    def _unmeasured(self) -> list[Delivery]:
+    def _unmeasured(self) -> list[LiveSpan]:
         return self._bench.unmeasured(self._clock.now() - self._read_s, self._reading.current_A)
 
     def _as_unix(self, clock_s: float) -> float:

@@ -9,20 +9,20 @@ from cellbench.app.engine.safety.trips import TripLimits
 from cellbench.app.engine.sequencer.sequencer import Sequencer, Stage
 from cellbench.db.store.records import StepRecord
 from cellbench.instruments.bench.readout import Reading
-from cellbench.instruments.bench.unmeasured import Delivery
+from cellbench.instruments.bench.unmeasured import LiveSpan
 
 
 class Tail:
     def __init__(
         self,
-        deliveries: Callable[[], list[Delivery]],
+        live_spans: Callable[[], list[LiveSpan]],
         sequencer: Sequencer,
         trips: TripLimits,
         stage: Stage,
     ) -> None:
-        """`deliveries` gives those since the last sample."""
+        """`live_spans` gives those since the last sample."""
         self.last_step: StepRecord | None = None
-        self._deliveries = deliveries
+        self._live_spans = live_spans
         self._sequencer, self._trips, self._stage = sequencer, trips, stage
         self._is_closed = False
         self._flow_at_close: Flow | None = None
@@ -31,14 +31,14 @@ class Tail:
         """For a checkpoint."""
         if self._is_closed:
             return self._flow_at_close
-        live = [each for each in self._deliveries() if not each.ended_ago_s]
+        live = [each for each in self._live_spans() if not each.ended_ago_s]
         since_unix_s = time.time() - max((each.duration_s for each in live), default=0.0)
         return Flow(sum(each.current_A for each in live), since_unix_s)
 
     def close(self, last: Reading, read_ago_s: float) -> float:
         """Counts what has flowed so far. Returns how long after the last sample it ended."""
         tail_s, self._is_closed = 0.0, True
-        for current_A, duration_s, ended_ago_s in self._deliveries():
+        for current_A, duration_s, ended_ago_s in self._live_spans():
             self.count(flow := Flow(current_A, 0.0, duration_s), last)
             if duration_s > Flow.WORTH_TELLING_S:
                 self._stage.note("unmeasured", str(flow))

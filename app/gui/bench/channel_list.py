@@ -80,7 +80,7 @@ class ChannelList(PartList):
     def _reader(self, place: Place, channel: Channel) -> Callable[[Progress], float]:
         """A connected bench's instruments are its engine's, so the reading comes from there."""
         if self._reading(place) is not None:
-            return lambda progress: self._run.mean_reading(str(place[1]), channel, progress)
+            return lambda progress: self._run.next_reading(str(place[1]), channel, progress)
         if not self.draft.get(place):
             raise InputError("This channel is no longer on the bench.")
         if self.draft.get(("instruments", channel.instrument)).get("driver") == SIMULATED_DRIVER:

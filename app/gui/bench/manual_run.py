@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable
-from statistics import fmean
 
 from PySide6.QtCore import QObject, Signal
 
@@ -17,8 +16,6 @@ from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.progress import Progress
 from cellbench.instruments.config import sensors
 from cellbench.instruments.config.spec import BenchSpec
-
-_SAMPLES_A_MEAN = 3
 
 
 class ManualRun(QObject):
@@ -60,20 +57,18 @@ class ManualRun(QObject):
             return None
         return reading_as(edited, label, self.spec, self.channel.status)
 
-    def mean_reading(self, label: str, edited: sensors.Channel, progress: Progress) -> float:
-        """The mean of the next few samples. It waits for them, so call it in a job."""
-        channel, readings = self.channel, list[float]()
+    def next_reading(self, label: str, edited: sensors.Channel, progress: Progress) -> float:
+        """It waits for a new sample, so call it in a job."""
+        channel = self.channel
         read_at_s = channel.status.time_s if channel else 0.0
-        while len(readings) < _SAMPLES_A_MEAN:
-            progress(len(readings) / _SAMPLES_A_MEAN, f"Reading {label}")
+        while True:
+            progress(0, f"Reading {label}")
             time.sleep(0.05)
-            time_s = channel.status.time_s if channel else 0.0
+            is_new = channel is not None and channel.status.time_s > read_at_s
             if (value := self.reading(label, edited)) is None:
                 raise InputError("The bench has stopped giving readings.")
-            if time_s > read_at_s:
-                read_at_s = time_s
-                readings.append(value)
-        return fmean(readings)
+            if is_new:
+                return value
 
     def is_closed(self, relay: str) -> bool:
         return bool(self.channel and self.channel.status.extras.get(columns.relay_state(relay)))
