@@ -9,7 +9,8 @@ sound count can be wrong by ΔI for as long as the change could not be seen:
 - back to the last sample that was read before it, since a row's current stands for all the time
   since the row before: the programming time at a new step, and up to a period at a fault;
 - on to the next true reading, behind a frozen meter;
-- after a leg's last sample, on to when that output could be confirmed off.
+- after a leg's last sample, on to when that output could be confirmed off. That holds too
+  for an output that was told to come on then, and did not.
 """
 
 import bisect
@@ -114,6 +115,10 @@ def _after_the_last_row(history, leg, rows_s, slack_s):
             doubts.append(_Doubt(start_s, at_s, change_A * (abs(history.at(at_s).current_A) > 0)))
         if at_s > start_s:
             doubts.append(_Doubt(at_s, _known_off_s(history, leg, gone, at_s) + slack_s, change_A))
+    ordered = (each for each in history.switchings if each.on and start_s < each.at_s < end_s)
+    if first := next(ordered, None):
+        known_s = _known_off_s(history, leg, {first.output}, first.at_s) + slack_s
+        doubts.append(_Doubt(first.at_s, known_s, first.setpoint_A))
     # A stray current goes on after the off, and no step is meant to count that.
     doubts.append(_Doubt(start_s, end_s, abs(history.at(end_s).current_A)))
     return _balance(history, start_s, end_s, 0.0, doubts)
@@ -187,7 +192,9 @@ def _known_off_s(history, leg, outputs, at_s):
     frozen_s = sum(
         act.mishap.lasts_s for act in leg.did("freeze") if act.at_s < known_s < act.done_s
     )
-    return known_s + frozen_s + history.stalled_s(at_s, known_s)
+    # A stall of the emulators costs the engine its timeouts and attempts, as a fault would.
+    stalled_s = history.stalled_s(at_s, leg.claimed_off_s)
+    return known_s + frozen_s + (stalled_s if stalled_s < history.scenario.timeout_s else math.inf)
 
 
 def _last_read_s(history, rows_s, at_s):

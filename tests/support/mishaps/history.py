@@ -30,6 +30,7 @@ class Switching(NamedTuple):
     at_s: float
     output: str
     on: bool
+    setpoint_A: float = 0.0
 
 
 class Said(NamedTuple):
@@ -119,7 +120,7 @@ class History:
     readings_s: dict[str, list[float]]
     """When each current meter was read while nothing was wrong with it."""
     stalls: list[tuple[float, float]]
-    """From when to when the PC kept the emulators' process waiting."""
+    """From when to when a busy PC kept the player or the emulators waiting. They may overlap."""
     commands: dict[str, list[tuple[float, str]]]
     stored: Any = None
     """The session, unless no leg got as far as making one."""
@@ -154,7 +155,11 @@ class History:
             yield since_s, end_s
 
     def stalled_s(self, start_s, end_s):
-        return sum(max(min(end, end_s) - max(start, start_s), 0.0) for start, end in self.stalls)
+        total_s = 0.0
+        for since_s, until_s in sorted(self.stalls):
+            total_s += max(min(until_s, end_s) - max(since_s, start_s), 0.0)
+            start_s = max(start_s, until_s)
+        return total_s
 
     def elapsed_s(self, start_s, end_s):
         """Without the time for which a busy PC gave nobody a turn."""

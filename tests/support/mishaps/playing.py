@@ -48,8 +48,8 @@ class _Player:
         if scenario.charge_max_Ah:
             limits = cell.limits.model_copy(update={"charge_max_Ah": scenario.charge_max_Ah})
             self._cell = replace(cell, limits=limits)
-        seen = (witness.moments, witness.switchings, witness.readings_s)
-        self._history = History(scenario, lab.spec, self._cell.limits, [], *seen, [], {})
+        seen = (witness.moments, witness.switchings, witness.readings_s, witness.stalls)
+        self._history = History(scenario, lab.spec, self._cell.limits, [], *seen, {})
         self._db = str(user_folder() / f"{uuid4().hex[:8]}.db")
         self._session = None
 

@@ -5,6 +5,8 @@ from itertools import pairwise
 
 from tests.support.mishaps.scenario import ORDERS
 
+_LONG_S = 0.2
+
 
 def tell(history, breaches, in_full=False):
     """`in_full` adds every stored row, and every message that an instrument received."""
@@ -15,6 +17,7 @@ def tell(history, breaches, in_full=False):
     )
     lines = [*_of_the_legs(history), *_of_the_cell(history), *_of_the_store(history, in_full)]
     lines += [(each.at_s, "BREACH", f"{each.rule}: {each.text}") for each in breaches]
+    lines += [(a, "PC", f"stalls for {b - a:.2f} s") for a, b in history.stalls if b - a > _LONG_S]
     for name, commands in history.commands.items() if in_full else ():
         lines += [(at_s, name, text) for at_s, text in commands]
     timeline = (f"{at_s - zero_s:8.3f}  {who:8} {text}" for at_s, who, text in sorted(lines))

@@ -10,12 +10,16 @@ from cellbench.instruments.emulators.faults import WireFault
 from tests.support.mishaps.benches import current_meters_of
 from tests.support.mishaps.history import Moment, Switching
 
+# The emulators move the cell on every 50 ms.
+_STALL_S = 0.1
+
 
 class Witness:
     """Hooked into the rig, so that no change is too brief to be seen."""
 
     def __init__(self, lab):
-        self.moments, self.switchings = [], []
+        self.moments, self.switchings, self.stalls = [], [], []
+        self._solved_s = time.monotonic()
         self.readings_s = {name: [] for name in current_meters_of(lab.spec)}
         self._lab, self._injected = lab, frozenset()
         self._ports = {
@@ -48,6 +52,9 @@ class Witness:
 
     def _solve(self, solve):
         solve()
+        due_s, self._solved_s = self._solved_s + _STALL_S, time.monotonic()
+        if self._solved_s > due_s:
+            self.stalls.append((due_s, self._solved_s))
         rig = self._lab.rig
         on = {name for name, port in self._ports.items() if port.on}
         on |= {name for name, closed in rig.closed.items() if closed}
@@ -61,7 +68,8 @@ class Witness:
         )
 
     def _switch(self, output, switch, on):
-        self.switchings.append(Switching(time.monotonic(), output, bool(on)))
+        setpoint_A = self._ports[output].current_A
+        self.switchings.append(Switching(time.monotonic(), output, bool(on), setpoint_A))
         switch(on)
 
     def _read(self, meter, read, quantity, value):
