@@ -8,10 +8,12 @@ import pytest
 from cellbench.app.engine.safety.wrong_cell import WrongCell
 from cellbench.app.engine.sequencer.envelope import Envelope
 from cellbench.estimation.cell.file import load_cell
+from cellbench.estimation.core.alarms import AlarmKind, Reaction
 from cellbench.instruments.bench.readout import Reading
 from cellbench.instruments.config.file import load_bench
 from cellbench.instruments.simulation.cells import SimulatedCells
 from cellbench.instruments.simulation.settings import SimulationSettings
+from tests.support.runs import run_flat_out, sim_bench
 from tests.support.wrong_cell_trials import envelope_of, remarks, rows_of
 
 STEP_S = 2.0
@@ -58,6 +60,16 @@ def test_an_lfp_cell_with_little_plateau_left_is_remarked_on_before_the_files_li
 ):
     rows = cycled([1.0], chemistry="lfp", soc=soc, capacity_Ah=capacity_Ah)
     assert remarks(rows, envelope_of("sim"))[0][1] < 4.1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("reaction", [Reaction.WARN, Reaction.TRIP])
+def test_a_run_stores_the_remark_and_can_trip_on_it(reaction):
+    bench, reactions = sim_bench(chemistry="lfp", soc=0.5), {AlarmKind.UNKNOWN: reaction}
+    run = run_flat_out("Charge at 1.5 A until 4.2 V", bench=bench, reactions=reactions)
+    assert any("LFP" in message for message in run.messages("warning"))
+    assert any("LFP" in alarm.evidence for alarm in run.alarms)
+    assert (run.samples.voltage_V.max() < 3.6) == (reaction is Reaction.TRIP)
 
 
 def test_each_finding_is_given_once():
