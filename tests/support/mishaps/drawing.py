@@ -119,7 +119,7 @@ def _distracted_order(chance, bench, at_s):
 
 def _harm(chance, bench, at_s):
     harms = [("stray current", chance.choice((-25, -0.5, 0.5))), ("cell absent", None)]
-    harms.append(("state of charge", chance.choice((-0.04, 1.15))))
+    harms.append(("state of charge", chance.choice((-0.015, 1.06))))
     if "pair" not in bench:
         harms += [("temperature", degrees) for degrees in (90, 55, -30)]
     if SETUPS[bench].scanned:

@@ -14,6 +14,7 @@ import numpy as np
 
 from tests.support.mishaps.benches import SETUPS, meters_for
 from tests.support.mishaps.history import Breach
+from tests.support.mishaps.switch_rules import DEAF
 
 LATE_S = 5.0
 """How late a sample may be with an output on, and with all off."""
@@ -169,9 +170,8 @@ def unnoticed_lateness(history, slack_s):
         for at in np.flatnonzero(np.diff(times_s) > LATE_S + 1 / setup.rate_Hz + slack_s):
             start_s, end_s = times_s[at], times_s[at + 1]
             driven = all(abs(m.current_A) > _ERROR_A for m in history.between(start_s, end_s))
-            went_on = (
-                history.at(end_s).on and leg.claimed_off_s < math.inf and at + 3 < len(times_s)
-            )
-            if driven and went_on:
+            # The late sample itself may be stored before the trip.
+            went_on = at + 2 < len(times_s) and history.at(times_s[at + 2]).on
+            if driven and went_on and not leg.did(*DEAF):
                 text = f"no sample came for {end_s - start_s:.1f} s under current, and it ran on"
                 yield Breach("late sample", start_s, text)

@@ -91,6 +91,9 @@ def left_on(history, slack_s):
 
 def _duties(history, leg):
     """Each cause to switch off, from when it holds, and how long a sound instrument may take."""
+    if leg.ending and leg.orphaned_s == math.inf:
+        # Whatever else it could not confirm, it has tried every instrument by now.
+        yield "ending", leg.ending.at_s, 0.0
     stall_s = max(GUARD_STALL_S, history.scenario.timeout_s + 1)
     for act in leg.did(*ENDINGS, "kill", "terminate", "freeze"):
         kind, target = act.mishap.kind, act.mishap.target

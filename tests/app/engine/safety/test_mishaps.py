@@ -129,6 +129,14 @@ def test_only_its_own_fault_excuses_an_output_that_stays_on():
     assert "left on" not in broken(stopped_late("load"))
 
 
+def test_a_trip_that_warns_of_one_output_must_still_switch_the_others_off():
+    history = made_up_history([LOAD_ON_S[0], (4.02, 13)])
+    (leg,) = history.legs
+    del leg.acts[-1]
+    leg.said[-1:] = [Said(10.1, "tripped", "The supply may still be on."), Said(14, "tripped")]
+    assert "left on" in broken(history)
+
+
 def test_an_ending_or_a_pause_may_not_be_reported_with_an_output_on():
     history = made_up_history([LOAD_ON_S[0], (4.02, 10.2)])
     assert broken(history) == {"false off"}
