@@ -103,12 +103,13 @@ class Bench:
         groups = self._groups.values() if self._wired else ()
         return live_spans(groups, self._switchgear, read_ago_s, read_A)
 
-    def arm(self, limits: Limits) -> list[str]:
+    def arm(self, limits: Limits, capacity_Ah: float = 0.0) -> list[str]:
         """Takes the limits at the terminals, and programs their trip values into the outputs.
 
         Returns the limits that nothing would hold if the PC died, by their names in a cell file.
         """
         self.off()
+        self._checks.rated_Ah = capacity_Ah
         held = self._power.protect(limits.trip())
         if not self._wired or self.spec.heartbeat:
             return []

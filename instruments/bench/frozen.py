@@ -12,11 +12,14 @@ _SAME = 1e-9
 _FROZEN_READINGS = 20
 _NOISY_TURNS = 4
 _TIMES_THE_LONGEST = 8
+_UNANSWERED_STEPS = 4
 
 COARSEST_V = 0.01
 # The flattest part of a lithium iron phosphate curve, in volts for a whole charge.
 _FLATTEST_V = 0.008
 _LEADS_WARM_BY = 0.25
+# Resistance times capacity. The stiffest power cells have twice this.
+_STIFFEST_OHM_AH = 0.004
 
 _ASSUMED_STEP_C = 0.25
 _LEAST_MOVE_C = 0.2
@@ -46,7 +49,7 @@ class Repeats:
         self._last_change = self._turns = 0.0
         self._longest = 0
         self._calmer = False
-        self.count = 0
+        self.count = self._unanswered = 0
         self.dt_s = self.still_s = 0.0
 
     def digit(self, unseen: float) -> float:
@@ -78,7 +81,14 @@ class Repeats:
         self._last_change = change if steady else 0.0
         self._longest = max(self._longest, self.count)
         self.count, self.still_s, self._calmer = 0, 0.0, False
+        self._unanswered = 0
         return False
+
+    def expect_change(self, cause: str) -> None:
+        """The last value repeated across a step that must show in it. A slow meter may miss one."""
+        self._unanswered += 1
+        if self._unanswered >= _UNANSWERED_STEPS:
+            raise self.frozen(f"while {cause} changed {self._unanswered} times")
 
     def require_noise(self) -> None:
         enough = max(_FROZEN_READINGS, _TIMES_THE_LONGEST * self._longest)
@@ -127,7 +137,7 @@ class FrozenVoltage:
     def __init__(self, name: str, series: int, tolerance_A: float, step_V: float | None) -> None:
         self.repeats = Repeats(name, "V", step_V)
         self._series, self._tolerance_A = series, tolerance_A
-        self._moved_Ah = 0.0
+        self._moved_Ah, self._last_A = 0.0, math.nan
         self._gaps: dict[str, _Gap] = {}
 
     def check(
@@ -145,6 +155,13 @@ class FrozenVoltage:
         share = min(max(repeats.digit(math.inf) / self._series / _FLATTEST_V, 0.02), 0.5)
         if abs(self._moved_Ah) > share * span_Ah:
             raise repeats.frozen(f"while {abs(self._moved_Ah):.3g} Ah flowed")
+
+    def feel_current(self, current_A: float, capacity_Ah: float) -> None:
+        """Pulses leave no steady stretch in which to learn the noise, but each one must show."""
+        step_A, self._last_A = abs(current_A - self._last_A) - self._tolerance_A, current_A
+        least_V = step_A * self._series * _STIFFEST_OHM_AH / capacity_Ah
+        if self.repeats.count and least_V > 2 * self.repeats.digit(COARSEST_V):
+            self.repeats.expect_change("the current")
 
     def compare(self, other: str, gap_V: float, slack_V: float, current_A: float) -> None:
         """`gap_V` is between two measurements of the whole pack, one of which rests on this.

@@ -27,10 +27,23 @@ class Driving(NamedTuple):
     """No setpoint has just changed."""
     sweeping: bool
     """One output drives a current, and holds no voltage."""
+    set_A: float = math.nan
+    """What the outputs were told, where that alone decides the current."""
+    rated_Ah: float = 0.0
+
+    @property
+    def capacity_Ah(self) -> float:
+        """Its limit on charge may be set far below what the battery holds."""
+        by_limit_Ah = self.trip.charge_max_Ah / _SPAN_OVER_CAPACITY if self.trip else 0.0
+        return max(self.rated_Ah, by_limit_Ah) or math.inf
 
     @property
     def span_Ah(self) -> float:
-        return self.trip.charge_max_Ah if self.trip and self.sweeping else math.inf
+        return _SPAN_OVER_CAPACITY * self.capacity_Ah if self.sweeping else math.inf
+
+    def forced_A(self, current_A: float) -> float:
+        """NaN while a supply holds the voltage, which then stays put whatever the current does."""
+        return math.nan if math.isnan(self.set_A) else current_A
 
 
 class _Battery:
@@ -69,6 +82,7 @@ class _Battery:
         if not (driving.steady or driving.on):
             self.voltage.repeats.expect_calm()
         self.voltage.check(voltage_V, current_A, time_s, driving.steady, span_Ah)
+        self.voltage.feel_current(driving.forced_A(current_A), driving.capacity_Ah)
         if self._current:
             if not driving.steady:
                 self._current.expect_calm()
@@ -77,10 +91,7 @@ class _Battery:
         if self._temperature:
             self._temperature.check(temperature_C, time_s, driving.steady)
             if trip := driving.trip:
-                capacity_Ah, parallel = (
-                    trip.charge_max_Ah / _SPAN_OVER_CAPACITY,
-                    self._spec.parallel,
-                )
+                capacity_Ah, parallel = driving.capacity_Ah, self._spec.parallel
                 cell_A = current_A / parallel if driving.on else 0.0
                 self._temperature.feel_current(cell_A, capacity_Ah / parallel)
                 if self._in_chamber:
@@ -95,6 +106,7 @@ class FrozenChannels:
         self._spec = spec
         self._banks = [_Battery(spec, bank) for bank in range(1, spec.banks + 1)]
         self._only = None if spec.banks else _Battery(spec, None)
+        self._current, self._set_A = Repeats("the current reading", "A"), math.nan
         self._shared_probe = None
         if spec.banks and (probe := spec.channels.get("temperature")):
             self._shared_probe = FrozenTemperature("the temperature reading", probe.resolution)
@@ -112,6 +124,7 @@ class FrozenChannels:
     def check(self, reading: Reading, time_s: float, driving: Driving) -> None:
         for battery in [self._only] if self._only else self._banks:
             battery.check(reading, time_s, driving)
+        self._check_current_follows(reading.current_A, time_s, driving)
         if self._shared_probe:
             self._shared_probe.check(reading.temperature_C, time_s, driving.steady)
         if self._taps:
@@ -123,6 +136,13 @@ class FrozenChannels:
         if self._only and abs(current_A) > self._spec.rules.current_tolerance_A:
             slack_V = _OUTPUTS_WANDER * abs(own_V)
             self._only.voltage.compare(f"the {role}'s own", own_V - voltage_V, slack_V, current_A)
+
+    def _check_current_follows(self, current_A: float, time_s: float, driving: Driving) -> None:
+        """Short pulses are over before a current that is merely wrong would trip."""
+        step_A, self._set_A = abs(driving.set_A - self._set_A), driving.set_A
+        repeated = self._current.add(current_A, time_s, driving.steady)
+        if repeated and step_A > 2 * self._spec.rules.current_tolerance_A:
+            self._current.expect_change("its setpoint")
 
     def _check_taps(self, reading: Reading, time_s: float, driving: Driving) -> None:
         pack_V, current_A, cells_V = reading.voltage_V, reading.current_A, reading.cell_voltages_V
@@ -138,4 +158,5 @@ class FrozenChannels:
             if not (driving.steady or driving.on):
                 tap.repeats.expect_calm()
             tap.check(input_V, current_A, time_s, driving.steady, span_Ah)
+            tap.feel_current(driving.forced_A(current_A), driving.capacity_Ah)
             tap.compare("the pack's voltage", gap_V, slack_V, current_A)

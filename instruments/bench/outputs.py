@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from cellbench.instruments.bench.clock import steady_s
 from cellbench.instruments.bench.connection import Connection
+from cellbench.instruments.bench.halt import Halted
 from cellbench.instruments.bench.roles import (
     Glitch,
     InstrumentError,
@@ -85,9 +86,13 @@ class OutputUnit:
             raise Glitch(f"it ignored a setpoint: {difference}")
 
     def _switch_on(self) -> None:
-        if self.live_until_s < math.inf:
+        if was_off := self.live_until_s < math.inf:
             self.live_from_s, self.live_until_s = steady_s(), math.inf
-        self.output.switch(True)
+        try:
+            self.output.switch(True)
+        except Halted:
+            self.live_until_s = self.live_from_s if was_off else self.live_until_s
+            raise
         state = self.output.state()
         if not state.on and not state.trip:
             self.live_until_s = self.live_from_s
@@ -143,6 +148,11 @@ class OutputGroup:
         self.setpoint = OutputLevels(0.0)
         self.programmed_s = -math.inf
         self.on = False
+
+    @property
+    def signed_A(self) -> float:
+        """Its setpoint, positive if that charges."""
+        return self.setpoint.current_A * (1 if self.role == "supply" else -1)
 
     def protect(self, protection: Protection) -> frozenset[str]:
         count = len(self.units)

@@ -1,5 +1,7 @@
 """Readings that arrive intact but cannot be true."""
 
+import math
+
 from cellbench.instruments.bench.frozen_channels import Driving, FrozenChannels
 from cellbench.instruments.bench.power import PowerStage
 from cellbench.instruments.bench.readout import Reading
@@ -13,6 +15,7 @@ class ReadingChecks:
     """Compares readings with what the outputs were told to do."""
 
     def __init__(self, spec: BenchSpec, power: PowerStage, voltage_source: OutputRole | None):
+        self.rated_Ah = 0.0
         self._rules = spec.rules
         self._power = power
         self._voltage_source = voltage_source
@@ -29,7 +32,10 @@ class ReadingChecks:
         steady, self._changes = self._changes == power.changes, power.changes
         supplying, loading = power.is_on("supply"), power.is_on("load")
         sweeping = supplying != loading and not (supplying and self._near_ceiling(reading))
-        driving = Driving(power.trip, supplying or loading, steady, sweeping)
+        on, set_A = supplying or loading, math.nan
+        if not (supplying and self._near_ceiling(reading)):
+            set_A = sum(group.signed_A for group in power.groups.values() if group.on)
+        driving = Driving(power.trip, on, steady, sweeping, set_A, self.rated_Ah)
         self._frozen.check(reading, time_s, driving)
         self._current_A = reading.current_A
 

@@ -29,7 +29,7 @@ def live_spans(
         until_s = min(now_s, *ends_s, *(unit.live_until_s for unit in group.units))
         if until_s <= from_s:
             continue
-        current_A = group.setpoint.current_A * (1 if group.role == "supply" else -1)
+        current_A = group.signed_A
         if max(from_s, group.programmed_s) <= read_s and math.isfinite(read_A):
             # If both outputs were on, that reading was their sum.
             current_A, read_A = read_A, 0.0

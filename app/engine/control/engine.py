@@ -118,7 +118,8 @@ class Engine:
         )
         parts.stopper = Stopper(bench, halt, self._trip_if_overdue)
         check_rate(self._plan.protocol, parts.envelope, bench.max_sample_rate_Hz)
-        parts.say(unheld_limits=tuple(bench.arm(parts.envelope.limits)))
+        unheld = bench.arm(parts.envelope.limits, parts.envelope.pack.capacity_Ah)
+        parts.say(unheld_limits=tuple(unheld))
         return bench
 
     def _on_traffic(self, _line: str) -> None:

@@ -13,7 +13,7 @@ from cellbench.instruments.emulators.faults import WireFault
 from cellbench.instruments.simulation.cells import SimulatedCells
 from cellbench.instruments.simulation.settings import SimulationSettings
 from tests.support.benches import running, small_bench, wait_for
-from tests.support.emulated_runs import assert_tripped_safely
+from tests.support.emulated_runs import assert_tripped_safely, under_way
 from tests.support.frozen_trials import frozen_verdicts, metered_bench, readings_of
 from tests.support.labs import emulate
 from tests.support.runs import ThreadedRun, scratch_file
@@ -95,6 +95,37 @@ def test_one_frozen_channel_of_a_bank_is_named(source, words):
 
 
 @pytest.mark.slow
+@pytest.mark.slow
+def test_a_meter_that_freezes_under_short_pulses_trips():
+    pulses = "Repeat 200 times\nDischarge at 1 A for 0.25 s\nDischarge at 2 A for 0.25 s\nEnd"
+    with under_way(pulses) as (lab, run):
+        lab.inject("load", WireFault.FROZEN, count=None)
+        stored = assert_tripped_safely(lab, run, "while its setpoint changed 4 times")
+    assert len(stored.steps) < 200
+
+
+def pulsed(step_V, frozen, capacity_Ah=3.0, ohm=0.03):
+    """Pulses of 2 A, one reading each, on a meter with that digit and no noise."""
+    checks = FrozenChannels(metered_bench(resolution=1e3))
+    for second in range(100):
+        current_A = -2.0 * (second % 2)
+        voltage_V = 3.7 + step_V * (second == 0) + ohm * current_A * (not frozen)
+        reading = Reading(round(voltage_V / step_V) * step_V, current_A, 25, np.empty(0), {}, False)
+        checks.check(reading, second, Driving(None, True, False, False, current_A, capacity_Ah))
+
+
+def test_a_voltage_that_does_not_answer_pulses_is_frozen_unless_its_meter_is_too_coarse():
+    pulsed(0.001, frozen=False)
+    pulsed(0.01, frozen=False, capacity_Ah=100, ohm=0.0005)
+    with pytest.raises(InstrumentError, match="while the current changed 4 times"):
+        pulsed(0.001, frozen=True)
+
+
+def test_a_low_limit_on_charge_is_not_taken_for_the_capacity():
+    trip = envelope_of("sim").limits.model_copy(update={"charge_max_Ah": 0.001}).trip()
+    assert Driving(trip, True, True, True, rated_Ah=100).span_Ah > 100
+
+
 def test_a_thermometers_file_that_is_no_longer_updated_is_stale():
     with running(load_bench("mitchell-banks")) as (lab, bench):
         lab.inject("thermometer2", WireFault.TIMEOUT, count=None)
