@@ -40,7 +40,7 @@ class Outcome:
     broken: set[str]
     mishaps: list[str] = field(default_factory=list)
     endings: list[str] = field(default_factory=list)
-    stop_delays_s: list[float] = field(default_factory=list)
+    stop_delays_s: list[tuple[float, float]] = field(default_factory=list)
     hidden_limits: list[str] = field(default_factory=list)
     step_error_As: tuple[float, float] | None = None
     """With what flowed either way."""
@@ -90,7 +90,7 @@ def report(outcomes: list[Outcome]) -> None:
     print_table("Mishaps", ("Kind", "Count"), mishaps.most_common())
     endings = Counter(state for each in outcomes for state in each.endings)
     print_table("Endings of the starts and resumes", ("State", "Count"), endings.most_common())
-    _report_delays([1000 * delay_s for each in outcomes for delay_s in each.stop_delays_s])
+    _report_delays(outcomes)
     _report_charge({each.seed: each.step_error_As for each in outcomes if each.step_error_As})
     hidden = sorted(each.seed for each in outcomes if each.hidden_limits)
     print(f"\nLimits passed behind a frozen meter that had shown no noise: seeds {hidden}")
@@ -102,8 +102,8 @@ def report(outcomes: list[Outcome]) -> None:
         print_table("Rules broken", ("Rule", "Scenarios", "First seeds"), rows)
 
 
-def _report_delays(delays_ms: list[float]) -> None:
-    if delays_ms:
+def _report_delays(outcomes: list[Outcome]) -> None:
+    if delays_ms := [1000 * delay_s for each in outcomes for delay_s, _ in each.stop_delays_s]:
         target_ms = 1000 * OFF_WITHIN_S
         spread = [round(each) for each in np.percentile(delays_ms, (50, 90, 99, 100))]
         print_table(
@@ -111,6 +111,10 @@ def _report_delays(delays_ms: list[float]) -> None:
             ("Outputs", "Median", "90 %", "99 %", "Worst", f"Over {target_ms:g}"),
             [(len(delays_ms), *spread, sum(each > target_ms for each in delays_ms))],
         )
+    for each in outcomes:
+        for delay_s, stalled_s in each.stop_delays_s:
+            if delay_s > OFF_WITHIN_S:
+                print(f"Seed {each.seed} took {delay_s:.2f} s; the PC stalled {stalled_s:.2f} s.")
 
 
 def _report_charge(by_seed: dict[int, tuple[float, float]]) -> None:

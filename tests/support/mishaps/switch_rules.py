@@ -138,7 +138,10 @@ def both_on(history, _slack_s):
 
 
 def stop_delays_s(history):
-    """From a leg's first stop to the "off" at each sound output that was on, stalls and all."""
+    """From a leg's first stop to the "off" at each sound output that was on.
+
+    Each delay comes with the part of it for which the PC stalled.
+    """
     for leg in history.legs:
         stop = min(leg.did(*ENDINGS), key=lambda act: act.at_s, default=None)
         if stop is None or leg.did("kill", "freeze", "terminate"):
@@ -147,4 +150,4 @@ def stop_delays_s(history):
             offs = (s.at_s for s in history.switchings if s.output == name and not s.on)
             off_s = next((at_s for at_s in offs if stop.at_s <= at_s < leg.over_s), None)
             if off_s is not None and not leg.troubled(off_s, name):
-                yield off_s - stop.at_s
+                yield off_s - stop.at_s, history.stalled_s(stop.at_s, off_s)

@@ -57,7 +57,7 @@ def test_the_seeds_of_the_benchmark_cover_every_bench_order_and_wire_fault():
 def test_a_sound_history_breaks_no_rule():
     history = made_up_history()
     assert broken(history) == set()
-    assert list(stop_delays_s(history)) == [pytest.approx(0.01)]
+    assert list(stop_delays_s(history)) == [pytest.approx((0.01, 0))]
 
 
 @pytest.mark.parametrize(
