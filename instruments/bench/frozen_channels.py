@@ -28,7 +28,7 @@ class Driving(NamedTuple):
     sweeping: bool
     """One output drives a current, and holds no voltage."""
     set_A: float = math.nan
-    """What the outputs were told, where that alone decides the current."""
+    """The current that the outputs were told. NaN while a supply holds the voltage instead."""
     rated_Ah: float = 0.0
 
     @property
@@ -40,10 +40,6 @@ class Driving(NamedTuple):
     @property
     def span_Ah(self) -> float:
         return _SPAN_OVER_CAPACITY * self.capacity_Ah if self.sweeping else math.inf
-
-    def forced_A(self, current_A: float) -> float:
-        """NaN while a supply holds the voltage, which then stays put whatever the current does."""
-        return math.nan if math.isnan(self.set_A) else current_A
 
 
 class _Battery:
@@ -82,7 +78,9 @@ class _Battery:
         if not (driving.steady or driving.on):
             self.voltage.repeats.expect_calm()
         self.voltage.check(voltage_V, current_A, time_s, driving.steady, span_Ah)
-        self.voltage.feel_current(driving.forced_A(current_A), driving.capacity_Ah)
+        # The current's meter may be the one that froze. A bank's share has no setpoint, though.
+        is_share = self._bank and not math.isnan(driving.set_A)
+        self.voltage.feel_current(current_A if is_share else driving.set_A, driving.capacity_Ah)
         if self._current:
             if not driving.steady:
                 self._current.expect_calm()
@@ -158,5 +156,5 @@ class FrozenChannels:
             if not (driving.steady or driving.on):
                 tap.repeats.expect_calm()
             tap.check(input_V, current_A, time_s, driving.steady, span_Ah)
-            tap.feel_current(driving.forced_A(current_A), driving.capacity_Ah)
+            tap.feel_current(driving.set_A, driving.capacity_Ah)
             tap.compare("the pack's voltage", gap_V, slack_V, current_A)

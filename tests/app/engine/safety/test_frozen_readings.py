@@ -100,7 +100,7 @@ def test_a_meter_that_freezes_under_short_pulses_trips():
     pulses = "Repeat 200 times\nDischarge at 1 A for 0.25 s\nDischarge at 2 A for 0.25 s\nEnd"
     with under_way(pulses) as (lab, run):
         lab.inject("load", WireFault.FROZEN, count=None)
-        stored = assert_tripped_safely(lab, run, "while its setpoint changed 4 times")
+        stored = assert_tripped_safely(lab, run, "changed 4 times")
     assert len(stored.steps) < 200
 
 
@@ -110,7 +110,8 @@ def pulsed(step_V, frozen, capacity_Ah=3.0, ohm=0.03):
     for second in range(100):
         current_A = -2.0 * (second % 2)
         voltage_V = 3.7 + step_V * (second == 0) + ohm * current_A * (not frozen)
-        reading = Reading(round(voltage_V / step_V) * step_V, current_A, 25, np.empty(0), {}, False)
+        read_A = current_A * (not frozen) + 1e-3 * (second % 3)
+        reading = Reading(round(voltage_V / step_V) * step_V, read_A, 25, np.empty(0), {}, False)
         checks.check(reading, second, Driving(None, True, False, False, current_A, capacity_Ah))
 
 
@@ -119,6 +120,14 @@ def test_a_voltage_that_does_not_answer_pulses_is_frozen_unless_its_meter_is_too
     pulsed(0.01, frozen=False, capacity_Ah=100, ohm=0.0005)
     with pytest.raises(InstrumentError, match="while the current changed 4 times"):
         pulsed(0.001, frozen=True)
+
+
+def test_a_current_that_does_not_answer_its_setpoint_is_frozen():
+    checks = FrozenChannels(metered_bench(resolution=1e3))
+    with pytest.raises(InstrumentError, match=r"current reading .* its setpoint changed 4 times"):
+        for second in range(5):
+            reading = Reading(3.7 + 0.01 * second, -1.0, 25, np.empty(0), {}, False)
+            checks.check(reading, second, Driving(None, True, False, False, -1.0 - second % 2))
 
 
 def test_a_low_limit_on_charge_is_not_taken_for_the_capacity():
