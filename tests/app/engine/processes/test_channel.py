@@ -12,6 +12,7 @@ from cellbench.app.engine.processes.channel import ChannelServer, Unreachable, a
 from cellbench.app.engine.states import State
 from cellbench.app.engine.status import RunStatus
 from cellbench.estimation.core.errors import CellbenchError, InputError
+from cellbench.estimation.core.locations import state_folder
 from tests.support.run_processes import idle_folder
 
 
@@ -117,8 +118,10 @@ def test_a_half_written_status_is_never_read(folder):
     folder.write_status(RunStatus(State.RUNNING, session=7, warnings=("hot",)))
     status = folder.read_status()
     assert (status.state, status.session, status.warnings) == (State.RUNNING, 7, ("hot",))
-    file = folder.path / "status"
-    file.write_bytes(file.read_bytes().replace(b'"session": 7', b'"session": 8'))
+    for copy in (state_folder() / "register" / folder.id, folder.path):
+        assert folder.read_status().session == 7
+        file = copy / "status"
+        file.write_bytes(file.read_bytes().replace(b'"session": 7', b'"session": 8'))
     assert folder.read_status() is None
 
 
