@@ -171,9 +171,12 @@ class FrozenVoltage:
         if other not in self._gaps:
             self._gaps[other] = _Gap(self._tolerance_A)
         slack_V += 2 * max(self.repeats.digit(0.0), COARSEST_V)
-        explained = self._gaps[other].is_explained(gap_V, current_A, slack_V)
-        if not explained and self.repeats.count >= _FROZEN_READINGS:
-            raise self.repeats.frozen(f"while {other} has moved")
+        if not self._gaps[other].is_explained(gap_V, current_A, slack_V):
+            self.contradict(f"{other} has moved")
+
+    def contradict(self, evidence: str) -> None:
+        if self.repeats.count >= _FROZEN_READINGS:
+            raise self.repeats.frozen(f"while {evidence}")
 
 
 class FrozenTemperature:

@@ -134,6 +134,10 @@ class FrozenChannels:
         if self._only and abs(current_A) > self._spec.rules.current_tolerance_A:
             slack_V = _OUTPUTS_WANDER * abs(own_V)
             self._only.voltage.compare(f"the {role}'s own", own_V - voltage_V, slack_V, current_A)
+            # The leads can only put a supply above the cell, and a load below it.
+            wrong_way_V = (voltage_V - own_V) * (1 if role == "supply" else -1)
+            if wrong_way_V > slack_V + self._spec.rules.lead_drop_max_V / 4:
+                self._only.voltage.contradict(f"the {role} sees {own_V:.3f} V")
 
     def _check_current_follows(self, current_A: float, time_s: float, driving: Driving) -> None:
         """Short pulses are over before a current that is merely wrong would trip."""
@@ -141,6 +145,11 @@ class FrozenChannels:
         repeated = self._current.add(current_A, time_s, driving.steady)
         if repeated and step_A > 2 * self._spec.rules.current_tolerance_A:
             self._current.expect_change("its setpoint")
+        # At rest or in a hold, an output's own meter may settle on a plain zero.
+        if driving.steady and abs(driving.set_A) > 0:
+            self._current.require_noise()
+        else:
+            self._current.expect_calm()
 
     def _check_taps(self, reading: Reading, time_s: float, driving: Driving) -> None:
         pack_V, current_A, cells_V = reading.voltage_V, reading.current_A, reading.cell_voltages_V

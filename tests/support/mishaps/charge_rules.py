@@ -119,6 +119,13 @@ def _after_the_last_row(history, leg, rows_s, slack_s):
     if first := next(ordered, None):
         known_s = _known_off_s(history, leg, {first.output}, first.at_s) + slack_s
         doubts.append(_Doubt(first.at_s, known_s, first.setpoint_A))
+    # Nobody saw when a dead run's output tripped by itself. The resume must say so.
+    later = (
+        said.reason for each in history.legs if each.began_s > leg.began_s for said in each.said
+    )
+    if _died(leg) and any("not known for how long" in reason for reason in later):
+        most_A = max(abs(moment.current_A) for moment in history.between(start_s, end_s))
+        doubts.append(_Doubt(start_s, end_s, most_A))
     # A stray current goes on after the off, and no step is meant to count that.
     doubts.append(_Doubt(start_s, end_s, abs(history.at(end_s).current_A)))
     return _balance(history, start_s, end_s, 0.0, doubts)

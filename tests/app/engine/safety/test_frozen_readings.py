@@ -130,6 +130,33 @@ def test_a_current_that_does_not_answer_its_setpoint_is_frozen():
             checks.check(reading, second, Driving(None, True, False, False, -1.0 - second % 2))
 
 
+def test_an_outputs_own_current_is_frozen_when_its_noise_stops_under_a_constant_current():
+    def play(set_A):
+        checks, noise = FrozenChannels(metered_bench(resolution=1e3)), np.random.default_rng(1)
+        for second in range(200):
+            current_A = round(noise.normal(-2, 0.005), 3) if second < 100 else -2.0
+            reading = Reading(3.7 - 1e-4 * second, current_A, 25, np.empty(0), {}, False)
+            checks.check(reading, second, Driving(None, True, True, True, set_A))
+
+    play(set_A=math.nan)
+    with pytest.raises(InstrumentError, match=r"current reading .* noise has stopped"):
+        play(set_A=-2.0)
+
+
+def test_a_voltage_that_stands_above_that_of_the_supply_which_charges_it_is_frozen():
+    def play(supply_V):
+        checks = FrozenChannels(metered_bench(resolution=1e3))
+        for second in range(30):
+            reading = Reading(3.875, 2.0, 25, np.empty(0), {}, False)
+            checks.check(reading, second, Driving(None, True, True, True, 2.0))
+            checks.compare("supply", supply_V, 3.875, 2.0)
+
+    play(4.7)
+    play(3.7)
+    with pytest.raises(InstrumentError, match=r"the supply sees 3\.000 V"):
+        play(3.0)
+
+
 def test_a_low_limit_on_charge_is_not_taken_for_the_capacity():
     trip = envelope_of("sim").limits.model_copy(update={"charge_max_Ah": 0.001}).trip()
     assert Driving(trip, True, True, True, rated_Ah=100).span_Ah > 100
