@@ -160,7 +160,7 @@ def test_by_hand_the_limits_hold_while_a_relay_or_the_chamber_acts_on_the_cell(b
     by_hand.until(lambda status: status.temperature_C > 80)
     by_hand.order(order)
     wait_for(lambda: by_hand.status.state.ended, patience_s=60)
-    assert "temperature" in by_hand.finish().reason
+    assert "temperature" in by_hand.status.reason and by_hand.status.watching
     assert (by_hand.rig.closed["K1"], by_hand.rig.chamber_setpoint_C) == (False, None)
 
 

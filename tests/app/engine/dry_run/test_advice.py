@@ -64,6 +64,7 @@ def test_the_engine_agrees_that_such_a_discharge_runs_to_its_taper():
         ("Repeat 1000 times\nCharge at 1 A for 1790 s\nDischarge at 1 A for 1800 s\nEnd", 2.5),
     ],
 )
+@pytest.mark.slow
 def test_an_end_at_the_limit_stops_there_and_no_sooner(text, limit_V, bench):
     whole = rehearsed(text, bench).duration_s
     result = mended(text, bench=bench)

@@ -162,6 +162,7 @@ def test_a_low_limit_on_charge_is_not_taken_for_the_capacity():
     assert Driving(trip, True, True, True, rated_Ah=100).span_Ah > 100
 
 
+@pytest.mark.slow
 def test_a_thermometers_file_that_is_no_longer_updated_is_stale():
     with running(load_bench("mitchell-banks")) as (lab, bench):
         lab.inject("thermometer2", WireFault.TIMEOUT, count=None)
