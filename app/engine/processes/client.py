@@ -17,8 +17,8 @@ from cellbench.app.engine.processes.spawning import end_process, spawn
 from cellbench.app.engine.request import RunRequest
 from cellbench.app.engine.states import State
 from cellbench.app.engine.status import RunStatus
+from cellbench.db.store.access import own_store
 from cellbench.estimation.core.errors import CellbenchError, InputError
-from cellbench.estimation.core.locations import user_folder
 
 _POLL_S = 0.02
 _EMERGENCY_ANSWER_S = 1.0
@@ -186,7 +186,7 @@ def store_path(db: str | os.PathLike[str] | None) -> str:
     """The store's one name, from whichever folder it is given."""
     if db is not None and "://" in os.fspath(db):
         raise InputError("A run is stored in a local file. Copy it to a server with 'sync'.")
-    return os.path.realpath(user_folder() / "cellbench.db" if db is None else db)
+    return str(own_store(db))
 
 
 def _outlive(process: subprocess.Popen[bytes]) -> None:
