@@ -61,10 +61,13 @@ class RunStatus(Versioned):
     """How a resume found the bench unlike it was left."""
 
     @property
+    def is_read(self) -> bool:
+        """Whether readings should be coming."""
+        return not self.state.ended or bool(self.watching)
+
+    @property
     def is_stale(self) -> bool:
-        """Whether readings should be coming, and are not."""
-        is_read = not self.state.ended or bool(self.watching)
-        return is_read and time.time() - self.read_at_unix_s > _STALE_AFTER_S
+        return self.is_read and time.time() - self.read_at_unix_s > _STALE_AFTER_S
 
     @property
     def settled(self) -> bool:

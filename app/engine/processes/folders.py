@@ -162,8 +162,7 @@ class RunFolder:
 
     def is_active(self) -> bool:
         status = self.read_status() or RunStatus()
-        has_work = not status.state.ended or status.outputs_unconfirmed or status.watching
-        return bool(has_work) and self.is_tended()
+        return (status.is_read or bool(status.outputs_unconfirmed)) and self.is_tended()
 
     def _in_each_copy(self, write: Callable[[Path], object]) -> None:
         """Raises only if no copy took it."""

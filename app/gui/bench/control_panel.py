@@ -102,7 +102,7 @@ class ControlPanel(Card):
         restyle(self, "tone", tone)
         self.go_on.setVisible(status.state in (State.WAITING, State.PAUSED))
         # A reading that has stopped coming must not pass for the present.
-        is_present = channel is not None and channel.is_read and not status.is_stale
+        is_present = channel is not None and channel.status.is_read and not status.is_stale
         self._show_readings(status if is_present else RunStatus())
 
     def _show_readings(self, status: RunStatus) -> None:

@@ -52,7 +52,7 @@ def staleness(status: RunStatus) -> tuple[str, StateTone]:
     """Why its readings are not the present ones, if they are not."""
     if status.is_stale:
         return f"No reading for {duration(time.time() - status.read_at_unix_s)}", "warning"
-    if status.state.ended and not status.watching:
+    if not status.is_read:
         return "The last reading: the run has ended", "plain"
     return "", "plain"
 

@@ -39,7 +39,11 @@ def replay(parent: QWidget, context: Context, session: Session, analysis: int | 
             )
 
     for channel in context.runs.channels:
-        if channel.is_read and channel.session is not None and channel.session.uid == session.uid:
+        if (
+            channel.status.is_read
+            and channel.session is not None
+            and channel.session.uid == session.uid
+        ):
             context.watch(channel)
             context.show_tab("Live")
             return

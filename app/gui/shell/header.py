@@ -136,7 +136,10 @@ class Header(QFrame):
                 )
                 for each in channel.alarms
                 if (status.db, each.number) not in listed
-                and (not each.acknowledged_at or (channel.is_read and each.alarm.detector != TRIP))
+                and (
+                    not each.acknowledged_at
+                    or (channel.status.is_read and each.alarm.detector != TRIP)
+                )
             )
         return raised
 

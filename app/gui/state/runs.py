@@ -43,14 +43,9 @@ class Channel:
         return not self.status.state.ended
 
     @property
-    def is_read(self) -> bool:
-        """Whether readings should be coming."""
-        return self.is_active or bool(self.status.watching)
-
-    @property
     def why_blind(self) -> str:
         """Not empty while a fault of its cell would not show as an alarm here."""
-        if not self.is_read:
+        if not self.status.is_read:
             return ""
         if self.status.is_stale:
             return "No readings are coming."
@@ -61,7 +56,7 @@ class Channel:
     @property
     def may_go(self) -> bool:
         """Whether it can leave the list without hiding an output that may be on."""
-        return not (self.is_read or self.status.outputs_unconfirmed)
+        return not (self.status.is_read or self.status.outputs_unconfirmed)
 
 
 class Runs(QObject):
