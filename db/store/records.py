@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from enum import StrEnum
-from typing import Any
+from typing import Any, Literal
 
 from cellbench.estimation.core.alarms import Alarm
 from cellbench.estimation.core.errors import CellbenchError
@@ -97,6 +97,59 @@ class StepRecord:
     end_reason: str = ""
     charge_Ah: float = 0.0
     energy_Wh: float = 0.0
+
+
+@dataclass(frozen=True)
+class Result:
+    """A value that a protocol recorded, or a check that it made."""
+
+    number: int
+    """Counts from 1 through the whole session."""
+    time_s: float
+    line: int
+    cycle: int
+    name: str
+    """Of a check, its condition, or the reason of a `Fail`."""
+    value: float | None = None
+    """In `unit`. None if it is not known, and in a check."""
+    unit: str = ""
+    """SI, or Ah, Wh or degC. A share or a count has "1"."""
+    shown: str = ""
+    """The value in words. Of a check, the values that it went by."""
+    context: str = ""
+    """The values of the `For each` loops around it, as in 'rate = C/5'."""
+    is_check: bool = False
+    passed: bool | None = None
+    """None if the check could not be made."""
+
+
+Verdict = Literal["pass", "fail"] | None
+
+
+def verdict_of(results: Iterable[Result], is_complete: bool) -> Verdict:
+    """One failed check fails. A pass needs a run that got to its end, with every check made."""
+    checks = [each for each in results if each.is_check]
+    if any(each.passed is False for each in checks):
+        return "fail"
+    # One that could not be made may have been made since, after a jump back.
+    latest = {(each.name, each.context, each.cycle): each.passed for each in checks}
+    return "pass" if is_complete and checks and all(latest.values()) else None
+
+
+@dataclass(frozen=True)
+class Revision:
+    """The protocol as it was changed during a session. The first is in the `Provenance`."""
+
+    number: int
+    """From 1."""
+    time_s: float
+    at: datetime
+    summary: str
+    protocol_text: str
+    files: Mapping[str, str] = field(default_factory=dict)
+    """The text of each profile and included file."""
+    parameters: Mapping[str, str] = field(default_factory=dict)
+    """Those that were set, as they were typed."""
 
 
 @dataclass(frozen=True)
