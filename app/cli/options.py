@@ -3,12 +3,47 @@
 import argparse
 import math
 from collections.abc import Iterable
+from typing import Any
 
 from cellbench.estimation.core.errors import InputError
 
 
 def add_store_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--db", metavar="FILE", help="the store (default: in your data folder)")
+
+
+def add_set_option(parser: argparse.ArgumentParser, what: str = "a parameter's value") -> None:
+    """`arguments.set` is then a list of (name, value), in which no name comes twice."""
+    parser.add_argument(
+        "--set",
+        type=_setting,
+        action=_AppendSetting,
+        default=[],
+        metavar="NAME=VALUE",
+        help=f"{what}, as in rate=C/2; may be given several times",
+    )
+
+
+def _setting(text: str) -> tuple[str, str]:
+    name, _, value = (part.strip() for part in text.partition("="))
+    if not (name and value):
+        raise argparse.ArgumentTypeError(f"'{text}' is not NAME=VALUE, as in rate=C/2")
+    return name, value
+
+
+class _AppendSetting(argparse.Action):
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        namespace: argparse.Namespace,
+        setting: Any,
+        option_string: str | None = None,
+    ) -> None:
+        earlier = getattr(namespace, self.dest)
+        name, _ = setting
+        if any(name.lower() == given.lower() for given, _ in earlier):
+            raise argparse.ArgumentError(self, f"'{name}' is given twice")
+        setattr(namespace, self.dest, [*earlier, setting])
 
 
 def refuse_flags(arguments: argparse.Namespace, names: Iterable[str], why: str) -> None:
