@@ -58,5 +58,5 @@ def upgrade_unannounced(connection: sa.Connection) -> None:
     connection.execute(_VERSION.update().values(version_num=revision))
 
 
-def has_all_tables(connection: sa.Connection) -> bool:
-    return set(schema.metadata.tables) <= set(sa.inspect(connection).get_table_names())
+def missing_tables(connection: sa.Connection) -> set[str]:
+    return set(schema.metadata.tables) - set(sa.inspect(connection).get_table_names())

@@ -13,8 +13,8 @@ from typing import Any
 import sqlalchemy as sa
 
 from cellbench.db.migrations.upgrade import (
-    has_all_tables,
     load_migrations,
+    missing_tables,
     stored_revision,
     upgrade,
     upgrade_unannounced,
@@ -47,7 +47,7 @@ class Database:
         self._why_read_only = why_read_only
         self._log: WriteAheadLog | None = None
         self._opening_log = threading.Lock()
-        self._lacks_tables = False
+        self._missing_tables: set[str] = set()
 
     @property
     def file(self) -> Path:
@@ -72,20 +72,22 @@ class Database:
     @contextmanager
     def writing(self) -> Iterator[sa.Connection]:
         """One transaction, on disk when the block ends. Keep it short: runs wait for it."""
-        if self.path and self._lacks_tables:
+        if self.path and self._missing_tables:
             self.upgrade()
         with self._transaction(_LOCK_WAIT_S) as connection:
             yield connection
 
-    @property
-    def keeps_summaries(self) -> bool:
-        """Whether it has their tables, which a store of the first release lacks."""
-        return not self._lacks_tables
+    def has(self, table: sa.Table) -> bool:
+        """An older store lacks some, until this program or another adds them."""
+        if table.name in self._missing_tables:
+            with self.reading() as connection:
+                self._missing_tables = missing_tables(connection)
+        return table.name not in self._missing_tables
 
     @property
     def takes_derived_data(self) -> bool:
         """Whether a reader may leave its results here. A backup stays as it is."""
-        return not self._lacks_tables and (self.path is None or self._log is not None)
+        return (self.path is None or self._log is not None) and self.has(schema.summaries)
 
     @contextmanager
     def writing_if_free(self) -> Iterator[sa.Connection]:
@@ -169,7 +171,7 @@ class Database:
         with self.reading() as connection:
             revision = stored_revision(connection, self.name)
             is_old = revision not in (None, schema.REVISION)
-            self._lacks_tables = is_old and not has_all_tables(connection)
+            self._missing_tables = missing_tables(connection) if is_old else set()
         if revision is None:
             with setup_lock(self.file) if self.path else nullcontext():
                 if self.path and not access.size_of(self.path):
@@ -180,7 +182,7 @@ class Database:
         if self.path and not self._why_read_only and (revision is None or self._has_log()):
             with self._explained("opened"):
                 self._open_log()
-            if is_old and (self._lacks_tables or not self._may_serve_older_programs()):
+            if is_old and (self._missing_tables or not self._may_serve_older_programs()):
                 with suppress(StoreError):  # locked or full, and still to be read
                     self.upgrade(_BRIEF_WAIT_S)
 
@@ -190,7 +192,7 @@ class Database:
         with self._transaction(wait_s) as connection:
             self._wait_for_other_pcs(connection)
             (upgrade_unannounced if self._may_serve_older_programs() else upgrade)(connection)
-        self._lacks_tables = False
+        self._missing_tables = set()
 
     def _may_serve_older_programs(self) -> bool:
         """A lab's other benches may be older. So may a run, whose guard opens the store late."""

@@ -10,7 +10,8 @@ from cellbench.db.store import schema
 from cellbench.db.store.analyses import EncodedFindings
 from cellbench.db.store.appender import SessionEnd
 from cellbench.db.store.database import Database
-from cellbench.db.store.records import Event, StepRecord
+from cellbench.db.store.records import Event, Result, Revision, StepRecord
+from cellbench.db.store.result_rows import write_numbered
 from cellbench.db.store.session_rows import update_session, write_event, write_step
 from cellbench.estimation.core.findings import Findings
 from cellbench.estimation.core.samples import Samples
@@ -22,6 +23,8 @@ class Pending:
     findings: list[Findings] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
     steps: dict[int, StepRecord] = field(default_factory=dict)
+    results: dict[int, Result] = field(default_factory=dict)
+    revisions: dict[int, Revision] = field(default_factory=dict)
     session_fields: dict[str, object] = field(default_factory=dict)
     checkpoint: Mapping[str, Any] | None = None
 
@@ -30,6 +33,8 @@ class Pending:
         self.findings += later.findings
         self.events += later.events
         self.steps |= later.steps
+        self.results |= later.results
+        self.revisions |= later.revisions
         self.session_fields |= later.session_fields
         if later.checkpoint is not None:
             self.checkpoint = later.checkpoint
@@ -51,6 +56,8 @@ class Pending:
             findings.write(connection, analysis)
             for step in self.steps.values():
                 write_step(connection, number, step)
+            write_numbered(connection, schema.results, number, self.results.values())
+            write_numbered(connection, schema.revisions, number, self.revisions.values())
             for event in self.events:
                 write_event(connection, number, event)
             if self.checkpoint is not None:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import sqlalchemy as sa
 
-from cellbench.db.store import analyses, attention, schema, session_rows
+from cellbench.db.store import analyses, attention, result_rows, schema, session_rows
 from cellbench.db.store.database import Database
 from cellbench.db.store.locks import WriterLock
 from cellbench.db.store.marked_log import MarkedLog
@@ -16,6 +16,8 @@ from cellbench.db.store.records import (
     Analysis,
     Event,
     Provenance,
+    Result,
+    Revision,
     Session,
     Status,
     StepRecord,
@@ -114,6 +116,20 @@ class StoreReader:
     def steps(self, session: int) -> list[StepRecord]:
         with self._database.reading() as connection:
             return session_rows.read_steps(connection, session)
+
+    def results(self, session: int) -> list[Result]:
+        """The values that its protocol recorded and the checks that it made, in their order."""
+        if not self._database.has(schema.results):
+            return []
+        with self._database.reading() as connection:
+            return result_rows.read_results(connection, session)
+
+    def revisions(self, session: int) -> list[Revision]:
+        """Its protocol after each change, oldest first."""
+        if not self._database.has(schema.revisions):
+            return []
+        with self._database.reading() as connection:
+            return result_rows.read_revisions(connection, session)
 
     def events(self, session: int) -> list[Event]:
         with self._database.reading() as connection:

@@ -5,7 +5,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-REVISION = "0002"
+REVISION = "0003"
 VERSION_TABLE = "cellbench_version"
 
 metadata = sa.MetaData()
@@ -131,6 +131,37 @@ steps = sa.Table(
     _required("end_reason", sa.Text),
     _required("charge_ah", sa.Double),
     _required("energy_wh", sa.Double),
+)
+
+# These two cascade, since older programs delete a session without knowing of them.
+results = sa.Table(
+    "results",
+    metadata,
+    _session_key("CASCADE"),
+    _key("number"),
+    _required("time_s", sa.Double),
+    _required("line", sa.Integer),
+    _required("cycle", sa.Integer),
+    _required("name", sa.Text),
+    sa.Column("value", sa.Double),
+    _required("unit", sa.Text),
+    _required("shown", sa.Text),
+    _required("context", sa.Text),
+    _required("is_check", sa.Boolean),
+    sa.Column("passed", sa.Boolean),
+)
+
+revisions = sa.Table(
+    "revisions",
+    metadata,
+    _session_key("CASCADE"),
+    _key("number"),
+    _required("time_s", sa.Double),
+    _required("at", UtcTime),
+    _required("summary", sa.Text),
+    _required("protocol_text", sa.Text),
+    _required("files", sa.JSON),
+    _required("parameters", sa.JSON),
 )
 
 # Derived from `samples` and `steps`. They cascade, since the first release deletes without them.

@@ -14,6 +14,7 @@ from cellbench.db.store.appender import SessionEnd
 from cellbench.db.store.database import Database
 from cellbench.db.store.pending import Pending
 from cellbench.db.store.records import StepRecord
+from cellbench.db.store.result_rows import read_results, read_revisions
 from cellbench.db.store.sample_rows import read_rows
 from cellbench.estimation.core.findings import Findings
 from cellbench.estimation.core.samples import Samples
@@ -126,5 +127,7 @@ def _read_rest(connection: sa.Connection, session: int, analysis: int) -> Pendin
         findings=[Findings(alarms=alarms)],
         events=session_rows.read_events(connection, session),
         steps={step.number: step for step in session_rows.read_steps(connection, session)},
+        results={each.number: each for each in read_results(connection, session)},
+        revisions={each.number: each for each in read_revisions(connection, session)},
         checkpoint=checkpoint,
     )

@@ -16,7 +16,7 @@ class SummaryCopy:
 
     def __init__(self, own: Database, session: int) -> None:
         self._rows: dict[sa.Table, list[dict[str, object]]] = {}
-        if own.keeps_summaries:
+        if own.has(schema.summaries):
             with own.reading() as connection:
                 for table in _TABLES:
                     found = connection.execute(table.select().where(table.c.session_id == session))
@@ -27,7 +27,7 @@ class SummaryCopy:
         if not (self._rows and all(self._rows.values())):
             return
         try:
-            if not shared.keeps_summaries:
+            if not shared.has(schema.summaries):
                 shared.upgrade()
             with shared.writing() as connection:
                 for table, rows in self._rows.items():

@@ -25,6 +25,7 @@ _VALUES_PER_COMMIT = 200_000
 _ESTIMATES_PER_COMMIT = 20_000
 _NOT_COPIED = -1
 _TELLTALES = ("revision", "sample_count", "duration_s", "ended_at", "at", "name", "notes", "tags")
+_NEWER_TABLES = (schema.results, schema.revisions)
 _sessions = schema.sessions
 
 
@@ -221,11 +222,15 @@ class _SessionCopy:
             return analyses.count_estimates(connection, target) if blocks else 0
 
     def _publish(self, target: int) -> None:
+        # A store that is older gains these tables only for a session that needs them.
+        newer = [table for table in _NEWER_TABLES if self._has_rows_in(table)]
+        if not all(map(self._shared.has, newer)):
+            self._shared.upgrade()
         with self._shared.writing() as connection:
             self._lock(connection)
             if self._is_outdated(connection, target):
                 return
-            for table in (schema.provenances, schema.steps, schema.events):
+            for table in (schema.provenances, schema.steps, schema.events, *newer):
                 self._replace(connection, table.c.session_id, self._number, target)
             values = self._row | {
                 "status": self._session.status.value,
@@ -244,6 +249,13 @@ class _SessionCopy:
         connection.execute(table.delete().where(owner == target))
         if rows:
             connection.execute(table.insert(), [_without_id(row) for row in rows])
+
+    def _has_rows_in(self, table: sa.Table) -> bool:
+        if not self._own.has(table):
+            return False
+        query = sa.select(sa.exists().where(table.c.session_id == self._number))
+        with self._own.reading() as connection:
+            return bool(connection.scalar(query))
 
     def _rows(self, table: sa.Table, condition: sa.ColumnElement[bool]) -> list[dict[str, Any]]:
         query = table.select().where(condition).order_by(*table.primary_key)

@@ -15,7 +15,7 @@ from cellbench.db.store.database import Database, open_file
 from cellbench.db.store.locks import WriterLock, remove_locks
 from cellbench.db.store.marked_log import MarkedLog
 from cellbench.db.store.pending import Pending
-from cellbench.db.store.records import Event, Status, StepRecord, StoreGoneError
+from cellbench.db.store.records import Event, Result, Revision, Status, StepRecord, StoreGoneError
 from cellbench.db.store.session_rows import storable
 from cellbench.db.store.spare import Spare
 from cellbench.db.store.step_marks import StepMarks
@@ -97,8 +97,17 @@ class SessionWriter:
         with self._queueing:
             self._pending.steps[step.number] = step
 
+    def add_result(self, result: Result) -> None:
+        """It replaces one of the same number, as when a resumed run makes it again."""
+        with self._queueing:
+            self._pending.results[result.number] = result
+
+    def add_revision(self, revision: Revision) -> None:
+        with self._queueing:
+            self._pending.revisions[revision.number] = revision
+
     def set_checkpoint(self, state: Mapping[str, Any]) -> None:
-        """What a resume needs, as JSON. It reaches the disk with the samples queued before it."""
+        """What a resume needs, as JSON. It reaches the disk with all that was queued before it."""
         with self._queueing:
             self._pending.checkpoint = state
 

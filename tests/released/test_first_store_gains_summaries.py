@@ -25,7 +25,7 @@ def revision(path):
 
 
 def dump(path):
-    old = set(schema.metadata.tables) - {"summaries", "summary_parts"}
+    old = set(schema.metadata.tables) - {"summaries", "summary_parts", "results", "revisions"}
     return {table: sql(path, f"SELECT * FROM {table}") for table in old}
 
 
