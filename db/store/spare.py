@@ -65,10 +65,6 @@ class Spare:
         return str(self._heads[schema.sessions]["uid"])
 
     @property
-    def protocol_text(self) -> str:
-        return str(self._heads[schema.provenances]["protocol_text"])
-
-    @property
     def steps(self) -> list[StepRecord]:
         return list(self._rest.steps.values())
 

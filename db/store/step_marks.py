@@ -1,6 +1,5 @@
 """The step and the cycle that each row of a run is in, from its step records."""
 
-import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -11,7 +10,6 @@ from cellbench.db.store.records import StepRecord
 from cellbench.estimation.core import columns
 from cellbench.estimation.core.arrays import Floats, Ints
 
-_REPEAT = re.compile(r"(^|[\r\n\ufeff])[^\S\r\n]*repeat\b", re.IGNORECASE)
 _Fields = tuple[int, int, int, float, float | None]
 _FIELDS = ("number", "line", "cycle", "start_s", "end_s")
 
@@ -20,32 +18,31 @@ class StepMarks:
     """A row ends an interval, so the one at a step's start time is the last of the step before.
 
     A pause stays in its step. The rows after the last step has ended, as in the watch after a
-    trip, are one more step, on line 0.
+    trip, are one more step, on line 0. Rows have cycles once a step has been counted in one: the
+    protocol's text cannot tell, since a loop may never be reached, or come with a revision.
     """
 
-    def __init__(self, records: Iterable[_Fields], protocol_text: str) -> None:
+    def __init__(self, records: Iterable[_Fields]) -> None:
         table = _without_forgotten(np.array(list(records), np.float64).reshape(-1, len(_FIELDS)))
         # The reading that a run starts with joins the first step that takes time.
         self._first = np.count_nonzero(table[1:, 3] == table[:1, 3])
         if len(table) and not np.isnan(end_s := table[-1, 4]):
             table = np.vstack([table, [table[-1, 0] + 1, 0, table[-1, 2], end_s, np.nan]])
         self._numbers, self._lines, passes, self._start_s, _ = table.T.copy()
-        # By the text, so that the rows before the first repeat keep their mark once it begins.
-        has_cycles = passes.any() or _REPEAT.search(protocol_text)
-        self._cycles = _cycle_counts(passes) if has_cycles else None
+        self._cycles = _cycle_counts(passes)
+        self.has_cycles = bool(passes.any())
 
     @staticmethod
-    def of(steps: Iterable[StepRecord], protocol_text: str) -> "StepMarks":
+    def of(steps: Iterable[StepRecord]) -> "StepMarks":
         records = ((s.number, s.line, s.cycle, s.start_s, s.end_s) for s in steps)
-        return StepMarks(sorted(records), protocol_text)
+        return StepMarks(sorted(records))
 
     @staticmethod
     def read(connection: sa.Connection, session: int) -> "StepMarks":
-        table, origins = schema.steps, schema.provenances
+        table = schema.steps
         query = sa.select(*(table.c[name] for name in _FIELDS)).where(table.c.session_id == session)
         records = connection.execute(query.order_by(table.c.number)).all()
-        text = sa.select(origins.c.protocol_text).where(origins.c.session_id == session)
-        return StepMarks(map(tuple, records), connection.scalar(text) or "")
+        return StepMarks(map(tuple, records))
 
     def step_at(self, time_s: float) -> int:
         """Its number, or 0 if the run has no steps."""
@@ -60,7 +57,7 @@ class StepMarks:
             columns.STEP_ID: self._lines[steps],
             columns.STEP_TIME: np.maximum(time_s - self._start_s[steps], 0).round(6),
         }
-        if self._cycles is not None:
+        if self.has_cycles:
             marks[columns.CYCLE_COUNT] = self._cycles[steps]
         return marks
 
@@ -70,10 +67,10 @@ class StepMarks:
 
 
 def _cycle_counts(passes: Floats) -> Floats:
-    """From each step's pass of the outermost repeat, which is 0 outside any.
+    """From each step's pass of the outermost loop (0 outside any), or its count of `Next cycle`.
 
-    The count never falls. It is 0 before the first repeat, and then the pass. After that, each
-    pass of another repeat, and each stretch of steps between repeats, takes the next number.
+    The count never falls. It is 0 before the first loop, and then the pass. After that, each
+    pass of another loop, and each stretch of steps between loops, takes the next number.
     """
     rise = np.diff(passes, prepend=0)
     counts: Floats = np.cumsum(np.where(rise < 0, 1, rise))

@@ -26,6 +26,8 @@ _ROWS_BETWEEN_KEEPS = 500_000
 # The last part is written again until it has these many pieces, so that the parts stay few.
 _PART_PIECES = 512
 _heads, _parts = schema.summaries, schema.summary_parts
+# Summaries hold only for rows that are marked as theirs were, so their format says how that was.
+_OF_IMPORT, _OF_RUN, _OF_RUN_WITH_CYCLES = (bookkeeper.FORMAT + each for each in (0, 1000, 2000))
 
 
 class _Closed(NamedTuple):
@@ -44,13 +46,14 @@ class Summaries:
         self.is_overtaken = False
         """Somebody else has kept theirs since, so these never will be."""
         self.database, self._session = database, session
+        self._format = _OF_IMPORT
         self._last_step = self._kept_rows = 0
         self._closed = _Closed()
         self._stored_checksum: int | None = None
         with suppress(StoreError), database.reading() as connection:  # an old store has no table
             if head := connection.execute(_heads.select().where(self._in(_heads))).first():
                 self._stored_checksum = head.checksum
-                if keeper is None and head.format == bookkeeper.FORMAT:
+                if keeper is None and head.format in (_OF_IMPORT, _OF_RUN, _OF_RUN_WITH_CYCLES):
                     self._restore(connection, head)
 
     @property
@@ -59,10 +62,15 @@ class Summaries:
 
     def catch_up(self, log: MarkedLog, progress: Progress) -> None:
         """`log` must have been taken after these were made."""
-        first = self.keeper.row_count
-        # A resume takes the rows that followed the end of a run back into its last step.
-        if first > log.row_count or log.step_before(first) != self._last_step:
-            self.keeper, self._closed = Bookkeeper(), _Closed()
+        first, wanted = self.keeper.row_count, _format_for(log)
+        if (
+            first > log.row_count
+            # A run's first cycle makes cycle 0 of all the rows before it.
+            or self._format != wanted
+            # A resume takes the rows that followed the end of a run back into its last step.
+            or log.step_before(first) != self._last_step
+        ):
+            self.keeper, self._closed, self._format = Bookkeeper(), _Closed(), wanted
             first = self._last_step = self._kept_rows = 0
         for start in range(first, log.row_count, _BLOCK_ROWS):
             progress((start - first) / (log.row_count - first), "Summing up the steps")
@@ -80,7 +88,7 @@ class Summaries:
         part, state = keeper.settled_bytes(closed.pieces), keeper.state_bytes()
         with_part = zlib.crc32(part, closed.checksum)
         checksum = zlib.crc32(state, with_part)
-        head = {"format": bookkeeper.FORMAT, "last_step": self._last_step, "checksum": checksum}
+        head = {"format": self._format, "last_step": self._last_step, "checksum": checksum}
         try:
             with self.database.writing_if_free() as connection:
                 if not self._replace_head(connection, head | {"state": state}):
@@ -122,6 +130,7 @@ class Summaries:
             logging.warning("The summaries of session %d are damaged: %s", self._session, error)
             return
         self.keeper, self._kept_rows, self._last_step = keeper, keeper.row_count, head.last_step
+        self._format = head.format
         if keeper.settled_count - parts[-1].first_piece >= _PART_PIECES:
             self._closed = _Closed(keeper.settled_count, checksum)
         else:
@@ -129,6 +138,12 @@ class Summaries:
 
     def _in(self, table: sa.Table) -> sa.ColumnElement[bool]:
         return table.c.session_id == self._session
+
+
+def _format_for(log: MarkedLog) -> int:
+    if log.marks is None:
+        return _OF_IMPORT
+    return _OF_RUN_WITH_CYCLES if log.marks.has_cycles else _OF_RUN
 
 
 def warm_up_kernels() -> None:

@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from cellbench.db.store.summaries import Summaries
 
 _MOST_UNSUMMED_ROWS = 50_000
+# The rows before a first cycle are summed again when it begins, so they are kept at hand.
+_MOST_EARLY_ROWS = 40_000
 
 
 class SessionWriter:
@@ -132,8 +134,11 @@ class SessionWriter:
             summaries = self._summaries = Summaries(database, self.number)
         with self._committing:
             end, steps, latest = self._end, self._spare.steps, self._unsummed
-            self._unsummed, self._unsummed_rows = [], 0
-        marks, rows = StepMarks.of(steps, self._spare.protocol_text), Samples.concatenate(latest)
+            if end.row_count < _MOST_EARLY_ROWS and not any(step.cycle for step in steps):
+                latest = latest.copy()
+            else:
+                self._unsummed, self._unsummed_rows = [], 0
+        marks, rows = StepMarks.of(steps), Samples.concatenate(latest)
         log = MarkedLog(database, self.number, end.row_count, end.labels, marks, rows)
         summaries.catch_up(log, progress)
         summaries.keep()

@@ -57,12 +57,15 @@ def test_the_cycle_count_never_falls(marks):
     assert found[columns.CYCLE_COUNT][1:] == [0, 1, 1, 2, 3, 3, 4, 5, 6, 7]
 
 
-@pytest.mark.parametrize(
-    ("protocol", "expected"),
-    [("Rest for 1 s\r\n  REPEAT 2 times", [0] * 7), ("Rest for 1 s\n# Repeat it later", None)],
-)
-def test_only_a_protocol_with_a_repeat_numbers_cycles(marks, protocol, expected):
-    assert marks([(0, None, 0)], protocol=protocol).get(columns.CYCLE_COUNT) == expected
+def test_a_count_of_next_cycle_stays_as_it_is(marks):
+    counts = [0, 0, 1, 1, 2, 4, 4]
+    found = marks([(at, at + 1, each) for at, each in enumerate(counts)], rows=8)
+    assert found[columns.CYCLE_COUNT][1:] == counts
+
+
+def test_a_loop_that_was_not_reached_numbers_no_cycles(marks):
+    unused = "Define never\nRepeat 2 times\nRest for 1 s\nEnd\nEnd\nRest for 6 s"
+    assert columns.CYCLE_COUNT not in marks([(0, 6, 0)], protocol=unused)
 
 
 @pytest.mark.slow

@@ -139,6 +139,51 @@ def test_rows_watched_after_a_trip_join_the_step_that_is_resumed(store, path, su
     assert summed_by_another_reader(path, summed, 2) == 0
 
 
+def record_cycle(writer, index, counted):
+    """One of the log's cycles, as one step."""
+    start_s = 120 * index
+    writer.append(LOG[start_s + bool(index) : start_s + 121])
+    writer.set_step(StepRecord(index + 1, "Cycle", start_s, 1, counted, start_s + 120))
+    writer.commit()
+
+
+@pytest.mark.parametrize("summing", ["run", "reader"])
+def test_a_first_loop_makes_cycle_0_of_what_was_summed_before_it(store, path, summed, summing):
+    with store.begin_run(NewSession("late loop"), {}) as writer:
+        for index, counted in enumerate([0, 0, 1, 2]):
+            record_cycle(writer, index, counted)
+            writer.summarise() if summing == "run" else rows_summed_for(store, 2, summed)
+        writer.finish(Status.COMPLETED)
+    account = store.account(2)
+    assert account.step_cycles.tolist() == [0, 0, 1, 2]
+    assert summed_by_another_reader(path, summed, 2) == 0
+
+
+def test_a_run_sums_its_early_rows_again_without_reading_them(store, summed, monkeypatch):
+    monkeypatch.delattr("cellbench.db.store.marked_log.read_rows")
+    with store.begin_run(NewSession("late loop"), {}) as writer:
+        counts = []
+        for index, counted in enumerate([0, 0, 1]):
+            record_cycle(writer, index, counted)
+            writer.summarise()
+            counts.append(summed())
+    assert counts == [121, 120, 361]
+
+
+def test_a_stopped_run_may_be_carried_on_with_its_first_loop(store, path, summed):
+    with store.begin_run(NewSession("stopped"), {}) as writer:
+        record_cycle(writer, 0, 0)
+        writer.finish(Status.STOPPED)
+    assert store.account(2).step_cycles.tolist() == [1]
+    with store.continue_run(2) as writer:
+        record_cycle(writer, 1, 1)
+        writer.summarise()
+        record_cycle(writer, 2, 2)
+        writer.finish(Status.COMPLETED)
+    assert summed_by_another_reader(path, summed, 2) == 120
+    assert store.account(2).step_cycles.tolist() == [0, 1, 2]
+
+
 def test_a_locked_store_gives_the_account_and_keeps_it_later(store, path, summed, monkeypatch):
     monkeypatch.setattr(database, "_LOCK_WAIT_S", 3600)
     with closing(sqlite3.connect(path, isolation_level=None)) as other:
