@@ -15,6 +15,7 @@ from cellbench.app.services.fitting import fit_logs
 from cellbench.app.services.health import capacity_by_em
 from cellbench.app.services.logs import load_log
 from cellbench.app.services.range_statistics import range_statistics
+from cellbench.app.services.results import session_results
 from cellbench.app.services.runs import trip_every_run as emergency_stop
 from cellbench.app.services.studies import analyse
 from cellbench.db.exporters.session import export_session
@@ -69,6 +70,7 @@ __all__ = [
     "read_log",
     "replay",
     "save_cell",
+    "session_results",
     "smooth_soc",
     "start_run",
     "write_report",

@@ -16,6 +16,7 @@ COMMANDS = {
     "acknowledge": "mark alarms and trips as seen, or list those that are not",
     "emulate": "serve a bench's instruments on loopback and pseudo-terminals",
     "sessions": "list the store",
+    "results": "what protocols recorded and checked, and the verdict",
     "annotate": "name, tag or describe a session",
     "delete": "delete a session",
     "backup": "copy the store while it is in use",

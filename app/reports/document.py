@@ -19,6 +19,7 @@ h1, h2 { color: #0b4f7c; }
 h2 { margin-top: 22px; }
 table { border-collapse: collapse; margin-top: 6px; }
 td, th { border-bottom: 1px solid #d4d4d4; padding: 3px 10px 3px 0; text-align: left; }
+.lead { font-size: x-large; font-weight: bold; }
 .title { white-space: nowrap; }
 pre { white-space: pre-wrap; background: #f3f4f6; font-family: 'DejaVu Sans Mono', monospace; }
 .banner { background: #fde8c8; font-weight: bold; }
@@ -47,6 +48,9 @@ class Document:
 
     def paragraph(self, text: str) -> None:
         self._parts.append(f"<p>{escape(text)}</p>")
+
+    def lead(self, text: str) -> None:
+        self._parts.append(f'<p class="lead">{escape(text)}</p>')
 
     def banner(self, text: str) -> None:
         self._parts.append(f'<p class="banner">{escape(text)}</p>')

@@ -2,7 +2,6 @@
 
 import os
 from collections import Counter
-from datetime import datetime
 from pathlib import Path
 
 from cellbench.app.reports.bank_standing import final_standings
@@ -14,11 +13,15 @@ from cellbench.app.reports.quantities import as_given
 from cellbench.app.reports.session_charts import signal_charts, soc_chart, voltage_chart
 from cellbench.app.reports.session_checks import add_checks
 from cellbench.app.reports.session_health import add_health, history_until
+from cellbench.app.reports.session_protocol import add_protocol
+from cellbench.app.reports.session_results import add_results
 from cellbench.app.reports.studies import add_studies
 from cellbench.app.reports.traces import Tracer
-from cellbench.app.reports.wording import clock, duration
+from cellbench.app.reports.wording import clock, duration, utc_time
+from cellbench.db.store.protocol_history import read_history
 from cellbench.db.store.reader import StoreReader
 from cellbench.db.store.records import Provenance, Session, StoredAlarm
+from cellbench.db.store.session_results import read_results
 from cellbench.estimation.cell.file import parse_cell
 from cellbench.estimation.core import columns
 from cellbench.estimation.core.progress import Progress, no_progress, portion
@@ -45,10 +48,12 @@ def write_report(
     `rated_Ah` and `mass_g` stand in for those of the session's cell file.
     """
     is_pdf(Path(path))
-    record, provenance = store.session(session), store.provenance(session)
+    found, provenance = read_results(store, session), store.provenance(session)
+    record = found.session
     estimates = read_estimates(store, session)
     document = Document(f"Session {session}: {record.name}")
     _summary(document, record)
+    add_results(document, found)
     _alarms(document, alarms := store.alarms(session), monitored=estimates is not None)
     if estimates is not None:
         add_checks(document, store, record, [each.alarm for each in alarms])
@@ -67,6 +72,7 @@ def write_report(
         progress(0.7, "Analysing")
         add_studies(document, account)
     _cell(document, provenance.cell_text)
+    add_protocol(document, read_history(store, session))
     _set_up(document, provenance)
     if events := store.events(session):
         document.heading("Events")
@@ -84,8 +90,8 @@ def _summary(document: Document, session: Session) -> None:
             "Cell under test": session.cell_under_test,
             "Status": ": ".join(filter(None, (session.status, session.reason))),
             "Bench": session.bench,
-            "Started": _moment(session.started_at),
-            "Ended": _moment(session.ended_at),
+            "Started": utc_time(session.started_at),
+            "Ended": utc_time(session.ended_at),
             "Test time": clock(session.duration_s),
             "Samples": f"{session.sample_count:,}",
             "Tags": session.tags,
@@ -109,7 +115,7 @@ def _alarms(document: Document, stored: list[StoredAlarm], monitored: bool) -> N
             " or ".join((each.alarm.kind, *each.alarm.alternatives)).replace("_", " "),
             each.alarm.severity,
             f"{each.alarm.evidence} {each.alarm.advice}",
-            _moment(each.acknowledged_at) or "no",
+            utc_time(each.acknowledged_at) or "no",
         )
         for each in stored
     ]
@@ -188,9 +194,6 @@ def _cell(document: Document, cell_text: str) -> None:
 
 
 def _set_up(document: Document, provenance: Provenance) -> None:
-    if provenance.protocol_text:
-        document.heading("Protocol")
-        document.listing(provenance.protocol_text)
     if provenance.bench_text:
         document.heading("Bench")
         document.facts(provenance.details.get("identities", {}))
@@ -200,7 +203,3 @@ def _set_up(document: Document, provenance: Provenance) -> None:
         document.paragraph(f"Imported from a file in {provenance.details['format']} format.")
         for repair in provenance.details.get("repairs", ()):
             document.paragraph(f"Repaired: {repair}")
-
-
-def _moment(moment: datetime | None) -> str:
-    return f"{moment:%Y-%m-%d %H:%M} UTC" if moment else ""

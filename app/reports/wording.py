@@ -58,6 +58,11 @@ def local_time(moment: datetime | None) -> str:
     return MISSING if moment is None else moment.astimezone().strftime("%Y-%m-%d %H:%M")
 
 
+def utc_time(moment: datetime | None) -> str:
+    """Of one that the store gave."""
+    return f"{moment:%Y-%m-%d %H:%M} UTC" if moment else ""
+
+
 def words(name: str) -> str:
     """An identifier as a phrase: 'voltage_sensor' becomes 'Voltage sensor'."""
     phrase = name.replace("_", " ")

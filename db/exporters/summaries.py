@@ -2,9 +2,12 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import NamedTuple
 
+from cellbench.db.exporters.protocol_sheets import protocol_rows, results_sheet, revisions_sheet
+from cellbench.db.exporters.workbook import Sheet
+from cellbench.db.store.protocol_history import read_history
 from cellbench.db.store.records import Session, StepRecord
+from cellbench.db.store.session_results import read_results
 from cellbench.db.store.store import Store
 from cellbench.estimation.core import columns
 from cellbench.estimation.core.arrays import Floats
@@ -38,15 +41,17 @@ _ALARM_FIELDS = {
 }
 
 
-class Sheet(NamedTuple):
-    name: str
-    header: Sequence[str]
-    rows: Iterable[Sequence[object]]
-
-
 def summary_sheets(store: Store, session: Session, account: Account) -> Iterator[Sheet]:
     number, history = session.number, cell_history([LogAnalysis.of(account)])
-    yield Sheet("Session", ("Property", "Value"), _properties(store, session, account, history))
+    revisions = read_history(store, number)
+    properties = [*_properties(store, session, account, history)]
+    if len(revisions) > 1:
+        properties.append(("Revision", revisions[-1].number))
+    yield Sheet("Session", ("Property", "Value"), [*properties, *protocol_rows(revisions[-1])])
+    if not (found := read_results(store, number)).is_empty:
+        yield results_sheet(found)
+    if len(revisions) > 1:
+        yield revisions_sheet(revisions)
     if records := store.steps(number):
         yield _run_steps(account, records)
     else:
@@ -81,7 +86,6 @@ def _properties(
         name, _, sentence = describe(health).partition(": ")
         yield name, sentence
     yield from (("Repair", repair) for repair in provenance.details.get("repairs", ()))
-    yield from (("Protocol", line) for line in provenance.protocol_text.splitlines())
 
 
 def _run_steps(account: Account, records: Sequence[StepRecord]) -> Sheet:

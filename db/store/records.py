@@ -1,6 +1,6 @@
 """What the store holds about a session, apart from its arrays."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from enum import StrEnum
@@ -126,14 +126,25 @@ class Result:
 Verdict = Literal["pass", "fail"] | None
 
 
-def verdict_of(results: Iterable[Result], is_complete: bool) -> Verdict:
-    """One failed check fails. A pass needs a run that got to its end, with every check made."""
+def verdict_of(
+    results: Iterable[Result], is_complete: bool, amended_at_s: Collection[float] = ()
+) -> Verdict:
+    """One failed check fails. A pass needs a run that got to its end, with every check made.
+
+    One that could not be made is made good by the same check after an amendment, such as a jump
+    back. Without one between them, the two are different passes of a loop or a definition.
+    """
     checks = [each for each in results if each.is_check]
     if any(each.passed is False for each in checks):
         return "fail"
-    # One that could not be made may have been made since, after a jump back.
-    latest = {(each.name, each.context, each.cycle): each.passed for each in checks}
-    return "pass" if is_complete and checks and all(latest.values()) else None
+    unmade_at_s: dict[tuple[str, str, int], list[float]] = {}
+    for each in checks:
+        times_s = unmade_at_s.setdefault((each.name, each.context, each.cycle), [])
+        if each.passed is None:
+            times_s.append(each.time_s)
+        elif times_s and any(times_s[0] <= at_s <= each.time_s for at_s in amended_at_s):
+            del times_s[0]
+    return "pass" if is_complete and checks and not any(unmade_at_s.values()) else None
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from cellbench.app.gui.models.provenance import describe
 from cellbench.app.gui.sessions.view import SessionView
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.layout import column, form
+from cellbench.app.services.results import read_history
 from cellbench.db.store.records import Session
 
 _TYPING_PAUSE_MS = 700
@@ -21,6 +22,7 @@ class DetailsView(SessionView):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._editing: Session | None = None
+        self._origin_text = ""
         self._saved: dict[str, Any] = {}
         self._waiting: dict[int, dict[str, Any]] = {}
         self._writing: dict[int, dict[str, Any]] = {}
@@ -47,11 +49,18 @@ class DetailsView(SessionView):
         self.healthy.clicked.connect(self.save)
         for field in (self.name, self.cell_under_test, self.tags):
             field.editingFinished.connect(self.save)
+        context.sessions_changed.connect(self._read_origin)
+
+    def set_sessions(self, sessions: list[Session]) -> None:
+        super().set_sessions(sessions)
+        # A revision leaves the status as it was, so it brings no new `load`.
+        self._read_origin()
 
     def load(self, sessions: list[Session]) -> None:
         self.save()
         self._editing = session = sessions[0] if sessions else None
-        self.origin.clear()
+        self.context.jobs.cancel((self, "origin"))
+        self._show_origin("")
         if session is None:
             return
         self.name.setText(session.name)
@@ -60,13 +69,6 @@ class DetailsView(SessionView):
         self.notes.setPlainText(session.notes)
         self.healthy.setChecked(session.healthy)
         self._saved = self._entered()
-        self.context.jobs.start(
-            "Reading the session",
-            lambda _: describe(session, self.context.store.provenance(session.number)),
-            self.origin.setPlainText,
-            key=(self, "origin"),
-            quiet=True,
-        )
 
     def save(self) -> None:
         self._typing.stop()
@@ -91,6 +93,28 @@ class DetailsView(SessionView):
 
     def hideEvent(self, event: QHideEvent) -> None:
         self.save()
+
+    def _read_origin(self) -> None:
+        if self.sessions and self.isVisible():
+            session = self.sessions[0]
+            self.context.jobs.start(
+                "Reading the session",
+                lambda _: self._described(session),
+                self._show_origin,
+                on_problem=self._show_origin,
+                key=(self, "origin"),
+                quiet=True,
+            )
+
+    def _described(self, session: Session) -> str:
+        store, number = self.context.store, session.number
+        return describe(session, store.provenance(number), read_history(store, number))
+
+    def _show_origin(self, text: str) -> None:
+        """The same text again would lose the place scrolled to."""
+        if text != self._origin_text:
+            self._origin_text = text
+            self.origin.setPlainText(text)
 
     def _entered(self) -> dict[str, Any]:
         return {

@@ -8,6 +8,7 @@ from cellbench.app.gui.sessions.compare_view import CompareView
 from cellbench.app.gui.sessions.details_view import DetailsView
 from cellbench.app.gui.sessions.overlay_view import OverlayView
 from cellbench.app.gui.sessions.plots_view import PlotsView
+from cellbench.app.gui.sessions.results_view import ResultsView
 from cellbench.app.gui.sessions.spans_view import SpansView
 from cellbench.app.gui.sessions.studies_view import StudiesView
 from cellbench.app.gui.shell.resuming import offer_resume
@@ -33,9 +34,10 @@ class Inspector(Card):
             SpansView(context, feed, "step"),
         )
         self.overlay, self.details = OverlayView(context), DetailsView(context)
-        self.studies = StudiesView(context)
+        self.studies, self.results = StudiesView(context), ResultsView(context)
         self._views = {
             "Plots": self.plots,
+            "Results": self.results,
             "Cycles": self.cycles,
             "Steps": self.steps,
             "Analyses": self.studies,

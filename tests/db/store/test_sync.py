@@ -20,6 +20,7 @@ from tests.support.cli import cellbench, cellbench_json
 from tests.support.logs import assert_same_columns, assert_same_samples, random_log
 from tests.support.postgres import PASSWORD, Postgres
 from tests.support.sessions import cycling, store_session
+from tests.support.stored_results import REVISION, store_results, value
 from tests.support.summaries import rows_summed_for, summed
 
 __all__ = ["summed"]
@@ -67,7 +68,7 @@ def assert_copied_whole(store, url):
             assert_same_samples(
                 shared.overview(there).window(0, 1e9), store.overview(here).window(0, 1e9)
             )
-            for part in ("provenance", "steps", "events"):
+            for part in ("provenance", "steps", "events", "results", "revisions"):
                 assert getattr(shared, part)(there) == getattr(store, part)(here)
             alarms = [(each.alarm, each.acknowledged_at) for each in store.alarms(here)]
             assert [(each.alarm, each.acknowledged_at) for each in shared.alarms(there)] == alarms
@@ -285,3 +286,37 @@ def test_a_shared_store_of_the_first_release_gains_summaries_and_keeps_its_revis
             assert [rows_summed_for(shared, each, summed) for each in (1, 2)] == expected
     with closing(open_database(url)) as database, database.reading() as connection:
         assert stored_revision(connection, "") == "0001"
+
+
+def test_a_stopped_session_that_is_revised_and_carried_on_continues_its_copy(store, url):
+    store_results(store, [value("ocv", 3.7), value("dcir", None)], Status.STOPPED)
+    copy(store, url)
+    with store.continue_run(1) as writer:
+        writer.add_revision(REVISION)
+        writer.commit()
+    assert [(each.shared_session, each.samples) for each in copy(store, url)] == [(1, 0)]
+    assert_copied_whole(store, url)
+    with store.continue_run(1) as writer:
+        writer.append(cycling(2, 60)[121:])
+        writer.add_result(value("dcir", 0.03, number=2))
+        writer.finish(Status.COMPLETED)
+    assert [(each.shared_session, each.samples) for each in copy(store, url)] == [(1, 120)]
+    assert_copied_whole(store, url)
+    (shared,) = cellbench_json("results", 1, "--db", url)["sessions"]
+    assert [each["value"] for each in shared["results"]] == [3.7, 0.03]
+
+
+def test_an_older_shared_store_gains_results_and_keeps_its_revision(store, postgres, url):
+    open_store(url).close()
+    back = f"DROP TABLE results, revisions; UPDATE {schema.VERSION_TABLE} SET version_num = '0002'"
+    postgres.execute(url, back)
+    store.add_session(NewSession("log"), random_log(10))
+    copy(store, url)
+    with open_store(url) as opened_before:
+        assert opened_before.results(1) == []
+        store_results(store, [value("ocv", 3.7)], revisions=[REVISION])
+        copy(store, url)
+        assert [each.value for each in opened_before.results(2)] == [3.7]
+    assert_copied_whole(store, url)
+    with closing(open_database(url)) as database, database.reading() as connection:
+        assert stored_revision(connection, "") == "0002"
