@@ -7,7 +7,13 @@ import tomli_w
 from cellbench.instruments.simulation.chemistry import CHEMISTRIES
 from cellbench.instruments.simulation.settings import SimulationSettings
 
-_VOLTAGE_LIMITS_V = {"nmc": (2.5, 4.2), "lfp": (2.5, 3.6), "lead-acid": (1.75, 2.4)}
+_VOLTAGE_LIMITS_V = {
+    "nmc": (2.5, 4.2),
+    "lfp": (2.5, 3.6),
+    "lead-acid": (1.75, 2.4),
+    "agm": (1.75, 2.5),
+    "nimh": (1.0, 1.65),
+}
 _SOC_POINTS = [0.0, 0.01, 0.02, 0.035, *(step / 20 for step in range(1, 20)), 0.975, 0.99, 1.0]
 
 

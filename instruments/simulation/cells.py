@@ -15,20 +15,9 @@ from cellbench.instruments.simulation.settings import SimulationSettings
 _TRANSFER_S = 9.0
 _ELECTROLYTE_S = 70.0
 _DIFFUSION_S = 420.0
-_THERMAL_S = 450.0
 _SURFACE_LAG_AT_1C = 0.012
 _HYSTERESIS_SOC = 0.03
 _BALANCE_ABOVE_V = 0.01
-
-_STATE = (
-    "soc",
-    "health",
-    "temperature_C",
-    "_transfer_V",
-    "_electrolyte_V",
-    "_surface_lag",
-    "_hysteresis",
-)
 
 
 class SimulatedCells:
@@ -36,6 +25,16 @@ class SimulatedCells:
 
     One cell is held in floats and a pack in arrays, since NumPy is slow on single numbers.
     """
+
+    _STATE: tuple[str, ...] = (
+        "soc",
+        "health",
+        "temperature_C",
+        "_transfer_V",
+        "_electrolyte_V",
+        "_surface_lag",
+        "_hysteresis",
+    )
 
     def __init__(self, settings: SimulationSettings, series: int = 1, parallel: int = 1) -> None:
         self.series = self.parts = series
@@ -48,7 +47,10 @@ class SimulatedCells:
         resistance_ohm = one_cell_ohm / parallel
         # Rate effects scale with resistance, so a tiny test cell can carry ordinary currents.
         self.one_C_A = self._chemistry.ohm_Ah / resistance_ohm
-        self._kelvin_per_W = 2.6 / (self.one_C_A**2 * resistance_ohm)
+        self._kelvin_per_W = self._chemistry.warming_at_1C_K / (self.one_C_A**2 * resistance_ohm)
+        self._cooling_s = self._chemistry.cooling_s
+        self._fade_per_move = settings.fade_per_cycle / 2
+        self._fade_per_s = settings.fade_per_day / 86400
         self.max_step_s = min(1.0, 60 * capacity_Ah * resistance_ohm)
 
         random = np.random.default_rng(settings.seed)
@@ -123,18 +125,18 @@ class SimulatedCells:
         loss_V = own_A * self._ohm + self._transfer_V + self._electrolyte_V
         heat_W = own_A * loss_V + self.leak_A * self._emf_V
         steady_C = self._clip(ambient_C + heat_W * self._kelvin_per_W, -100.0, 600.0)
-        self.temperature_C = _relax(self.temperature_C, steady_C, step_s / _THERMAL_S)
+        self.temperature_C = _relax(self.temperature_C, steady_C, step_s / self._cooling_s)
 
-        wear = self._settings.fade_per_cycle * abs(moved) / 2
+        wear = self._fade_per_move * abs(moved) + self._fade_per_s * step_s
         wear = wear * self._exp((self.temperature_C - 25) / 25)
         self.health = self._clip(self.health - wear, 0.05, 1.0)
         self._settle()
 
     def snapshot(self) -> dict[str, Any]:
-        return {name.lstrip("_"): np.asarray(getattr(self, name)).tolist() for name in _STATE}
+        return {name.lstrip("_"): np.asarray(getattr(self, name)).tolist() for name in self._STATE}
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        for name in _STATE:
+        for name in self._STATE:
             saved = state[name.lstrip("_")]
             setattr(self, name, saved if self.series == 1 else np.reshape(saved, self.series))
         self._settle()

@@ -8,6 +8,7 @@ from cellbench.instruments.config.spec import BenchSpec
 from cellbench.instruments.simulation.banks import SimulatedBanks
 from cellbench.instruments.simulation.cells import SimulatedCells
 from cellbench.instruments.simulation.chemistry import PerCell
+from cellbench.instruments.simulation.sealed import GASSING, SealedCells
 from cellbench.instruments.simulation.sensor import Sensor
 
 
@@ -48,4 +49,5 @@ class Device(Protocol):
 def make_device(spec: BenchSpec) -> Device:
     if spec.batteries.switched:
         return SimulatedBanks(spec.simulation, spec.batteries.count)
-    return SimulatedCells(spec.simulation, spec.series, spec.parallel)
+    kind = SealedCells if spec.simulation.chemistry in GASSING else SimulatedCells
+    return kind(spec.simulation, spec.series, spec.parallel)
