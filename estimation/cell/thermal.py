@@ -9,7 +9,8 @@ from cellbench.estimation.core.errors import InputError, suggest
 CALIBRATION_TABLE = "thermal"
 RANGES = {"heat_capacity_J_per_K_Wh": (0.5, 200.0), "cooling_s": (20.0, 200_000.0)}
 
-_AQUEOUS = ("lead", "nimh", "nicd", "nickel metal", "agm", "vrla")
+_NICKEL = ("nimh", "ni-mh", "nicd", "ni-cd", "nickel metal", "nickel-metal")
+_AQUEOUS = ("lead", "agm", "vrla", *_NICKEL)
 _LITHIUM_J_PER_K_WH, _AQUEOUS_J_PER_K_WH = 4.0, 20.0
 # An 18650 in gently moving air. The time grows with volume over surface.
 _SMALL_WH, _SMALL_COOLING_S = 12.0, 600.0
@@ -36,6 +37,11 @@ def size_Wh(cell: Cell) -> float:
 def is_aqueous(cell: Cell) -> bool:
     """Such a cell is heavy, and once full it turns its charging current into heat."""
     return any(word in cell.chemistry.lower() for word in _AQUEOUS)
+
+
+def is_nickel(cell: Cell) -> bool:
+    """NiMH or NiCd, which is only full after it has been overcharged."""
+    return any(word in cell.chemistry.lower() for word in _NICKEL)
 
 
 def generic_thermal(cell: Cell) -> Thermal:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from cellbench.estimation.cell.model import Cell
+from cellbench.estimation.cell.thermal import is_nickel
 from cellbench.estimation.core.alarms import AlarmKind, checked_label
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.findings import Findings
@@ -36,9 +37,9 @@ _WATCHERS = (
     SecondMeterWatch,
     HoldWatch,
     RestWatch,
-    CycleWatch,
-    IntakeWatch,
 )
+# A healthy nickel cell takes up to 60 % more charge than it gives back.
+_CHARGE_COUNTERS = (CycleWatch, IntakeWatch)
 # Of the capacity, this stage says only whether another fault would pass for its loss.
 _ELSEWHERE = {AlarmKind.IMBALANCE, AlarmKind.CAPACITY_LOSS}
 _KINDS: list[AlarmKind] = [kind for kind in AlarmKind if kind not in _ELSEWHERE]
@@ -56,7 +57,8 @@ class FaultMonitor:
     def __init__(self, cell: Cell, soc0: float | None = None) -> None:
         cell = cell.as_pack()
         self._readings, self._model = ReadingChecks(cell), ModelWatch(cell)
-        self._watchers: list[Watcher] = [watcher(cell) for watcher in _WATCHERS]
+        watchers = _WATCHERS if is_nickel(cell) else _WATCHERS + _CHARGE_COUNTERS
+        self._watchers: list[Watcher] = [watcher(cell) for watcher in watchers]
         self._flow, self._timeline = Flow(), Timeline(cell.capacity_Ah)
         self._diagnosis = Diagnosis()
 

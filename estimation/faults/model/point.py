@@ -5,6 +5,7 @@ import math
 from cellbench.estimation.cell import kernels as cell
 from cellbench.estimation.cell.tables import (
     FIRST_PAIR,
+    GASSING_V,
     HYSTERESIS,
     HYSTERESIS_V,
     OCV_V,
@@ -38,6 +39,8 @@ class Point(Record):
     rest_V: float = 0.0
     ocv_slope_V: float = 0.0
     overpotential_V: float = 0.0
+    gassing_V: float = 0.0
+    """Its part that the model drops with the current, and a real cell only over minutes."""
     instant_V: float = 0.0
     instant_ohm: float = 0.0
     resistance_ohm: float = 0.0
@@ -57,6 +60,7 @@ def evaluate(point: Point, tables: Tables, state: Floats, parameters: Floats) ->
     point.rest_V = parameters[VALUE, OCV_V] + parameters[VALUE, HYSTERESIS_V] * state[HYSTERESIS]
     point.ocv_slope_V = parameters[SLOPE, OCV_V]
     point.overpotential_V = cell.overpotential(tables, parameters, state, point.current_A)
+    point.gassing_V = parameters[VALUE, GASSING_V] * cell.gassing(tables, point.current_A)
     point.instant_V = series_ohm * point.current_A
     point.instant_V += saturating_ohm * cell.saturated_current(tables, point.current_A)
     drive = point.current_A / tables.saturation_current_A

@@ -18,6 +18,7 @@ class StuckCurrent(Record):
     """The reading has moved since the last check."""
     last_V: float = math.nan
     last_course_V: float = 0.0
+    last_gassing_V: float = 0.0
     last_s: float = 0.0
     due_V: float = 0.0
     """The step that the voltage owes, since the reading fell to zero."""
@@ -50,15 +51,16 @@ def check(
         # The voltage may have moved first, while the logger repeated an old current.
         led = current.moves > 0 and point.time_s - current.latest_s <= LONGEST_REPEAT_S
         lagged = led and (current.moves > 1 or abs(current.level_V - move_V) < 0.5 * abs(move_V))
+        step_V = move_V - (point.gassing_V - current.last_gassing_V)
         owes = (
             current.still.at_zero
             and point.step_caution < WARY
             and not led
-            and abs(move_V) > 2 * sure_V
+            and abs(step_V) > 2 * sure_V
         )
-        current.moves, current.due_V, current.loaded_V = 0, move_V if owes else 0.0, current.last_V
-        if owes and jump_V / move_V < 0.2:
-            _count(current, point.time_s, jump_V - move_V)
+        current.moves, current.due_V, current.loaded_V = 0, step_V if owes else 0.0, current.last_V
+        if owes and jump_V / step_V < 0.2:
+            _count(current, point.time_s, jump_V - step_V)
     if current.due_V != 0.0 and not (voltage_V - current.loaded_V) / current.due_V < 0.2:
         current.due_V = 0.0
     if point.time_s - current.latest_s > _FORGOTTEN_AFTER_S:
@@ -68,7 +70,7 @@ def check(
         _count(current, point.time_s, jump_V)
     if moved or current.fresh or math.isnan(jump_V) or point.time_s - current.last_s >= _QUICK_S:
         current.last_V, current.last_course_V = voltage_V, point.course_V
-        current.last_s = point.time_s
+        current.last_s, current.last_gassing_V = point.time_s, point.gassing_V
     current.fresh = False
 
     ignored_the_zero = current.due_V != 0.0 and point.time_s - current.still.since_s > wait_s
