@@ -31,17 +31,17 @@ def write_numbered(
 
 
 def read_results(connection: sa.Connection, session: int) -> list[Result]:
-    return [Result(*row) for row in connection.execute(_query(schema.results, Result, session))]
+    return _read(connection, schema.results, Result, session)
 
 
 def read_revisions(connection: sa.Connection, session: int) -> list[Revision]:
-    rows = connection.execute(_query(schema.revisions, Revision, session))
-    return [Revision(*row) for row in rows]
+    return _read(connection, schema.revisions, Revision, session)
 
 
-def _query(table: sa.Table, kind: type[Result | Revision], session: int) -> sa.Select[Any]:
+def _read(connection: sa.Connection, table: sa.Table, kind: Any, session: int) -> list[Any]:
     wanted = (table.c[field.name] for field in dataclasses.fields(kind))
-    return sa.select(*wanted).where(table.c.session_id == session).order_by(table.c.number)
+    query = sa.select(*wanted).where(table.c.session_id == session).order_by(table.c.number)
+    return [kind(*row) for row in connection.execute(query)]
 
 
 def _plain(value: object) -> object:

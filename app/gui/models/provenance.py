@@ -25,12 +25,12 @@ def describe(session: Session, provenance: Provenance, history: Sequence[Revisio
 def _protocol(history: Sequence[Revision]) -> Iterator[tuple[str, str]]:
     """Titles and texts, from the one that stands back to the one that was started."""
     first, last = history[0], history[-1]
-    yield from _parts(last, f" after revision {last.number}" if last.number else "")
+    yield from _parts(last, f", as of revision {last.number}" if last.number else "")
     for before, after in reversed(list(pairwise(history))):
         title = f"Revision {after.number}, at {clock(after.time_s)} ({local_time(after.at)})"
         yield title, "\n".join([after.summary, *changes(before, after)])
     if last.number:
-        yield from _parts(first, " at the start")
+        yield from _parts(first, ", at the start")
 
 
 def _parts(revision: Revision, when: str) -> Iterator[tuple[str, str]]:

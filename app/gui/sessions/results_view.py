@@ -57,7 +57,7 @@ _VALUES = (
 _CHECKS = (
     Column("Outcome", outcome_of, words, tone=lambda each: _OUTCOME_TONES[each.passed]),
     Column("Check", lambda each: each.name),
-    Column("Went by", lambda each: each.shown or None),
+    Column("Went by", lambda each: each.shown or None, stretch=True),
     *_PLACE,
 )
 

@@ -74,4 +74,4 @@ def test_details_show_a_revision_of_a_run_that_goes_on(window):
         standing, _, earlier = origin.toPlainText().partition("Revision 1")
     assert all(each in standing for each in ("rate = 2C", "until 3.2 V", "Rest for 9 minutes"))
     assert "+Discharge at rate until 3.2 V" in earlier
-    assert "Rest for 7 minutes" in earlier.partition("Protocol at the start")[2]
+    assert "Rest for 7 minutes" in earlier.partition("Protocol, at the start")[2]
