@@ -1,7 +1,7 @@
 """All that a session keeps so that its run can go on after a trip or a crash."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 from cellbench.app.engine.versioned import Versioned
@@ -20,6 +20,10 @@ class Tally:
     elapsed_s: float = 0.0
     charge_Ah: float = 0.0
     energy_Wh: float = 0.0
+    inputs: Mapping[str, float] = field(default_factory=dict)
+    """The values that its amounts were computed from when it began."""
+    held_s: float | None = None
+    """Since a hold reached its voltage, if an end waits on that."""
 
 
 @dataclass
@@ -31,6 +35,35 @@ class Passes:
     highest_Ah: float = 0.0
     lowest_Ah: float = 0.0
     best_swing_Ah: float = 0.0
+
+
+@dataclass(frozen=True)
+class LastStep:
+    charge_Ah: float
+    energy_Wh: float
+    time_s: float
+    voltage_V: float | None = None
+    resistance_ohm: float | None = None
+    ended_on: tuple[str, ...] = ()
+
+
+@dataclass
+class Memory:
+    """What a protocol has computed and counted."""
+
+    variables: dict[str, tuple[float | None, bool]] = field(default_factory=dict)
+    """Each value, or None if it is not known, and whether it is a C-rate."""
+    one_C_A: float | None = None
+    """None until the protocol sets it."""
+    last_step: LastStep | None = None
+    cycle: int = 0
+    """As `Next cycle` counts."""
+    result_count: int = 0
+    ending: str = ""
+    """The reason of a `Finish` or a `Fail`."""
+
+    def copy(self) -> "Memory":
+        return replace(self, variables=dict(self.variables))
 
 
 @dataclass(frozen=True)
@@ -46,6 +79,15 @@ class Position:
     repeats: tuple[tuple[Tally, Passes], ...]
     relays: Mapping[str, bool]
     chamber_C: float | None
+    memory: Memory = field(default_factory=Memory)
+    counted_Ah: float = 0.0
+    counted_Wh: float = 0.0
+    pause_after: str = ""
+
+    @property
+    def index(self) -> int:
+        """Of the step under way, or else of what comes next."""
+        return self.step.index if self.step else self.next
 
 
 @dataclass(frozen=True)
@@ -89,6 +131,8 @@ class Flow:
 
 @dataclass(frozen=True)
 class Checkpoint(Versioned):
+    VERSION: ClassVar[int] = 2
+
     time_s: float
     unix_time_s: float
     sequencer: Position
@@ -103,3 +147,9 @@ class Checkpoint(Versioned):
     left: Left | None = None
     flow: Flow | None = None
     """None once the run itself has read every live output back off."""
+    revision: int = 0
+    """Of the protocol that the position is in."""
+
+    def to_json(self) -> dict[str, Any]:
+        # An earlier program would look for a revised run's position in the first protocol.
+        return super().to_json() | {"version": 2 if self.revision else 1}

@@ -43,6 +43,11 @@ class Traffic(Order): ...
 class Pause(Order): ...
 
 
+@dataclass(frozen=True)
+class PauseAfter(Order):
+    span: str
+
+
 class Resume(Order): ...
 
 
@@ -58,6 +63,15 @@ class OutputsOff(Order): ...
 @dataclass(frozen=True)
 class Inject(Order):
     fault: str
+
+
+@dataclass(frozen=True)
+class Amend(Order):
+    text: str | None = None
+    """None keeps the protocol."""
+    files: Mapping[str, str] | None = None
+    line: int | None = None
+    values: Mapping[str, str] | None = None
 
 
 @dataclass(frozen=True)

@@ -1,18 +1,21 @@
 """A request with every file read and checked, so that later edits cannot touch the run."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from cellbench.app.engine.checkpoint import Checkpoint
 from cellbench.app.engine.protocol.file import load_protocol
 from cellbench.app.engine.protocol.mistakes import ProtocolError
 from cellbench.app.engine.protocol.parser import parse_protocol
-from cellbench.app.engine.protocol.steps import Protocol
+from cellbench.app.engine.protocol.program import Protocol
 from cellbench.app.engine.recording.rescue import check_none_missing
 from cellbench.app.engine.recording.webhook import check_url
 from cellbench.app.engine.request import PlanFile, RunRequest, RunSettings, cell_on_bench
-from cellbench.app.engine.safety.suitability import unsuitable
+from cellbench.app.engine.safety.protocol_checks import unsuitable
 from cellbench.app.engine.sequencer.envelope import Envelope
 from cellbench.app.engine.status import RunStatus
 from cellbench.db.store.access import own_store
@@ -26,7 +29,11 @@ from cellbench.estimation.monitor.settings import MonitorSettings
 from cellbench.instruments.config.file import bench_to_toml, load_bench, parse_bench
 from cellbench.instruments.config.spec import BenchSpec
 
+if TYPE_CHECKING:
+    from cellbench.db.store.reader import StoreReader
+
 MIN_RATE_HZ, MAX_RATE_HZ = 1.0, 100.0
+RESUMABLE = (Status.STOPPED, Status.TRIPPED, Status.INTERRUPTED)
 
 
 @dataclass(frozen=True)
@@ -36,6 +43,7 @@ class RunPlan:
     cell: Cell
     protocol: Protocol | None
     """None for control by hand."""
+    revision: int = 0
 
     @property
     def monitor_settings(self) -> MonitorSettings:
@@ -60,6 +68,7 @@ class RunPlan:
         """What a resume needs."""
         kept = {each.name: getattr(self.request, each.name) for each in fields(RunSettings)}
         kept["speed"] = "max" if self.request.speed == math.inf else self.request.speed
+        kept["parameters"] = dict(self.protocol.settings) if self.protocol else {}
         settings = RunSettings(**kept).to_json()
         return Provenance(
             self.protocol.text if self.protocol else "",
@@ -69,8 +78,8 @@ class RunPlan:
         )
 
     def to_file(self) -> PlanFile:
-        request = replace(self.request, protocol_text=None, bench="", cell=None)
-        return PlanFile(self.provenance(), request, wired=not self.bench.in_process)
+        request = replace(self.request, protocol_text=None, bench="", cell=None, parameters={})
+        return PlanFile(self.provenance(), request, not self.bench.in_process, self.revision)
 
 
 def make_plan(request: RunRequest) -> RunPlan:
@@ -97,9 +106,12 @@ def _from_files(request: RunRequest) -> RunPlan:
     protocol = None
     if request.protocol_text is not None and not request.manual:
         source = request.protocol or "protocol"
-        protocol = parse_protocol(request.protocol_text, source, Path(source).parent)
+        folder = Path(source).parent
+        protocol = parse_protocol(
+            request.protocol_text, source, folder, settings=request.parameters
+        )
     elif not request.manual:
-        protocol = load_protocol(request.protocol)
+        protocol = load_protocol(request.protocol, request.parameters)
     bench = load_bench(request.bench)
     cell = cell_on_bench(bench, request.cell)
     if request.limits_confirmed:
@@ -113,31 +125,49 @@ def _from_session(request: RunRequest) -> RunPlan:
     number = request.resume_session
     assert number is not None
     with open_store(request.db, create=False) as store:
-        session, provenance = store.session(number), store.provenance(number)
-        # One that cannot be read is refused before the session is touched.
-        if saved := store.checkpoint(number):
-            Checkpoint.from_json(saved)
-    if session.status not in (Status.TRIPPED, Status.INTERRUPTED):
-        raise InputError(
-            f"Session {number} is {session.status}. Only a tripped or interrupted one resumes."
-        )
-    if provenance.details.get("run", {"manual": True})["manual"]:
-        raise InputError(f"Session {number} ran no protocol, so there is nothing to resume.")
+        session = store.session(number)
+        if session.status not in RESUMABLE:
+            raise InputError(
+                f"Session {number} is {session.status}. Only a stopped, tripped or interrupted "
+                "one resumes."
+            )
+        # A checkpoint that cannot be read is refused before the session is touched.
+        plan, _ = standing_plan(store, number, request)
+    if request.parameters:
+        raise InputError("A resume keeps its parameters. Change them with 'cellbench edit'.")
     check_none_missing(session, own_store(request.db))
-    return plan_from_provenance(provenance, request)
+    return plan
 
 
-def plan_from_provenance(provenance: Provenance, request: RunRequest) -> RunPlan:
+def standing_plan(
+    store: StoreReader, session: int, request: RunRequest
+) -> tuple[RunPlan, Checkpoint | None]:
+    """A session's plan with its protocol as last revised, and where its run stands."""
+    provenance, kept = store.provenance(session), store.checkpoint(session)
+    if provenance.details.get("run", {"manual": True})["manual"]:
+        raise InputError(f"Session {session} ran no protocol.")
+    saved = Checkpoint.from_json(kept) if kept else None
+    number = saved.revision if saved else 0
+    if number:
+        (revision,) = (each for each in store.revisions(session) if each.number == number)
+        run = {**provenance.details["run"], "parameters": revision.parameters}
+        details = {**provenance.details, "run": run, "profiles": revision.files}
+        provenance = replace(provenance, protocol_text=revision.protocol_text, details=details)
+    return plan_from_provenance(provenance, request, number), saved
+
+
+def plan_from_provenance(provenance: Provenance, request: RunRequest, revision: int = 0) -> RunPlan:
     kept = vars(RunSettings.from_json(provenance.details["run"])).copy()
     speed = math.inf if kept["speed"] == "max" else kept["speed"]
     kept["speed"] = speed if request.speed is None else request.speed
     request = replace(request, **kept)
     protocol = None
     if not request.manual:
-        files = provenance.details["profiles"]
-        protocol = parse_protocol(provenance.protocol_text, request.protocol, files=files)
+        text, files = provenance.protocol_text, provenance.details["profiles"]
+        protocol = parse_protocol(text, request.protocol, files=files, settings=request.parameters)
     bench = parse_bench(provenance.bench_text, "the session's bench")
-    return RunPlan(request, bench, parse_cell(provenance.cell_text, "the session's cell"), protocol)
+    cell = parse_cell(provenance.cell_text, "the session's cell")
+    return RunPlan(request, bench, cell, protocol, revision)
 
 
 def _check_options(plan: RunPlan) -> None:

@@ -52,6 +52,8 @@ class RunRequest:
     """Resume although the bench is not as it was left. With neither, that refuses the run."""
     wait_until_cool: bool = False
     """After a trip for heat or a short, the run is not settled until its cell has cooled."""
+    parameters: Mapping[str, str] = field(default_factory=dict)
+    """Values for the protocol's parameters, written as in it, such as {"rate": "C/2"}."""
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,7 @@ class RunSettings(Versioned):
     soc0: float | None
     reactions: Mapping[AlarmKind, Reaction]
     inject: tuple[str, ...]
+    parameters: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -76,6 +79,8 @@ class PlanFile(Versioned):
     provenance: Provenance
     request: RunRequest
     wired: bool
+    revision: int = 0
+    """Of the protocol in `provenance`."""
 
 
 def reaction_to(alarm: Alarm, chosen: Mapping[AlarmKind, Reaction]) -> Reaction:

@@ -31,6 +31,7 @@ class Change(StrEnum):
     ASK = "ask"
     CONFIRM = "confirm"
     SKIP_STEP = "skip a step"
+    DROP_QUESTION = "drop the question"
     COMPLETE = "complete"
     STOP = "stop"
     TRIP = "trip"
@@ -51,7 +52,12 @@ _CHANGES = {
         Change.COMPLETE: State.COMPLETED,
         **_ENDINGS,
     },
-    State.WAITING: {Change.CONFIRM: State.RUNNING, Change.SKIP_STEP: State.RUNNING, **_ENDINGS},
+    State.WAITING: {
+        Change.CONFIRM: State.RUNNING,
+        Change.SKIP_STEP: State.RUNNING,
+        Change.DROP_QUESTION: State.PAUSED,
+        **_ENDINGS,
+    },
     State.PAUSED: {Change.RESUME: State.RUNNING, Change.SKIP_STEP: State.PAUSED, **_ENDINGS},
 }
 

@@ -85,12 +85,23 @@ class RunStatus(Versioned):
     next_step_text: str = ""
     rated_Ah: float = math.nan
     """Of the cell or pack, by which a front can choose its units."""
+    variables: Mapping[str, str] = field(default_factory=dict)
+    """The protocol's names, with their values in words."""
+    revision: int = 0
+    """How often the protocol has been revised."""
+    pause_after: str = ""
+    """'step' or 'cycle' if the run is to pause at the end of that."""
+    is_stuck: bool = False
+    """It is paused because the line that comes next cannot be carried out."""
+    counts_own_cycles: bool = False
+    """The protocol says `Next cycle`, so no repeat's passes are the cycles."""
 
     @property
     def repeats_in_words(self) -> list[str]:
         """Such as 'cycle 2 of 5' and 'pass 3 of 10'."""
-        if not self.passes:
-            return [f"cycle {self.cycle}"] if self.cycle else []
+        if not self.passes or self.counts_own_cycles:
+            cycle = [f"cycle {self.cycle}"] if self.cycle else []
+            return [*cycle, *(f"pass {each}" for each in self.passes)]
         return [f"cycle {self.passes[0]}", *(f"pass {each}" for each in self.passes[1:])]
 
     @property

@@ -48,7 +48,7 @@ def _typed(kind: Any, value: Any) -> Any:
     shape, parts = get_origin(kind), get_args(kind)
     if shape is UnionType:
         return None if value is None else _typed(parts[0], value)
-    if shape is Mapping:
+    if shape is Mapping or (shape is dict and parts[1] is not Any):
         return {_typed(parts[0], key): _typed(parts[1], each) for key, each in value.items()}
     if shape is tuple:
         return tuple(map(_typed, parts[:1] * len(value) if ... in parts else parts, value))

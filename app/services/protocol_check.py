@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
+from cellbench.app.engine.protocol.mistakes import ProtocolError
 from cellbench.app.engine.request import cell_on_bench
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.progress import Progress
 
 if TYPE_CHECKING:
     from cellbench.app.engine.dry_run.rehearsal import DryRun
-    from cellbench.app.engine.protocol.steps import Protocol
+    from cellbench.app.engine.protocol.program import Protocol
     from cellbench.estimation.cell.model import Cell
     from cellbench.instruments.config.spec import BenchSpec
 
@@ -41,17 +43,28 @@ class Plan:
 
 
 def check_protocol(
-    name: str, bench: str, cell: str | None, soc0: float | None, progress: Progress
+    name: str,
+    bench: str,
+    cell: str | None,
+    soc0: float | None,
+    progress: Progress,
+    parameters: Mapping[str, str] | None = None,
 ) -> tuple[Cell, DryRun]:
     from cellbench.app.engine.protocol.file import load_protocol
     from cellbench.instruments.config.file import load_bench
 
-    return _rehearse(load_protocol(name), load_bench(bench), cell, soc0, progress)
+    return _rehearse(load_protocol(name, parameters), load_bench(bench), cell, soc0, progress)
 
 
-def plan_run(text: str, folder: Path, bench: str, cell: str | None, progress: Progress) -> Plan:
+def plan_run(
+    text: str,
+    folder: Path,
+    bench: str,
+    cell: str | None,
+    progress: Progress,
+    parameters: Mapping[str, str] | None = None,
+) -> Plan:
     """The same for text that is still being written, whose mistakes are remarks too."""
-    from cellbench.app.engine.protocol.mistakes import ProtocolError
     from cellbench.app.engine.protocol.parser import parse_protocol
     from cellbench.instruments.config.file import load_bench
 
@@ -59,21 +72,24 @@ def plan_run(text: str, folder: Path, bench: str, cell: str | None, progress: Pr
     try:
         spec = load_bench(bench)
         wired = not spec.in_process
-        protocol = parse_protocol(text, base_folder=folder)
+        protocol = parse_protocol(text, base_folder=folder, settings=parameters)
         model, outcome = _rehearse(protocol, spec, cell, None, progress)
-    except ProtocolError as error:
-        mistakes = (
-            Remark(each.line, each.column, f"{each.message} {each.suggestion}".strip())
-            for each in error.mistakes
-        )
-        return Plan(tuple(mistakes), wired)
     except InputError as error:
-        return Plan((Remark(0, 0, str(error)),), wired)
+        return Plan(remarks_of(error), wired)
     problems = (
         Remark(each.line, 1, each.message, "critical" if each.blocks_run else "warning")
         for each in outcome.problems
     )
     return Plan(tuple(problems), wired, model, outcome)
+
+
+def remarks_of(error: InputError) -> tuple[Remark, ...]:
+    if not isinstance(error, ProtocolError):
+        return (Remark(0, 0, str(error)),)
+    return tuple(
+        Remark(each.line, each.column, f"{each.message} {each.suggestion}".strip())
+        for each in error.mistakes
+    )
 
 
 def _rehearse(

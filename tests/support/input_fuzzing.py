@@ -8,7 +8,7 @@ from unittest import mock
 
 from cellbench.app.engine.protocol.file import load_protocol
 from cellbench.app.engine.protocol.parser import parse_protocol
-from cellbench.app.engine.safety.suitability import unsuitable
+from cellbench.app.engine.safety.protocol_checks import unsuitable
 from cellbench.app.engine.sequencer.envelope import Envelope
 from cellbench.estimation.cell.file import load_cell
 from cellbench.estimation.core.errors import InputError

@@ -1,11 +1,13 @@
 """The sequencer on a simulated cell's truth, with outputs and meters as poor as a test likes."""
 
+import json
 import math
 from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 
+from cellbench.app.engine.checkpoint import Checkpoint
 from cellbench.app.engine.protocol.parser import parse_protocol
 from cellbench.app.engine.request import cell_on_bench
 from cellbench.app.engine.sequencer.envelope import Envelope
@@ -40,7 +42,8 @@ class Sequenced:
         self.cells = SimulatedCells(spec.simulation.model_copy(update=simulation), spec.series)
         if socs is not None:
             self.cells.restore(self.cells.snapshot() | {"soc": socs})
-        self.protocol, self.steps = parse_protocol(text), []
+        self.protocol, self.steps, self.results = parse_protocol(text), [], []
+        self.paused_for = ""
         self.time_s = self.on_s = self.current_A = 0.0
         self.applied, self.setpoints, self.switch_ons = OFF, 0, 0
         self.currents_A, self.cells_V = [], []
@@ -50,18 +53,31 @@ class Sequenced:
         self.sequencer = Sequencer(self.protocol, self.envelope, self, np.mean(self.cells.soc))
         self.sequencer.move_on(0.0, self.reading, 0.0)
 
+    @property
+    def recorded(self):
+        """Each name with its values, in order."""
+        values = {}
+        for each in self.results:
+            if not each.is_check:
+                values.setdefault(each.name, []).append(each.value)
+        return values
+
     def run(self, for_s=math.inf):
         sequencer, end_s = self.sequencer, self.time_s + for_s
-        while not sequencer.finished and self.time_s < end_s - 1e-6:
+        while not (sequencer.finished or self.paused_for) and self.time_s < end_s - 1e-6:
             assert self.time_s < 1e5, "it never ends"
             dt_s = sequencer.interval_s()
             self._apply(sequencer.setpoint(self.reading, dt_s))
             self._let_pass(dt_s)
             sequencer.count(self.reading, dt_s, dt_s)
+            sequencer.check_own_limits(self.reading)
             sequencer.move_on(self.time_s, self.reading, dt_s)
         return self
 
-    def pause(self, samples):
+    def pause(self, reason):
+        self.paused_for = reason
+
+    def stay_off(self, samples):
         self._apply(OFF)
         for _ in range(samples):
             self._let_pass(self.envelope.period_s)
@@ -70,15 +86,19 @@ class Sequenced:
 
     def restart(self, samples):
         """Goes on from a checkpoint, as after a crash."""
-        saved = self.sequencer.checkpoint()
-        self.pause(samples)
+        kept = Checkpoint(0.0, 0.0, self.sequencer.checkpoint(), (), None, (), None).to_json()
+        saved = Checkpoint.from_json(json.loads(json.dumps(kept, allow_nan=False))).sequencer
+        self.stay_off(samples)
         self.sequencer = Sequencer(self.protocol, self.envelope, self, saved.soc0)
-        self.sequencer.restore(saved, self.reading)
+        self.sequencer.restore(saved, self.reading, self.time_s)
         return self
 
     def record_step(self, step):
         if step.end_s is not None:
             self.steps.append(step)
+
+    def record_result(self, result):
+        self.results.append(result)
 
     def note(self, kind, message):
         pass

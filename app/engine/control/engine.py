@@ -83,6 +83,8 @@ class Engine:
             writer = resources.enter_context(store.continue_run(request.resume_session))
             if kept := store.checkpoint(writer.number):
                 saved = Checkpoint.from_json(kept)
+            if saved and saved.revision != plan.revision:
+                raise InputError("The session's protocol was revised just now. Resume it again.")
         bench = self._open_bench(resources, saved)
         reading = self._resting_reading(bench)
         if saved and (changes := changes_since(saved, reading, parts.envelope)):
@@ -151,6 +153,7 @@ class Engine:
         rows = 50_000
         stored = (store.samples(number, at, min(at + rows, count)) for at in range(0, count, rows))
         first_soc = saved.sequencer.soc0 if saved else soc0
+        watcher.foresight.start_from = saved
         watcher.start(first_soc, stored, store.analyses(number)[0].row_count)
 
     def _ask_about(self, changes: tuple[str, ...]) -> None:
@@ -179,7 +182,7 @@ class Engine:
             self._parts.publish()
             if self._inbox.ending:
                 raise self._inbox.ending
-            for order, _, done in self._inbox.take():
+            for order, _, done, _ in self._inbox.take():
                 if self.status.prompt and isinstance(order, Confirm | Resume):
                     self._parts.say(state=State.STARTING, prompt="")
                     done.set_result(None)

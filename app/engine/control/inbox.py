@@ -16,11 +16,11 @@ from cellbench.estimation.core.errors import CellbenchError, InputError
 from cellbench.instruments.bench.halt import Halt
 
 if TYPE_CHECKING:
-    from cellbench.app.engine.control.loop import ControlLoop
+    from cellbench.app.engine.amending.draft import Draft
+    from cellbench.app.engine.control.desk import Desk
     from cellbench.app.engine.control.manual import ByHand, Steps
 
 Kind = TypeVar("Kind", bound=orders.Order)
-_PAUSED = "The operator paused the run."
 LAPSED = "The run's engine did not get to the order in time. It is dropped, and nothing changed."
 
 
@@ -28,6 +28,8 @@ class _Route(NamedTuple):
     kind: type[orders.Order]
     act: Callable[[Any, Any], object]
     at_once: bool
+    prepare: Callable[[Inbox, Any], object] = lambda _, order: order
+    """The slow part, done on the caller's thread. `act` is given what it returns."""
 
 
 def _at_once(kind: type[Kind], act: Callable[[Inbox, Kind], object]) -> _Route:
@@ -39,13 +41,13 @@ def _ending(kind: type[Kind], change: Change, reason: str) -> _Route:
     return _at_once(kind, lambda inbox, _: inbox.end(change, reason))
 
 
-def _in_turn(kind: type[Kind], act: Callable[[ControlLoop, Kind], None]) -> _Route:
+def _in_turn(kind: type[Kind], act: Callable[[Desk, Kind], None]) -> _Route:
     """Between two samples. It is begun before its deadline, or never."""
     return _Route(kind, act, at_once=False)
 
 
 def _by_hand(kind: type[Kind], act: Callable[[ByHand, Kind], Steps]) -> _Route:
-    return _in_turn(kind, lambda loop, order: loop.by_hand(order, lambda hand: act(hand, order)))
+    return _in_turn(kind, lambda desk, order: desk.by_hand(order, lambda hand: act(hand, order)))
 
 
 _TABLE = (
@@ -56,11 +58,18 @@ _TABLE = (
     _ending(orders.EmergencyStop, Change.TRIP, "The operator pressed the emergency stop."),
     _at_once(orders.GiveUp, lambda inbox, _: inbox.give_up.set()),
     _at_once(orders.Traffic, lambda inbox, _: inbox.traffic()),
-    _in_turn(orders.Pause, lambda loop, _: loop.change(Change.PAUSE, _PAUSED)),
-    _in_turn(orders.Resume, lambda loop, _: loop.go_on(Change.RESUME)),
-    _in_turn(orders.Confirm, lambda loop, _: loop.go_on(Change.CONFIRM)),
-    _in_turn(orders.SkipStep, lambda loop, _: loop.go_on(Change.SKIP_STEP)),
-    _in_turn(orders.Inject, lambda loop, order: loop.inject(order.fault)),
+    _in_turn(orders.Pause, lambda desk, _: desk.pause()),
+    _in_turn(orders.PauseAfter, lambda desk, order: desk.pause_after(order.span)),
+    _Route(
+        orders.Amend,
+        lambda desk, draft: desk.amend(draft),
+        False,
+        lambda inbox, order: inbox.draft(order),
+    ),
+    _in_turn(orders.Resume, lambda desk, _: desk.go_on(Change.RESUME)),
+    _in_turn(orders.Confirm, lambda desk, _: desk.go_on(Change.CONFIRM)),
+    _in_turn(orders.SkipStep, lambda desk, _: desk.go_on(Change.SKIP_STEP)),
+    _in_turn(orders.Inject, lambda desk, order: desk.inject(order.fault)),
     _by_hand(orders.OutputsOff, lambda hand, _: hand.set_current(0.0)),
     _by_hand(orders.SetCurrent, lambda hand, order: hand.set_current(order.current_A)),
     _by_hand(
@@ -86,9 +95,14 @@ class Queued(NamedTuple):
     order: orders.Order
     deadline_s: float
     done: Future[object]
+    prepared: object
 
-    def carry_out(self, loop: ControlLoop) -> None:
-        _ROUTES[self.order.name()].act(loop, self.order)
+    def carry_out(self, desk: Desk) -> object:
+        return _ROUTES[self.order.name()].act(desk, self.prepared)
+
+
+def _too_early(_order: orders.Amend) -> Draft:
+    raise InputError("The run has not started yet.")
 
 
 class Ending(Exception):
@@ -113,6 +127,7 @@ class Inbox:
         self.give_up: threading.Event = threading.Event()
         """The operator has made the bench safe by hand."""
         self.traffic: Callable[[], list[str]] = list
+        self.draft: Callable[[orders.Amend], Draft] = _too_early
 
     def send(self, order: orders.Order, deadline_s: float = math.inf) -> Future[object]:
         """Cancelling the answer withdraws the order, unless it has been begun."""
@@ -120,7 +135,7 @@ class Inbox:
         if (route := _ROUTES[order.name()]).at_once:
             done.set_result(route.act(self, order))
         else:
-            self._queue.put(Queued(order, deadline_s, done))
+            self._queue.put(Queued(order, deadline_s, done, route.prepare(self, order)))
         return done
 
     def end(self, change: Change, reason: str) -> None:

@@ -8,11 +8,11 @@ from typing import NoReturn
 
 from cellbench.app.engine.checkpoint import Checkpoint, Left
 from cellbench.app.engine.control import manual
-from cellbench.app.engine.control.inbox import Ending, Inbox, Queued
+from cellbench.app.engine.control.desk import Desk
+from cellbench.app.engine.control.inbox import Ending, Inbox
 from cellbench.app.engine.control.pacing import SLICE_S, Pacer
 from cellbench.app.engine.control.progress import with_progress
 from cellbench.app.engine.control.tail import Tail
-from cellbench.app.engine.orders import Order
 from cellbench.app.engine.plan import RunPlan
 from cellbench.app.engine.protocol.steps import Logging
 from cellbench.app.engine.recording.journal import Journal
@@ -33,12 +33,9 @@ from cellbench.app.engine.states import Change, State, changed
 from cellbench.app.engine.status import RunStatus
 from cellbench.db.store import records
 from cellbench.estimation.core.alarms import AlarmKind, Reaction
-from cellbench.estimation.core.errors import InputError
-from cellbench.estimation.faults.injection import Fault, parse_fault
+from cellbench.estimation.faults.injection import parse_fault
 from cellbench.instruments.bench.bench import Bench
-from cellbench.instruments.bench.halt import Halted
 from cellbench.instruments.bench.readout import Reading
-from cellbench.instruments.bench.roles import InstrumentError
 from cellbench.instruments.bench.unmeasured import LiveSpan
 
 _PUBLISH_EVERY_S = 0.1
@@ -64,6 +61,7 @@ class ControlLoop:
         self._pacer, self._clock, self._inbox = pacer, pacer.clock, inbox
         self._beat, self._publish = beat, publish
         self._envelope = Envelope(plan.cell, plan.bench, plan.request.sample_rate_Hz)
+        self._envelope.reachable_Hz = bench.max_sample_rate_Hz
         self._upkeep = Upkeep(bench)
         self._trips = trip_limits(self._envelope)
         self._late, self._wrong_cell = LateSamples(), WrongCell(self._envelope)
@@ -71,64 +69,68 @@ class ControlLoop:
             plan.protocol or manual.IDLING, self._envelope, self, soc0, probes=True
         )
         self._wired = not plan.bench.in_process
-        self._faults = list(plan.request.inject)
+        self._desk = Desk(self, plan, bench, journal, self._sequencer, self._envelope)
+        inbox.draft = self._desk.draft
         self._applied = OFF
         self._was_on = False
-        self._state = State.STARTING
-        self._reason = self._prompt = ""
+        self.state = State.STARTING
+        self.reason = self._prompt = ""
         self._offset_s = self._planned_s = self._read_s = 0.0
         self._published = -math.inf
-        self._reading: Reading
+        self.reading: Reading
         self._left: Left | None = None
         self._tail = Tail(self._unmeasured, self._sequencer, self._trips, self)
         self._checked_s = self._programming_s = 0.0
         self._due_s = math.inf
         self.time_s = 0.0
 
+    @property
+    def is_at_rest(self) -> bool:
+        """Whether the outputs were off for the last reading, and still are."""
+        return self._applied == OFF and not self._was_on
+
     def begin(self, reading: Reading, saved: Checkpoint | None) -> None:
         """Takes a reading at rest, and the checkpoint of a session that is resumed."""
-        self._reading = reading
+        self.reading = reading
         self._left = as_left(reading) if self._wired else None
         self._planned_s = self._read_s = self._due_s = self._clock.now()
         if self._plan.protocol:
             # From this they learn how the taps and the pack agree at rest.
             self._trips.check(reading, OFF, 0.0)
+        faults = list(self._plan.request.inject)
         if saved is not None:
             # A real cell has rested meanwhile. A simulated one carries on from its snapshot.
             away_s = max(time.time() - saved.unix_time_s, 0.0) if self._wired else 0.0
             self.time_s = round(saved.time_s + away_s, 6)
             self._trips.restore(saved.one_way_Ah)
             # The operator resumes having dealt with the cause, as with a real fault.
-            self._faults = [
-                text for text in saved.faults if parse_fault(text).start_s > self.time_s
-            ]
+            faults = [text for text in saved.faults if parse_fault(text).start_s > self.time_s]
             self._journal.thinner.restore(saved.held_row)
         self._offset_s = self.time_s - self._read_s
         self.change(Change.START)
-        for text in self._faults:
-            self._inject(parse_fault(text))
-            self.note("injected", f"A fault was injected: {text}.")
+        for text in faults:
+            self._desk.begin_fault(parse_fault(text), text)
         self._add_row(reading, OFF, 0.0)
         if saved is not None:
-            self._sequencer.restore(saved.sequencer, reading)
+            self._sequencer.restore(saved.sequencer, reading, self.time_s)
             if saved.flow:
                 self._tail.count(saved.flow, reading)
             if self._plan.request.skip_step:
-                self.go_on(Change.SKIP_STEP)
+                self._desk.go_on(Change.SKIP_STEP)
         # What flowed unmeasured may have finished the step.
-        if self._sequencer.active is None or (self._wired and self._state is State.RUNNING):
+        if self.state is State.RUNNING and (self._wired or self._sequencer.active is None):
             self._sequencer.move_on(self.time_s, reading, 0.0)
 
     def run(self) -> None:
         """Ends only by raising: an `Ending`, a `Trip`, `Halted` or an error."""
         while True:
             self._heed_ending()
-            running = self._state is State.RUNNING
+            running = self.state is State.RUNNING
             if running and self._sequencer.finished:
                 self._complete()
             interval_s = self._sequencer.interval_s() if running else self._envelope.period_s
             self._due_s = round(self._planned_s + interval_s, 9)
-            self._apply(self._sequencer.setpoint(self._reading, interval_s) if running else OFF)
+            self._apply(self._sequencer.setpoint(self.reading, interval_s) if running else OFF)
             self._tend()
             idle = not running or self._plan.protocol is None
             on_time = self._pacer.wait_until(self._due_s, idle, self._tend)
@@ -139,7 +141,7 @@ class ControlLoop:
             self._heed_ending()
             self._react()
             for queued in self._inbox.take():
-                self._obey(queued)
+                self._desk.obey(queued, self._publish)
 
     def overdue(self) -> str:
         """Why the run must trip for want of a sample. Any thread may ask."""
@@ -148,11 +150,11 @@ class ControlLoop:
 
     def close(self, reason: str) -> None:
         """Records where the run stands, once the outputs were told to go off."""
-        if self._state is State.STARTING:
+        if self.state is State.STARTING:
             return
         if late := self._late.untold():
             self.note("late", late)
-        tail_s = self._tail.close(self._reading, self._clock.now() - self._read_s)
+        tail_s = self._tail.close(self.reading, self._clock.now() - self._read_s)
         self._journal.thinner.flush()
         self._sequencer.record_step(round(self.time_s + tail_s, 6), reason)
         self._journal.thinner.begin(Logging(), self.time_s)
@@ -163,16 +165,17 @@ class ControlLoop:
         self._log(self._clock.now(), self._bench.glance(), OFF)
         if self._journal.is_due(self.time_s):
             self.hand_over()
-        return self._reading
+        return self.reading
 
     def describe(self, status: RunStatus) -> RunStatus:
-        if self._state is State.STARTING:
+        if self.state is State.STARTING:
             return status
-        reading, expected_s = self._reading, self._journal.watcher.expected_s
+        reading, expected_s = self.reading, self._journal.watcher.foresight.expected_s
         return replace(
             with_progress(status, self._sequencer, self.time_s, expected_s),
-            state=self._state,
-            reason=self._reason,
+            state=self.state,
+            revision=self._desk.revision,
+            reason=self.reason,
             prompt=self._prompt,
             voltage_V=reading.voltage_V,
             current_A=reading.current_A,
@@ -186,6 +189,9 @@ class ControlLoop:
         self._tail.last_step = step
         self._journal.writer.set_step(step)
         self._journal.thinner.begin(self._sequencer.logging, self.time_s)
+
+    def record_result(self, result: records.Result) -> None:
+        self._journal.add(result)
 
     def note(self, kind: str, message: str) -> None:
         self._journal.writer.add_event(self.time_s, kind, message)
@@ -202,6 +208,14 @@ class ControlLoop:
     def ask_operator(self, prompt: str) -> None:
         self.change(Change.ASK, prompt)
 
+    def pause(self, reason: str) -> None:
+        if self.state is State.PAUSED:
+            self.reason = reason
+        else:
+            self.change(
+                Change.PAUSE if self.state is State.RUNNING else Change.DROP_QUESTION, reason
+            )
+
     def pass_finished(self, repeat: ActiveRepeat) -> None:
         pass
 
@@ -213,7 +227,7 @@ class ControlLoop:
             self._wait_while(lambda: self._journal.is_unwatched() and not self._inbox.ending)
             self._heed_ending()
             self._react(may_pause=False)
-        raise Ending(Change.COMPLETE)
+        raise Ending(Change.COMPLETE, self._sequencer.interpreter.memory.ending)
 
     def _heed_ending(self) -> None:
         if ending := self._inbox.ending:
@@ -234,12 +248,13 @@ class ControlLoop:
         planned_dt_s, dt_s = planned_s - self._planned_s, now_s - self._read_s
         self._planned_s = planned_s
         self._log(now_s, reading, self._applied)
-        running = self._state is State.RUNNING
+        running = self.state is State.RUNNING
         self._sequencer.count(reading, planned_dt_s if running else 0.0, dt_s)
         if self._wired and (late := self._late.add(late_s, self.time_s, self._programming_s)):
             self.note("late", late)
         if self._plan.protocol or self._limits_apply_by_hand(reading):
             self._trips.check(reading, self._applied, dt_s)
+            self._sequencer.check_own_limits(reading)
             alarm = self._wrong_cell.check(reading, self.time_s, dt_s)
             if alarm and not self._has_miscounted():
                 self._journal.watcher.add_alarm(alarm)
@@ -253,7 +268,7 @@ class ControlLoop:
     def _log(self, now_s: float, reading: Reading, applied: Setpoint) -> None:
         self.time_s = round(now_s + self._offset_s, 6)
         self._add_row(reading, applied, now_s - self._read_s)
-        self._reading, self._read_s = reading, now_s
+        self.reading, self._read_s = reading, now_s
 
     def _add_row(self, reading: Reading, applied: Setpoint, dt_s: float) -> None:
         holding = applied.hold_V is not None and self._sequencer.is_holding
@@ -263,7 +278,7 @@ class ControlLoop:
         self._journal.thinner.add(self.time_s, row, dt_s)
 
     def _unmeasured(self) -> list[LiveSpan]:
-        return self._bench.unmeasured(self._clock.now() - self._read_s, self._reading.current_A)
+        return self._bench.unmeasured(self._clock.now() - self._read_s, self.reading.current_A)
 
     def _as_unix(self, clock_s: float) -> float:
         return time.time() - (self._clock.now() - clock_s) * self._wired
@@ -282,7 +297,7 @@ class ControlLoop:
     def _apply(self, setpoint: Setpoint) -> None:
         current_A, hold_V, load_A = setpoint
         if current_A > 0:
-            self._trips.check_before_charging(self._reading)
+            self._trips.check_before_charging(self.reading)
         self._programming_s = 0.0
         if setpoint == self._applied:
             return
@@ -332,7 +347,7 @@ class ControlLoop:
         """Flat out, a step that never ends would fill the disk before anyone saw it."""
         active = self._sequencer.active
         if self._pacer.speed == math.inf and active and active.tally.elapsed_s > _ENDLESS_AFTER_S:
-            for problem in self._journal.watcher.foreseen:
+            for problem in self._journal.watcher.foresight.problems:
                 if problem.endless and problem.line == active.step.line:
                     raise Ending(Change.STOP, f"Line {problem.line}: {problem.message}")
 
@@ -344,10 +359,11 @@ class ControlLoop:
                 sequencer=self._sequencer.checkpoint(),
                 one_way_Ah=self._trips.checkpoint(),
                 held_row=self._journal.thinner.checkpoint(),
-                faults=tuple(self._faults),
+                faults=tuple(self._desk.faults),
                 bench=self._bench.snapshot(),
                 left=self._left,
                 flow=self._tail.flow() if self._wired else None,
+                revision=self._desk.revision,
             )
         )
 
@@ -358,72 +374,18 @@ class ControlLoop:
             if reaction is Reaction.TRIP:
                 why = "" if alarm.kind in self._plan.request.reactions else _BY_DEFAULT
                 raise Trip(f"{describe(alarm).rstrip('.')}. {why}".strip())
-            if may_pause and self._state is State.RUNNING:
+            if may_pause and self.state is State.RUNNING:
                 self.change(Change.PAUSE, describe(alarm))
 
     def change(self, change: Change, reason: str = "") -> None:
-        self._state = state = changed(self._state, change)
+        self.state = state = changed(self.state, change)
         self._prompt = reason if state is State.WAITING else ""
-        self._reason = reason if state is State.PAUSED else ""
+        self.reason = reason if state is State.PAUSED else ""
         if state is not State.RUNNING:
             self._apply(OFF)
         stored = records.Status.RUNNING if state is State.RUNNING else records.Status.PAUSED
         self._journal.writer.set_status(stored, reason)
         self._journal.thinner.begin(self._sequencer.logging, self.time_s)
         if change is not Change.START:
-            self.note(change.name.lower(), reason or f"The operator chose to {change}.")
-
-    def _obey(self, queued: Queued) -> None:
-        try:
-            queued.carry_out(self)
-        except InputError as error:
-            queued.done.set_exception(error)
-        except Halted:
-            queued.done.set_exception(InputError("The run was stopped first."))
-            raise
-        except BaseException as error:
-            queued.done.set_exception(error)
-            raise
-        else:
-            self.hand_over()
-            self._publish()
-            queued.done.set_result(None)
-
-    def inject(self, text: str) -> None:
-        fault = parse_fault(str(text))
-        fault = replace(fault, start_s=max(fault.start_s, self.time_s))
-        self._inject(fault)
-        self._faults.append(str(fault))
-        self.note("injected", f"A fault was injected: {fault}.")
-
-    def _inject(self, fault: Fault) -> None:
-        self._bench.inject(fault, self.time_s)
-        self._journal.keep_pace_from(fault.start_s)
-
-    def go_on(self, change: Change) -> None:
-        if change is Change.RESUME and self._state is State.WAITING:
-            change = Change.CONFIRM
-        if change is Change.SKIP_STEP and self._plan.protocol is None:
-            raise InputError("Control by hand has no steps to skip.")
-        self.change(change, self._reason if change is Change.SKIP_STEP else "")
-        if change is not Change.RESUME:
-            why = (
-                "skipped by the operator" if change is Change.SKIP_STEP else "the operator went on"
-            )
-            self._sequencer.end_step(self.time_s, why)
-        if self._state is State.RUNNING and self._sequencer.active is None:
-            self._sequencer.move_on(self.time_s, self._reading, 0.0)
-
-    def by_hand(self, order: Order, act: Callable[[manual.ByHand], manual.Steps]) -> None:
-        if self._plan.protocol is not None:
-            raise InputError("The run follows a protocol, and takes no setpoints by hand.")
-        at_rest = self._applied == OFF and not self._was_on
-        try:
-            steps = act(manual.ByHand(self._bench, self._envelope, self._reading, at_rest))
-        except (Trip, InstrumentError) as error:
-            # If the bench is at fault and not the order, its next check ends the run.
-            raise InputError(f"Refused: {str(error).rstrip('.')}.") from error
-        if steps:
-            self._sequencer.replace_steps(steps, self.time_s, self._reading)
-        values = ", ".join(map(str, vars(order).values()))
-        self.note("manual", f"By hand: {order.name().replace('_', ' ')} {values}")
+            kind = "pause" if change is Change.DROP_QUESTION else change.name.lower()
+            self.note(kind, reason or f"The operator chose to {change}.")

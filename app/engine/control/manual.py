@@ -3,21 +3,22 @@
 import math
 from collections.abc import Mapping, Sequence
 
+from cellbench.app.engine.protocol.program import Protocol
 from cellbench.app.engine.protocol.steps import (
     Action,
     Amount,
     Drive,
     End,
     Hold,
-    Protocol,
     Rest,
     SetChamber,
     SetRelays,
     Step,
     Unit,
 )
+from cellbench.app.engine.safety.relay_sequence import path_problem
 from cellbench.app.engine.safety.start_checks import check_at_rest
-from cellbench.app.engine.safety.suitability import objections_to, path_problem
+from cellbench.app.engine.safety.suitability import objections_to
 from cellbench.app.engine.sequencer.ends import voltage_limit_ends
 from cellbench.app.engine.sequencer.envelope import Envelope
 from cellbench.estimation.core.errors import InputError

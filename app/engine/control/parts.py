@@ -67,7 +67,7 @@ class Parts:
             self.status,
             activity="" if self.status.prompt else watcher.activity,
             soc=watcher.soc,
-            foreseen=tuple(map(str, watcher.foreseen)),
+            foreseen=tuple(map(str, watcher.foresight.problems)),
             warnings=(*self.unwatched, *watcher.warnings),
             samples=begun.journal.writer.sample_count if begun else 0,
         )

@@ -6,7 +6,8 @@ from collections.abc import Callable
 from cellbench.app.engine.checkpoint import Flow
 from cellbench.app.engine.recording.afterwards import with_more_charge
 from cellbench.app.engine.safety.trips import TripLimits
-from cellbench.app.engine.sequencer.sequencer import Sequencer, Stage
+from cellbench.app.engine.sequencer.sequencer import Sequencer
+from cellbench.app.engine.sequencer.stage import Stage
 from cellbench.db.store.records import StepRecord
 from cellbench.instruments.bench.readout import Reading
 from cellbench.instruments.bench.unmeasured import LiveSpan

@@ -1,14 +1,14 @@
 """What the dry run says of a problem that has a remedy. Each can be copied in as it stands."""
 
+import re
 from collections.abc import Sequence
 
+from cellbench.app.engine.protocol.program import Instruction, Repeat
 from cellbench.app.engine.protocol.steps import (
     Drive,
     End,
     Follow,
     Hold,
-    Instruction,
-    Repeat,
     Step,
     Watched,
 )
@@ -17,6 +17,11 @@ from cellbench.app.engine.sequencer.underway import ActiveRepeat
 from cellbench.instruments.bench.readout import Reading
 
 HORIZON_YEARS = 10
+_UNMODELLED = {
+    Watched.CAPACITY: "age",
+    Watched.TEMPERATURE: "heat",
+    Watched.TEMPERATURE_SLOPE: "heat",
+}
 
 
 def stay_within_limit(
@@ -54,12 +59,17 @@ def endless_repeat(repeat: Repeat) -> str:
     why = _beyond_the_model(repeat.ends, "repeat") or (
         f"The repeat can never end, or not within {HORIZON_YEARS} years."
     )
-    ends = " or ".join(end.text for end in repeat.ends)
-    return f"{why} Add a count, as in 'Repeat 500 times or {ends}'."
+    if not repeat.ends:
+        why = (
+            f"On the model, which neither ages nor heats, the repeat does not end within "
+            f"{HORIZON_YEARS} years."
+        )
+    ends = re.sub(r"(?i)^repeat\s*(forever)?\s*(or\b)?|[.:]$", "", repeat.text).strip()
+    return f"{why} Add a count, as in 'Repeat 500 times{ends and f' or {ends}'}'."
 
 
 def _beyond_the_model(ends: Sequence[End], what: str) -> str:
-    for watched, verb in ((Watched.CAPACITY, "age"), (Watched.TEMPERATURE, "heat")):
+    for watched, verb in _UNMODELLED.items():
         if any(end.watched is watched for end in ends):
             return f"The model does not {verb}, so it cannot tell when this {what} ends."
     return ""

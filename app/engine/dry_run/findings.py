@@ -60,6 +60,9 @@ class Findings:
             message += f" {self._remedy(active, setpoint.direction)}"
         self.report(active.step.line, "trip", message)
 
+    def paused(self, line: int, reason: str, time_s: float) -> None:
+        self.report(line, "pause", f"The run would pause after {_hours(time_s)}. {reason}")
+
     def check_power(self, active: ActiveStep, setpoint: Setpoint, reading: Reading) -> None:
         action = active.step.action
         if isinstance(action, Drive) and action.amount.unit in (Unit.WATT, Unit.OHM):
@@ -71,7 +74,7 @@ class Findings:
     def check_voltage(self, active: ActiveStep, setpoint: Setpoint, reading: Reading) -> None:
         """Past an operating limit and short of the trip, with no end that stops there."""
         if self._is_past_limit(active, setpoint, reading) and not any(
-            target.watched in VOLTAGES and each.is_met(target, reading, self._sequencer.soc)
+            target.watched in VOLTAGES and not target.group and each.is_met(target, reading)
             for each in (active, *self._sequencer.repeats)
             for target in each.targets
         ):
@@ -104,7 +107,7 @@ class Findings:
         return active.regulator.hold_V is None and past_V > 0
 
     def _remedy(self, active: ActiveStep, direction: int) -> str:
-        repeats, instructions = self._sequencer.repeats, self._sequencer.instructions
+        repeats, instructions = self._sequencer.repeats, self._sequencer.protocol.instructions
         return advice.stay_within_limit(
             active.step, direction, repeats, instructions, self._envelope
         )

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 
+from cellbench.app.engine.dry_run.body import Body
 from cellbench.app.engine.dry_run.trend import Mark, Outline, Trend
 from cellbench.app.engine.sequencer.underway import ActiveRepeat
 
@@ -10,10 +11,9 @@ _REGAINED_A_PASS = 0.25
 
 
 class History:
-    def __init__(self, repeat: ActiveRepeat, is_adrift: bool, charged_before_Ah: float) -> None:
+    def __init__(self, repeat: ActiveRepeat, body: Body, charged_before_Ah: float) -> None:
         self.repeat = repeat
-        self.is_adrift = is_adrift
-        """Nothing in it or around it looks at the voltage."""
+        self.body = body
         self.charged_before_Ah = charged_before_Ah
         self.outline = Outline()
         """Of the pass in hand."""

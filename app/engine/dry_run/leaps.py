@@ -15,6 +15,7 @@ from cellbench.app.engine.dry_run.trend import Trend
 _PASSES_LEFT_TO_PLAY = 2
 # A leap ends the preview, which so few intervals are not worth.
 _WORTH_A_PREVIEW = 3000
+_WORTH_ALL_RESULTS = 15_000
 
 
 class _Trial(NamedTuple):
@@ -38,7 +39,9 @@ class Leaper:
     def after_interval(self) -> None:
         self._judge_trials()
         for depth, history in enumerate(self.player.histories()):
-            may_leap = history.is_between_passes and not history.is_on_trial
+            may_leap = (
+                history.is_between_passes and history.body.may_leap and not history.is_on_trial
+            )
             if may_leap and (trend := history.trend()):
                 passes = self._passes(depth, history, trend)
                 if passes >= _PASSES_LEFT_TO_PLAY:
@@ -70,6 +73,8 @@ class Leaper:
             left_s = HORIZON_S - repeat.tally.elapsed_s
         left = min(left, left_s / trend.pass_s) if trend.pass_s else left
         intervals = left * (trend.after.intervals - trend.before.intervals)
-        if left == math.inf or (not self.player.has_leapt and 0 < intervals < _WORTH_A_PREVIEW):
+        has_results = trend.after.results > trend.before.results
+        worth = _WORTH_ALL_RESULTS if has_results else _WORTH_A_PREVIEW
+        if left == math.inf or (not self.player.has_leapt and 0 < intervals < worth):
             return 0
         return int(min(left - _PASSES_LEFT_TO_PLAY, trend.most_passes, history.most_passes))

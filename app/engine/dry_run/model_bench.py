@@ -8,6 +8,7 @@ from cellbench.app.engine.dry_run.model_cell import CellMark, ModelCell
 from cellbench.app.engine.sequencer.envelope import Envelope
 from cellbench.app.engine.sequencer.regulation import Setpoint
 from cellbench.app.engine.switched_banks.model import ModelBanks
+from cellbench.estimation.core import columns
 from cellbench.instruments.bench.readout import Reading
 
 _CHAMBER_C_PER_S = 2 / 60
@@ -49,7 +50,10 @@ class ModelBench:
         current_A -= load_A
         voltage_V = self._cell.step(current_A, dt_s, self.temperature_C)
         taps_V = np.full(self._taps, voltage_V / self._envelope.cell.series)
-        extras = self._switched.extras if self._switched else {}
+        extras = {
+            **(self._switched.extras if self._switched else {}),
+            columns.AMBIENT_TEMPERATURE: self.temperature_C,
+        }
         return Reading(voltage_V, current_A, self.temperature_C, taps_V, extras, False)
 
     def leap(

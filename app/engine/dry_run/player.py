@@ -3,32 +3,30 @@
 import copy
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
+from cellbench.app.engine.checkpoint import Position
 from cellbench.app.engine.dry_run import advice
+from cellbench.app.engine.dry_run.body import ANCHORS, Body, body_of
 from cellbench.app.engine.dry_run.findings import Findings
 from cellbench.app.engine.dry_run.history import History
 from cellbench.app.engine.dry_run.model_bench import ModelBench
 from cellbench.app.engine.dry_run.strides import Strides
 from cellbench.app.engine.dry_run.trend import Mark, Outline, Trend
-from cellbench.app.engine.protocol.steps import (
-    Drive,
-    Hold,
-    Instruction,
-    Protocol,
-    Repeat,
-    Step,
-    Watched,
-)
+from cellbench.app.engine.protocol.program import Protocol
+from cellbench.app.engine.protocol.steps import Watched
 from cellbench.app.engine.safety.battery_trips import trip_limits
 from cellbench.app.engine.safety.trips import Trip
-from cellbench.app.engine.sequencer.ends import VOLTAGES
 from cellbench.app.engine.sequencer.envelope import Envelope
+from cellbench.app.engine.sequencer.interpreter import EndlessRepeat
+from cellbench.app.engine.sequencer.outputs import StalledHold
 from cellbench.app.engine.sequencer.regulation import OFF
-from cellbench.app.engine.sequencer.sequencer import EndlessRepeat, Sequencer, StalledHold
+from cellbench.app.engine.sequencer.sequencer import Sequencer
 from cellbench.app.engine.sequencer.underway import ActiveRepeat, ActiveStep
 from cellbench.db.store import records
 
-_ANCHORS = (*VOLTAGES, Watched.SOC)
+_ENDS_OF_A_FULL_CELL = (Watched.DROP, Watched.TEMPERATURE_SLOPE)
+_MOST_RESULTS = 20_000
 _STILL_FOR_S = 2 * 86400.0
 HORIZON_S = advice.HORIZON_YEARS * 365.25 * 86400
 
@@ -46,6 +44,8 @@ class Player:
         """Spent on finding that something never ends."""
         self.findings = Findings(self.sequencer, envelope)
         self.has_leapt = False
+        self.results: list[records.Result] = []
+        self._bodies: dict[int, Body] = {}
         self._trips = trip_limits(envelope)
         self._strides = Strides(self.sequencer, envelope)
         self._histories: dict[int, History] = {}
@@ -58,12 +58,21 @@ class Player:
     def duration_s(self) -> float:
         return self.time_s - self.uncounted_s
 
+    def go_to(self, position: Position, time_s: float) -> None:
+        """Where a run stands at that time, from which the duration then counts."""
+        self.time_s = self.uncounted_s = time_s
+        if position.chamber_C is not None:
+            self.model.temperature_C = self.model.chamber_C = position.chamber_C
+            self.reading = self.model.step(OFF, 0.0)
+        self.sequencer.restore(replace(position, pause_after=""), self.reading, time_s)
+
     def copy(self) -> "Player":
         sequencer = self.sequencer
-        fixed: list[object] = [self._envelope, sequencer.instructions]
+        fixed: list[object] = [self._bodies, *(each.repeat for each in sequencer.repeats)]
         if sequencer.active:
             fixed += [sequencer.active.step, sequencer.active.step.action]
-        return copy.deepcopy(self, {id(each): each for each in fixed})
+        memo = {id(each): each for each in fixed} | {id(self.results): list(self.results)}
+        return copy.deepcopy(self, memo)
 
     def histories(self) -> list[History]:
         """One for each repeat under way, from the outermost."""
@@ -81,6 +90,9 @@ class Player:
         except EndlessRepeat as error:
             self.findings.report(error.line, "endless", str(error))
             self.sequencer.abandon()
+        except Trip as trip:
+            assert self.sequencer.active is not None
+            self._trip(self.sequencer.active, str(trip))
 
     def leap(self, history: History, trend: Trend, passes: int) -> None:
         """Goes on by that many passes of a repeat that has just finished one."""
@@ -89,7 +101,8 @@ class Player:
         charges_Ah = self.model.leap(before.cells, after.cells, passes, soc_changes)
         self.model.temperature_C += passes * trend.warming_C
         self._leap_one_way(trend, charges_Ah)
-        sequencer.soc += sum(soc_changes) / len(soc_changes)
+        sequencer.counted.soc += sum(soc_changes) / len(soc_changes)
+        sequencer.interpreter.memory.cycle += passes * (after.cycles - before.cycles)
         charge_Ah = sum(charges_Ah)
         pass_Ah = sum(each.charge_Ah for each in after.cells) - sum(
             each.charge_Ah for each in before.cells
@@ -100,6 +113,9 @@ class Player:
             each.tally.elapsed_s += passes * trend.pass_s
             each.tally.charge_Ah += charge_Ah
             each.tally.energy_Wh += energy_Wh
+        if not history.body.restarts_count:
+            sequencer.counted.charge_Ah += charge_Ah
+            sequencer.counted.energy_Wh += energy_Wh
         counters = history.repeat.passes
         counters.done += passes
         counters.began_s += passes * trend.pass_s
@@ -125,6 +141,12 @@ class Player:
             for history in histories:
                 history.outline.widen(outline)
 
+    def record_result(self, result: records.Result) -> None:
+        if len(self.results) < _MOST_RESULTS or result.passed is False:
+            self.results.append(result)
+        for history in self.histories():
+            history.outline.endings.add((result.line, str(result.passed)))
+
     def note(self, kind: str, message: str) -> None:
         pass
 
@@ -136,6 +158,11 @@ class Player:
 
     def ask_operator(self, prompt: str) -> None:
         self.sequencer.end_step(self.time_s, "the operator went on")
+
+    def pause(self, reason: str) -> None:
+        line = self.sequencer.protocol.line_at(self.sequencer.interpreter.next)
+        self.findings.paused(line, reason, self.duration_s)
+        self.sequencer.abandon()
 
     def pass_finished(self, repeat: ActiveRepeat) -> None:
         history, enclosing = self._history(repeat), self._enclosing(repeat)
@@ -154,10 +181,10 @@ class Player:
     def _history(self, repeat: ActiveRepeat) -> History:
         history = self._histories.get(repeat.tally.index)
         if history is None or history.repeat is not repeat:
-            body = self.sequencer.instructions[repeat.tally.index : repeat.repeat.after]
-            around = [each.repeat for each in self._enclosing(repeat)]
-            is_adrift = not any(map(_can_anchor, (*around, *body)))
-            history = History(repeat, is_adrift, self._charged_Ah)
+            if (index := repeat.tally.index) not in self._bodies:
+                around = [each.repeat for each in self._enclosing(repeat)]
+                self._bodies[index] = body_of(self.sequencer.protocol, index, around)
+            history = History(repeat, self._bodies[index], self._charged_Ah)
             self._histories[repeat.tally.index] = history
         return history
 
@@ -172,6 +199,7 @@ class Player:
             *(repeat.tally.elapsed_s, repeat.tally.energy_Wh, self.duration_s),
             self._charged_Ah,
             *(self._trips.checkpoint()[: 2 * len(cells) : 2], self._floating_s(), self._intervals),
+            *(self.sequencer.interpreter.memory.cycle, len(self.results)),
         )
 
     def _floating_s(self) -> float:
@@ -195,7 +223,7 @@ class Player:
         holding = active.regulator.hold_V is not None
         anchored = any(
             (target.is_taper and holding)
-            or (target.watched in _ANCHORS and target.sign * current_A > 0)
+            or (target.watched in ANCHORS and target.sign * current_A > 0)
             for each in (active, *self.sequencer.repeats)
             for target in each.targets
             if reason.endswith(target.text)
@@ -217,38 +245,45 @@ class Player:
         self._charged_Ah += max(self.reading.current_A, 0.0) * dt_s / 3600
         try:
             self._trips.check(self.reading, setpoint, dt_s)
+            sequencer.check_own_limits(self.reading)
             self.findings.check_voltage(active, setpoint, self.reading)
             self._check_room(active)
             self._check_standstill(active, before.voltage_V, dt_s)
+            self._end_if_full(active)
             sequencer.move_on(self.time_s, self.reading, dt_s)
         except (Trip, StalledHold) as trip:
-            self.findings.tripped(active, setpoint, self.reading, str(trip), self.duration_s)
-            # Going on from a cell past its limits would only report echoes of this.
-            sequencer.abandon()
+            self._trip(sequencer.active or active, str(trip))
+
+    def _trip(self, active: ActiveStep, cause: str) -> None:
+        self.findings.tripped(active, self._applied, self.reading, cause, self.duration_s)
+        # Going on from a cell past its limits would only report echoes of this.
+        self.sequencer.abandon()
+
+    def _end_if_full(self, active: ActiveStep) -> None:
+        """The model has no peak of voltage and no heat, by which a nickel cell shows it is full."""
+        if self.model.soc >= 1 and self.reading.current_A > 0:
+            for end in active.step.ends:
+                if end.watched in _ENDS_OF_A_FULL_CELL:
+                    self.sequencer.end_step(self.time_s, end.text, end.watched)
 
     def _check_room(self, active: ActiveStep) -> None:
-        if adrift := next((each for each in self.histories() if each.is_adrift), None):
+        if adrift := next((each for each in self.histories() if each.body.is_adrift), None):
             charged_Ah = self._charged_Ah - adrift.charged_before_Ah
             self.findings.check_room(
                 active, self.reading, self.model.soc, charged_Ah, self.duration_s
             )
 
+    def _time_to_an_end_s(self, active: ActiveStep) -> float:
+        joint_s = (each.time_to_joint_end_s() for each in (active, *self.sequencer.repeats))
+        return min(self.sequencer.time_to_deadline_s(), *joint_s)
+
     def _check_standstill(self, active: ActiveStep, last_V: float, dt_s: float) -> None:
         reading = self.reading
         idle = abs(reading.current_A) < 1e-5 * self._envelope.pack.capacity_Ah
         self._still_s += dt_s if idle and abs(reading.voltage_V - last_V) < 1e-4 else -self._still_s
-        if self._still_s > _STILL_FOR_S and self.sequencer.time_to_deadline_s() == math.inf:
+        if self._still_s > _STILL_FOR_S and self._time_to_an_end_s(active) == math.inf:
             self.findings.report(
                 active.step.line, "standstill", advice.endless_step(active.step, reading)
             )
             self.uncounted_s += self._still_s
             self.sequencer.end_step(self.time_s, "never")
-
-
-def _can_anchor(instruction: Instruction) -> bool:
-    """Whether it looks at the cell's voltage, so that errors in the charge cannot add up."""
-    action = instruction.action if isinstance(instruction, Step) else None
-    if isinstance(action, Hold) or (isinstance(action, Drive) and action.hold):
-        return True
-    ends = instruction.ends if isinstance(instruction, Step | Repeat) else ()
-    return any(end.watched in _ANCHORS for end in ends)

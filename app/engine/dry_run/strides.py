@@ -9,6 +9,7 @@ from cellbench.app.engine.sequencer.sequencer import Sequencer
 from cellbench.instruments.bench.readout import Reading
 
 _SOC_AN_INTERVAL = 0.004
+_STRIDES_A_RAMP = 50
 _WHILE_THE_CHAMBER_MOVES_S = 10.0
 
 
@@ -23,17 +24,18 @@ class Strides:
 
     def next_s(self, reading: Reading, is_chamber_steady: bool) -> float:
         sequencer, last_s, limits = self._sequencer, self._stride_s, self._envelope.limits
-        active, soc = sequencer.active, sequencer.soc
+        active, count = sequencer.active, sequencer.counted
         assert active is not None
         gaps = [
-            target.sign * (target.value - watched_value(target.watched, each.tally, reading, soc))
+            target.sign * (target.value - watched_value(target.watched, each.tally, reading, count))
             for each in (active, *sequencer.repeats)
             for target in each.targets
-            if target.watched is not Watched.TIME
+            if target.watched not in (Watched.TIME, Watched.HELD)
         ]
         gaps += [limits.voltage_max_V - reading.voltage_V, reading.voltage_V - limits.voltage_min_V]
         if active.regulator.hold_V is not None:
             gaps.append(reading.voltage_V - active.regulator.hold_V)
+            gaps.append(-gaps[-1] if active.awaits_its_hold else 0.0)
         stride_s = 2 * last_s
         for gap, last_gap in zip(gaps, self._gaps, strict=False):
             if last_gap > gap > 1e-6:
@@ -43,6 +45,10 @@ class Strides:
             stride_s = min(stride_s, 3600 * hour_share)
         for end in active.step.ends:
             stride_s = min(stride_s, end.window_s / 5 or math.inf)
+        if ramp := active.regulator.ramp:
+            stride_s = min(stride_s, ramp.duration_s / _STRIDES_A_RAMP)
+        for each in (active, *sequencer.repeats):
+            stride_s = min(stride_s, each.time_to_joint_end_s())
         if isinstance(action := active.step.action, Follow):
             steady_s = action.profile.steady_for_s(active.tally.elapsed_s)
             stride_s = min(stride_s, steady_s, 10 * active.period_s)

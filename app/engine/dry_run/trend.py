@@ -20,7 +20,7 @@ class Outline:
     """What happened in a pass, apart from the amounts."""
 
     endings: set[tuple[int, str]] = field(default_factory=set)
-    """The line of each step, and what ended it."""
+    """The line of each step and what ended it, and of each result and how it came out."""
     play: dict[int, float] = field(default_factory=dict)
     """For each battery that a step brought to a voltage or an SOC, the SOC of one sample there."""
     floating_cleared: bool = False
@@ -49,6 +49,9 @@ class Mark(NamedTuple):
     one_way_Ah: tuple[float, ...]
     floating_s: float
     intervals: int
+    cycles: int
+    """As `Next cycle` counts."""
+    results: int
 
 
 def _drifts(before: Mark, after: Mark) -> list[float]:

@@ -20,7 +20,8 @@ from cellbench.estimation.core.locations import private_folder
 ANSWER_WITHIN_S = 15.0
 # Shorter, so that no order is begun after its caller has stopped waiting.
 _BEGIN_WITHIN_S = ANSWER_WITHIN_S - 1
-_MAX_ORDER_BYTES = 2**16
+# A revised protocol comes with its profiles.
+_MAX_ORDER_BYTES = 2**27
 
 Handler = Callable[[Order, float], object]
 """Takes an order and its deadline."""

@@ -53,10 +53,16 @@ class RunClient:
             time.sleep(_POLL_S)
         return status
 
-    def pause(self) -> None:
-        self._ask(orders.Pause())
+    def pause(self, after: str = "") -> None:
+        """At once, or `after` the present "step" or "cycle"."""
+        self._ask(orders.PauseAfter(str(after)) if after else orders.Pause())
+
+    def amend(self, order: orders.Amend) -> dict[str, Any]:
+        """See `amend_session`."""
+        return dict(self._ask(order))
 
     def resume(self) -> None:
+        """While the run goes on, it withdraws a pause that is yet to come."""
         self._ask(orders.Resume())
 
     def confirm(self) -> None:

@@ -53,7 +53,7 @@ class EngineProcess:
             from cellbench.app.engine.processes.making_way import make_way
 
             file = self._folder.read_plan()
-            plan = plan_from_provenance(file.provenance, file.request)
+            plan = plan_from_provenance(file.provenance, file.request, file.revision)
             self._engine = Engine(plan, self._inbox, guard, self._folder.rescue_file, make_way)
         except Exception as error:
             logging.exception("The engine could not start")

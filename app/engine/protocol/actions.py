@@ -2,28 +2,29 @@
 
 from collections.abc import Callable
 
-from cellbench.app.engine.protocol.amounts import read_amount, read_number
+from cellbench.app.engine.protocol.amounts import read_amount, read_duration, read_number
 from cellbench.app.engine.protocol.profile import Profile, ProfileOptions
 from cellbench.app.engine.protocol.scanner import Scanner
 from cellbench.app.engine.protocol.steps import (
     CURRENT_UNITS,
     VOLTAGE_UNITS,
     Action,
+    Amount,
     Drive,
     Follow,
     Hold,
     Rest,
     SetChamber,
     SetRelays,
+    Slope,
     Unit,
     WaitForOperator,
 )
+from cellbench.app.engine.protocol.vocabulary import VERBS
 from cellbench.estimation.core.errors import InputError
 
 ProfileSource = Callable[[str, ProfileOptions], Profile]
 
-_STEP_VERBS = ("Charge", "Discharge", "Hold", "Rest", "Follow", "Set", "Wait")
-_VERBS = (*_STEP_VERBS, "Repeat", "End", "Log", "Probing")
 _SETPOINT_UNITS = (*CURRENT_UNITS, *VOLTAGE_UNITS, Unit.WATT, Unit.OHM)
 _CHAMBER_WITHIN_C = 1.0
 
@@ -42,11 +43,12 @@ def read_action(scanner: Scanner, profiles: ProfileSource) -> Action:
         scanner.take(":")
         return WaitForOperator(scanner.name(".+") or "Continue when you are ready.")
     if not scanner.word("set"):
-        scanner.expected("a step", "Discharge at C/2 until 3.0 V", _VERBS)
+        scanner.expected("a step", "Discharge at C/2 until 3.0 V", VERBS)
     if scanner.word("(?:the )?chamber"):
         return _read_chamber(scanner)
     if not scanner.word("relays?"):
-        scanner.expected("'chamber' or 'relays'", "Set chamber to 25 degC", ("chamber", "relays"))
+        choices = ("chamber", "relays", "1C")
+        scanner.expected("'chamber', 'relays' or '1C'", "Set chamber to 25 degC", choices)
     return _read_relays(scanner)
 
 
@@ -57,7 +59,7 @@ def _read_setpoint(scanner: Scanner, direction: int) -> Drive | Hold:
     amount = read_amount(scanner, _SETPOINT_UNITS, example)
     text = scanner.since(amount.column)
     if amount.unit in VOLTAGE_UNITS:
-        return Hold(amount, direction)
+        return Hold(amount, direction, _read_ramp(scanner, amount))
     if not direction:
         scanner.fail(
             f"'Hold at {text}' does not say which way the current flows.",
@@ -70,6 +72,8 @@ def _read_setpoint(scanner: Scanner, direction: int) -> Drive | Hold:
             "For example: Discharge at 2 Ohm until 3.0 V",
             amount.column,
         )
+    if ramp := _read_ramp(scanner, amount):
+        return Drive(direction, amount, ramp=ramp)
     if not scanner.take(r",?\s*then\s+hold\s+at(?![a-z])"):
         return Drive(direction, amount)
     example = "Charge at 1C then hold at 4.2 V until C/20"
@@ -83,6 +87,19 @@ def _read_setpoint(scanner: Scanner, direction: int) -> Drive | Hold:
     if direction < 0 or not amount.value:
         scanner.fail("Only a charge can have a load.", f"For example: {example}", load.column)
     return Drive(direction, amount, hold, load)
+
+
+def _read_ramp(scanner: Scanner, start: Amount) -> Slope | None:
+    if not scanner.word("ramping to"):
+        return None
+    example = "Charge at 2C ramping to 1C over 5 minutes"
+    kinds = (CURRENT_UNITS, VOLTAGE_UNITS, (Unit.WATT,))
+    if not (units := next((each for each in kinds if start.unit in each), None)):
+        scanner.fail("A resistance cannot ramp.", f"For example: {example}", start.column)
+    to = read_amount(scanner, units, example)
+    if not scanner.word("over"):
+        scanner.expected("'over'", example)
+    return Slope(to, read_duration(scanner).value)
 
 
 def _read_follow(scanner: Scanner, profiles: ProfileSource) -> Follow:
@@ -102,9 +119,9 @@ def _read_follow(scanner: Scanner, profiles: ProfileSource) -> Follow:
             scale = read_number(scanner, "scaled by 0.5")
         else:
             break
-    options = ProfileOptions(quantity[1].casefold() if quantity else None, sign, scale)
+    options = ProfileOptions(quantity[1].casefold() if quantity else None, sign)
     try:
-        return Follow(profiles(name, options), column)
+        return Follow(profiles(name, options).scaled(scale), column)
     except InputError as error:
         scanner.fail(str(error), "", column)
 

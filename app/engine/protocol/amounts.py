@@ -1,115 +1,92 @@
-"""Reading numbers with their units."""
+"""Reading an amount of the kind that a line needs, worked out as far as its values are known."""
 
+import math
 from collections.abc import Collection
 
+from cellbench.app.engine.protocol import dimensions
+from cellbench.app.engine.protocol.expressions import read_value
+from cellbench.app.engine.protocol.formulas import Formula
 from cellbench.app.engine.protocol.scanner import Scanner
 from cellbench.app.engine.protocol.steps import Amount, Unit
+from cellbench.app.engine.protocol.values import ONE_C, Value
 
-MAX_AMOUNT = 1e9
 MIN_DURATION_S = 0.01
 
-_NUMBER = r"([-+−–]?)((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?)"
-_UNIT = r"%|℃|[°º]\s*c\b|deg\s*c\b|[^\W\d_]+"
-_PREFIXES = {"": 1.0, "m": 1e-3, "k": 1e3, "u": 1e-6, "µ": 1e-6}
-_PREFIXED = {
-    "A": Unit.AMPERE,
-    "V": Unit.VOLT,
-    "W": Unit.WATT,
-    "Ohm": Unit.OHM,
-    "Ohms": Unit.OHM,
-    "Ω": Unit.OHM,
-    "C": Unit.C_RATE,
-    "Ah": Unit.AMPERE_HOUR,
-    "Wh": Unit.WATT_HOUR,
+_DIMENSIONS = {
+    Unit.AMPERE: dimensions.CURRENT,
+    Unit.VOLT: dimensions.VOLTAGE,
+    Unit.WATT: dimensions.POWER,
+    Unit.OHM: dimensions.RESISTANCE,
+    Unit.AMPERE_HOUR: dimensions.CHARGE,
+    Unit.WATT_HOUR: dimensions.ENERGY,
+    Unit.FRACTION: dimensions.PLAIN,
+    Unit.CELSIUS: dimensions.TEMPERATURE,
+    Unit.SECOND: dimensions.TIME,
+    Unit.VOLT_PER_SECOND: dimensions.VOLTAGE_SLOPE,
+    Unit.CELSIUS_PER_SECOND: dimensions.TEMPERATURE_SLOPE,
 }
-_SECONDS = {
-    "ms": 1e-3,
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
-    **dict.fromkeys(("m", "min", "mins", "minute", "minutes"), 60.0),
-    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600.0),
-    **dict.fromkeys(("d", "day", "days"), 86400.0),
-    **dict.fromkeys(("week", "weeks"), 604800.0),
-}
-_UNITS: dict[str, tuple[Unit, float]] = {
-    **{
-        prefix + name: (unit, factor)
-        for prefix, factor in _PREFIXES.items()
-        for name, unit in _PREFIXED.items()
-    },
-    **{name: (Unit.SECOND, factor) for name, factor in _SECONDS.items()},
-    **dict.fromkeys(("degC", "°C", "ºC", "℃"), (Unit.CELSIUS, 1.0)),
-    "%": (Unit.FRACTION, 0.01),
-}
-_FOLDED_UNITS = {name.casefold(): meaning for name, meaning in _UNITS.items()}
-
-
-def read_number(scanner: Scanner, example: str, signed: bool = False) -> float:
-    column = scanner.column
-    match = scanner.take(_NUMBER)
-    if match is None:
-        scanner.expected("a number", example)
-    if scanner.take(r",(?=[0-9])"):
-        scanner.fail("A number has a comma in it.", "Write 3.5, not 3,5.", column)
-    number = float(match[2])
-    if number > MAX_AMOUNT:
-        scanner.fail(f"The number is above {MAX_AMOUNT:g}.", f"For example: {example}", column)
-    if match[1] in ("", "+"):
-        return number
-    if not signed:
-        _refuse_negative(scanner, column)
-    return -number
+_SIGNED = (Unit.CELSIUS, Unit.VOLT_PER_SECOND, Unit.CELSIUS_PER_SECOND)
+_SYMBOLS = {"vmax": Unit.VOLTAGE_MAX, "vmin": Unit.VOLTAGE_MIN}
 
 
 def read_amount(scanner: Scanner, units: Collection[Unit], example: str) -> Amount:
-    """A number in one of `units`. Only a temperature may be negative."""
-    column = scanner.column
-    if symbol := scanner.take(r"v(?:(max)|min)\b"):
-        amount = Amount(1.0, Unit.VOLTAGE_MAX if symbol[1] else Unit.VOLTAGE_MIN, column)
-    elif scanner.take(r"c(?=\s*/)"):
-        amount = Amount(1.0, Unit.C_RATE, column)
+    """Only a temperature or a slope may be negative."""
+    formula, unit = read_formula(scanner, units, example)
+    column = formula.column
+    if (symbol := _SYMBOLS.get(formula.text.casefold())) and symbol in units:
+        return Amount(1.0, symbol, column)
+    number, is_rate = formula.evaluate(scanner.scope.values)
+    if is_rate and math.isnan(number) and formula.reads() == {ONE_C}:
+        amount = Amount(formula.evaluate(lambda _: Value(1.0)).number, Unit.C_RATE, column)
     else:
-        number = read_number(scanner, example, signed=True)
-        unit, factor = _read_unit(scanner, units, example)
-        # Rounded, so that 4200 mV is not refused for passing a limit of 4.2 V.
-        amount = Amount(float(f"{number * factor:.12g}"), unit, column)
-    if amount.unit is Unit.C_RATE and scanner.take("/"):
-        divisor = read_number(scanner, "C/20")
-        if divisor < 1 / MAX_AMOUNT:
-            scanner.fail("A C-rate is divided by zero.", "For example: C/20", column)
-        amount = amount._replace(value=amount.value / divisor)
-    if amount.unit not in units:
-        text = scanner.since(column)
-        scanner.fail(f"{text!r} is the wrong kind of amount.", f"For example: {example}", column)
-    if amount.value < 0 and amount.unit is not Unit.CELSIUS:
-        _refuse_negative(scanner, column)
+        number /= dimensions.stored_in(_DIMENSIONS[unit]).factor
+        amount = Amount(rounded(number), unit, column)
+    if unit not in _SIGNED:
+        _require_not_negative(scanner, amount.value, formula)
     return amount
 
 
+def read_formula(scanner: Scanner, units: Collection[Unit], example: str) -> tuple[Formula, Unit]:
+    wanted = {_DIMENSIONS[unit]: unit for unit in units if unit in _DIMENSIONS}
+    celsius = dimensions.CURRENT not in wanted and any(each.degree for each in wanted)
+    formula = read_value(scanner, example, celsius)
+    assert formula.dimension is not None
+    if formula.is_bare:
+        fitting = [each.text for each in dimensions.MEASURES if each.dimension in wanted]
+        scanner.expected("a unit", example, fitting)
+    if formula.dimension not in wanted:
+        noun = dimensions.noun_for(formula.dimension)
+        message = f"{formula.text!r} is the wrong kind of amount: it is {noun}."
+        scanner.fail(message, f"For example: {example}", formula.column)
+    return formula, wanted[formula.dimension]
+
+
+def read_number(scanner: Scanner, example: str) -> float:
+    formula = read_value(scanner, example)
+    if formula.dimension != dimensions.PLAIN:
+        message = f"{formula.text!r} is no plain number."
+        scanner.fail(message, f"For example: {example}", formula.column)
+    number = rounded(formula.evaluate(scanner.scope.values).number)
+    _require_not_negative(scanner, number, formula)
+    return number
+
+
 def read_duration(scanner: Scanner) -> Amount:
-    """A time such as '90 s' or '1 hour 30 minutes'."""
-    column = scanner.column
-    seconds = read_amount(scanner, [Unit.SECOND], "30 minutes").value
-    while scanner.take(r"(?:and\s+)?(?=[0-9])"):
-        seconds += read_amount(scanner, [Unit.SECOND], "1 hour 30 minutes").value
-    if seconds < MIN_DURATION_S:
-        scanner.fail("The time is shorter than the fastest sample.", "Use 10 ms or more.", column)
-    return Amount(seconds, Unit.SECOND, column)
+    duration = read_amount(scanner, [Unit.SECOND], "30 minutes")
+    if duration.value < MIN_DURATION_S:
+        message = "The time is shorter than the fastest sample."
+        scanner.fail(message, "Use 10 ms or more.", duration.column)
+    return duration
 
 
-def _read_unit(scanner: Scanner, units: Collection[Unit], example: str) -> tuple[Unit, float]:
-    meaning = _FOLDED_UNITS.get("".join((scanner.peek(_UNIT) or "").split()).casefold())
-    if meaning is None:
-        scanner.expected("a unit", example, [name for name in _UNITS if _UNITS[name][0] in units])
-    scanner.take(_UNIT)
-    # Where a C-rate cannot be meant, "25 C" is a temperature.
-    if meaning == (Unit.C_RATE, 1.0) and Unit.C_RATE not in units and Unit.CELSIUS in units:
-        return Unit.CELSIUS, 1.0
-    return meaning
+def rounded(number: float) -> float:
+    """So that 4200 mV is not refused for passing a limit of 4.2 V."""
+    return float(f"{number:.12g}")
 
 
-def _refuse_negative(scanner: Scanner, column: int) -> None:
-    scanner.fail(
-        "An amount cannot be negative.",
-        "Leave the sign out: 'Charge' or 'Discharge' gives the direction.",
-        column,
-    )
+def _require_not_negative(scanner: Scanner, number: float, formula: Formula) -> None:
+    if number < 0:
+        hint = "Leave the sign out: 'Charge' or 'Discharge' gives the direction."
+        if formula.reads() - {ONE_C}:
+            hint = f"{formula.text!r} comes out below zero."
+        scanner.fail("An amount cannot be negative.", hint, formula.column)

@@ -7,6 +7,10 @@ from cellbench.estimation.core.errors import InputError
 
 _MAX_SHOWN = 10
 
+Origin = tuple[tuple[str, int], ...]
+"""The file and the line of each `Do` and `Include` that leads to a line, and then its own.
+The main text is the file without a name."""
+
 
 @dataclass(frozen=True)
 class Mistake:
@@ -17,6 +21,18 @@ class Mistake:
 
     def __str__(self) -> str:
         return f"line {self.line}, column {self.column}: {self.message} {self.suggestion}".rstrip()
+
+    def at(self, origin: Origin) -> "Mistake":
+        """One in an included file is shown on the line of the main text that leads there."""
+        file, line = origin[-1]
+        if not file:
+            return Mistake(line, self.column, self.message, self.suggestion)
+        message = f"In {file}, line {line}, column {self.column}: {self.message}"
+        return Mistake(line_of(origin), 1, message, self.suggestion)
+
+
+def line_of(origin: Origin) -> int:
+    return next(line for file, line in reversed(origin) if not file)
 
 
 class ProtocolError(InputError):

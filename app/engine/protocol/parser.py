@@ -1,36 +1,40 @@
 """From a protocol's text to its instructions, with every mistake found in one pass."""
 
-import math
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
-from cellbench.app.engine.protocol.actions import read_action
-from cellbench.app.engine.protocol.amounts import read_amount, read_duration, read_number
-from cellbench.app.engine.protocol.endings import read_ends, read_period
-from cellbench.app.engine.protocol.mistakes import Mistake, ProtocolError
-from cellbench.app.engine.protocol.profile_files import ProfileFiles
-from cellbench.app.engine.protocol.scanner import Scanner, without_comment
-from cellbench.app.engine.protocol.steps import (
-    CURRENT_UNITS,
-    Drive,
-    EndRepeat,
-    Follow,
-    Hold,
-    Instruction,
-    Logging,
-    Protocol,
-    Repeat,
-    Rest,
-    Step,
-    Unit,
-    Watched,
+from cellbench.app.engine.protocol import program
+from cellbench.app.engine.protocol.expressions import read_condition
+from cellbench.app.engine.protocol.mistakes import Mistake, Origin, ProtocolError, line_of
+from cellbench.app.engine.protocol.named_files import NamedFiles, beside
+from cellbench.app.engine.protocol.outline import GivenUp, Kind, Line, Mistakes, Outline
+from cellbench.app.engine.protocol.program import Instruction, Parameter, Protocol, Repeat
+from cellbench.app.engine.protocol.scanner import Scanner
+from cellbench.app.engine.protocol.scope import Limit, Name, Scope
+from cellbench.app.engine.protocol.settings import SettingError, by_key, read_setting
+from cellbench.app.engine.protocol.statements import (
+    read_assignment,
+    read_for_each,
+    read_pulse_name,
+    read_repeat,
+    read_statement,
 )
+from cellbench.app.engine.protocol.step_lines import (
+    Rules,
+    read_computed,
+    read_limits,
+    read_logging,
+    read_pulse,
+    read_step,
+)
+from cellbench.app.engine.protocol.steps import Step
+from cellbench.app.engine.protocol.values import OF_THE_CELL
+from cellbench.estimation.core.errors import InputError, suggest
 
-MAX_LINES = 100_000
-MAX_LINE_LENGTH = 2000
-MAX_NESTING = 32
-_MAX_MISTAKES = 50
+_BEFORE_THE_RUN = "A parameter is worked out before the run, from the cell and those above it."
 
 
 def parse_protocol(
@@ -39,141 +43,206 @@ def parse_protocol(
     base_folder: Path | None = None,
     *,
     files: Mapping[str, str] | None = None,
+    spare_files: Mapping[str, str] | None = None,
+    settings: Mapping[str, object] | None = None,
 ) -> Protocol:
-    """Profiles are read from `base_folder`, unless `files` has their text by name."""
-    lines = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").split("\n")
-    if len(lines) > MAX_LINES + 1:
-        message = f"The protocol has more than {MAX_LINES:,} lines."
-        raise ProtocolError([Mistake(MAX_LINES + 1, 1, message, "Use 'Repeat'.")], source)
-    parser = _Parser(ProfileFiles(base_folder or Path(), files or {}))
-    mistakes: list[Mistake] = []
-    for number, line in enumerate(lines, start=1):
-        try:
-            parser.read_line(number, line)
-        except ProtocolError as error:
-            mistakes += error.mistakes
-        if len(mistakes) >= _MAX_MISTAKES:
-            raise ProtocolError(mistakes, source)
-    if mistakes := mistakes or parser.unfinished():
-        raise ProtocolError(mistakes, source)
-    return Protocol(text, source, tuple(parser.instructions), parser.profiles.texts)
+    """Files are read from `base_folder`, unless `files` has their text by name. `spare_files`
+    stand in for those that are not there. `settings` are values for the parameters."""
+    named, mistakes = NamedFiles(base_folder or Path(), files or {}, spare_files or {}), Mistakes()
+    parser = _Parser(named, mistakes, by_key(settings or {}))
+    unclosed: list[Mistake] = []
+    with suppress(GivenUp):
+        outline = Outline(text, named, mistakes)
+        unclosed = outline.unclosed
+        parser.read(outline)
+    if found := sorted(mistakes.found, key=lambda each: each.line) or unclosed:
+        raise ProtocolError(found, source)
+    return parser.protocol(text, source)
 
 
 class _Parser:
-    def __init__(self, profiles: ProfileFiles) -> None:
-        self.profiles = profiles
-        self.instructions: list[Instruction] = []
-        self._open: list[tuple[int, Repeat]] = []
-        self._logging = Logging()
-        self._probing = True
-        self._last_step_line = 0
+    def __init__(self, files: NamedFiles, mistakes: Mistakes, settings: Mapping[str, str]) -> None:
+        self._files, self._mistakes, self._settings = files, mistakes, settings
+        self._instructions: list[Instruction] = []
+        self._origins: list[Origin] = []
+        self._names: dict[str, Name] = {}
+        self._parameters: dict[str, tuple[Parameter, tuple[str, int]]] = {}
+        self._done: set[str] = set()
+        self._rules = Rules()
+        self._limits: tuple[Limit, ...] = ()
+        self._loops = self._step_lines = 0
 
-    def read_line(self, number: int, text: str) -> None:
-        text = without_comment(text[: MAX_LINE_LENGTH + 1])
-        scanner = Scanner(number, text)
-        if len(text) > MAX_LINE_LENGTH:
-            scanner.fail(f"The line is over {MAX_LINE_LENGTH} characters.", "Put one step a line.")
-        if scanner.at_end:
-            return
-        column, line = scanner.column, scanner.remainder
-        if scanner.word("repeat"):
-            self._begin_repeat(scanner, column, line)
-        elif scanner.word("end(?: repeat)?"):
-            self._end_repeat(scanner, column)
-        elif scanner.word("log"):
-            self._logging = _read_logging(scanner)
-        elif scanner.word("probing"):
-            self._probing = scanner.word("on")
-            if not self._probing and not scanner.word("off"):
-                scanner.expected("'on' or 'off'", "Probing off", ("on", "off"))
-        else:
-            self._last_step_line = number
-            self._add_step(scanner, column, line)
-        scanner.take(r"\.$")
-        if not scanner.at_end:
-            scanner.expected("the end of the line", "'or until 3 V', or '# a comment'", ["until"])
+    def read(self, outline: Outline) -> None:
+        self._add_all(outline.lines, ())
+        # One that is never done is read for its mistakes alone.
+        kept, names, self._loops = len(self._instructions), dict(self._names), 1
+        for name, definition in outline.definitions.items():
+            if name not in self._done and not definition.place[0]:
+                self._add_apart(definition.body, ())
+        del self._instructions[kept:], self._origins[kept:]
+        self._names = names
 
-    def unfinished(self) -> list[Mistake]:
-        if not self.instructions:
+    def protocol(self, text: str, source: str) -> Protocol:
+        if not any(
+            isinstance(each, Step | program.Check) or getattr(each, "is_recorded", False)
+            for each in self._instructions
+        ):
             example = "For example: Discharge at C/2 until 3.0 V"
-            return [Mistake(1, 1, "The protocol has no steps.", example)]
-        return [
-            Mistake(repeat.line, 1, "This 'Repeat' has no 'End'.", "Add 'End' after its steps.")
-            for _, repeat in self._open
-        ]
+            raise ProtocolError([Mistake(1, 1, "The protocol has no steps.", example)], source)
+        parameters = tuple(parameter for parameter, _ in self._parameters.values())
+        for key in self._settings.keys() - self._parameters.keys():
+            hint = suggest(key, [each.name.spelling for each in parameters]) or "It has none."
+            raise InputError(f"The protocol has no parameter {key!r}. {hint}")
+        return Protocol(
+            *(text, source, tuple(self._instructions), self._files.texts),
+            *(tuple(self._origins), self._names, parameters, self._settings),
+        )
 
-    def _add_step(self, scanner: Scanner, column: int, text: str) -> None:
-        action = read_action(scanner, self.profiles.load)
-        ends = read_ends(scanner) if isinstance(action, Rest | Drive | Hold | Follow) else ()
-        if not ends and isinstance(action, Rest | Drive | Hold):
-            scanner.expected("'for' or 'until'", "for 1 hour or until 3.0 V", ("for", "until"))
-        for end in ends:
-            if end.watched is Watched.CAPACITY:
-                scanner.fail(
-                    "Only a repeat can end on capacity.",
-                    "For example: Repeat 500 times or until capacity < 80 %",
-                    end.amount.column,
-                )
-        period_s = read_period(scanner)
-        logging = self._logging if period_s is None else replace(self._logging, period_s=period_s)
-        probing = self._probing and isinstance(action, Rest | Drive | Hold | Follow)
-        self.instructions.append(Step(scanner.line, column, text, action, ends, logging, probing))
-
-    def _begin_repeat(self, scanner: Scanner, column: int, text: str) -> None:
-        # Opened before it is read, so that a mistake here does not orphan its 'End' too.
-        index, repeat = len(self.instructions), Repeat(scanner.line, text, None)
-        self.instructions.append(repeat)
-        self._open.append((index, repeat))
-        if len(self._open) > MAX_NESTING:
-            scanner.fail(f"Repeats nest more than {MAX_NESTING} deep.", "Flatten them.", column)
-        count = _read_count(scanner) if scanner.peek(r"[-+.0-9]") else None
-        ends = read_ends(scanner)
-        if count is None and not ends:
-            scanner.expected("a count or an end", "Repeat 10 times", ("for", "until"))
-        for end in ends:
-            if end.watched in (Watched.CURRENT, Watched.SETTLED):
-                scanner.fail(
-                    f"A repeat cannot end on {end.text!r}.",
-                    "Put that end on one of its steps.",
-                    end.amount.column,
-                )
-        scanner.take(":")
-        self._open[-1] = index, replace(repeat, count=count, ends=ends)
-
-    def _end_repeat(self, scanner: Scanner, column: int) -> None:
-        if not self._open:
-            scanner.fail("This 'End' has no 'Repeat'.", "Remove it.", column)
-        index, repeat = self._open.pop()
-        if self._last_step_line < repeat.line:
-            scanner.fail("This repeat has no steps.", "Put them before 'End'.", column)
-        self.instructions.append(EndRepeat())
-        self.instructions[index] = replace(repeat, after=len(self.instructions))
-
-
-def _read_count(scanner: Scanner) -> int:
-    column = scanner.column
-    count = read_number(scanner, "Repeat 10 times", signed=True)
-    if count < 1 or not count.is_integer():
-        scanner.fail("A count is a whole number from 1.", "For example: Repeat 10 times", column)
-    scanner.word("times?")
-    return int(count)
-
-
-def _read_logging(scanner: Scanner) -> Logging:
-    example = "Log every 10 s or on 5 mV or on 50 mA"
-    if scanner.word("every sample"):
-        return Logging()
-    logging = Logging(math.inf)
-    while True:
-        if scanner.word("every"):
-            logging = replace(logging, period_s=read_duration(scanner).value)
-        elif scanner.word("on") or logging != Logging(math.inf):
-            change = read_amount(scanner, (Unit.VOLT, *CURRENT_UNITS), example)
-            if change.unit is Unit.VOLT:
-                logging = replace(logging, voltage_change=change)
+    def _add_all(self, lines: Sequence[Line], via: Origin) -> None:
+        for line in lines:
+            origin = (*via, line.place)
+            if line.kind is Kind.INCLUDE:
+                self._add_all(line.body, origin)
+            elif line.kind is Kind.DO:
+                self._done.add(line.name)
+                self._step_lines += not line.body
+                self._add_apart(line.body, origin)
+            elif line.kind is Kind.IF:
+                self._add_branches(line, via)
+            elif line.kind in (Kind.REPEAT, Kind.FOR_EACH):
+                self._add_loop(line, via)
             else:
-                logging = replace(logging, current_change=change)
+                with self._reading(line, origin) as scanner:
+                    self._add_line(scanner, origin)
+
+    def _add_apart(self, lines: Sequence[Line], via: Origin) -> None:
+        """Their rules and limits do not hold for what follows them."""
+        rules, limits = self._rules, self._limits
+        self._add_all(lines, via)
+        self._rules, self._limits = rules, limits
+
+    @contextmanager
+    def _reading(self, line: Line, origin: Origin) -> Iterator[Scanner]:
+        scope = Scope(self._names, len(self._names), self._limits)
+        scanner = Scanner(line_of(origin), line.text, scope)
+        try:
+            yield scanner
+            scanner.finish()
+        except ProtocolError as error:
+            # It may have been meant as a step.
+            self._step_lines += 1
+            self._mistakes.add(error, origin)
+
+    def _add(self, instruction: Instruction, origin: Origin) -> int:
+        self._instructions.append(instruction)
+        self._origins.append(origin)
+        return len(self._instructions) - 1
+
+    def _add_line(self, scanner: Scanner, origin: Origin) -> None:
+        column, text = scanner.column, scanner.remainder
+        if scanner.word("parameter"):
+            self._add_parameter(scanner, origin)
+        elif scanner.word("log"):
+            self._rules = replace(self._rules, logging=read_computed(scanner, read_logging)[1])
+        elif scanner.word("probing"):
+            self._rules = replace(self._rules, probing=scanner.word("on"))
+            if not self._rules.probing and not scanner.word("off"):
+                scanner.expected("'on' or 'off'", "Probing off", ("on", "off"))
+        elif scanner.word("limit"):
+            self._limits += read_limits(scanner)
+        elif statement := read_statement(scanner):
+            if isinstance(statement, program.Leave) and not self._loops:
+                scanner.fail("There is no loop to leave.", "'Finish' ends the run.", column)
+            self._add(statement, origin)
+        elif scanner.peek(r"measure\b"):
+            self._add_step(scanner, origin, partial(read_pulse, rules=self._rules))
+            self._add(read_pulse_name(scanner, text), origin)
         else:
-            scanner.expected("'every' or 'on'", example, ("every",))
-        if not scanner.word("or"):
-            return logging
+            self._add_step(scanner, origin, self._step_reader(origin[-1][0]))
+
+    def _step_reader(self, file: str) -> Callable[[Scanner], Step]:
+        rules, files = self._rules, self._files
+        return lambda scanner: read_step(
+            scanner, rules, lambda name, options: files.profile(beside(file, name), options)
+        )
+
+    def _add_step(self, scanner: Scanner, origin: Origin, read: Callable[[Scanner], Step]) -> None:
+        step, computed = read_computed(scanner, read)
+        self._add(replace(step, computed=computed) if computed.reads else step, origin)
+        self._step_lines += 1
+
+    def _add_parameter(self, scanner: Scanner, origin: Origin) -> None:
+        """One that an included file declares again keeps the value that it has."""
+        column, scope = scanner.column, replace(scanner.scope, limits=())
+        scanner.scope = scope
+        name, default = read_assignment(scanner, "Parameter rate = C/2")
+        file, line = place = origin[-1]
+        if name.key in self._parameters:
+            first_file, first_line = self._parameters[name.key][1]
+            if first_file == file and first_line != line:
+                scanner.fail(f"{name.spelling!r} is a parameter already.", "Use 'Let'.", column)
+            return
+        known = OF_THE_CELL.union(self._parameters)
+        if not default.reads() <= known:
+            scanner.fail(_BEFORE_THE_RUN, "Use 'Let'.", default.column)
+        formula = default
+        if (text := self._settings.get(name.key)) is not None:
+            formula = read_setting(name, text, scope)
+            if not formula.reads() <= known:
+                raise SettingError(name.spelling, text, _BEFORE_THE_RUN)
+        self._parameters[name.key] = Parameter(name, formula, default.text, scanner.line), place
+
+    def _add_loop(self, line: Line, via: Origin) -> None:
+        origin = (*via, line.place)
+        repeat = Repeat(0, "", None)
+        with self._reading(line, origin) as scanner:
+            if line.kind is Kind.FOR_EACH:
+                repeat = read_for_each(scanner)
+            else:
+                repeat, computed = read_computed(scanner, read_repeat)
+                repeat = replace(repeat, computed=computed if computed.reads else None)
+        index, steps_before, limits = self._add(repeat, origin), self._step_lines, self._limits
+        self._loops += 1
+        self._add_all(line.body, via)
+        self._loops, self._limits = self._loops - 1, limits
+        if line.end is None:
+            return
+        end = (*via, line.end.place)
+        if self._step_lines == steps_before:
+            message = "This loop has no steps, so it would take no time."
+            self._mistakes.report(replace(line.end, origin=end), message, "Put them before 'End'.")
+        after = self._add(program.EndRepeat(line_of(end), "End"), end) + 1
+        self._instructions[index] = replace(repeat, after=after)
+
+    def _add_branches(self, line: Line, via: Origin) -> None:
+        clauses: list[tuple[Line, list[Line]]] = [(line, [])]
+        for each in line.body:
+            if each.kind is Kind.ELSE:
+                clauses.append((each, []))
+            else:
+                clauses[-1][1].append(each)
+        to_mend: list[int] = []
+        for head, body in clauses:
+            origin, index = (*via, head.place), None
+            with self._reading(head, origin) as scanner:
+                column, text = scanner.column, scanner.remainder
+                scanner.word("else")
+                if scanner.word("if"):
+                    condition = read_condition(scanner, "If voltage < 3 V")
+                    scanner.word("then")
+                    index = self._add(program.Branch(scanner.line, text, condition), origin)
+                elif head is not clauses[-1][0]:
+                    scanner.fail("A plain 'Else' comes last.", "Write 'Else if'.", column)
+            self._add_apart(body, via)
+            if head is not clauses[-1][0]:
+                to_mend.append(self._add(program.EndBranch(line_of(origin), text), origin))
+            if index is not None:
+                self._mend(index, otherwise=len(self._instructions))
+                to_mend.append(index)
+        for index in to_mend:
+            self._mend(index, after=len(self._instructions))
+
+    def _mend(self, index: int, **targets: int) -> None:
+        jump = self._instructions[index]
+        assert isinstance(jump, program.Branch | program.EndBranch)
+        self._instructions[index] = replace(jump, **targets)  # type: ignore[arg-type]

@@ -41,7 +41,7 @@ def parse_profile(text: str, name: str, options: ProfileOptions) -> Profile:
     lines = text.split("\n")
     try:
         layout = _find_layout(lines, options.quantity)
-        factor = layout.value.factor * options.scale * _sign(layout.value.label, options.sign)
+        factor = layout.value.factor * _sign(layout.value.label, options.sign)
         rows = list(_rows(lines, layout))
         if len(rows) < 2 or rows[-1][0] == rows[0][0]:
             raise InputError("needs two rows or more, at different times.")

@@ -1,17 +1,20 @@
 """A cursor over one line of a protocol."""
 
+import copy
 import re
 from collections.abc import Iterable
 from functools import cache
 from typing import NoReturn
 
 from cellbench.app.engine.protocol.mistakes import Mistake, ProtocolError
+from cellbench.app.engine.protocol.scope import Scope
 from cellbench.estimation.core.errors import suggest
 
 QUOTED = r"""["“„]([^"“”]*)["”“]"""
 _BEFORE_COMMENT = re.compile(rf"(?:{QUOTED}|[^#])*")
 # A line pasted from a PyBaMM script or saved by a spreadsheet is in quotes.
 _WRAPPED = re.compile(r"""(\s*)(["'])((?:(?!\2).)*)\2""")
+_NO_NAMES = Scope()
 
 
 @cache
@@ -25,8 +28,8 @@ def without_comment(text: str) -> str:
 
 
 class Scanner:
-    def __init__(self, line: int, text: str) -> None:
-        self.line = line
+    def __init__(self, line: int, text: str, scope: Scope = _NO_NAMES) -> None:
+        self.line, self.scope = line, scope
         text = without_comment(text).rstrip().rstrip(",;").rstrip()
         if wrapped := _WRAPPED.fullmatch(text):
             text = f"{wrapped[1]} {wrapped[3].rstrip()}"
@@ -47,6 +50,17 @@ class Scanner:
 
     def since(self, column: int) -> str:
         return self._text[column - 1 : self._position].strip()
+
+    def copy(self) -> "Scanner":
+        return copy.copy(self)
+
+    def back_to(self, column: int) -> None:
+        self._position = column - 1
+
+    def finish(self) -> None:
+        self.take(r"[.:]$")
+        if not self.at_end:
+            self.expected("the end of the line", "'or until 3 V', or '# a comment'", ["until"])
 
     def take(self, pattern: str) -> re.Match[str] | None:
         """Moves past `pattern`, in any letter case, if it comes next."""

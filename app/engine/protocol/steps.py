@@ -1,12 +1,17 @@
-"""A parsed protocol. It names no cell, so C-rates and `Vmax` are still symbols."""
+"""A parsed step. It names no cell, so C-rates and `Vmax` are still symbols."""
 
-from collections.abc import Mapping
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 from cellbench.app.engine.protocol.profile import Profile
+from cellbench.app.engine.protocol.values import Values
 from cellbench.estimation.cell.model import Cell
+
+T = TypeVar("T")
 
 
 class Unit(StrEnum):
@@ -22,6 +27,8 @@ class Unit(StrEnum):
     FRACTION = "%"
     CELSIUS = "degC"
     SECOND = "s"
+    VOLT_PER_SECOND = "V/s"
+    CELSIUS_PER_SECOND = "K/s"
 
 
 CURRENT_UNITS = (Unit.AMPERE, Unit.C_RATE)
@@ -30,6 +37,7 @@ VOLTAGE_UNITS = (Unit.VOLT, Unit.VOLTAGE_MAX, Unit.VOLTAGE_MIN)
 
 class Amount(NamedTuple):
     value: float
+    """NaN while it is yet to be computed."""
     unit: Unit
     column: int = 1
 
@@ -59,6 +67,30 @@ class Watched(StrEnum):
     TEMPERATURE = "temperature"
     SETTLED = "settled"
     CAPACITY = "capacity"
+    COUNTED_CHARGE = "counted charge"
+    COUNTED_ENERGY = "counted energy"
+    HELD = "held"
+    DROP = "drop"
+    VOLTAGE_SLOPE = "dV/dt"
+    TEMPERATURE_SLOPE = "dT/dt"
+
+    @property
+    def ending(self) -> str:
+        """As 'last step ended on' calls it."""
+        return _ENDS_AS.get(self, self).casefold()
+
+
+_ENDS_AS = {
+    Watched.HIGHEST_CELL: Watched.VOLTAGE,
+    Watched.LOWEST_CELL: Watched.VOLTAGE,
+    Watched.COUNTED_CHARGE: Watched.CHARGE,
+    Watched.COUNTED_ENERGY: Watched.ENERGY,
+    Watched.CAPACITY: Watched.CHARGE,
+    Watched.HELD: Watched.TIME,
+}
+ENDINGS = tuple(dict.fromkeys(each.ending for each in Watched))
+TRENDS = (Watched.SETTLED, Watched.DROP, Watched.VOLTAGE_SLOPE, Watched.TEMPERATURE_SLOPE)
+"""They need the readings of a stretch of time."""
 
 
 @dataclass(frozen=True)
@@ -69,7 +101,36 @@ class End:
     sign: int = 0
     """+1 ends at or above the amount and -1 at or below; 0 leaves that to the step."""
     window_s: float = 0.0
-    """For how long a settled voltage must have stayed within the amount."""
+    """The stretch of time that a trend is judged over."""
+    lasting_s: float = 0.0
+    """For how long a slope must have been past the amount."""
+    group: int = 0
+    """Ends that are joined by 'and' share a number. 0 for one that stands alone."""
+
+
+@dataclass(frozen=True)
+class Computed(Generic[T]):
+    """A line with expressions, which is read again once their values are known."""
+
+    reads: frozenset[str]
+    read: Callable[[Values], T] = field(compare=False)
+
+
+@dataclass(frozen=True)
+class Slope:
+    """Where a ramp leads."""
+
+    to: Amount
+    duration_s: float
+
+
+class Bound(NamedTuple):
+    """A limit of the protocol's own."""
+
+    field: str
+    sign: int
+    value: float
+    text: str
 
 
 @dataclass(frozen=True)
@@ -94,6 +155,7 @@ class Drive:
     hold: Amount | None = None
     load: Amount | None = None
     """What the load draws meanwhile. `amount` is then the most that the supply gives."""
+    ramp: Slope | None = None
 
 
 @dataclass(frozen=True)
@@ -101,6 +163,7 @@ class Hold:
     voltage: Amount
     direction: int = 0
     """0 charges or discharges, whichever leads to the voltage."""
+    ramp: Slope | None = None
 
 
 @dataclass(frozen=True)
@@ -139,34 +202,11 @@ class Step:
     logging: Logging = Logging()
     probing: bool = False
     """Whether a probing pulse may interrupt it, on a bench that allows those."""
+    bounds: tuple[Bound, ...] = ()
+    measures: bool = False
+    """It is a pulse whose resistance counts only if it runs for its whole time."""
+    computed: Computed[Step] | None = None
 
-
-@dataclass(frozen=True)
-class Repeat:
-    line: int
-    text: str
-    count: int | None
-    ends: tuple[End, ...] = ()
-    after: int = 0
-    """The index of the instruction that follows its `End`."""
-
-
-@dataclass(frozen=True)
-class EndRepeat:
-    pass
-
-
-Instruction = Step | Repeat | EndRepeat
-
-
-@dataclass(frozen=True)
-class Protocol:
-    text: str
-    source: str
-    instructions: tuple[Instruction, ...]
-    """Flat, so that a position in it is a few numbers that a resume can restore."""
-    files: Mapping[str, str] = field(default_factory=dict)
-    """The text of each profile, by the name that the protocol calls it."""
-
-    def steps(self) -> list[Step]:
-        return [each for each in self.instructions if isinstance(each, Step)]
+    @property
+    def acts_on_cell(self) -> bool:
+        return isinstance(self.action, Rest | Drive | Hold | Follow)

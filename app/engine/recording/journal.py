@@ -14,7 +14,7 @@ from cellbench.app.engine.recording.summariser import Summariser
 from cellbench.app.engine.recording.thinning import Thinner
 from cellbench.app.engine.recording.watcher import Watcher
 from cellbench.app.engine.sequencer.envelope import Envelope
-from cellbench.db.store.records import Status
+from cellbench.db.store.records import Result, Revision, Status
 from cellbench.db.store.room import Reserve
 from cellbench.db.store.store import open_store
 from cellbench.db.store.writer import SessionWriter
@@ -45,11 +45,16 @@ class Journal:
         self._rows_handed = 0
         self._handed_at = 0.0
         self._position: object = None
+        self._records: list[Result | Revision] = []
         self._paced_from_s = 0.0 if self._prompt else math.inf
 
     def keep_pace_from(self, time_s: float) -> None:
         """From then on an alarm may well trip a simulation, which must not run far ahead of it."""
         self._paced_from_s = min(self._paced_from_s, time_s)
+
+    def add(self, record: Result | Revision) -> None:
+        """It is stored with the next checkpoint."""
+        self._records.append(record)
 
     def is_due(self, time_s: float) -> bool:
         if time_s >= self._paced_from_s and time_s - self._time_s >= _MONITOR_LAG_S:
@@ -65,7 +70,8 @@ class Journal:
         flowing_A = checkpoint.flow and checkpoint.flow.current_A
         position = (replace(checkpoint, unix_time_s=0.0, flow=None, bench=None), flowing_A)
         is_news, self._position = bool(rows) or position != self._position, position
-        self._recorder.submit(rows, checkpoint if is_news else None)
+        records, self._records = self._records, []
+        self._recorder.submit(rows, checkpoint if is_news else None, records)
 
     def is_behind(self, time_s: float) -> bool:
         is_late = time_s - max(self.watcher.seen_s, self._paced_from_s) >= _MONITOR_LAG_S

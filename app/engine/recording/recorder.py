@@ -7,13 +7,14 @@ from collections.abc import Callable, Sequence
 
 from cellbench.app.engine.checkpoint import Checkpoint
 from cellbench.app.engine.recording.thinning import Row, as_samples
-from cellbench.db.store.records import StoreGoneError
+from cellbench.db.store.records import Result, Revision, StoreGoneError
 from cellbench.db.store.writer import SessionWriter
 from cellbench.estimation.core.samples import Samples
 
 GIVE_UP_AFTER_S = 15.0
 """How long a run goes on without being stored."""
 _COMMIT_EVERY_S = 0.2
+_Batch = tuple[Sequence[Row], Checkpoint | None, Sequence[Result | Revision]]
 
 
 class Recorder:
@@ -22,7 +23,7 @@ class Recorder:
         self.error = ""
         """Why the last commit failed, if it did."""
         self._pass_on = pass_on
-        self._batches: deque[tuple[Sequence[Row], Checkpoint | None]] = deque()
+        self._batches: deque[_Batch] = deque()
         self._is_gone = False
         self._trying_since: float | None = None
         self._wake = threading.Event()
@@ -30,8 +31,14 @@ class Recorder:
         self._thread = threading.Thread(target=self._work, name="recorder", daemon=True)
         self._thread.start()
 
-    def submit(self, rows: Sequence[Row], checkpoint: Checkpoint | None) -> None:
-        self._batches.append((rows, checkpoint))
+    def submit(
+        self,
+        rows: Sequence[Row],
+        checkpoint: Checkpoint | None,
+        records: Sequence[Result | Revision] = (),
+    ) -> None:
+        """They reach the disk together, so a resume neither loses a result nor makes it twice."""
+        self._batches.append((rows, checkpoint, records))
         self._wake.set()
 
     @property
@@ -82,10 +89,15 @@ class Recorder:
 
     def _queue_batches(self) -> None:
         for _ in range(len(self._batches)):
-            rows, checkpoint = self._batches.popleft()
+            rows, checkpoint, records = self._batches.popleft()
             if rows:
                 samples = as_samples(rows)
                 self.writer.append(samples)
                 self._pass_on(samples)
+            for record in records:
+                if isinstance(record, Result):
+                    self.writer.add_result(record)
+                else:
+                    self.writer.add_revision(record)
             if checkpoint is not None:
                 self.writer.set_checkpoint(checkpoint.to_json())

@@ -16,6 +16,7 @@ from filelock import FileLock
 
 from cellbench.app.engine.plan import RunPlan
 from cellbench.app.engine.recording import summariser
+from cellbench.app.engine.recording.foresight import Foresight
 from cellbench.app.engine.request import reaction_to
 from cellbench.db.store.writer import SessionWriter
 from cellbench.estimation.core import columns
@@ -26,10 +27,8 @@ from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.monitor.labels import MONITOR_FAILURE
 
 if TYPE_CHECKING:
-    from cellbench.app.engine.dry_run.rehearsal import Problem
     from cellbench.estimation.monitor.pipeline import Monitor
 
-_DRY_RUN_INTERVALS = 30_000
 _TURN_WAIT_S = 120.0
 
 
@@ -44,10 +43,7 @@ class Watcher:
         """Set before `ready`, once the summaries' kernels are loaded too."""
         self.error = ""
         self.soc = math.nan
-        self.expected_s: float | None = None
-        """How long the whole protocol takes on the cell's model, if that can be told."""
-        self.foreseen: tuple[Problem, ...] = ()
-        """What went wrong on the cell's model."""
+        self.foresight = Foresight(plan)
         self.raised: deque[tuple[Alarm, Reaction]] = deque()
         """New alarms that are to pause or trip the run."""
         self.rows_seen = 0
@@ -121,7 +117,7 @@ class Watcher:
 
                 if summariser.warm_up():
                     self.can_summarise.set()
-                self._rehearse(soc0)
+                self.foresight.look_ahead(soc0)
                 monitor = Monitor(self._plan.cell, self._plan.monitor_settings)
                 monitor.warm_up(banks=self._plan.bench.batteries.switched)
             self._catch_up(monitor, stored, estimated_rows)
@@ -148,23 +144,6 @@ class Watcher:
             self.writer.add_event(time_s, "warning", self.error)
         while not self._given_all:
             self._take_rows()
-
-    def _rehearse(self, soc0: float) -> None:
-        from cellbench.app.engine.dry_run.rehearsal import dry_run
-
-        plan = self._plan
-        if plan.protocol is None:
-            return
-        try:
-            rehearsed = dry_run(
-                plan.protocol, plan.cell, plan.bench, soc0, max_intervals=_DRY_RUN_INTERVALS
-            )
-        except Exception:
-            # It only tells the time left, which is no reason to end a run.
-            logging.exception("The dry run failed")
-            return
-        self.expected_s = rehearsed.duration_s if rehearsed.whole else None
-        self.foreseen = tuple(problem for problem in rehearsed.problems if problem.line)
 
     def _catch_up(self, monitor: Monitor, stored: Iterable[Samples], estimated_rows: int) -> None:
         """Replays the past, so that the estimates go on as if there had been no break."""

@@ -1,6 +1,6 @@
 """What must hold on the opened bench before anything is switched on."""
 
-from cellbench.app.engine.protocol.steps import Protocol
+from cellbench.app.engine.protocol.program import Protocol
 from cellbench.app.engine.safety.battery_trips import naming
 from cellbench.app.engine.safety.trips import Trip, TripLimits
 from cellbench.app.engine.sequencer.envelope import Envelope

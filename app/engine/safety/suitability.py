@@ -1,19 +1,16 @@
-"""Setpoints that the cell's limits or the bench rule out. Any one of them refuses the run."""
+"""Setpoints that the cell's limits or the bench rule out. Any one keeps its step from running."""
 
 import math
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Iterator
 
-from cellbench.app.engine.protocol.mistakes import Mistake
+from cellbench.app.engine.protocol.program import Repeat
 from cellbench.app.engine.protocol.steps import (
     CURRENT_UNITS,
-    Action,
     Amount,
     Drive,
     End,
-    EndRepeat,
     Follow,
     Hold,
-    Protocol,
     SetChamber,
     SetRelays,
     Step,
@@ -28,18 +25,19 @@ from cellbench.estimation.core.errors import suggest
 Objection = tuple[int, str, str]
 """Column, message and suggestion."""
 
+NO_TEMPERATURE = "The bench has no temperature channel."
 _ROUNDING = 1 + 1e-9
 
 
-def unsuitable(protocol: Protocol, envelope: Envelope) -> list[Mistake]:
-    mistakes: list[Mistake] = []
-    for each in protocol.instructions:
-        if isinstance(each, EndRepeat):
-            continue
-        objections = list(objections_to(each, envelope)) if isinstance(each, Step) else []
-        objections += [found for end in each.ends for found in _end(end, each, envelope)]
-        mistakes += [Mistake(each.line, *objection) for objection in objections]
-    return sorted([*mistakes, *_relay_sequence(protocol, envelope)], key=lambda each: each.line)
+def objections_to_line(line: Step | Repeat, envelope: Envelope) -> Iterator[Objection]:
+    """An amount that is yet to be computed meets none."""
+    if isinstance(line, Step):
+        yield from _own_limits(line, envelope)
+        envelope = envelope.narrowed(line.bounds)
+        yield from objections_to(line, envelope)
+        yield from _rate(line, envelope)
+    for end in line.ends:
+        yield from _end(end, line, envelope)
 
 
 def objections_to(step: Step, envelope: Envelope) -> Iterator[Objection]:
@@ -47,6 +45,8 @@ def objections_to(step: Step, envelope: Envelope) -> Iterator[Objection]:
     action = step.action
     if isinstance(action, Drive):
         yield from _drive(action.direction, action.amount, envelope)
+        if action.ramp:
+            yield from _drive(action.direction, action.ramp.to, envelope)
         if action.hold:
             yield from _held_voltage(action.hold, action.direction, envelope)
         if action.load:
@@ -56,6 +56,8 @@ def objections_to(step: Step, envelope: Envelope) -> Iterator[Objection]:
                 yield action.load.column, message, "If it is wired so, set rules.supply_with_load."
     elif isinstance(action, Hold):
         yield from _held_voltage(action.voltage, action.direction, envelope)
+        if action.ramp:
+            yield from _held_voltage(action.ramp.to, action.direction, envelope)
     elif isinstance(action, Follow):
         yield from _profile(action, envelope)
     elif isinstance(action, SetChamber):
@@ -67,20 +69,9 @@ def objections_to(step: Step, envelope: Envelope) -> Iterator[Objection]:
                 yield step.column, f"The bench has no relay {name!r}.", suggest(name, known)
 
 
-def path_problem(action: Action, envelope: Envelope, closed: Container[str]) -> str | None:
-    """Why the action's current would reach no battery, with those relays closed."""
-    if isinstance(action, Drive | Hold):
-        charges = action.direction > 0 or (not action.direction and bool(envelope.bench.supply))
-    elif isinstance(action, Follow):
-        charges = action.profile.highest > 0
-    else:
-        return None
-    return envelope.batteries.path_problem("supply" if charges else "load", closed)
-
-
 def _drive(direction: int, amount: Amount, envelope: Envelope) -> Iterator[Objection]:
     limits, value = envelope.limits, amount.on(envelope.pack)
-    if value <= 0:
+    if not value > 0:
         return
     role, verb = ("supply", "charge") if direction > 0 else ("load", "discharge")
     rating = envelope.bench.ratings.supply if direction > 0 else envelope.bench.ratings.load
@@ -158,7 +149,7 @@ def _held_voltage(amount: Amount, direction: int, envelope: Envelope) -> Iterato
 
 
 def _within(column: int, value: float, low: float, high: float, unit: str) -> Iterator[Objection]:
-    if not low <= value <= high:
+    if value < low or value > high:
         side, limit = ("above", high) if value > high else ("below", low)
         message = f"{value:g} {unit} is {side} the cell's limit of {limit:g} {unit}."
         yield column, message, f"Stay within {low:.10g} to {high:.10g} {unit}."
@@ -175,10 +166,43 @@ def _chamber(action: SetChamber, envelope: Envelope) -> Iterator[Objection]:
     yield from _within(amount.column, amount.value, low_C, high_C, "°C")
 
 
+def _own_limits(step: Step, envelope: Envelope) -> Iterator[Objection]:
+    limits, narrow = envelope.limits, envelope.narrowed(step.bounds).limits
+    # 'current' limits both ways, and need narrow only one of them.
+    narrowing = {
+        text
+        for field, sign, value, text in step.bounds
+        if not sign * value > sign * getattr(limits, field)
+    }
+    for field, _, value, text in step.bounds:
+        if text not in narrowing:
+            message = f"The limit of {text} is wider than the cell's {getattr(limits, field):g}."
+            yield step.column, message, "A protocol can only narrow the cell's limits."
+        elif field.startswith("temperature") and not envelope.bench.has_temperature:
+            yield step.column, NO_TEMPERATURE, "Add one to its file, or take the limit out."
+        elif not field.startswith("temperature") and value < 0:
+            yield step.column, f"The limit of {text} is below zero.", "Give it as a magnitude."
+    if (
+        narrow.voltage_min_V >= narrow.voltage_max_V
+        or narrow.temperature_min_C >= narrow.temperature_max_C
+    ):
+        yield step.column, "The limits leave nothing between them.", "'<' gives the upper one."
+
+
+def _rate(step: Step, envelope: Envelope) -> Iterator[Objection]:
+    rate_Hz, most_Hz = 1 / envelope.sample_period_s(step), envelope.reachable_Hz
+    if rate_Hz > most_Hz * _ROUNDING:
+        message = f"It needs {rate_Hz:.4g} samples a second, and the bench reaches {most_Hz:.3g}."
+        yield step.column, message, "Lengthen the logging period."
+
+
 def _end(end: End, owner: object, envelope: Envelope) -> Iterator[Objection]:
     bench, column = envelope.bench, end.amount.column
-    if end.watched is Watched.TEMPERATURE and not bench.has_temperature:
-        yield column, "The bench has no temperature channel.", "Add one to its file."
+    if (
+        end.watched in (Watched.TEMPERATURE, Watched.TEMPERATURE_SLOPE)
+        and not bench.has_temperature
+    ):
+        yield column, NO_TEMPERATURE, "Add one to its file."
     if end.watched not in VOLTAGES:
         return
     per_cell = end.watched is not Watched.VOLTAGE
@@ -191,46 +215,3 @@ def _end(end: End, owner: object, envelope: Envelope) -> Iterator[Objection]:
         beyond = voltage_V > limits.voltage_max_V, voltage_V < limits.voltage_min_V
         if beyond[direction < 0]:
             yield from _within(column, voltage_V, limits.voltage_min_V, limits.voltage_max_V, "V")
-
-
-def _relay_sequence(protocol: Protocol, envelope: Envelope) -> Iterator[Mistake]:
-    """Walks each repeat twice, since a second pass begins with the relays that the first left."""
-    names = {name.casefold(): name for name in envelope.bench.switched_relays}
-    instructions = protocol.instructions
-    closed: set[str] = set()
-    reported: set[int] = set()
-    opened: list[tuple[int, bool]] = []
-    order: list[int] = []
-    for index, each in enumerate(instructions):
-        if isinstance(each, Step):
-            order += [index] * (isinstance(each.action, SetRelays) or envelope.batteries.switched)
-        elif isinstance(each, EndRepeat):
-            start, repeats = opened.pop()
-            order += sorted(set(order[start:])) if repeats else []
-        else:
-            opened.append((len(order), each.count != 1))
-    for index in order:
-        step = instructions[index]
-        assert isinstance(step, Step)
-        if not isinstance(step.action, SetRelays):
-            problem = path_problem(step.action, envelope, closed)
-            if problem and index not in reported:
-                reported.add(index)
-                yield Mistake(step.line, step.column, f"Here, {problem}.", "Set the relays first.")
-            continue
-        for name, close in step.action.closed.items():
-            if name.casefold() in names:
-                (closed.add if close else closed.discard)(names[name.casefold()])
-        if index not in reported and (problem := envelope.bench.relay_problem(closed)):
-            reported.add(index)
-            remedy = _allowed_relays(closed, step.action, envelope)
-            yield Mistake(step.line, step.column, f"Here, {problem}.", remedy)
-
-
-def _allowed_relays(closed: set[str], action: SetRelays, envelope: Envelope) -> str:
-    """Opening those that earlier steps closed helps only if the step's own are allowed."""
-    own = {name for name in closed if name.casefold() in map(str.casefold, action.closed)}
-    if envelope.bench.relay_problem(own):
-        return "Close a combination that the bench's file lists, or add this one to it."
-    others = "".join(f", {name} open" for name in sorted(closed - own))
-    return f"Add '{others}'."

@@ -36,6 +36,8 @@ class Delivery(NamedTuple):
     """The step holds a voltage, and the cell is not near it."""
     searching: bool = False
     """The current that keeps a pack's first cell at its limit is still being found."""
+    asked_A: float = 0.0
+    """The current that would flow if no voltage were held, as a magnitude."""
 
     @property
     def can_taper(self) -> bool:

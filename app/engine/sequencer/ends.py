@@ -1,18 +1,17 @@
 """Deciding when a step or a repeat is over."""
 
 import math
-from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from cellbench.app.engine.checkpoint import Tally
 from cellbench.app.engine.protocol.steps import Amount, End, Unit, Watched
+from cellbench.app.engine.sequencer.count import Count
 from cellbench.app.engine.sequencer.envelope import Envelope
 from cellbench.instruments.bench.readout import Reading
 
 TIME_SLACK_S = 1e-6
 VOLTAGES = (Watched.VOLTAGE, Watched.HIGHEST_CELL, Watched.LOWEST_CELL)
-_SETTLING_BINS = 5
 # A sum that falls a bit short of an exact amount must not cost a sample.
 _ROUNDING = 1 + 1e-10
 
@@ -24,13 +23,15 @@ class Target(NamedTuple):
     value: float
     sign: int
     text: str
+    group: int = 0
+    """Those that must be met together share a number above 0."""
 
     @property
     def is_taper(self) -> bool:
         return self.watched is Watched.CURRENT and self.sign < 0
 
 
-def watched_value(watched: Watched, tally: Tally, reading: Reading, soc: float) -> float:
+def watched_value(watched: Watched, tally: Tally, reading: Reading, count: Count) -> float:
     match watched:
         case Watched.TIME:
             return tally.elapsed_s + TIME_SLACK_S
@@ -39,7 +40,7 @@ def watched_value(watched: Watched, tally: Tally, reading: Reading, soc: float) 
         case Watched.CURRENT:
             return abs(reading.current_A)
         case Watched.SOC:
-            return soc
+            return count.soc
         case Watched.CHARGE:
             return abs(tally.charge_Ah) * _ROUNDING
         case Watched.ENERGY:
@@ -50,6 +51,12 @@ def watched_value(watched: Watched, tally: Tally, reading: Reading, soc: float) 
             return float(reading.cell_voltages_V.max())
         case Watched.LOWEST_CELL:
             return float(reading.cell_voltages_V.min())
+        case Watched.COUNTED_CHARGE:
+            return abs(count.charge_Ah) * _ROUNDING
+        case Watched.COUNTED_ENERGY:
+            return abs(count.energy_Wh)
+        case Watched.HELD if tally.held_s is not None:
+            return tally.held_s + TIME_SLACK_S
     return math.nan
 
 
@@ -89,26 +96,3 @@ def voltage_limit_ends(direction: int, envelope: Envelope) -> list[End]:
     whole = End(Watched.VOLTAGE, limit, "the voltage limit", direction)
     first_cell = End(extreme, limit, f"the {extreme}'s voltage limit", direction)
     return [whole, first_cell] if envelope.bench.taps else [whole]
-
-
-class Settling:
-    """Compares the means of parts of a window, so that noise does not hide a settled voltage."""
-
-    def __init__(self, end: End) -> None:
-        self.end = end
-        self._means_V: deque[float] = deque(maxlen=_SETTLING_BINS + 1)
-        self._area_Vs = self._span_s = 0.0
-
-    def restart(self) -> None:
-        self._means_V.clear()
-        self._area_Vs = self._span_s = 0.0
-
-    def is_settled(self, voltage_V: float, dt_s: float) -> bool:
-        self._area_Vs += voltage_V * dt_s
-        self._span_s += dt_s
-        if self._span_s + TIME_SLACK_S < self.end.window_s / _SETTLING_BINS:
-            return False
-        self._means_V.append(self._area_Vs / self._span_s)
-        self._area_Vs = self._span_s = 0.0
-        spread_V = max(self._means_V) - min(self._means_V)
-        return len(self._means_V) > _SETTLING_BINS and spread_V <= self.end.amount.value

@@ -1,6 +1,11 @@
 """What a cell on a bench may be asked to do."""
 
-from cellbench.app.engine.protocol.steps import Step
+import copy
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from cellbench.app.engine.protocol.steps import Bound, Step
 from cellbench.estimation.cell.model import Cell
 from cellbench.instruments.config.spec import BenchSpec
 
@@ -19,6 +24,24 @@ class Envelope:
         self._supply, self._load = bench.ratings
         if self._supply:
             self.ceiling_V = min(self.ceiling_V, self._supply.voltage_V)
+        self.reachable_Hz = math.inf
+        """What the instruments can sample at, once they are open."""
+
+    def __deepcopy__(self, _memo: object) -> "Envelope":
+        return self
+
+    def narrowed(self, bounds: Sequence[Bound]) -> "Envelope":
+        """With a protocol's own limits at the terminals. One that is wider changes nothing."""
+        tighter: dict[str, float] = {}
+        for field, sign, value, _ in bounds:
+            if sign * value < sign * tighter.get(field, getattr(self.limits, field)):
+                tighter[field] = value
+        if not tighter:
+            return self
+        narrow = copy.copy(self)
+        narrow.limits = self.limits.model_copy(update=tighter)
+        narrow.pack = replace(self.pack, limits=narrow.limits)
+        return narrow
 
     def most_current_A(self, direction: int, voltage_V: float) -> float:
         """The largest current, as a magnitude, that both cell and bench allow at this voltage."""

@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 
-from cellbench.app.engine.protocol.steps import Instruction, Repeat, Step
+from cellbench.app.engine.protocol import program
+from cellbench.app.engine.protocol.program import Instruction
+from cellbench.app.engine.protocol.steps import Step
 from cellbench.app.engine.sequencer.underway import ActiveRepeat
 from cellbench.app.engine.status import Pass
 
@@ -16,15 +18,22 @@ def passes_of(repeats: Sequence[ActiveRepeat]) -> tuple[Pass, ...]:
 def step_after(
     instructions: Sequence[Instruction], index: int, repeats: Sequence[ActiveRepeat]
 ) -> Step | None:
-    """The first step from `index` on, unless a condition ends a repeat before its count."""
+    """The first step from `index` on, unless a condition ends a repeat before its count.
+
+    None also where the protocol has yet to decide.
+    """
     still_open = list(repeats)
     while index < len(instructions):
         instruction = instructions[index]
-        if isinstance(instruction, Step):
-            return instruction
         index += 1
-        if not isinstance(instruction, Repeat):
-            closing = still_open.pop()
-            if not closing.is_last_pass:
-                index = closing.tally.index + 1
+        match instruction:
+            case Step():
+                return instruction
+            case program.Branch() | program.Finish() | program.Leave():
+                return None
+            case program.EndBranch():
+                index = instruction.after
+            case program.EndRepeat():
+                closing = still_open.pop()
+                index = index if closing.is_last_pass else closing.tally.index + 1
     return None

@@ -31,24 +31,32 @@ OFF = Setpoint()
 class Regulator:
     """Serves one step."""
 
-    def __init__(self, action: Action, envelope: Envelope, reading: Reading) -> None:
+    def __init__(
+        self, action: Action, envelope: Envelope, reading: Reading, elapsed_s: float = 0.0
+    ) -> None:
         self._action = action
         self._envelope = envelope
         self.direction = action.direction if isinstance(action, Drive | Hold) else 0
         held = action.voltage if isinstance(action, Hold) else None
         held = action.hold if isinstance(action, Drive) else held
         self.hold_V = None if held is None else held.on(envelope.pack)
+        self.ramp = action.ramp if isinstance(action, Drive | Hold) else None
         self._holding = False
         if self.hold_V is not None and not self.direction:
-            below = self._source_V(reading) * (1 - _HANDOVER) <= self.hold_V
+            self.hold_V = self._on_ramp(self.hold_V, elapsed_s)
+            falls = self.ramp and self.ramp.to.on(envelope.pack) < self.hold_V
+            below = (
+                self._source_V(reading) * (1 + (_HANDOVER if falls else -_HANDOVER)) <= self.hold_V
+            )
             self.direction = +1 if below else -1
 
     def setpoint(self, reading: Reading, start_s: float, end_s: float) -> Setpoint:
         """What to apply between two times, counted from the start of the step."""
         action = self._action
         if isinstance(action, Drive):
-            return self._drive(action, reading)
+            return self._drive(action, reading, (start_s + end_s) / 2)
         if isinstance(action, Hold):
+            self.hold_V = self._on_ramp(action.voltage.on(self._envelope.pack), end_s)
             return self._hold(action, reading)
         if isinstance(action, Follow):
             mean = action.profile.mean(start_s, end_s)
@@ -64,8 +72,14 @@ class Regulator:
         both_ways = isinstance(self._action, Hold) and not self._action.direction
         return (abs(short_V) if both_ways else short_V) > _AT_HOLD * self.hold_V
 
-    def _drive(self, drive: Drive, reading: Reading) -> Setpoint:
-        amount = drive.amount.on(self._envelope.pack)
+    def _on_ramp(self, start: float, time_s: float) -> float:
+        if self.ramp is None:
+            return start
+        share = min(time_s / self.ramp.duration_s, 1.0)
+        return (1 - share) * start + share * self.ramp.to.on(self._envelope.pack)
+
+    def _drive(self, drive: Drive, reading: Reading, time_s: float) -> Setpoint:
+        amount = self._on_ramp(drive.amount.on(self._envelope.pack), time_s)
         if drive.amount.unit is Unit.WATT:
             current_A = self._for_power(drive.direction * amount, reading)
             return Setpoint(self._capped(current_A, reading))

@@ -13,6 +13,7 @@ ALLOWED = {
     ("running", "complete"): "completed",
     ("waiting", "confirm"): "running",
     ("waiting", "skip a step"): "running",
+    ("waiting", "drop the question"): "paused",
     ("paused", "resume"): "running",
     ("paused", "skip a step"): "paused",
     **{(state, "stop"): "stopped" for state in LIVE},

@@ -43,7 +43,7 @@ def test_a_later_versions_run_stays_in_sight(monkeypatch):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ("json_set(state, '$.version', 2)", "from a later Cellbench"),
+        ("json_set(state, '$.version', 3)", "from a later Cellbench"),
         ("json_remove(state, '$.sequencer.next')", "damaged"),
     ],
 )

@@ -4,14 +4,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cellbench.app.engine.protocol import parser
+from cellbench.app.engine.protocol import outline
 from cellbench.app.engine.protocol.file import load_protocol
 from cellbench.app.engine.protocol.mistakes import ProtocolError
 from cellbench.app.engine.protocol.parser import parse_protocol
+from cellbench.app.engine.protocol.program import Repeat
 from cellbench.app.engine.protocol.steps import (
     Drive,
     Hold,
-    Repeat,
     Rest,
     SetRelays,
     WaitForOperator,
@@ -208,8 +208,8 @@ def nested(depth):
 
 
 def test_limits_of_size_and_nesting():
-    assert len(parse_protocol(nested(parser.MAX_NESTING)).steps()) == 1
-    assert "nest more than 32" in mistakes_in(nested(parser.MAX_NESTING + 1))[0].message
+    assert len(parse_protocol(nested(outline.MAX_NESTING)).steps()) == 1
+    assert "nest more than 32" in mistakes_in(nested(outline.MAX_NESTING + 1))[0].message
     assert "nest more than 32" in mistakes_in(nested(40_000))[0].message
     assert "more than 100,000 lines" in mistakes_in("Rest for 1 s\n" * 100_001)[0].message
     assert "over 2000 characters" in mistakes_in("Rest for 1 s" + " or 3 V" * 10**5)[0].message

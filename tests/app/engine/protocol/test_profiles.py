@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cellbench.app.engine.protocol import profile_files
+from cellbench.app.engine.protocol import named_files
 from cellbench.app.engine.protocol.mistakes import ProtocolError
 from cellbench.app.engine.protocol.parser import parse_protocol
 from cellbench.app.engine.protocol.profile import Profile
@@ -82,7 +82,7 @@ def test_a_missing_profile_is_a_mistake_at_its_name(tmp_path):
 
 
 def test_a_small_archive_of_a_huge_profile_is_refused(follow, monkeypatch):
-    monkeypatch.setattr(profile_files, "MAX_PROFILE_BYTES", 2**20)
+    monkeypatch.setattr(named_files, "MAX_PROFILE_BYTES", 2**20)
     with pytest.raises(ProtocolError, match="larger than the limit of 1 MiB"):
         follow(gzip.compress(b"0,0\n" * 2**19), name="huge.csv.gz")
 

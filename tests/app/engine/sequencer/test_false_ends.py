@@ -3,13 +3,13 @@
 import pytest
 from pytest import approx
 
-from cellbench.app.engine.sequencer.sequencer import StalledHold
+from cellbench.app.engine.sequencer.outputs import StalledHold
 from tests.support.sequenced import Flaws, Sequenced
 
 SLOW = Flaws(dead_s=0.5)
 INTERRUPTIONS = {
-    "a pause": lambda run: run.pause(8),
-    "a pause shorter than a sample": lambda run: run.pause(0),
+    "a pause": lambda run: run.stay_off(8),
+    "a pause shorter than a sample": lambda run: run.stay_off(0),
     "a resume from a checkpoint": lambda run: run.restart(8),
 }
 
@@ -36,7 +36,7 @@ def test_an_output_that_gives_nothing_at_first_ends_nothing(text, soc, interrupt
 
 
 def test_time_spent_in_programming_the_instruments_is_no_part_of_the_ramp():
-    run = Sequenced("Hold at 4.2 V until C/20", soc=0.98).run(6).pause(1)
+    run = Sequenced("Hold at 4.2 V until C/20", soc=0.98).run(6).stay_off(1)
     run.sequencer.switched_on()
     run.sequencer.count(run.reading, 5.0, 5.0)
     run.sequencer.move_on(run.time_s, run.reading, 5.0)
@@ -46,7 +46,7 @@ def test_time_spent_in_programming_the_instruments_is_no_part_of_the_ramp():
 def test_a_hold_that_times_out_on_a_missing_current_does_not_mark_the_cell_full():
     run = Sequenced("Hold at 4.2 V for 0.5 s", flaws=SLOW, rate_Hz=4, soc=0.998).run()
     assert run.reading.voltage_V > 0.998 * 4.2
-    assert run.sequencer.soc == approx(0.998)
+    assert run.sequencer.counted.soc == approx(0.998)
 
 
 def test_a_current_below_the_end_goes_on_until_the_held_voltage():
@@ -76,13 +76,13 @@ def test_a_voltage_that_stands_still_for_want_of_current_has_not_settled():
 
 
 def test_settling_is_judged_afresh_after_a_pause():
-    run = Sequenced("Rest until settled to 1 mV in 50 s").run(59).pause(5)
+    run = Sequenced("Rest until settled to 1 mV in 50 s").run(59).stay_off(5)
     assert run.run().time_s == 59 + 5 + 60
 
 
 def test_a_sensors_offset_does_not_add_up_to_an_end_in_a_pause():
     run = Sequenced("Charge at 1C until 20 mAh", flaws=Flaws(offset_A=0.04)).run(2)
-    run.pause(2000).run()
+    run.stay_off(2000).run()
     assert sum(run.currents_A) / 3600 == approx(0.02, abs=0.001)
 
 

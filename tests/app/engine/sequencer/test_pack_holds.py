@@ -52,7 +52,7 @@ def test_the_first_cell_is_kept_at_its_limit_until_the_current_has_tapered(
 def test_a_cell_that_is_already_at_its_limit_gets_no_current_and_the_pack_counts_as_full():
     run = pack(CC_CV, 0.7, 1.003).run()
     assert max(run.currents_A) < 1e-3
-    assert (run.time_s, run.sequencer.soc) == (4, 1)
+    assert (run.time_s, run.sequencer.counted.soc) == (4, 1)
 
 
 def test_a_cold_cell_near_its_limit_is_neither_overshot_nor_taken_for_full():
@@ -71,7 +71,7 @@ def test_a_hold_that_no_cell_limits_is_left_to_the_supply():
     run = pack("Charge at 1C then hold at 32.8 V until C/5", 0.8, 0.82).run()
     assert np.sum(run.cells_V[-1]) == approx(32.8)
     assert run.setpoints <= 3
-    assert run.sequencer.soc < 0.95
+    assert run.sequencer.counted.soc < 0.95
 
 
 def test_fast_sampling_does_not_flood_a_slow_supply():
