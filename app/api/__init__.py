@@ -9,6 +9,7 @@ from cellbench.app.engine.protocol.file import load_protocol
 from cellbench.app.engine.request import RunRequest
 from cellbench.app.reports.session import write_report
 from cellbench.app.services.accounts import account_log
+from cellbench.app.services.amending import Amendment, amend_session, preview_amendment
 from cellbench.app.services.attention import acknowledge, needs_attention
 from cellbench.app.services.cell_files import save_with_backup as save_cell
 from cellbench.app.services.fitting import fit_logs
@@ -37,6 +38,7 @@ from cellbench.estimation.soc.smoothing import smooth_soc
 from cellbench.instruments.config.file import load_bench
 
 __all__ = [
+    "Amendment",
     "CellbenchError",
     "ColumnMapping",
     "InputError",
@@ -49,6 +51,7 @@ __all__ = [
     "account_log",
     "acknowledge",
     "active_runs",
+    "amend_session",
     "analyse",
     "calibrate_faults",
     "capacity_by_em",
@@ -66,6 +69,7 @@ __all__ = [
     "needs_attention",
     "open_store",
     "parse_fault",
+    "preview_amendment",
     "range_statistics",
     "read_log",
     "replay",

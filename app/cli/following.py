@@ -18,6 +18,8 @@ from cellbench.app.engine.states import State
 from cellbench.app.engine.status import RunStatus, changes_warning, unheld_warning
 from cellbench.app.reports.quantities import quantity
 from cellbench.app.reports.wording import clock, duration
+from cellbench.app.services.results import session_results
+from cellbench.db.store.records import Verdict
 from cellbench.estimation.core.errors import CellbenchError, InputError
 from cellbench.estimation.core.progress import Progress
 
@@ -61,7 +63,10 @@ def run_to_its_end(request: RunRequest, progress: Progress) -> Outcome:
     _tell([*_news(status), status.reason], said)
     exit = Exit.TRIPPED if status.refusal else _EXITS.get(status.state, Exit.FAILED)
     fell_short = received or status.unsaved
-    return outcome_of(status, Exit.FAILED if fell_short and exit is Exit.DONE else exit)
+    outcome = outcome_of(status, Exit.FAILED if fell_short and exit is Exit.DONE else exit)
+    verdict = _verdict(status)
+    text = f"{outcome.text} Verdict: {verdict}." if verdict else outcome.text
+    return replace(outcome, fields={**outcome.fields, "verdict": verdict}, text=text)
 
 
 def outcome_of(status: RunStatus, exit: Exit = Exit.DONE) -> Outcome:
@@ -72,6 +77,7 @@ def outcome_of(status: RunStatus, exit: Exit = Exit.DONE) -> Outcome:
         "duration_s": status.time_s,
         "reason": status.reason,
         "simulated": status.simulated,
+        "pause_after": status.pause_after or None,
     }
     if status.session is None:
         return Outcome(fields, "Nothing was switched on.", exit)
@@ -80,6 +86,16 @@ def outcome_of(status: RunStatus, exit: Exit = Exit.DONE) -> Outcome:
         f"{status.samples:,} samples in {duration(status.time_s, seconds=True)}."
     )
     return Outcome(fields, text, exit)
+
+
+def _verdict(status: RunStatus) -> Verdict:
+    if status.session is None:
+        return None
+    try:
+        return session_results(status.session, status.db).verdict
+    except CellbenchError as error:
+        print(f"cellbench: The verdict is not known. {error}", file=sys.stderr)
+        return None
 
 
 def _tell(news: Iterable[str], said: set[str]) -> None:
@@ -136,11 +152,18 @@ def _news(status: RunStatus) -> Iterator[str]:
         yield unheld_warning(status.unheld_limits)
     yield from (f"On the cell's model, {problem}" for problem in status.foreseen)
     yield from (each for each in status.warnings if each not in status.reason)
-    if status.state in (State.WAITING, State.PAUSED):
-        yield (
-            f"Step {status.step_number}: {status.prompt or status.reason} "
-            f"Go on with 'cellbench resume {status.session}'."
-        )
+    resume = f"'cellbench resume {status.session}'"
+    if status.state is State.WAITING:
+        yield f"Step {status.step_number}: {status.prompt or status.reason} Go on with {resume}."
+    if status.state is State.PAUSED:
+        where = f" at line {status.step_line}" if status.step_line else ""
+        advice = f"Go on with {resume}."
+        if status.is_stuck:
+            advice = (
+                f"Mend it with 'cellbench edit {status.session}' and go on with {resume}, "
+                "or add --skip-step to leave it out."
+            )
+        yield f"Paused{where} (step {status.step_number}). {status.reason} {advice}"
     if status.watching:
         yield status.reason
         yield f"{status.watching} 'cellbench stop {status.session}' ends that."

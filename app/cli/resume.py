@@ -1,5 +1,6 @@
-"""Continue a run that is paused or waits for you. A tripped or interrupted session passes the
-start checks again, and then runs under this command from its step and counters."""
+"""Continue a run that is paused or waits for you, or withdraw a pause that is still to come. A
+stopped, tripped or interrupted session passes the start checks again, and then runs under this
+command from its step and counters."""
 
 import argparse
 
