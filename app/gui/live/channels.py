@@ -40,7 +40,10 @@ def _state(channel: Channel) -> str:
 
 
 def _cycle(channel: Channel) -> str | None:
-    return str(channel.status.passes[0]) if channel.status.passes else None
+    status = channel.status
+    if status.counts_own_cycles:
+        return str(status.cycle) if status.cycle else None
+    return str(status.passes[0]) if status.passes else None
 
 
 def _present(channel: Channel, value: float | None) -> float | None:

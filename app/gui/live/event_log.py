@@ -1,4 +1,4 @@
-"""The watched session's events: steps, commands, glitches and trips."""
+"""The watched session's events: steps, commands, revisions, glitches and trips."""
 
 from PySide6.QtCore import QTimer
 from PySide6.QtGui import QShowEvent
@@ -27,6 +27,8 @@ class EventLog(Table):
         self._soon.timeout.connect(self._read)
         self.row_clicked.connect(lambda event: context.feed.set_cursor(event.time_s))
         context.feed.switched.connect(self._read)
+        # A run that has ended can be changed, and has no new rows to show that.
+        context.sessions_changed.connect(self._read)
         context.feed.follow(self, lambda: None if self._soon.isActive() else self._soon.start())
 
     def showEvent(self, event: QShowEvent) -> None:

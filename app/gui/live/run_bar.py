@@ -1,21 +1,22 @@
 """The watched run's state, step and controls, and whatever it needs to tell the operator."""
 
 from collections.abc import Callable
+from functools import partial
 
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QProgressBar
 
 from cellbench.app.engine.states import State
+from cellbench.app.gui.amending.dialog import offer_change
 from cellbench.app.gui.models.run_words import notice, place, shown_state, state_tone, whereabouts
-from cellbench.app.gui.shell.resuming import offer_resume
+from cellbench.app.gui.shell.resuming import RESUMABLE, offer_resume
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.state.runs import Channel
 from cellbench.app.gui.widgets import dialogs
-from cellbench.app.gui.widgets.controls import button
+from cellbench.app.gui.widgets.controls import button, menu_button
 from cellbench.app.gui.widgets.labels import ElidedLabel, Label, restyle
 from cellbench.app.gui.widgets.layout import Card, column, row
 from cellbench.app.reports.wording import clock, duration, words
-from cellbench.app.services.attention import ENDED_EARLY
 
 _STEPS = 1000
 
@@ -53,19 +54,29 @@ class RunBar(Card):
             "danger",
             "Stops the attempts to switch off",
         )
+        ends = {
+            f"At the end of this {end}": partial(self._pause_after, end)
+            for end in ("step", "cycle")
+        }
+        self.pause_later = menu_button("Pause later", ends, "flat")
+        self.withdraw = button("Do not pause", lambda: self._send("resume"), "flat")
+        self.change = button(
+            "Change the run…", self._change, "flat", "Its protocol, its variables or its line"
+        )
         for each in (self.pause, self.resume):
             each.setMinimumWidth(84)
         controls = [self.confirm, self.pause, self.resume, self.skip, self.stop, self.end_watch]
         controls += [self.switch_off, self.disconnected, self.dismiss]
+        plans = [self.pause_later, self.withdraw, self.change]
         # No state offers them all, and together they would widen the window beyond a small screen.
-        for each in controls:
+        for each in (*controls, *plans):
             each.hide()
         self.body.addLayout(
             row(
                 self.state,
                 (column(self.step, self.place, self.origin, gap=0), 1),
                 column(None, self.progress, self.timing, None, gap=5),
-                row(*controls),
+                column(None, row(None, *controls), row(None, *plans, gap=0), None, gap=2),
                 gap=20,
             )
         )
@@ -85,7 +96,7 @@ class RunBar(Card):
         self.progress.setRange(0, 0 if status.state is State.STARTING else _STEPS)
         self.progress.setVisible(not status.manual)
         self.progress.setValue(round(_STEPS * (status.progress or 0)))
-        text, tone = notice(status)
+        text, tone = notice(status, channel.verdict)
         self.notice.say(text, tone)
         self.notice.setVisible(bool(text))
         restyle(self, "tone", tone)
@@ -94,8 +105,9 @@ class RunBar(Card):
     def _offer_controls(self, channel: Channel) -> None:
         status, session = channel.status, self._context.feed.session
         state, may_be_on = status.state, bool(status.outputs_unconfirmed)
-        can_restart = status.settled and session is not None and session.status in ENDED_EARLY
+        can_restart = status.settled and session is not None and session.status in RESUMABLE
         can_restart = can_restart and not (status.manual or may_be_on)
+        is_planned = not (state.ended or status.manual or status.session is None)
         offered = {
             self.confirm: state is State.WAITING,
             self.pause: state in (State.STARTING, State.RUNNING),
@@ -106,16 +118,21 @@ class RunBar(Card):
             self.switch_off: channel.is_left_on and may_be_on,
             self.disconnected: state.ended and may_be_on,
             self.dismiss: channel.may_go,
+            self.pause_later: is_planned and state is State.RUNNING and not status.pause_after,
+            self.withdraw: state is State.RUNNING and bool(status.pause_after),
+            self.change: is_planned or can_restart,
         }
         # Qt would pass the focus to the next button, where a key meant for the last would resume.
-        if (stage := (channel.client.id, state, status.watching)) != self._stage:
+        stage = (channel.client.id, state, status.watching, status.pause_after)
+        if stage != self._stage:
             self._stage = stage
             if self.isAncestorOf(self.window().focusWidget()):
                 self.setFocus()
         for control, is_offered in offered.items():
             control.setVisible(is_offered)
+        restyle(self.change, "role", "primary" if status.is_stuck else "flat")
         self.pause.setEnabled(state is State.RUNNING)
-        self.skip.setEnabled(state is State.RUNNING)
+        self.skip.setEnabled(state in (State.RUNNING, State.PAUSED))
 
     def _send(self, command: str, channel: Channel | None = None) -> None:
         if channel := channel or self._channel:
@@ -129,6 +146,14 @@ class RunBar(Card):
             return
         text = f"{channel.status.channel} is at: {channel.status.step_text}"
         dialogs.confirm(self, f"{verb}?", text, verb, lambda: self._send(command, channel))
+
+    def _pause_after(self, end: str) -> None:
+        if self._channel is not None:
+            self._context.runs.command("Pause", partial(self._channel.client.pause, end))
+
+    def _change(self) -> None:
+        if (channel := self._channel) is not None and channel.status.session is not None:
+            offer_change(self, self._context, channel.status.session, channel.status.db)
 
     def _resume(self) -> None:
         channel, session = self._channel, self._context.feed.session

@@ -10,6 +10,7 @@ from cellbench.app.gui.live.readouts import Readouts
 from cellbench.app.gui.live.replay_heading import ReplayHeading
 from cellbench.app.gui.live.run_bar import RunBar
 from cellbench.app.gui.live.step_readouts import StepReadouts
+from cellbench.app.gui.live.variable_strip import VariableStrip
 from cellbench.app.gui.shell.concern_list import ConcernList
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.controls import Choice, button
@@ -48,9 +49,9 @@ class LiveTab(QWidget):
         self.unpin = button("", lambda: feed.set_cursor(None), "primary")
         self.span = Choice(_SPANS_S)
         self.span.setAccessibleName("Time shown")
-        card = Card(
-            row(self.views, None, self.remark, self.busy, self.unpin, self.span), (stack, 1)
-        )
+        self.variables = VariableStrip()
+        tools = row(self.views, (self.variables, 1), self.remark, self.busy, self.unpin, self.span)
+        card = Card(tools, (stack, 1))
         card.body.setContentsMargins(12, 6, 12, 6)
         self._empty = EmptyState(
             "Nothing is running",
@@ -89,6 +90,8 @@ class LiveTab(QWidget):
             self.run_bar.show_channel(channel)
         self.readouts.show_moment(feed, channel.status if channel else None)
         self.step.show_moment(channel.status if channel else None)
+        is_present = channel is not None and feed.cursor_s is None
+        self.variables.show_variables(channel.status.variables if channel and is_present else {})
         self.unpin.setVisible(feed.cursor_s is not None)
         self.unpin.setText(f"Readouts at {clock(feed.moment_s)}: back to now")
         self.span.setEnabled(self.signals.isVisible() or self.health.isVisible())

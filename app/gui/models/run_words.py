@@ -3,13 +3,13 @@
 import math
 import time
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Literal
 
 from cellbench.app.engine.status import RunStatus, unheld_warning
 from cellbench.app.reports.quantities import quantity
 from cellbench.app.reports.wording import duration, words
-from cellbench.db.store.records import Analysis, Session
+from cellbench.db.store.records import Analysis, Session, Verdict
 
 StateTone = Literal["plain", "muted", "good", "notice", "warning", "critical"]
 
@@ -29,6 +29,7 @@ _TONES: dict[str, StateTone] = {
     "completed": "good",
     "imported": "plain",
 }
+_VERDICT_TONES: dict[str, StateTone] = {"pass": "good", "fail": "critical"}
 _LIMIT_NAMES = {
     "voltage_min_V": "lowest voltage",
     "power_max_W": "power",
@@ -115,7 +116,7 @@ def place(status: RunStatus) -> str:
     return " · ".join(parts)
 
 
-def notice(status: RunStatus) -> tuple[str, StateTone]:
+def notice(status: RunStatus, verdict: Verdict = None) -> tuple[str, StateTone]:
     """What the operator must read now, if anything."""
     if status.outputs_unconfirmed:
         return status.outputs_unconfirmed, "critical"
@@ -126,10 +127,23 @@ def notice(status: RunStatus) -> tuple[str, StateTone]:
     if shown_state(status) == _SILENT:
         advice = "The engine or an instrument does not answer, so the cell's state is not known."
         return f"{staleness(status)[0]}. {advice}", "critical"
+    if status.is_stuck and status.state == "paused":
+        return f"{status.reason} Change the run and resume it, or skip the step.", "warning"
     if status.reason and _TONES[status.state] in ("warning", "critical"):
         watch = "" if status.is_stale else status.watching
         return f"{status.reason}\n{watch}".strip(), _TONES[status.state]
-    return status.unsaved, "critical" if status.unsaved else "plain"
+    if status.unsaved:
+        return status.unsaved, "critical"
+    if status.pause_after and not status.state.ended:
+        return f"The run will pause at the end of this {status.pause_after}.", "notice"
+    ending = status.reason if status.state == "completed" else ""
+    if verdict:
+        return " · ".join(filter(None, (f"Verdict: {verdict}", ending))), _VERDICT_TONES[verdict]
+    return ending, "plain"
+
+
+def variable_lines(variables: Mapping[str, str]) -> list[str]:
+    return [f"{name} = {value}" for name, value in variables.items()]
 
 
 def starting_guess(analysis: Analysis) -> str:

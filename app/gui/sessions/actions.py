@@ -1,4 +1,4 @@
-"""What can be done with stored sessions: replay, export, report, delete, back up."""
+"""What can be done with stored sessions: replay, resume, change, export, delete, back up."""
 
 from collections.abc import Callable
 from datetime import date
@@ -6,11 +6,15 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QCheckBox, QWidget
 
+from cellbench.app.gui.amending.dialog import offer_change
 from cellbench.app.gui.sessions.analysis_dialog import offer_analysis
+from cellbench.app.gui.shell.resuming import RESUMABLE, offer_resume
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.state.settings import Settings
 from cellbench.app.gui.widgets import dialogs, exporting
+from cellbench.app.gui.widgets.controls import button
 from cellbench.app.gui.widgets.labels import Label
+from cellbench.app.gui.widgets.layout import row
 from cellbench.app.reports.wording import counted
 from cellbench.app.services.files import file_stem
 from cellbench.db.store.records import Session
@@ -25,6 +29,48 @@ EXPORTS = {
 }
 _REPORTS = (".pdf", ".html")
 _WITH_ESTIMATES = "export_estimates"
+
+
+class RunActions(QWidget):
+    """The buttons for a selected session whose protocol has not run to its end."""
+
+    def __init__(self, context: Context) -> None:
+        super().__init__()
+        self._context = context
+        self._session: Session | None = None
+        self._has_protocol: dict[str, bool] = {}
+        self.resume = button("Resume…", self._resume)
+        self.change = button("Change the run…", self._change)
+        self.setLayout(row(self.resume, self.change))
+        self.hide()
+
+    def set_sessions(self, sessions: list[Session]) -> None:
+        unfinished = [each for each in sessions if each.status.is_live or each.status in RESUMABLE]
+        self._session = session = unfinished[0] if len(sessions) == len(unfinished) == 1 else None
+        self.setVisible(session is not None and self._has_protocol.get(session.uid, False))
+        if session is None:
+            return
+        self.resume.setVisible(session.status in RESUMABLE)
+        if session.uid not in self._has_protocol:
+            self._context.jobs.start(
+                "Opening",
+                lambda _: bool(self._context.store.provenance(session.number).protocol_text),
+                lambda has_protocol: self._learn(session, has_protocol),
+                key=self,
+                quiet=True,
+            )
+
+    def _learn(self, session: Session, has_protocol: bool) -> None:
+        self._has_protocol[session.uid] = has_protocol
+        self.set_sessions([self._session] if self._session else [])
+
+    def _resume(self) -> None:
+        if self._session is not None:
+            offer_resume(self, self._context, self._session, self._context.db)
+
+    def _change(self) -> None:
+        if self._session is not None:
+            offer_change(self, self._context, self._session.number, self._context.store.name)
 
 
 def replay(parent: QWidget, context: Context, session: Session, analysis: int | None) -> None:

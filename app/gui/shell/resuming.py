@@ -5,7 +5,9 @@ from PySide6.QtWidgets import QWidget
 from cellbench.app.engine.request import RunRequest
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets import dialogs
-from cellbench.db.store.records import Session
+from cellbench.db.store.records import Session, Status
+
+RESUMABLE = (Status.STOPPED, Status.TRIPPED, Status.INTERRUPTED)
 
 
 def offer_resume(parent: QWidget, context: Context, session: Session, db: str | None) -> None:
@@ -20,11 +22,13 @@ def offer_resume(parent: QWidget, context: Context, session: Session, db: str | 
             )
         )
 
+    cause = "" if session.status is Status.STOPPED else "the cause is gone and "
     dialogs.ask(
         parent,
         f"Resume {session.name}?",
-        f"It was {session.status}. {session.reason}\n\nMake sure that the cause is gone and the "
-        "same cell is connected. After the start checks, the run goes on from its last step.",
+        f"It was {session.status}. {session.reason}\n\nMake sure that {cause}the same cell is "
+        "connected. After the start checks, the run goes on where it ended, or where a change "
+        "has put it since.",
         {
             "Cancel": None,
             "Resume at the next step": lambda: resume(True),

@@ -12,6 +12,7 @@ from PySide6.QtCore import QObject, QTimer, Signal
 from cellbench.app.gui.models.alarms import open_at
 from cellbench.app.gui.state.jobs import Jobs
 from cellbench.app.reports.verdicts import State, kinds_in
+from cellbench.app.services.results import read_results
 from cellbench.app.services.run_checks import RunChecks
 from cellbench.app.services.runs import left_on_runs, stop_and_wait, trip_every_run
 from cellbench.estimation.core.alarms import AlarmKind
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
     from cellbench.app.engine.processes.client import RunClient
     from cellbench.app.engine.request import RunRequest
     from cellbench.app.engine.status import RunStatus
-    from cellbench.db.store.records import Session, StoredAlarm
+    from cellbench.db.store.records import Session, StoredAlarm, Verdict
     from cellbench.db.store.store import Store
 
 _POLL_MS = 200
@@ -41,6 +42,9 @@ class Channel:
     store_problem: str = ""
     is_left_on: bool = False
     """Its run has died, so nothing is trying to switch its outputs off."""
+    verdict: Verdict = None
+    is_judged: bool = False
+    """Whether `verdict` has been read, which is once the run is over."""
 
     @property
     def is_active(self) -> bool:
@@ -271,6 +275,9 @@ class Runs(QObject):
                     channel.alarms = open_at(store.alarms(number))
                     if channel.status.is_read:
                         channel.checks.read(store, channel.session)
+                    if channel.status.settled and not channel.is_judged:
+                        channel.verdict = read_results(store, number).verdict
+                        channel.is_judged = True
                     channel.store_problem = ""
                 except CellbenchError as error:
                     # The last alarms stay shown.
