@@ -41,7 +41,7 @@ class _AppendSetting(argparse.Action):
     ) -> None:
         earlier = getattr(namespace, self.dest)
         name, _ = setting
-        if any(name.lower() == given.lower() for given, _ in earlier):
+        if any(name.casefold() == given.casefold() for given, _ in earlier):
             raise argparse.ArgumentError(self, f"'{name}' is given twice")
         setattr(namespace, self.dest, [*earlier, setting])
 

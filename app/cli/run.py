@@ -3,7 +3,7 @@
 import argparse
 
 from cellbench.app.cli.following import add_run_options, run_to_its_end
-from cellbench.app.cli.options import add_store_option, fraction, positive_number
+from cellbench.app.cli.options import add_set_option, add_store_option, fraction, positive_number
 from cellbench.app.cli.outcome import Outcome
 from cellbench.app.engine.request import RunRequest, default_reaction_in_words
 from cellbench.estimation.core.alarms import AlarmKind, Reaction
@@ -42,6 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FAULT",
         help="on a simulated bench, as in voltage_offset=0.05,at=600",
     )
+    add_set_option(parser)
     add_run_options(parser)
     add_store_option(parser)
 
@@ -49,6 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> Outcome:
     request = RunRequest(
         protocol=arguments.protocol,
+        parameters=dict(arguments.set),
         bench=arguments.bench,
         cell=arguments.cell,
         db=arguments.db,

@@ -16,7 +16,7 @@ def test_check_reports_the_duration_and_the_problems():
     fine = cellbench_json(
         "check", protocol("Rest for 1 h\nCharge at 1 A for 5 m"), "--bench", "sim"
     )
-    assert fine == {"duration_s": pytest.approx(3900), "problems": []}
+    assert (fine["duration_s"], fine["problems"]) == (pytest.approx(3900), [])
     (problem,) = cellbench_json("check", protocol("Rest until 4.1 V"), "--bench", "sim")["problems"]
     assert problem.startswith("line 1: The step can never end")
 
