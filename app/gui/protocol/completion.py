@@ -5,6 +5,7 @@ from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QListWidget, QPlainTextEdit
 
 from cellbench.app.gui.protocol.writing import Completions, completions
+from cellbench.app.gui.widgets import theme
 from cellbench.app.services.protocol_text import names_in
 
 _MOST_ROWS = 8
@@ -86,6 +87,7 @@ class CompletionList(QListWidget):
 
     def _place(self) -> None:
         """Under the word, or over it where there is more room."""
+        self.setStyleSheet(f"QListWidget {{ border-color: {theme.colour('accent').name()}; }}")
         self.setFont(self._editor.font())
         advance, room = self.fontMetrics().horizontalAdvance, self._editor.rect()
         line = self._editor.cursorRect().translated(self._editor.viewport().pos())

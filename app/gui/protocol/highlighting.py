@@ -8,6 +8,8 @@ from PySide6.QtGui import QSyntaxHighlighter
 from cellbench.app.gui.widgets import theme
 from cellbench.app.services.protocol_text import KEYWORDS, WORDS
 
+_JOINING = ("for", "or", "and", "not")
+
 
 def _any_of(phrases: Iterable[str]) -> str:
     longest_first = sorted(phrases, key=len, reverse=True)
@@ -21,7 +23,7 @@ _SYNTAX = re.compile(
     r'|(?P<plain>"[^"]*"?|:[^#]*)'
     rf"|(?P<accent>^\s*(?:{_any_of(KEYWORDS)}|\w+))"
     r"|(?P<soc>(?<![\w.])(?:C/\d+|\d+\.?\d*|\.\d+))"
-    rf"|(?P<violet>(?<!\w){_any_of(WORDS)})",
+    rf"|(?P<violet>(?<!\w){_any_of(WORDS + _JOINING)})",
     re.IGNORECASE,
 )
 

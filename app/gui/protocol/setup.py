@@ -1,6 +1,7 @@
 """Everything about a run but its protocol."""
 
 import math
+from collections.abc import Mapping
 
 from PySide6.QtCore import Signal
 from PySide6.QtGui import QShowEvent
@@ -13,6 +14,7 @@ from cellbench.app.gui.widgets.controls import Choice
 from cellbench.app.gui.widgets.labels import set_tip
 from cellbench.app.gui.widgets.layout import Card, form, row
 from cellbench.app.gui.widgets.pickers import FilePicker, MonitorFields
+from cellbench.estimation.core.errors import InputError
 
 _SPEEDS = {"Real time": 1.0, "10×": 10.0, "60×": 60.0, "600×": 600.0, "Fastest": math.inf}
 
@@ -20,10 +22,14 @@ _SPEEDS = {"Real time": 1.0, "10×": 10.0, "60×": 60.0, "600×": 600.0, "Fastes
 class RunSetup(Card):
     changed = Signal()
     """The bench or the cell is another."""
+    bench_known = Signal()
+    """`is_simulated` may be another."""
 
     def __init__(self, context: Context) -> None:
         super().__init__()
         self._context = context
+        self.is_simulated = False
+        """True only once the chosen bench is known to have no instruments."""
         settings = context.settings
         self.bench = FilePicker("benches", context)
         self.bench.choose("sim")
@@ -51,13 +57,24 @@ class RunSetup(Card):
         self.body.addLayout(row((self.left, 1), (self.right, 1), gap=20))
         self.bench.changed.connect(self.changed)
         self.cell.changed.connect(self.changed)
+        self.bench.changed.connect(self._read_bench)
+        self._read_bench()
 
-    def request(self, protocol: str, text: str, wired: bool) -> RunRequest:
+    def use_simulated_bench(self, name: str) -> None:
+        """With its own cell. A bench of instruments, and the cell on it, are never replaced."""
+        if self.is_simulated:
+            self.cell.choose(None)
+            self.bench.choose(name)
+
+    def request(
+        self, protocol: str, text: str, parameters: Mapping[str, str], wired: bool
+    ) -> RunRequest:
         """A wired bench's request says that the limits are confirmed: ask before starting it."""
         monitor, settings = self.monitor.settings(), self._context.settings
         return RunRequest(
             protocol=protocol,
             protocol_text=text,
+            parameters=parameters,
             bench=self.bench.value() or "",
             cell=self.cell.value(),
             db=self._context.db,
@@ -88,5 +105,29 @@ class RunSetup(Card):
             quiet=True,
         )
 
+    def _read_bench(self) -> None:
+        bench = self.bench.value() or ""
+        self._know_bench(is_simulated=False)
+        self._context.jobs.start(
+            "Reading the bench",
+            lambda _: _is_simulated(bench),
+            self._know_bench,
+            key=self,
+            quiet=True,
+        )
+
+    def _know_bench(self, is_simulated: bool) -> None:
+        self.is_simulated = is_simulated
+        self.bench_known.emit()
+
     def _offer_labels(self, labels: list[str]) -> None:
         self.cell_under_test.setCompleter(QCompleter(labels, self.cell_under_test))
+
+
+def _is_simulated(bench: str) -> bool:
+    from cellbench.instruments.config.file import load_bench
+
+    try:
+        return load_bench(bench).in_process
+    except InputError:
+        return False

@@ -1,30 +1,39 @@
 """The editor, its dry run, and the Start button."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 from PySide6.QtCore import QTimer
 from PySide6.QtGui import QCloseEvent, QKeySequence, QShortcut
 from PySide6.QtWidgets import QWidget
 
 from cellbench.app.gui.protocol.editor import ProtocolEditor
-from cellbench.app.gui.protocol.examples import EXAMPLE_STEPS
+from cellbench.app.gui.protocol.expected_view import ExpectedView
+from cellbench.app.gui.protocol.library_dialog import LibraryDialog
+from cellbench.app.gui.protocol.parameter_form import ParameterForm
+from cellbench.app.gui.protocol.running_line import RunningLine
 from cellbench.app.gui.protocol.setup import RunSetup
 from cellbench.app.gui.shell.limits_dialog import LimitsDialog
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets import dialogs
-from cellbench.app.gui.widgets.controls import button, menu_button
+from cellbench.app.gui.widgets.controls import button
 from cellbench.app.gui.widgets.labels import ElidedLabel, Label
 from cellbench.app.gui.widgets.layout import Card, page, panel, row, split
 from cellbench.app.gui.widgets.pickers import FilePicker
 from cellbench.app.gui.widgets.table import Column, Table
 from cellbench.app.gui.widgets.time_plots import TimePlots
 from cellbench.app.reports.wording import counted, duration
+from cellbench.app.services.expected import expectation_of
 from cellbench.app.services.files import name_or_path, own_folder
+from cellbench.app.services.library import Entry
 from cellbench.app.services.protocol_check import Plan, plan_run
+from cellbench.app.services.protocol_text import Declared, parameters_in
 from cellbench.estimation.core import columns
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.locations import RESOURCES, locate
+from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.core.text import read_text, write_text
 
 _FIRST_PROTOCOL = "capacity-test"
@@ -45,9 +54,11 @@ class ProtocolTab(QWidget):
         self._typing.timeout.connect(self.check)
         self.editor.textChanged.connect(self._invalidate)
         self.setup.changed.connect(self._invalidate)
+        self.parameters.changed.connect(self._invalidate)
         self.picker.changed.connect(self._open_picked)
         self.remarks.row_clicked.connect(self.editor.go_to)
         self.remarks.row_activated.connect(self.editor.go_to)
+        RunningLine(context, self.editor)
         QShortcut(QKeySequence.StandardKey.Save, self, self.choose_destination)
         self._invalidate()
         self._typing.start(0)
@@ -57,6 +68,7 @@ class ProtocolTab(QWidget):
         self.picker.setAccessibleName("Protocol file")
         self.edited = Label(tone="muted")
         self.editor = ProtocolEditor()
+        self.parameters = ParameterForm(after=self.editor)
         self.remarks = Table(
             [
                 Column("Line", lambda remark: remark.line or None, numeric=True),
@@ -72,22 +84,20 @@ class ProtocolTab(QWidget):
         self.preview = TimePlots(["Voltage / V", "Current / A", "SOC / %"])
         save = button("Save as…", self.choose_destination)
         heading = row(Label("Dry run on the cell's model", "heading"), None, self.verdict)
-        self.add_step = menu_button(
-            "Add a step",
-            {name: partial(self.editor.add_lines, text) for name, text in EXAMPLE_STEPS.items()},
-        )
-        tools = row(self.picker, save, self.edited, None, self.add_step)
-        left = panel(tools, (self.editor, 1), self.remarks)
-        right = panel(self.setup, (Card(heading, (self.preview, 1)), 1))
-        page(self, split((left, 1), (right, 1), name="editor"))
+        library = button("Library…", self._show_library, tip="Ready tests, and what each is for")
+        tools = row(library, self.picker, save, self.edited, None)
+        left = panel(tools, (self.editor, 1), self.remarks, self.parameters)
+        self.expected = ExpectedView()
+        dry_run = Card(heading, (row((self.preview, 4), (self.expected, 5)), 1))
+        right = panel(self.setup, (dry_run, 1))
+        page(self, split((left, 4), (right, 5), name="editor"))
 
     @property
     def is_edited(self) -> bool:
         return self.editor.toPlainText() != self._saved_text
 
     def open_protocol(self, source: str | Path) -> None:
-        load = partial(self._load, str(source))
-        dialogs.unless_edited(self, self.is_edited, "The protocol in the editor", load)
+        self._unless_edited(partial(self._load, str(source)))
 
     def choose_destination(self) -> None:
         is_bundled = self._path.is_relative_to(RESOURCES)
@@ -105,10 +115,12 @@ class ProtocolTab(QWidget):
     def check(self) -> None:
         text, folder = self.editor.toPlainText(), self._path.parent
         bench, cell = self.setup.bench.value() or "", self.setup.cell.value()
+        self.parameters.declare(self._declared())
+        values = self.parameters.values()
         self._remember()
         self._context.jobs.start(
             "Dry run",
-            lambda progress: plan_run(text, folder, bench, cell, progress),
+            lambda progress: plan_run(text, folder, bench, cell, progress, values),
             self._show_plan,
             on_end=self._note_cancel,
             key=self,
@@ -122,15 +134,40 @@ class ProtocolTab(QWidget):
         settings = self._context.settings
         settings.set("protocol/file", self._source)
         settings.set("protocol/draft", self.editor.toPlainText() if self.is_edited else "")
+        values = self.parameters.values()
+        settings.set("protocol/parameters", [f"{name}={values[name]}" for name in values])
 
     def _restore(self) -> None:
         settings = self._context.settings
+        draft, typed = settings.get("protocol/draft", ""), settings.get("protocol/parameters", [""])
         try:
             self._load(settings.get("protocol/file", _FIRST_PROTOCOL))
         except InputError:
             self._load(_FIRST_PROTOCOL)
-        if draft := settings.get("protocol/draft", ""):
+            typed = typed if draft else []
+        if draft:
             self.editor.setPlainText(draft)
+        values = dict(str(each).partition("=")[::2] for each in typed)
+        self.parameters.start_afresh(self._declared(), values)
+
+    def _declared(self) -> list[Declared]:
+        return parameters_in(self.editor.toPlainText(), self._path.parent)
+
+    def _unless_edited(self, replace: Callable[[], object]) -> None:
+        dialogs.unless_edited(self, self.is_edited, "The protocol in the editor", replace)
+
+    def _show_library(self) -> None:
+        LibraryDialog(self, self.setup, self._open_entry).show()
+
+    def _open_entry(self, entry: Entry, wants_bench: bool) -> None:
+        def load() -> None:
+            # A file of the user's own may have taken its name.
+            is_named = locate("protocols", entry.name) == entry.path
+            self._load(entry.name if is_named else str(entry.path))
+            if wants_bench:
+                self.setup.use_simulated_bench(entry.bench)
+
+        self._unless_edited(load)
 
     def _open_picked(self) -> None:
         picked = self.picker.value()
@@ -142,6 +179,7 @@ class ProtocolTab(QWidget):
         path = locate("protocols", source)
         self.editor.setPlainText(read_text(path))
         self._adopt(source, path, self.editor.toPlainText())
+        self.parameters.start_afresh(self._declared(), {})
         self._invalidate()
 
     def _adopt(self, source: str, path: Path, text: str) -> None:
@@ -157,6 +195,7 @@ class ProtocolTab(QWidget):
         self.start.setEnabled(False)
         self.edited.setText("Edited" if self.is_edited else "")
         self.verdict.say("Checking…", "muted")
+        self.expected.outdate()
         self._typing.start(_TYPING_PAUSE_MS)
 
     def _note_cancel(self) -> None:
@@ -166,8 +205,10 @@ class ProtocolTab(QWidget):
     def _show_plan(self, plan: Plan) -> None:
         self.plan = plan
         self.editor.show_remarks(plan.remarks)
-        self.remarks.set_rows(plan.remarks)
-        self.remarks.setVisible(bool(plan.remarks))
+        self.remarks.set_rows(self.parameters.show_plan(plan, self.editor.toPlainText()))
+        self.remarks.setVisible(bool(self.remarks.rows))
+        if plan.dry_run is not None and plan.can_start:
+            self.expected.show_expectation(expectation_of(plan.dry_run))
         self.setup.speed.setEnabled(not plan.wired)
         self.start.setEnabled(plan.can_start)
         self.start.setText("Start…" if plan.wired else "Start")
@@ -180,18 +221,27 @@ class ProtocolTab(QWidget):
         else:
             self.verdict.say(f"Takes {duration(plan.dry_run.duration_s)}", "good")
         if plan.dry_run is not None:
-            rows = plan.dry_run.preview
-            self.preview[0].line("Model", rows.time_s, rows.voltage_V, "voltage")
-            self.preview[1].line("Model", rows.time_s, rows.current_A, "current")
-            if columns.SOC in rows.extras:
-                self.preview[2].line("Model", rows.time_s, 100 * rows.extras[columns.SOC], "soc")
+            self._plot(plan.dry_run.preview)
+
+    def _plot(self, rows: Samples) -> None:
+        if not len(rows.time_s):
+            return
+        # The model crosses a rest in a few rows, and thinning would draw its end as a ramp.
+        time_s = np.union1d(rows.time_s, np.linspace(rows.time_s[0], rows.time_s[-1], 4000))
+        soc = 100 * rows.extras[columns.SOC]
+        curves = {"voltage": rows.voltage_V, "current": rows.current_A, "soc": soc}
+        for index, (colour, values) in enumerate(curves.items()):
+            self.preview[index].line(
+                "Model", time_s, np.interp(time_s, rows.time_s, values), colour
+            )
 
     def _start(self) -> None:
         plan = self.plan
         if plan is None or plan.cell is None:
             return
         self._remember()
-        request = self.setup.request(str(self._path), self.editor.toPlainText(), plan.wired)
+        text, values = self.editor.toPlainText(), self.parameters.values()
+        request = self.setup.request(str(self._path), text, values, plan.wired)
         if plan.wired:
             LimitsDialog(self, plan.cell, lambda: self._context.start_run(request)).show()
         else:

@@ -1,14 +1,12 @@
 import pytest
 from PySide6.QtTest import QTest
 
-from cellbench.app.gui.protocol.examples import EXAMPLE_STEPS
 from cellbench.estimation.core.locations import RESOURCES
 from tests.support.window import (
     choose_file,
     click,
     click_row,
     dialog,
-    open_tab,
     opened_window,
     pick,
     texts,
@@ -40,17 +38,6 @@ def test_a_setpoint_beyond_the_cell_cannot_be_started(window):
     tab = write_protocol(window, "Hold at 5 V for 1 minute")
     assert not tab.start.isEnabled()
     assert "4.2 V" in tab.editor.remarks[1].text
-
-
-def test_every_example_step_can_be_run(window, tmp_path):
-    (tmp_path / "profile.csv").write_text("Test Time / s,Current / A\n0,-1\n10,-2\n20,0\n")
-    (tmp_path / "mine.txt").write_text("")
-    tab = open_tab(window, "Protocol")
-    tab.open_protocol(tmp_path / "mine.txt")
-    for name in EXAMPLE_STEPS:
-        pick(tab.add_step, name)
-    assert tab.editor.toPlainText() == "\n".join(EXAMPLE_STEPS.values())
-    assert wait_until(lambda: tab.plan).remarks == ()
 
 
 def test_edits_are_not_discarded_unasked_and_a_saved_protocol_is_listed(window, home):

@@ -43,6 +43,7 @@ def press(editor, keys):
     return editor.toPlainText()
 
 
+@pytest.mark.slow
 def test_every_bundled_protocol_typed_without_its_indents_comes_out_as_it_is_written(editor):
     for entry in library():
         lines = [line.split("#")[0].rstrip() for line in entry.text.splitlines()]
