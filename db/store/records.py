@@ -142,9 +142,15 @@ def verdict_of(
         times_s = unmade_at_s.setdefault((each.name, each.context, each.cycle), [])
         if each.passed is None:
             times_s.append(each.time_s)
-        elif times_s and any(times_s[0] <= at_s <= each.time_s for at_s in amended_at_s):
+        elif times_s and _was_amended_between(times_s[0], each.time_s, amended_at_s):
             del times_s[0]
     return "pass" if is_complete and checks and not any(unmade_at_s.values()) else None
+
+
+def _was_amended_between(start_s: float, end_s: float, amended_at_s: Collection[float]) -> bool:
+    """One amendment at the very start does not count: it is the jump that passed over the check."""
+    between = [at_s for at_s in amended_at_s if start_s <= at_s <= end_s]
+    return between not in ([], [start_s])
 
 
 @dataclass(frozen=True)

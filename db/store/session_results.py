@@ -42,6 +42,8 @@ class SessionResults:
         outcomes = [outcome_of(each) for each in self.checks]
         counts = [f"{n:,} {word}" for word in _OUTCOMES.values() if (n := outcomes.count(word))]
         sentences = [f"Checks: {', '.join(counts)}."] if counts else []
+        if self.verdict == "pass" and _OUTCOMES[None] in outcomes:
+            sentences.append("What was not known was checked later.")
         if self.amendments:
             often = "once" if self.amendments == 1 else f"{self.amendments:,} times"
             sentences.append(f"The run was changed {often} after its start.")

@@ -11,13 +11,11 @@ from cellbench.app.gui.sessions.plots_view import PlotsView
 from cellbench.app.gui.sessions.results_view import ResultsView
 from cellbench.app.gui.sessions.spans_view import SpansView
 from cellbench.app.gui.sessions.studies_view import StudiesView
-from cellbench.app.gui.shell.resuming import offer_resume
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.controls import button, menu_button
 from cellbench.app.gui.widgets.labels import ElidedLabel
 from cellbench.app.gui.widgets.layout import Card, column, row, switched
 from cellbench.app.reports.wording import counted, duration, local_time, words
-from cellbench.app.services.attention import ENDED_EARLY
 from cellbench.db.store.records import Session
 
 
@@ -47,12 +45,14 @@ class Inspector(Card):
         }
         self.views, stack = switched(self._views)
         self.replay = button("Replay", self.open_selected, "primary")
-        self.resume = button("Resume…", self._resume)
+        self.run_actions = actions.RunActions(context)
         exports = {text: partial(self._export, end) for text, end in actions.EXPORTS.items()}
         self.export = menu_button("Export", exports)
         self.delete = button("Delete…", self.delete_selected, "danger")
         heading = column(self.name, self.facts, gap=0)
-        self.body.addLayout(row((heading, 1), self.replay, self.resume, self.export, self.delete))
+        self.body.addLayout(
+            row((heading, 1), self.replay, self.run_actions, self.export, self.delete)
+        )
         self.body.addLayout(row(self.views, None))
         self.body.addWidget(stack, 1)
         for listing in (self.cycles, self.steps):
@@ -78,7 +78,7 @@ class Inspector(Card):
         self.replay.setText("Watch" if single and first.status.is_live else "Replay")
         self.replay.setEnabled(single and first.sample_count > 0)
         self.export.setEnabled(single and first.sample_count > 0)
-        self.resume.setVisible(single and first.status in ENDED_EARLY)
+        self.run_actions.set_sessions(sessions)
         self.delete.setEnabled(not any(session.status.is_live for session in sessions))
 
     def open_selected(self) -> None:
@@ -89,9 +89,6 @@ class Inspector(Card):
     def delete_selected(self) -> None:
         if self._sessions and self.delete.isEnabled():
             actions.delete(self, self._context, self._sessions)
-
-    def _resume(self) -> None:
-        offer_resume(self, self._context, self._sessions[0], self._context.db)
 
     def _export(self, ending: str) -> None:
         actions.export(self, self._context, self._sessions[0], ending)

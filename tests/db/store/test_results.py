@@ -143,7 +143,7 @@ def test_the_verdict(store, outcomes, status, verdict, text):
     assert (found.verdict, found.verdict_text) == (verdict, text)
 
 
-@pytest.mark.parametrize(("amended_at_s", "verdict"), [(0.5, None), (1.5, "pass"), (2.5, None)])
+@pytest.mark.parametrize(("amended_at_s", "verdict"), [(1.0, None), (1.5, "pass"), (2.5, None)])
 def test_a_check_that_could_not_be_made_is_made_good_after_a_jump(store, amended_at_s, verdict):
     with begin(store) as writer:
         add(writer, [check("dcir < 60 mOhm", None), check("dcir < 60 mOhm", True)])
@@ -151,9 +151,8 @@ def test_a_check_that_could_not_be_made_is_made_good_after_a_jump(store, amended
         writer.finish(Status.COMPLETED)
     found = read_results(store, 1)
     assert found.verdict == verdict
-    assert (
-        found.grounds == "Checks: 1 passed, 1 not known. The run was changed once after its start."
-    )
+    assert found.grounds.endswith("The run was changed once after its start.")
+    assert ("checked later" in found.grounds) == (verdict == "pass")
 
 
 def test_the_changes_are_of_text_parameters_and_files_but_not_of_a_profiles_rows(store):
