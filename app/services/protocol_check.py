@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
-from cellbench.app.engine.protocol.mistakes import ProtocolError
+from cellbench.app.engine.protocol.mistakes import ProtocolError, SettingError
 from cellbench.app.engine.request import cell_on_bench
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.progress import Progress
@@ -27,6 +27,8 @@ class Remark:
     text: str
     tone: Literal["warning", "critical"] = "critical"
     """A critical one keeps the run from starting."""
+    parameter: str = ""
+    """The one whose value is at fault, if any is."""
 
 
 @dataclass(frozen=True)
@@ -77,7 +79,9 @@ def plan_run(
     except InputError as error:
         return Plan(remarks_of(error), wired)
     problems = (
-        Remark(each.line, 1, each.message, "critical" if each.blocks_run else "warning")
+        Remark(
+            each.line, 1, each.message, "critical" if each.blocks_run else "warning", each.parameter
+        )
         for each in outcome.problems
     )
     return Plan(tuple(problems), wired, model, outcome)
@@ -85,9 +89,18 @@ def plan_run(
 
 def remarks_of(error: InputError) -> tuple[Remark, ...]:
     if not isinstance(error, ProtocolError):
-        return (Remark(0, 0, str(error)),)
+        return (
+            Remark(
+                0, 0, str(error), parameter=error.name if isinstance(error, SettingError) else ""
+            ),
+        )
     return tuple(
-        Remark(each.line, each.column, f"{each.message} {each.suggestion}".strip())
+        Remark(
+            each.line,
+            each.column,
+            f"{each.message} {each.suggestion}".strip(),
+            parameter=each.parameter,
+        )
         for each in error.mistakes
     )
 

@@ -39,7 +39,10 @@ def parameters_in(text: str, folder: Path) -> list[Declared]:
 
 def names_in(text: str) -> list[str]:
     """Of its variables and definitions."""
-    return list({name.casefold(): name for name in reversed(_NAMING.findall(text))}.values())[::-1]
+    names: dict[str, str] = {}
+    for name in _NAMING.findall(text):
+        names.setdefault(name.casefold(), name)
+    return list(names.values())
 
 
 def _collect(

@@ -273,15 +273,19 @@ class Player:
                 active, self.reading, self.model.soc, charged_Ah, self.duration_s
             )
 
-    def _time_to_an_end_s(self, active: ActiveStep) -> float:
-        joint_s = (each.time_to_joint_end_s() for each in (active, *self.sequencer.repeats))
-        return min(self.sequencer.time_to_deadline_s(), *joint_s)
+    def _awaits_a_time(self, active: ActiveStep, dt_s: float) -> bool:
+        """Whether a timed end was still to come when this interval began."""
+        joint_s = (each.time_to_joint_end_s(dt_s) for each in (active, *self.sequencer.repeats))
+        return min(self.sequencer.time_to_deadline_s(), *joint_s) < math.inf
 
     def _check_standstill(self, active: ActiveStep, last_V: float, dt_s: float) -> None:
         reading = self.reading
         idle = abs(reading.current_A) < 1e-5 * self._envelope.pack.capacity_Ah
-        self._still_s += dt_s if idle and abs(reading.voltage_V - last_V) < 1e-4 else -self._still_s
-        if self._still_s > _STILL_FOR_S and self._time_to_an_end_s(active) == math.inf:
+        is_still = idle and abs(reading.voltage_V - last_V) < 1e-4
+        self._still_s += (
+            dt_s if is_still and not self._awaits_a_time(active, dt_s) else -self._still_s
+        )
+        if self._still_s > _STILL_FOR_S:
             self.findings.report(
                 active.step.line, "standstill", advice.endless_step(active.step, reading)
             )

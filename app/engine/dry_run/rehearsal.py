@@ -27,6 +27,8 @@ class Problem:
     """A setpoint is beyond the cell or the bench, so `run` refuses the protocol."""
     endless: bool = False
     """The step on this line can never end."""
+    parameter: str = ""
+    """The one whose value is at fault, if any is."""
 
     def __str__(self) -> str:
         return f"line {self.line}: {self.message}" if self.line else self.message
@@ -60,8 +62,16 @@ def dry_run(
     """Without `soc0`, the cell starts as a simulated bench's does, or else half full."""
     envelope = Envelope(cell, bench)
     if mistakes := unsuitable(protocol, envelope):
-        texts = ((each.line, f"{each.message} {each.suggestion}".strip()) for each in mistakes)
-        return DryRun(0.0, tuple(Problem(line, text, blocks_run=True) for line, text in texts))
+        refusals = (
+            Problem(
+                each.line,
+                f"{each.message} {each.suggestion}".strip(),
+                blocks_run=True,
+                parameter=each.parameter,
+            )
+            for each in mistakes
+        )
+        return DryRun(0.0, tuple(refusals))
     if soc0 is None:
         soc0 = bench.simulation.soc if bench.simulated else 0.5
     return _rehearse(protocol, Player(protocol, envelope, soc0), progress, max_intervals)

@@ -44,7 +44,8 @@ class Strides:
             hour_share = _SOC_AN_INTERVAL * self._envelope.pack.capacity_Ah / abs(reading.current_A)
             stride_s = min(stride_s, 3600 * hour_share)
         for end in active.step.ends:
-            stride_s = min(stride_s, end.window_s / 5 or math.inf)
+            if end.window_s and end.watched is not Watched.DROP:
+                stride_s = min(stride_s, end.window_s / 5)
         if ramp := active.regulator.ramp:
             stride_s = min(stride_s, ramp.duration_s / _STRIDES_A_RAMP)
         for each in (active, *sequencer.repeats):

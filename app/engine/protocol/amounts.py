@@ -1,6 +1,5 @@
 """Reading an amount of the kind that a line needs, worked out as far as its values are known."""
 
-import math
 from collections.abc import Collection
 
 from cellbench.app.engine.protocol import dimensions
@@ -8,7 +7,7 @@ from cellbench.app.engine.protocol.expressions import read_value
 from cellbench.app.engine.protocol.formulas import Formula
 from cellbench.app.engine.protocol.scanner import Scanner
 from cellbench.app.engine.protocol.steps import Amount, Unit
-from cellbench.app.engine.protocol.values import ONE_C, Value
+from cellbench.app.engine.protocol.values import ONE_C, FirstReading, Value
 
 MIN_DURATION_S = 0.01
 
@@ -36,7 +35,7 @@ def read_amount(scanner: Scanner, units: Collection[Unit], example: str) -> Amou
     if (symbol := _SYMBOLS.get(formula.text.casefold())) and symbol in units:
         return Amount(1.0, symbol, column)
     number, is_rate = formula.evaluate(scanner.scope.values)
-    if is_rate and math.isnan(number) and formula.reads() == {ONE_C}:
+    if is_rate and isinstance(scanner.scope.values, FirstReading) and formula.reads() == {ONE_C}:
         amount = Amount(formula.evaluate(lambda _: Value(1.0)).number, Unit.C_RATE, column)
     else:
         number /= dimensions.stored_in(_DIMENSIONS[unit]).factor

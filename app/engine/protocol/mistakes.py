@@ -18,6 +18,8 @@ class Mistake:
     column: int
     message: str
     suggestion: str = ""
+    parameter: str = ""
+    """The one whose value is at fault, if any is."""
 
     def __str__(self) -> str:
         return f"line {self.line}, column {self.column}: {self.message} {self.suggestion}".rstrip()
@@ -42,3 +44,9 @@ class ProtocolError(InputError):
         if len(self.mistakes) > _MAX_SHOWN:
             lines.append(f"{source}: more mistakes follow.")
         super().__init__("\n".join(lines))
+
+
+class SettingError(InputError):
+    def __init__(self, name: str, text: str, why: str) -> None:
+        super().__init__(f"{name!r} cannot be set to {text[:80]!r}: {why}")
+        self.name = name

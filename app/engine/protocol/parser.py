@@ -8,13 +8,19 @@ from pathlib import Path
 
 from cellbench.app.engine.protocol import program
 from cellbench.app.engine.protocol.expressions import read_condition
-from cellbench.app.engine.protocol.mistakes import Mistake, Origin, ProtocolError, line_of
+from cellbench.app.engine.protocol.mistakes import (
+    Mistake,
+    Origin,
+    ProtocolError,
+    SettingError,
+    line_of,
+)
 from cellbench.app.engine.protocol.named_files import NamedFiles, beside
 from cellbench.app.engine.protocol.outline import GivenUp, Kind, Line, Mistakes, Outline
 from cellbench.app.engine.protocol.program import Instruction, Parameter, Protocol, Repeat
 from cellbench.app.engine.protocol.scanner import Scanner
 from cellbench.app.engine.protocol.scope import Limit, Name, Scope
-from cellbench.app.engine.protocol.settings import SettingError, by_key, read_setting
+from cellbench.app.engine.protocol.settings import by_key, read_setting
 from cellbench.app.engine.protocol.statements import (
     read_assignment,
     read_for_each,

@@ -5,18 +5,12 @@ from collections.abc import Mapping
 from cellbench.app.engine.protocol import dimensions
 from cellbench.app.engine.protocol.expressions import read_value
 from cellbench.app.engine.protocol.formulas import Formula
-from cellbench.app.engine.protocol.mistakes import ProtocolError
+from cellbench.app.engine.protocol.mistakes import ProtocolError, SettingError
 from cellbench.app.engine.protocol.outline import MAX_LINE_LENGTH
 from cellbench.app.engine.protocol.scanner import Scanner
 from cellbench.app.engine.protocol.scope import Name, Scope
 from cellbench.app.engine.protocol.values import nothing_known
 from cellbench.estimation.core.errors import InputError
-
-
-class SettingError(InputError):
-    def __init__(self, name: str, text: str, why: str) -> None:
-        super().__init__(f"{name!r} cannot be set to {text[:80]!r}: {why}")
-        self.name = name
 
 
 def by_key(settings: Mapping[str, object]) -> dict[str, str]:
@@ -41,7 +35,8 @@ def read_setting(name: Name, text: str, scope: Scope) -> Formula:
         why = " ".join(f"{each.message} {each.suggestion}" for each in error.mistakes)
         raise SettingError(name.spelling, text, why.strip()) from None
     if formula.dimension != name.dimension:
-        why = f"It is {dimensions.noun_for(name.dimension)}. For example: {example}"
+        noun = "a share" if name.is_share else dimensions.noun_for(name.dimension)
+        why = f"It must be {noun}. For example: {example}"
         raise SettingError(name.spelling, text, why)
     if name.is_share and formula.is_bare and formula.evaluate(nothing_known).number > 1:
         raise SettingError(name.spelling, text, f"It is a share. Write '{text} %'.")

@@ -32,7 +32,7 @@ from cellbench.app.engine.protocol.steps import (
     Unit,
     Watched,
 )
-from cellbench.app.engine.protocol.values import Noting, Values, nothing_known
+from cellbench.app.engine.protocol.values import FirstReading, Values
 
 T = TypeVar("T")
 
@@ -66,7 +66,7 @@ def read_computed(scanner: Scanner, read: Callable[[Scanner], T]) -> tuple[T, Co
         fresh.scope = replace(start.scope, values=values)
         return read(fresh)
 
-    scanner.scope = replace(start.scope, values=(noting := Noting(nothing_known)))
+    scanner.scope = replace(start.scope, values=(noting := FirstReading()))
     first = read(scanner)
     scanner.scope = start.scope
     return first, Computed(frozenset(noting.read), again)

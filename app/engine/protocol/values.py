@@ -61,3 +61,10 @@ class Noting:
         value = self._values(name)
         self.read[name] = value.number
         return value
+
+
+class FirstReading(Noting):
+    """Of a line, before any cell is chosen. A C-rate then stays one."""
+
+    def __init__(self) -> None:
+        super().__init__(nothing_known)

@@ -28,7 +28,7 @@ def unsuitable(protocol: Protocol, envelope: Envelope) -> list[Mistake]:
         try:
             assign(memory, name, formula.evaluate(values_of(memory, envelope)), envelope)
         except CannotCompute as error:
-            return [Mistake(line, 1, f"{name.spelling!r} has no value. {error}")]
+            return [Mistake(line, 1, f"{name.spelling!r} has no value. {error}", "", name.spelling)]
     found = [*_lines(protocol, memory, envelope), *relay_objections(protocol, envelope)]
     mistakes = (Mistake(0, *objection).at(protocol.origins[index]) for index, objection in found)
     return sorted(dict.fromkeys(mistakes), key=lambda each: each.line)

@@ -51,7 +51,7 @@ def values_of(memory: Memory, envelope: Envelope, now: Now | None = None, cycle:
         if now is None:
             return UNKNOWN
         if name.startswith("last step "):
-            raise CannotCompute("No step has run yet, so there is no last step.")
+            raise CannotCompute("There is no last step: none has run yet, or it was left out.")
         raise CannotCompute(f"{name!r} has no value yet.")
 
     return read

@@ -101,11 +101,13 @@ class Underway:
                 return Met(text, tuple(target.watched for target in group))
         return None
 
-    def time_to_joint_end_s(self) -> float:
+    def time_to_joint_end_s(self, ago_s: float = 0.0) -> float:
         """Until the next of the times that are joined to another end by 'and'."""
         clocks = {Watched.TIME: self.tally.elapsed_s, Watched.HELD: self.tally.held_s or 0.0}
         left_s = (
-            t.value - clocks[t.watched] for t in self.targets if t.group and t.watched in clocks
+            t.value - clocks[t.watched] + ago_s
+            for t in self.targets
+            if t.group and t.watched in clocks
         )
         return min((each for each in left_s if each > TIME_SLACK_S), default=math.inf)
 

@@ -79,7 +79,9 @@ class ParameterForm(layout.Card):
         """Shows what is wrong with a typed value by its field. Returns the other remarks."""
         others, problems = list(plan.remarks), {}
         for name in self.values():
-            if own := [remark for remark in others if _is_about(name, remark)]:
+            if own := [
+                remark for remark in others if remark.parameter.casefold() == name.casefold()
+            ]:
                 problems[name] = own[0].text
                 others.remove(own[0])
             elif line := _refused_line_with(name, plan, text):
@@ -135,10 +137,6 @@ class ParameterForm(layout.Card):
         self._typed[key] = text
         self._sum_up()
         self.changed.emit()
-
-
-def _is_about(name: str, remark: Remark) -> bool:
-    return remark.text.startswith((f"{name!r} cannot be set", f"{name!r} has no value"))
 
 
 def _refused_line_with(name: str, plan: Plan, text: str) -> int:

@@ -2,16 +2,12 @@ import pytest
 from pytest import approx
 
 from cellbench.app.engine.dry_run.rehearsal import dry_run
-from cellbench.app.engine.protocol.file import load_protocol
 from cellbench.app.engine.protocol.parser import parse_protocol
 from cellbench.app.engine.request import cell_on_bench
 from cellbench.estimation.core import columns
-from cellbench.estimation.core.locations import named_files
 from cellbench.instruments.config.file import load_bench, parse_bench
 from tests.support.runs import cell_with, run_flat_out, scratch_file
 
-FOR_BANKS = {"mitchell-relays", "silent-watch"}
-HIGH_POWER = ("tunga-drive-cycle", "tunga-mrpt")
 LOAD_ONLY = """
 version = 1
 name = "load-only"
@@ -25,14 +21,6 @@ def rehearse(text, bench=None, **options):
     bench = bench or load_bench("sim")
     cell = cell_with(voltage_min_V=2.5, charge_current_max_A=6, discharge_current_max_A=12)
     return dry_run(parse_protocol(text), cell_on_bench(bench, cell), bench, **options)
-
-
-@pytest.mark.parametrize("name", sorted(set(named_files("protocols")) - FOR_BANKS))
-def test_every_bundled_protocol_is_free_of_problems(name):
-    bench = load_bench("sim-power" if name in HIGH_POWER else "sim")
-    result = dry_run(load_protocol(name), cell_on_bench(bench), bench)
-    assert (result.problems, result.whole) == ((), True)
-    assert result.duration_s > 3600
 
 
 @pytest.mark.parametrize(

@@ -81,7 +81,7 @@ def test_fast_sampling_does_not_flood_a_slow_supply():
     assert past_limit_V(run)[1000:] == approx(0, abs=0.008)
 
 
-@pytest.mark.parametrize("interruption", [Sequenced.pause, Sequenced.restart])
+@pytest.mark.parametrize("interruption", [Sequenced.stay_off, Sequenced.restart])
 def test_an_interrupted_hold_finds_its_current_again(interruption):
     flaws = FINE._replace(dead_s=2)
     whole, broken = pack(CC_CV, 0.85, 0.95, flaws).run(), pack(CC_CV, 0.85, 0.95, flaws).run(300)
