@@ -14,6 +14,7 @@ from cellbench.app.services.attention import acknowledge, needs_attention
 from cellbench.app.services.cell_files import save_with_backup as save_cell
 from cellbench.app.services.fitting import fit_logs
 from cellbench.app.services.health import capacity_by_em
+from cellbench.app.services.library import library
 from cellbench.app.services.logs import load_log
 from cellbench.app.services.range_statistics import range_statistics
 from cellbench.app.services.results import session_results
@@ -62,6 +63,7 @@ __all__ = [
     "fit_logs",
     "import_log",
     "inject",
+    "library",
     "load_bench",
     "load_cell",
     "load_log",

@@ -8,6 +8,7 @@ so that `--help` is quick.
 COMMANDS = {
     "window": "open the window (the default)",
     "demo": "open the window with a simulated run under way",
+    "library": "list the ready tests, or print one to copy",
     "check": "dry-run a protocol on the cell's model",
     "run": "run a protocol without a window",
     "pause": "pause a run with the outputs off, now or after this step or cycle",

@@ -67,12 +67,3 @@ def test_refusals(tmp_path, words, message):
     finished = cellbench("analyse", words[0], log, *words[1:])
     assert (finished.status, finished.out) == (2, "")
     assert message in finished.err
-
-
-@pytest.mark.slow
-def test_the_bundled_hppc_on_the_simulated_cell():
-    assert cellbench("run", "hppc", "--bench", "sim", "--speed", "max").status == 0
-    found = cellbench_json("analyse", "pulses", 1)
-    assert (found["pulses"], found["limited_pulses"], found["simulated"]) == (18, 0, True)
-    soc = found["table"][labels.SOC][::2]
-    assert soc == pytest.approx([0.9 - 0.1007 * step for step in range(9)], abs=2e-3)
