@@ -63,7 +63,8 @@ class Connection:
     def insist(self, action: Callable[[], Result], blind: Blind) -> Result:
         """Like `call`. Once there is trouble, `blind` goes out ahead of each recovery."""
         glitches: list[Glitch] = []
-        with self._exclusively(blind):
+        self._take_lock(blind)
+        try:
             while True:
                 self._halt.check()
                 if blind and (glitches or not self._in_step):
@@ -84,6 +85,9 @@ class Connection:
                     if glitches:
                         self._notify(f"{self.name}: {glitches[0]}; retried and recovered.")
                     return result
+        finally:
+            self._has_spoken = False
+            self._lock.release()
 
     def close(self) -> None:
         with self._lock, contextlib.suppress(InstrumentError):
@@ -93,8 +97,7 @@ class Connection:
         self._halt.check()
         self._has_spoken = True
 
-    @contextlib.contextmanager
-    def _exclusively(self, blind: Blind) -> Iterator[None]:
+    def _take_lock(self, blind: Blind) -> None:
         """`blind` does not wait for the reply that a halted thread is still listening for."""
         if not self._lock.acquire(timeout=_CUT_IN_AFTER_S):
             cuts_in = self._halt.is_pending and self._has_spoken
@@ -103,11 +106,6 @@ class Connection:
                     blind()
             self._lock.acquire()
             self._in_step &= not (blind and cuts_in)
-        try:
-            yield
-        finally:
-            self._has_spoken = False
-            self._lock.release()
 
     def _attempt(self, action: Callable[[], Result]) -> Result:
         if not self.shared:

@@ -194,8 +194,8 @@ class _Comparison:
     def _fit_together(self, now: _Mark, lowest_ocv_V: float, highest_ocv_V: float) -> None:
         """Carries the tightest bounds on the SOC along by the charge, until they cross."""
         error_V = _CURVE_ERROR * self._nominal_V
-        at_least = now._replace(soc=self._soc(lowest_ocv_V - error_V))
-        at_most = now._replace(soc=self._soc(highest_ocv_V + error_V))
+        at_least = _Mark(self._soc(lowest_ocv_V - error_V), *now[1:])
+        at_most = _Mark(self._soc(highest_ocv_V + error_V), *now[1:])
         least, most = at_least.soc, at_most.soc
         if self._at_least and (carried := self._carried(self._at_least, now, -1)) > least:
             # A full cell on a float charge gets no fuller.
