@@ -59,6 +59,7 @@ class Memory:
     cycle: int = 0
     """As `Next cycle` counts."""
     result_count: int = 0
+    amendment_count: int = 0
     ending: str = ""
     """The reason of a `Finish` or a `Fail`."""
 

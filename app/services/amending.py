@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import difflib
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from cellbench.app.engine.checkpoint import Checkpoint
 from cellbench.app.engine.orders import Amend
 from cellbench.app.engine.request import RunRequest
 from cellbench.app.services.runs import find_run
@@ -22,6 +24,8 @@ if TYPE_CHECKING:
     from cellbench.app.engine.amending.stored import StoredRun
     from cellbench.app.engine.dry_run.rehearsal import DryRun
     from cellbench.app.engine.protocol.program import Protocol
+
+_IS_STORED_WITHIN_S = 20.0
 
 
 @dataclass(frozen=True)
@@ -108,13 +112,33 @@ def amend_session(session: int, amendment: Amendment, db: str | None = None) -> 
     order = _order(run.protocol, amendment)
     draft = _draft(run, order, amendment)
     diff = _diff(draft.old, draft.new)
+    if not (draft.is_revision or draft.values or draft.line is not None):
+        line = run.protocol.line_at(run.saved.sequencer.index)
+        return Amended(
+            (), (), "Nothing differs, so nothing is changed.", line, run.status, run.plan.revision
+        )
     if client := find_run(session, db):
         told = client.amend(order)
-        notes, state = tuple(told["notes"]), client.status().state
+        notes = (*told["notes"], *_unless_stored(session, db, told["amendment"]))
+        state = client.status().state
         return Amended(diff, notes, told["goes_on"], told["line"], state, told["revision"])
     with store_named(db) as store:
         outcome, status = amend_stored(store, session, order)
     return Amended(diff, outcome.notes, outcome.goes_on, outcome.line, status, outcome.revision)
+
+
+def _unless_stored(session: int, db: str | None, amendment: int) -> list[str]:
+    """Waits for the store, so that a crash cannot lose a change that was reported as made."""
+    from cellbench.app.services.sessions import store_named
+
+    deadline = time.monotonic() + _IS_STORED_WITHIN_S
+    with store_named(db) as store:
+        while time.monotonic() < deadline:
+            saved = Checkpoint.from_json(store.checkpoint(session) or {})
+            if saved.sequencer.memory.amendment_count >= amendment:
+                return []
+            time.sleep(0.02)
+    return ["The run has taken the change, but the store has not yet. A crash now would lose it."]
 
 
 def _read(session: int, db: str | None) -> StoredRun:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cellbench.app.engine.protocol.outline import split_lines
+from cellbench.app.engine.protocol.outline import BLOCKS, Kind, kind_of, split_lines
 from cellbench.app.engine.protocol.program import Protocol
 from cellbench.app.engine.protocol.scanner import Scanner
 
@@ -38,17 +38,30 @@ def wording(line: str) -> str:
 
 
 def _matching_lines(old_text: str, new_text: str) -> dict[int, int]:
-    old, new = (
-        {
-            number: words
-            for number, line in enumerate(split_lines(text), 1)
-            if (words := wording(line))
-        }
-        for text in (old_text, new_text)
-    )
-    old_numbers, new_numbers = list(old), list(new)
-    pairs = align(list(old.values()), list(new.values()))
-    return {old_numbers[one]: new_numbers[other] for one, other in pairs}
+    """Each definition on its own, as it may stand anywhere."""
+    olds, news = _sections(old_text), _sections(new_text)
+    matches: dict[int, int] = {}
+    unmatched = [lines for name, lines in news.items() if name not in olds]
+    for name, old in olds.items():
+        new = news.get(name) or (unmatched.pop(0) if unmatched else {})
+        old_numbers, new_numbers = list(old), list(new)
+        pairs = align(list(old.values()), list(new.values()))
+        matches |= {old_numbers[one]: new_numbers[other] for one, other in pairs}
+    return matches
+
+
+def _sections(text: str) -> dict[str, dict[int, str]]:
+    """The wording of each line by its number, under its `Define` line or else under ""."""
+    sections: dict[str, dict[int, str]] = {"": {}}
+    name, depth = "", 0
+    for number, line in enumerate(split_lines(text), 1):
+        if words := wording(line):
+            kind = kind_of(Scanner(0, line))
+            name = words if kind is Kind.DEFINE else name
+            sections.setdefault(name, {})[number] = words
+            depth += (kind in BLOCKS) - (kind is Kind.END)
+            name = name if depth else ""
+    return sections
 
 
 def align(old: Sequence[str], new: Sequence[str]) -> list[tuple[int, int]]:

@@ -105,7 +105,8 @@ class Desk:
             return
         if change is Change.SKIP_STEP:
             self._require_protocol("steps to skip")
-        loop.change(change, loop.reason if change is Change.SKIP_STEP else "")
+        keeps_reason = change is Change.SKIP_STEP and not sequencer.is_stuck
+        loop.change(change, loop.reason if keeps_reason else "")
         if change is Change.SKIP_STEP:
             sequencer.skip(loop.time_s, "skipped by the operator")
         elif change is Change.CONFIRM:

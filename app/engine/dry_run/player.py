@@ -136,7 +136,9 @@ class Player:
         was_floating, self._is_floating = self._is_floating, self._floating_s() > 0
         cleared = was_floating and not self._is_floating
         if histories := self.histories():
-            ending = {(step.line, step.end_reason)}
+            inputs = self.sequencer.active.tally.inputs if self.sequencer.active else {}
+            by = "".join(f" {each:.6g}" for each in inputs.values())
+            ending = {(step.line, step.end_reason + by)}
             outline = Outline(ending, self._play_left(step.end_reason), cleared)
             for history in histories:
                 history.outline.widen(outline)

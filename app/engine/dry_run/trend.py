@@ -20,7 +20,7 @@ class Outline:
     """What happened in a pass, apart from the amounts."""
 
     endings: set[tuple[int, str]] = field(default_factory=set)
-    """The line of each step and what ended it, and of each result and how it came out."""
+    """By line: what ended a step and what it was computed from, or how a check came out."""
     play: dict[int, float] = field(default_factory=dict)
     """For each battery that a step brought to a voltage or an SOC, the SOC of one sample there."""
     floating_cleared: bool = False

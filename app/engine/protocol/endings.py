@@ -72,6 +72,8 @@ def read_ends(scanner: Scanner, other: Callable[[], bool] = lambda: False) -> tu
                 for number, group in enumerate(groups, start=1)
                 for end in group
             )
+        if together and {end.watched, *(each.watched for each in groups[-1])} == {Watched.TIME}:
+            scanner.fail("Two times are joined by 'and'.", "Add them with '+'.", column)
         groups += [] if together else [[]]
         groups[-1].append(end)
         has_any = True
@@ -123,7 +125,9 @@ def _read_level(scanner: Scanner, column: int) -> End:
     units, example = _ENDS[named] if named else (_ANY_UNIT, "until 3.0 V")
     if named is None and not starts_amount(scanner):
         scanner.expected("an end", "until 3.0 V", [*_ENDS, "settled", *scanner.scope.spellings()])
-    amount = read_amount(scanner, units, example)
+    per_cell = named in (Watched.HIGHEST_CELL, Watched.LOWEST_CELL)
+    with scanner.within(scanner.scope.of_one_cell() if per_cell else scanner.scope):
+        amount = read_amount(scanner, units, example)
     if named is None and scanner.peek(_COMPARED):
         message = "An end watches a reading, and a name's value does not change during a step."
         scanner.fail(message, "Use 'If', or an end such as 'until voltage < limit'.", amount.column)

@@ -28,8 +28,10 @@ from cellbench.app.engine.protocol.values import (
     ENDED_ON,
     ONE_C,
     CannotCompute,
+    FirstReading,
     Value,
     Values,
+    nothing_known,
 )
 
 MAX_BRACKETS = 32
@@ -92,7 +94,8 @@ class _Reader:
         try:
             formula.evaluate(self._scanner.scope.values)
         except CannotCompute as error:
-            hint = "For example: C/20" if formula.dimension == CURRENT else ""
+            is_written = isinstance(self._scanner.scope.values, FirstReading)
+            hint = "For example: C/20" if is_written and formula.dimension == CURRENT else ""
             self._scanner.fail(str(error), hint, formula.column)
         return formula
 
@@ -176,9 +179,11 @@ class _Reader:
             return formula
         if measure.text == "K" and (number or 0.0) > _MOST_KELVIN:
             scanner.fail("'K' is for differences of temperature.", "Write degC.", column)
-        if number is not None and measure.dimension == TIME:
-            return Formula(formulas.constant(number * measure.factor + self._more_time()), TIME)
-        return _in(formula, measure)
+        formula = _in(formula, measure)
+        if measure.dimension == TIME and (more_s := self._more_time()):
+            more = Formula(formulas.constant(more_s), TIME)
+            return Formula(formulas.sum_of([(1, formula), (1, more)]), TIME)
+        return formula
 
     def _more_time(self) -> float:
         """The rest of '1 hour 30 minutes'."""
@@ -274,6 +279,10 @@ class _Reader:
                 "Give the number its unit." if left.is_bare or right.is_bare else "",
                 right.column,
             )
+        for share, bare in ((left, right), (right, left)):
+            if share.is_share and bare.is_bare and bare.evaluate(nothing_known).number > 1:
+                message = f"{share.text!r} is a share, and {bare.text} would be far above 100 %."
+                self._scanner.fail(message, f"Write '{bare.text} %'.", bare.column)
 
 
 def _in(number: Formula, measure: Measure) -> Formula:

@@ -32,7 +32,7 @@ class Kind(StrEnum):
     OTHER = ""
 
 
-_BLOCKS = (Kind.REPEAT, Kind.FOR_EACH, Kind.IF, Kind.DEFINE)
+BLOCKS = (Kind.REPEAT, Kind.FOR_EACH, Kind.IF, Kind.DEFINE)
 _OPENERS = "|".join(f"({kind})" for kind in Kind if kind).replace(" ", r"\s+")
 _CLOSES = {Kind.REPEAT: "repeat", Kind.FOR_EACH: "for(?: each)?", Kind.IF: "if"}
 
@@ -72,6 +72,12 @@ class Mistakes:
 
 class GivenUp(Exception):
     """There are too many mistakes, or one after which nothing more can be read."""
+
+
+def kind_of(scanner: Scanner) -> Kind:
+    """It moves past the word that tells."""
+    opener = scanner.take(rf"(?:{_OPENERS})(?![^\W\d])")
+    return list(Kind)[(opener.lastindex or 0) - 1] if opener else Kind.OTHER
 
 
 def split_lines(text: str) -> list[str]:
@@ -117,9 +123,8 @@ class Outline:
         if scanner.at_end:
             return
         column, parent = scanner.column, opened[-1] if opened else None
-        if opener := scanner.take(rf"(?:{_OPENERS})(?![^\W\d])"):
-            line.kind = list(Kind)[(opener.lastindex or 0) - 1]
-        if line.kind in _BLOCKS:
+        line.kind = kind_of(scanner)
+        if line.kind in BLOCKS:
             opened.append(line)
         if len(opened) > MAX_NESTING or len(line.origin) > MAX_NESTING:
             self._give_up(line, _TOO_DEEP, "Flatten them.")

@@ -77,9 +77,12 @@ class _Parser:
         self._rules = Rules()
         self._limits: tuple[Limit, ...] = ()
         self._loops = self._step_lines = 0
+        self._unused: list[tuple[Line, bool]] = []
+        """The rules that no step has followed yet, and whether each is a limit."""
 
     def read(self, outline: Outline) -> None:
         self._add_all(outline.lines, ())
+        self._refuse_unused((), only_limits=True)
         # One that is never done is read for its mistakes alone.
         kept, names, self._loops = len(self._instructions), dict(self._names), 1
         for name, definition in outline.definitions.items():
@@ -119,13 +122,26 @@ class _Parser:
                 self._add_loop(line, via)
             else:
                 with self._reading(line, origin) as scanner:
+                    if rule := scanner.peek(r"(?:log|probing|limit)\b"):
+                        self._unused.append(
+                            (replace(line, origin=origin), rule.casefold() == "limit")
+                        )
                     self._add_line(scanner, origin)
 
     def _add_apart(self, lines: Sequence[Line], via: Origin) -> None:
         """Their rules and limits do not hold for what follows them."""
         rules, limits = self._rules, self._limits
+        earlier = list(self._unused)
         self._add_all(lines, via)
         self._rules, self._limits = rules, limits
+        self._refuse_unused(earlier, only_limits=False)
+
+    def _refuse_unused(self, earlier: Sequence[tuple[Line, bool]], only_limits: bool) -> None:
+        """At the end of a block. Whoever wrote such a rule meant it to hold for something."""
+        for line, is_limit in self._unused:
+            if (line, is_limit) not in earlier and (is_limit or not only_limits):
+                hint = "It holds for the steps below it, up to the 'End' of its block."
+                self._mistakes.report(line, "This line holds for no step.", hint)
 
     @contextmanager
     def _reading(self, line: Line, origin: Origin) -> Iterator[Scanner]:
@@ -136,7 +152,7 @@ class _Parser:
             scanner.finish()
         except ProtocolError as error:
             # It may have been meant as a step.
-            self._step_lines += 1
+            self._note_step()
             self._mistakes.add(error, origin)
 
     def _add(self, instruction: Instruction, origin: Origin) -> int:
@@ -175,7 +191,11 @@ class _Parser:
     def _add_step(self, scanner: Scanner, origin: Origin, read: Callable[[Scanner], Step]) -> None:
         step, computed = read_computed(scanner, read)
         self._add(replace(step, computed=computed) if computed.reads else step, origin)
+        self._note_step()
+
+    def _note_step(self) -> None:
         self._step_lines += 1
+        self._unused.clear()
 
     def _add_parameter(self, scanner: Scanner, origin: Origin) -> None:
         """One that an included file declares again keeps the value that it has."""
@@ -208,8 +228,9 @@ class _Parser:
                 repeat, computed = read_computed(scanner, read_repeat)
                 repeat = replace(repeat, computed=computed if computed.reads else None)
         index, steps_before, limits = self._add(repeat, origin), self._step_lines, self._limits
-        self._loops += 1
+        self._loops, earlier = self._loops + 1, list(self._unused)
         self._add_all(line.body, via)
+        self._refuse_unused(earlier, only_limits=True)
         self._loops, self._limits = self._loops - 1, limits
         if line.end is None:
             return

@@ -134,6 +134,11 @@ class Protocol:
     def line_at(self, index: int) -> int:
         return line_of(self.origins[index]) if index < len(self.origins) else 0
 
+    def step_at(self, index: int) -> Step:
+        step = self.instructions[index]
+        assert isinstance(step, Step)
+        return step
+
     def repeat_at(self, index: int) -> Repeat:
         repeat = self.instructions[index]
         assert isinstance(repeat, Repeat)

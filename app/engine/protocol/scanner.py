@@ -2,7 +2,8 @@
 
 import copy
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import NoReturn
 
@@ -54,6 +55,14 @@ class Scanner:
     def copy(self) -> "Scanner":
         return copy.copy(self)
 
+    @contextmanager
+    def within(self, scope: Scope) -> Iterator[None]:
+        before, self.scope = self.scope, scope
+        try:
+            yield
+        finally:
+            self.scope = before
+
     def back_to(self, column: int) -> None:
         self._position = column - 1
 
@@ -86,10 +95,13 @@ class Scanner:
     def fail(self, message: str, suggestion: str, column: int | None = None) -> NoReturn:
         raise ProtocolError([Mistake(self.line, column or self.column, message, suggestion)])
 
-    def expected(self, what: str, example: str, choices: Iterable[str] = ()) -> NoReturn:
+    def expected(self, what: str, example: str, choices: Collection[str] = ()) -> NoReturn:
         """Fails here, offering the nearest of `choices` to the next word, or else the example."""
         found = self.remainder.split()[0][:40] if not self.at_end else ""
-        hint = suggest(found, choices)
+        # A slip of the finger seldom hits the first letter.
+        alike = [each for each in choices if each[:1].casefold() == found[:1].casefold()]
+        hint = suggest(found, alike)
+        hint = hint if hint.startswith("Did") else suggest(found, choices)
         suggestion = hint if hint.startswith("Did") else f"For example: {example}"
         where = f"not {found!r}" if found else "but the line ends"
         self.fail(f"Expected {what}, {where}.", suggestion)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from cellbench.app.engine.protocol.dimensions import PER_CENT, Dimension, worded
 from cellbench.app.engine.protocol.formulas import Formula
-from cellbench.app.engine.protocol.values import Values, nothing_known
+from cellbench.app.engine.protocol.values import PER_CELL, Values, nothing_known
 
 
 class Name(NamedTuple):
@@ -46,6 +46,10 @@ class Scope:
     def find(self, word: str) -> Name | None:
         name = self.names.get(word.casefold())
         return name if name and name.order < self.known else None
+
+    def of_one_cell(self) -> Scope:
+        """Where Vmax and Vmin are those of a pack's single cell."""
+        return Scope(self.names, self.known, (), lambda name: self.values(PER_CELL.get(name, name)))
 
     def spellings(self) -> list[str]:
         return [name.spelling for name in self.names.values() if name.order < self.known]

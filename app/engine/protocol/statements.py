@@ -1,6 +1,7 @@
 """Reading the lines that compute and decide."""
 
 import math
+from dataclasses import replace
 
 from cellbench.app.engine.protocol import dimensions, formulas
 from cellbench.app.engine.protocol.amounts import read_formula, read_number
@@ -26,10 +27,10 @@ from cellbench.app.engine.protocol.program import (
     SetOneC,
     Statement,
 )
-from cellbench.app.engine.protocol.scanner import Scanner
+from cellbench.app.engine.protocol.scanner import QUOTED, Scanner
 from cellbench.app.engine.protocol.scope import Name
 from cellbench.app.engine.protocol.steps import TRENDS, Unit, Watched
-from cellbench.app.engine.protocol.values import ENDED_ON
+from cellbench.app.engine.protocol.values import ENDED_ON, nothing_known
 from cellbench.app.engine.protocol.vocabulary import RESERVED
 
 MAX_NAME_LENGTH = 64
@@ -97,7 +98,10 @@ def read_statement(scanner: Scanner) -> Statement | None:
         return SetOneC(
             line, text, read_formula(scanner, (Unit.AMPERE_HOUR, Unit.AMPERE), example)[0]
         )
-    if match := scanner.take(r"(?:finish|(fail))\b\s*:?"):
+    if match := scanner.take(r"(?:finish|(fail))\b"):
+        # Without the colon, 'Fail if …' would fail every cell, with the condition as its reason.
+        if not (scanner.take(r":|\.?$") or scanner.peek(QUOTED)):
+            scanner.expected("':' and a reason", "'Fail: too slow', between an 'If' and its 'End'")
         return Finish(line, text, scanner.name(".+") or "", bool(match[1]))
     kinds = (kind for words, kind in _WITHOUT_OPERANDS.items() if scanner.word(words))
     return kind(line, text) if (kind := next(kinds, None)) else None
@@ -141,7 +145,13 @@ def read_repeat(scanner: Scanner) -> Repeat:
     has_count = scanner.word("forever") or starts_amount(scanner)
     count = _read_count(scanner) if starts_amount(scanner) else None
     until: list[Formula] = []
-    ends = read_ends(scanner, lambda: _take_condition(scanner, until))
+
+    def take_condition() -> bool:
+        # Its values are those after each pass, and need not be there before the first.
+        with scanner.within(replace(scanner.scope, values=nothing_known)):
+            return _take_condition(scanner, until)
+
+    ends = read_ends(scanner, take_condition)
     if not (has_count or ends or until):
         choices = ("for", "until", *scanner.scope.spellings())
         scanner.expected("a count or an end", "Repeat 10 times", choices)

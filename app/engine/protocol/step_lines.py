@@ -66,9 +66,8 @@ def read_computed(scanner: Scanner, read: Callable[[Scanner], T]) -> tuple[T, Co
         fresh.scope = replace(start.scope, values=values)
         return read(fresh)
 
-    scanner.scope = replace(start.scope, values=(noting := FirstReading()))
-    first = read(scanner)
-    scanner.scope = start.scope
+    with scanner.within(replace(start.scope, values=(noting := FirstReading()))):
+        first = read(scanner)
     return first, Computed(frozenset(noting.read), again)
 
 

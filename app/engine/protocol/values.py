@@ -38,6 +38,7 @@ BUILT_IN = {
     "counted charge": dimensions.CHARGE,
     "counted energy": dimensions.ENERGY,
 }
+PER_CELL = {"vmax": "vmax of a cell", "vmin": "vmin of a cell"}
 OF_THE_CELL = frozenset((ONE_C, "rated capacity", "vmax", "vmin"))
 """Known before a run starts."""
 

@@ -13,6 +13,7 @@ from cellbench.app.engine.protocol.values import (
     BUILT_IN,
     ENDED_ON,
     ONE_C,
+    PER_CELL,
     UNKNOWN,
     CannotCompute,
     Noting,
@@ -128,6 +129,8 @@ def _of_the_cell(memory: Memory, envelope: Envelope) -> dict[str, float]:
         "rated capacity": 3600 * envelope.pack.rated_Ah,
         "vmax": envelope.limits.voltage_max_V,
         "vmin": envelope.limits.voltage_min_V,
+        PER_CELL["vmax"]: envelope.cell.limits.voltage_max_V,
+        PER_CELL["vmin"]: envelope.cell.limits.voltage_min_V,
     }
 
 

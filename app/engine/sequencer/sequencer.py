@@ -294,8 +294,7 @@ class Sequencer:
 
     def _ready(self, tally: Tally) -> ActiveStep:
         """The step at its index, worked out and checked against the cell and the bench."""
-        written, memory = self.protocol.instructions[tally.index], self.interpreter.memory
-        assert isinstance(written, Step)
+        written, memory = self.protocol.step_at(tally.index), self.interpreter.memory
         values = as_at_first(dict(tally.inputs), self.interpreter.values(self._now))
         step, inputs = settle(written, memory, values)
         tally.inputs, by = inputs, inputs_in_words(inputs, self.protocol, memory)

@@ -62,10 +62,15 @@ class Underway:
         trends = [end for end in ends if end.watched in TRENDS]
         ends = [end for end in ends if end.watched not in (*TRENDS, Watched.CAPACITY)]
         values = [target_value(end, envelope) for end in ends]
-        # The first release's checkpoints can end with a backstop's sign twice over.
-        tally.signs = tally.signs[: len(ends)] or tuple(
-            implied_sign(end, direction, watched_value(end.watched, tally, reading, count) < value)
-            for end, value in zip(ends, values, strict=True)
+        # A revision leaves some signs open, and the first release's checkpoints can have too many.
+        tally.signs = tuple(
+            kept
+            or implied_sign(
+                end, direction, watched_value(end.watched, tally, reading, count) < value
+            )
+            for end, value, kept in zip(
+                ends, values, (*tally.signs, *[0] * len(ends)), strict=False
+            )
         )
         self.targets = [
             Target(end.watched, value, sign, end.text, end.group)

@@ -84,7 +84,61 @@ def test_a_value_takes_hold_at_once_and_outlasts_a_revision_of_another_line():
 
 def test_a_change_behind_the_run_is_said_to_have_no_effect():
     outcome = amend(Sequenced(TEXT).run(12), TEXT.replace("passes = 0", "passes = 5"))
-    assert outcome.notes == ("The run is past line 4, so the change there has no effect.",)
+    assert outcome.notes == ("The run is past line 4, so the change has no effect there.",)
+
+
+def test_a_value_that_a_line_behind_the_run_has_used_is_said_to_have_no_effect_there():
+    run = Sequenced("Parameter q = 2 Ah\nSet 1C to q\nRest for 9 s").run(1)
+    assert "The run is past line 2, so" in amend(run, q="1 Ah").notes[1]
+
+
+def test_an_end_that_is_moved_to_where_the_cell_has_been_is_met():
+    run = Sequenced("Parameter floor = 50 %\nRepeat until floor\nDischarge at 1C for 9 s\nEnd")
+    amend(run.run(150), floor="57 %")
+    assert run.run().time_s == 150
+
+
+@pytest.mark.parametrize(("change", "held_s"), [(("60 s", "70 s"), 70), (("3.9 V", "3.95 V"), 60)])
+def test_a_hold_is_timed_afresh_only_at_another_voltage(change, held_s):
+    text = "Charge at 1C then hold at 3.9 V until held for 60 s"
+    run = Sequenced(text).run(50)
+    amend(run, text := text.replace(*change))
+    held_V = float(text.split()[6])
+    assert sum(abs(each - held_V) < 5e-4 for each in run.run().cells_V) == approx(held_s, abs=4)
+
+
+LOOP = "Repeat 3 times\nDo pulse\nEnd\n"
+PULSE = "Define pulse\nDischarge at 1 A for 2 s\nRest for 1 s\nEnd\n"
+
+
+@pytest.mark.parametrize(
+    "revised",
+    [
+        LOOP + PULSE,
+        (PULSE + LOOP).replace("pulse", "kick"),
+        PULSE + "Repeat 3 times\nRest for 5 s\nEnd\n" + LOOP,
+    ],
+)
+def test_a_loop_keeps_its_pass_when_the_text_around_it_is_rearranged(revised):
+    run = Sequenced(PULSE + LOOP).run(7)
+    amend(run, revised)
+    assert run.run().currents_A[7:] == approx([-1, 0])
+
+
+def test_a_step_that_is_taken_out_does_not_lead_into_a_branch_that_was_decided_against():
+    text = "If voltage > 5 V\nRest for 1 s\n{}End\n{}Discharge at 1 A for 1 s"
+    run = Sequenced(text.format("", "Hold at voltage for 9 s\n")).run(2)
+    amend(run, text.format("Charge at 2C for 7 s\n", ""))
+    assert run.run().currents_A[2:] == approx([-1])
+
+
+def test_the_value_under_way_leaves_its_list_only_with_a_line_to_go_on_at():
+    text = "For each i in 1 A, 2 A, 3 A\nDischarge at i for 2 s\nEnd"
+    run = Sequenced(text).run(3)
+    with pytest.raises(InputError, match="is at 2 A"):
+        amend(run, text.replace("2 A, ", ""))
+    amend(run, text.replace("2 A, ", ""), line=2)
+    assert run.run().currents_A == approx([-1, -1, -2, -3, -3])
 
 
 def test_a_list_that_grows_in_front_keeps_its_present_value():

@@ -18,12 +18,12 @@ def rehearse(text):
 
 
 def test_it_expects_what_the_simulated_cell_gives():
-    text = """For each rate in 1C, 2C
+    text = """For each rate in C/2, 1C
         Charge at rate then hold at 4 V until held for 5 min
         Record charging = last step time
         Count charge from here
         Discharge at 0 A ramping to rate over 5 min
-        Discharge at rate until 3.2 V and for 1 min
+        Discharge at rate until counted charge > 0.5 Ah and for 1 min
         Record delivered = counted charge
         Rest for 10 min
         Measure resistance at rate for 10 s as r
@@ -33,8 +33,8 @@ def test_it_expects_what_the_simulated_cell_gives():
     assert (expected.problems, expected.verdict) == ((), "pass")
     assert expected.duration_s == approx(run.time_s, rel=0.1)
     # The cell's file only approximates the simulated cell.
-    values = [each.value for each in run.results]
-    assert [each.value for each in expected.results] == approx(values, rel=0.15)
+    values = [each.value or 0 for each in run.results]
+    assert [each.value or 0 for each in expected.results] == approx(values, rel=0.15)
 
 
 @pytest.mark.parametrize(
@@ -43,6 +43,7 @@ def test_it_expects_what_the_simulated_cell_gives():
         ("Next cycle\nRecord v = voltage", True),
         ("Next cycle\nRecord n = cycle", True),
         ("Let sum = sum + 1", False),
+        ("Rest for sum * 1 s + 1 s\nLet sum = last step time / 1 s", False),
         ("Next cycle\nIf cycle = 77\nLet sum = 5\nEnd", False),
         ("Let t = test time\nIf t = 1540 s\nRest for 1 h\nEnd", False),
         ("Discharge at 3 A for 10 s\nIf voltage < 3.5 V\nLeave\nEnd", True),

@@ -32,6 +32,7 @@ def result_of(expression, before=""):
         ("(Vmax - Vmin) / 34 A", 0.05, "Ohm", "50 mΩ"),
         ("2 A * 2 A * 3 Ohm", 12, "W", "12 W"),
         ("1 hour 30 minutes * 2", 10800, "s", "3 h"),
+        ("(1 + 1) hours and 30 minutes", 9000, "s", "2.5 h"),
         ("(1 + 2) days", 259200, "s", "3 days"),
         ("2.4 V - 3 mV/K * (35 degC - 25 C)", 2.37, "V", "2.37 V"),
         ("25 degC + 8 K", 33, "degC", "33 °C"),
@@ -112,6 +113,8 @@ def test_a_name_may_be_a_units_or_an_ends_and_in_any_letter_case():
     [
         ("Let x = 1 V + 1 A", 15, "a current, and cannot be added to a voltage"),
         ("Check voltage > 3", 17, "Give the number its unit"),
+        ("Check soc < 20", 13, "Write '20 %'"),
+        ("Rest for 1 h and for 5 min", 18, "Two times"),
         ("Check q < 80 %", 11, "cannot be compared with a charge"),
         ("Discharge at q for 1 h", 14, "it is a charge"),
         ("Rest for q / 1 V", 10, "wrong kind"),

@@ -45,6 +45,12 @@ def chain(levels):
         ("If 1 > 2\nRest for 1 s", "This 'If' has no 'End'"),
         ("Rest for 1 s\nLeave", "no loop to leave"),
         ("Let x = 1", "no steps"),
+        ("Rest for 1 s\nFail if voltage < 3 V", "Expected ':' and a reason"),
+        ("Define a\nLimit current < 1 A\nEnd\nDo a\nRest for 1 s", "line 2.*holds for no step"),
+        ("If 2 > 1\nLog every 2 s\nEnd\nRest for 1 s", "line 2.*holds for no step"),
+        ("Repeat 2\nRest for 1 s\nLimit power < 1 W\nEnd\nRest for 1 s", "holds for no step"),
+        ("Rest for 1 s\nLimit voltage < 4 V", "holds for no step"),
+        ("Rset for 1 s", "Did you mean 'Rest'"),
         (
             "Let capacity = 1 Ah\nRepeat until capacity < 1 Ah\nRest for 1 s\nEnd",
             "also what an end",
@@ -157,7 +163,7 @@ def test_a_bad_parameter_is_refused_before_the_start(values, words):
         ("Limit voltage < 3 V and voltage > 3.5 V\nRest for 1 s", "nothing between"),
         ("Limit voltage < 4.1 V\nHold at 4.2 V for 1 s", "limit of 4.1 V"),
         ("Limit current < 12 A\nDischarge at 5C for 1 s", "limit of 12 A"),
-        ("If 1 > 2\nLimit current < 1 A\nEnd\nDischarge at 5C for 1 s", None),
+        ("If 1 > 2\nLimit current < 1 A\nRest for 1 s\nEnd\nDischarge at 5C for 1 s", None),
     ],
 )
 def test_what_the_text_alone_puts_out_of_range_is_refused(text, words):

@@ -56,6 +56,16 @@ def test_loops_count_leave_and_decide():
     assert [each.context for each in run.results[1:3]] == ["k = 2", "k = 1 + 2"]
 
 
+def test_the_condition_of_a_repeat_needs_no_value_before_its_first_pass():
+    text = "Let t = 4 s\nRepeat until last step time < 3 s\nRest for t\nLet t = t - 1 s\nEnd"
+    assert Sequenced(text).run().time_s == 4 + 3 + 2
+
+
+def test_in_an_end_on_one_cell_vmax_is_that_cells():
+    text = "Charge at 1C then hold at Vmax until highest cell > Vmax - 150 mV"
+    assert np.max(Sequenced(text, "sim-pack").run().cells_V) == approx(4.05, abs=0.002)
+
+
 def test_next_cycle_alone_counts_where_it_is_written():
     text = "@Repeat 2\nRepeat 2\nNext cycle\n@End\nEnd\n@".replace("@", "Rest for 1 s\n")
     assert [step.cycle for step in Sequenced(text).run().steps] == [0, 1, 2, 3, 4, 4]
