@@ -43,7 +43,7 @@ def _apply(arguments: argparse.Namespace, amendment: Amendment) -> Outcome:
     """The dry run comes afterwards, so that the cell does not wait for it."""
     session = arguments.session
     amended = amend_session(session, amendment, arguments.db)
-    print(f"cellbench: Session {session} is changed.", file=sys.stderr)
+    print("cellbench: Done. A dry run of the rest follows.", file=sys.stderr)
     fields = {"session": session, "applied": True}
     fields |= picked(amended, "status", "revision") | _change_fields(amended)
     lines = _change_lines(amended)

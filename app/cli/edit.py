@@ -12,7 +12,11 @@ from cellbench.estimation.core.errors import InputError
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_change_arguments(parser)
-    parser.add_argument("protocol", nargs="?", help="the revised one: a file, or a bundled name")
+    revised = parser.add_argument(
+        "protocol", metavar="[protocol]", help="the revised one: a file, or a bundled name"
+    )
+    # With nargs="?", Python 3.11 would refuse a protocol that follows an option.
+    revised.required = False
     add_set_option(parser, "a new value for a parameter or a variable")
     parser.add_argument(
         "--line",

@@ -85,7 +85,8 @@ def outcome_of(status: RunStatus, exit: Exit = Exit.DONE) -> Outcome:
         f"Session {status.session}{' (simulated)' if status.simulated else ''}: {status.state}, "
         f"{status.samples:,} samples in {duration(status.time_s, seconds=True)}."
     )
-    return Outcome(fields, text, exit)
+    is_stuck = status.is_stuck and status.state is State.PAUSED
+    return Outcome(fields, f"{text} {status.reason}" if is_stuck else text, exit)
 
 
 def _verdict(status: RunStatus) -> Verdict:
@@ -155,15 +156,14 @@ def _news(status: RunStatus) -> Iterator[str]:
     resume = f"'cellbench resume {status.session}'"
     if status.state is State.WAITING:
         yield f"Step {status.step_number}: {status.prompt or status.reason} Go on with {resume}."
-    if status.state is State.PAUSED:
-        where = f" at line {status.step_line}" if status.step_line else ""
-        advice = f"Go on with {resume}."
-        if status.is_stuck:
-            advice = (
-                f"Mend it with 'cellbench edit {status.session}' and go on with {resume}, "
-                "or add --skip-step to leave it out."
-            )
-        yield f"Paused{where} (step {status.step_number}). {status.reason} {advice}"
+    elif status.state is State.PAUSED and status.is_stuck:
+        yield (
+            f"Paused. {status.reason}\nMend it with 'cellbench edit {status.session}' and go on "
+            f"with {resume}, or add --skip-step to leave it out."
+        )
+    elif status.state is State.PAUSED:
+        where = f"line {status.step_line}, step {status.step_number}"
+        yield f"Paused at {where}. {status.reason} Go on with {resume}."
     if status.watching:
         yield status.reason
         yield f"{status.watching} 'cellbench stop {status.session}' ends that."

@@ -26,8 +26,7 @@ def run(arguments: argparse.Namespace) -> Outcome:
     outcome = outcome_of(status := client.status())
     if not status.pause_after:
         return outcome
-    pending = (
-        f"It will pause at the end of this {status.pause_after}. "
-        f"'cellbench resume {status.session}' withdraws that."
-    )
+    pending = f"It will pause at the end of this {status.pause_after}."
+    if status.state == "running":
+        pending += f" 'cellbench resume {status.session}' withdraws that."
     return replace(outcome, text=f"{outcome.text} {pending}")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from difflib import SequenceMatcher
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,6 +13,7 @@ from cellbench.app.gui.amending.draft import Draft
 from cellbench.app.gui.amending.outlook import Outlook, summary
 from cellbench.app.gui.amending.variables import VariableFields
 from cellbench.app.gui.protocol.editor import ProtocolEditor
+from cellbench.app.gui.shell.resuming import RESUMABLE
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets import dialogs
 from cellbench.app.gui.widgets.controls import button
@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 # Room for the window's header, with the emergency stop, and for the dialog's own title bar.
 _CLEAR_OF_THE_HEADER = 90
 _MOST_VARIABLE_ROWS = 4
+_MOST_LINES = 100_000
 
 
 def offer_change(parent: QWidget, context: Context, number: int, db: str) -> None:
@@ -81,7 +82,7 @@ class ChangeDialog(dialogs.Dialog):
         self.source = ElidedLabel(tone="muted")
         self.editor = ProtocolEditor()
         self.jumps = QCheckBox("Go on at line")
-        self.line = QSpinBox(minimum=1)
+        self.line = QSpinBox(minimum=1, maximum=_MOST_LINES)
         self.line.setAccessibleName("Line to go on at")
         self.line.setMinimumWidth(80)
         self.variables = VariableFields()
@@ -160,14 +161,12 @@ class ChangeDialog(dialogs.Dialog):
     def _offer_cursor_line(self) -> None:
         if not self.jumps.isChecked():
             with QSignalBlocker(self.line):
-                self.line.setMaximum(self.editor.blockCount())
                 self.line.setValue(self.editor.textCursor().blockNumber() + 1)
 
     def _write(self) -> None:
         self.line.setEnabled(self.jumps.isChecked())
         self.revert.setEnabled(self._is_revised)
         self.source.setText(str(self._file or "Edited" * self._is_revised))
-        self._mark_running()
         self.draft.write(
             Amendment(
                 protocol=str(self._file) if self._file else None,
@@ -181,8 +180,9 @@ class ChangeDialog(dialogs.Dialog):
         standing = self.draft.standing
         if standing.revision != self._revision and not self._is_revised:
             self._take_standing_text()
-        revision = f"revision {standing.revision}" if standing.revision else "as it was started"
-        facts = f"{words(standing.status)} at line {standing.line} · The protocol is {revision}"
+        revision = f"Revision {standing.revision}" if standing.revision else "Not revised so far"
+        where = f" at line {standing.line}" if standing.line else ""
+        facts = f"{words(standing.status)}{where} · {revision}"
         if standing.revision == self._revision:
             self.facts.say(facts, "muted")
         else:
@@ -196,30 +196,25 @@ class ChangeDialog(dialogs.Dialog):
             self._variable_area.setFixedHeight(round(rows * (fields[0].sizeHint().height() + 4)))
 
     def _mark_running(self) -> None:
-        standing = self.draft.standing
-        self.editor.mark_running(
-            _same_line(standing.text, self.editor.toPlainText(), standing.line)
-        )
+        """In a revised text, only a preview knows where the run's line has got to."""
+        draft, line = self.draft, self.draft.standing.line
+        if self._is_revised or draft.standing.revision != self._revision:
+            preview = None if draft.is_checking or self.jumps.isChecked() else draft.preview
+            line = preview.line if preview else 0
+        self.editor.mark_running(line)
 
     def _show_draft(self) -> None:
         draft = self.draft
         self.outlook.show_draft(draft)
+        self._mark_running()
         self.editor.show_remarks(() if draft.is_checking else draft.remarks)
         self.verdict.say(*summary(draft))
         self._form.setEnabled(not draft.is_applying)
         self.buttons["Apply"].setEnabled(draft.can_apply)
 
     def _finish(self, amended: Amended) -> None:
-        waits = "" if amended.status == "running" else f" It is {amended.status} until resumed."
-        self._context.say(f"Session {self.draft.session} is changed. {amended.goes_on}{waits}")
+        is_halted = amended.status == "paused" or amended.status in RESUMABLE
+        waits = f" It is {amended.status} until resumed." if is_halted else ""
+        self._context.say(f"Session {self.draft.session}: {amended.goes_on}{waits}")
         self._context.sessions_changed.emit()
         self.accept()
-
-
-def _same_line(before: str, after: str, line: int) -> int:
-    """Where a line has got to in an edited text, or 0 if it is gone."""
-    old, new = before.splitlines(), after.splitlines()
-    for kind, start, end, new_start, new_end in SequenceMatcher(None, old, new).get_opcodes():
-        if start < line <= end and (kind == "equal" or end - start == new_end - new_start):
-            return line - start + new_start
-    return 0

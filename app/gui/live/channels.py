@@ -3,7 +3,7 @@
 from PySide6.QtCore import QSignalBlocker
 
 from cellbench.app.gui.models import alarms
-from cellbench.app.gui.models.run_words import shown_state, staleness, state_tone
+from cellbench.app.gui.models.run_words import shown_state, staleness, state_tone, step_title
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.state.runs import Channel
 from cellbench.app.gui.widgets.table import Column, Table
@@ -55,7 +55,7 @@ _COLUMNS = (
     Column("State", _state, words, tone=lambda c: state_tone(shown_state(c.status))),
     Column("Cell", _cell),
     Column("Cycle", _cycle),
-    Column("Step", lambda c: c.status.step_text, stretch=True),
+    Column("Step", lambda c: step_title(c.status), stretch=True),
     Column(
         "Voltage / V",
         lambda c: _present(c, c.status.voltage_V),

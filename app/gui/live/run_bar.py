@@ -8,7 +8,14 @@ from PySide6.QtWidgets import QProgressBar
 
 from cellbench.app.engine.states import State
 from cellbench.app.gui.amending.dialog import offer_change
-from cellbench.app.gui.models.run_words import notice, place, shown_state, state_tone, whereabouts
+from cellbench.app.gui.models.run_words import (
+    notice,
+    place,
+    shown_state,
+    state_tone,
+    step_title,
+    whereabouts,
+)
 from cellbench.app.gui.shell.resuming import RESUMABLE, offer_resume
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.state.runs import Channel
@@ -87,7 +94,7 @@ class RunBar(Card):
     def show_channel(self, channel: Channel) -> None:
         self._channel, status = channel, channel.status
         self.state.say(words(shown_state(status)), state_tone(shown_state(status)))
-        self.step.setText(status.activity if status.state is State.STARTING else status.step_text)
+        self.step.setText(step_title(status))
         self.place.setText(place(status))
         self.origin.setText(whereabouts(status, channel.session))
         left = f" · {duration(status.time_left_s)} left" if status.time_left_s is not None else ""
@@ -144,7 +151,8 @@ class RunBar(Card):
         if channel is None or channel.status.simulated or channel.status.session is None:
             self._send(command)
             return
-        text = f"{channel.status.channel} is at: {channel.status.step_text}"
+        status = channel.status
+        text = f"{status.channel} is at: {status.step_text or status.next_step_text}"
         dialogs.confirm(self, f"{verb}?", text, verb, lambda: self._send(command, channel))
 
     def _pause_after(self, end: str) -> None:

@@ -5,7 +5,7 @@ import math
 from PySide6.QtWidgets import QWidget
 
 from cellbench.app.engine.status import RunStatus
-from cellbench.app.gui.models.run_words import staleness
+from cellbench.app.gui.models.run_words import is_between_steps, staleness
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.state.standing import StandingTracker
 from cellbench.app.gui.widgets.layout import row
@@ -53,7 +53,9 @@ class StepReadouts(QWidget):
             self._show_step(*figures, detail)
         else:
             self._tracker.follow()
-            if step := standing and standing.step:
+            if present is not None and is_between_steps(present):
+                self._show_step(math.nan, math.nan, math.nan, "Between steps")
+            elif step := standing and standing.step:
                 self._show_step(step.time_s, step.charge_Ah, step.energy_Wh, _place(step))
             else:
                 self._show_step(math.nan, math.nan, math.nan, "")

@@ -90,7 +90,8 @@ class LiveTab(QWidget):
             self.run_bar.show_channel(channel)
         self.readouts.show_moment(feed, channel.status if channel else None)
         self.step.show_moment(channel.status if channel else None)
-        is_present = channel is not None and feed.cursor_s is None
+        # A run that has ended can still be changed, which its last status would not show.
+        is_present = channel is not None and channel.is_active and feed.cursor_s is None
         self.variables.show_variables(channel.status.variables if channel and is_present else {})
         self.unpin.setVisible(feed.cursor_s is not None)
         self.unpin.setText(f"Readouts at {clock(feed.moment_s)}: back to now")

@@ -105,8 +105,21 @@ def whereabouts(status: RunStatus, session: Session | None) -> str:
     return " · ".join(filter(None, parts))
 
 
+def is_between_steps(status: RunStatus) -> bool:
+    return status.state == "paused" and not (status.manual or status.step_text)
+
+
+def step_title(status: RunStatus) -> str:
+    if status.state == "starting":
+        return status.activity
+    return "Between steps" if is_between_steps(status) else status.step_text
+
+
 def place(status: RunStatus) -> str:
     """'Cycle 2 of 5 · Pass 3 of 10 · Step 14, line 4 · Next: Rest for 5 minutes'."""
+    if is_between_steps(status):
+        coming = f"Next, line {status.step_line}: {status.next_step_text}".removesuffix(": ")
+        return " · ".join([*map(words, status.repeats_in_words), coming])
     if status.manual or not status.step_number:
         return ""
     line = f", line {status.step_line}" if status.step_line else ""
@@ -128,7 +141,7 @@ def notice(status: RunStatus, verdict: Verdict = None) -> tuple[str, StateTone]:
         advice = "The engine or an instrument does not answer, so the cell's state is not known."
         return f"{staleness(status)[0]}. {advice}", "critical"
     if status.is_stuck and status.state == "paused":
-        return f"{status.reason} Change the run and resume it, or skip the step.", "warning"
+        return f"{status.reason}\nChange the run and resume it, or skip the step.", "warning"
     if status.reason and _TONES[status.state] in ("warning", "critical"):
         watch = "" if status.is_stale else status.watching
         return f"{status.reason}\n{watch}".strip(), _TONES[status.state]

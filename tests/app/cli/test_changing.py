@@ -71,7 +71,7 @@ def test_a_running_session_is_changed_without_a_gap_and_a_bad_change_is_refused(
                 refused = cellbench("edit", 1, *change, *more)
                 assert (refused.status, message in refused.err) == (2, True), refused
         revised = protocol(CYCLING.replace("at load", "at 2 * load"))
-        rehearsed = cellbench_json("edit", 1, revised, "--dry-run")
+        rehearsed = cellbench_json("edit", 1, "--dry-run", revised)
         assert rehearsed.items() >= {"applied": False, "revision": 0, "line": 3}.items()
         status = reach_current(client, -0.2)
         assert (status.state, status.revision, status.step_number) == ("running", 0, 1)
@@ -133,7 +133,9 @@ def test_changes_outlast_a_kill_and_a_stopped_session_is_changed_and_carried_on(
     revised = text.replace("Rest for 5 hours", "Discharge at load for 5 hours")
     with spawned(text, speed=20) as client:
         reach_current(client, -0.1)
-        cellbench_json("edit", 1, protocol(revised), "--set", "load=0.5 A")
+        cellbench_json("edit", 1, protocol(revised), "--set", "load=0.3 A")
+        # With no dry run after it, the kill comes as soon as the change is reported.
+        amend_session(1, Amendment(values={"load": "0.5 A"}))
         kill(client)
     with spawned(None, resume_session=1, skip_step=True) as client:
         assert reach_current(client, -0.5).revision == 1
@@ -164,8 +166,9 @@ def test_run_says_why_it_paused_and_ends_with_the_verdict(tmp_path):
         command = [sys.executable, "-m", "cellbench.app", *words]
         process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=errors)
     try:
-        wait_for(lambda: "Paused at line 3" in said.read_text() or process.poll() is not None)
+        wait_for(lambda: "Paused. Line 3" in said.read_text() or process.poll() is not None)
         assert all(each in said.read_text() for each in ("zero", "'cellbench edit 1'"))
+        assert "zero" in cellbench("resume", 1).out
         assert cellbench_json("edit", 1, "--set", "parts=2")["status"] == "paused"
         cellbench_json("resume", 1)
         answer = json.loads(process.communicate(timeout=PATIENCE_S)[0])

@@ -13,6 +13,7 @@ from tests.support.window import (
     click_row,
     dialog,
     dialogs,
+    open_tab,
     open_view,
     pick,
     texts,
@@ -107,20 +108,22 @@ def test_a_run_that_cannot_compute_is_stopped_changed_and_carried_on(window):
     channel = start_protocol(window, text)
     bar = window.tabs["Live"].run_bar
     reach(channel, "paused")
-    assert "zero" in bar.notice.text()
+    assert "zero" in bar.notice.text() and bar.step.text() == "Between steps"
     change = open_change(bar)
-    type_into(change.variables.fields["parts"], "2")
+    type_into(wait_until(lambda: change.variables.fields.get("parts")), "2")
     apply(change)
     assert channel.status.state == "paused"
     click(bar, "Stop")
     reach(channel, "stopped")
+    wait_until(lambda: bar.resume.isVisible() and bar.change.isVisible())
 
-    change = open_change(bar)
+    inspector = open_tab(window, "Sessions").inspector
+    change = open_change(inspector)
     QTest.keyClick(change.editor, Qt.Key.Key_Down)
     click(change.jumps)
     assert "line 4" in checked(change).outlook.goes_on.text()
     apply(change)
-    click(bar, "Resume")
+    click(inspector, "Resume…")
     assert "It was stopped" in texts(dialog())
     click(dialog(), "Resume")
     wait_until(lambda: "Verdict: fail" in texts(bar))
