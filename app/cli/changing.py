@@ -44,8 +44,8 @@ def _apply(arguments: argparse.Namespace, amendment: Amendment) -> Outcome:
     session = arguments.session
     amended = amend_session(session, amendment, arguments.db)
     print("cellbench: Done. A dry run of the rest follows.", file=sys.stderr)
-    fields = {"session": session, "applied": True}
-    fields |= picked(amended, "status", "revision") | _change_fields(amended)
+    fields: dict[str, object] = {"session": session}
+    fields |= picked(amended, "applied", "status", "revision") | _change_fields(amended)
     lines = _change_lines(amended)
     try:
         rest = preview_amendment(session, Amendment(), arguments.db, arguments.progress)
@@ -57,8 +57,7 @@ def _apply(arguments: argparse.Namespace, amendment: Amendment) -> Outcome:
         fields |= _outlook_fields(rest)
         lines += _outlook_lines(rest)
     revision = f", at revision {amended.revision}" if amended.revision else ""
-    is_moving = amended.status in ("running", "completed")
-    resume = "" if is_moving else f" Go on with 'cellbench resume {session}'."
+    resume = f" Go on with 'cellbench resume {session}'." if amended.is_halted else ""
     lines.append(f"Session {session}: {amended.status}{revision}.{resume}")
     return Outcome(fields, _printable(lines))
 

@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import importlib
+import os
 import io
 import re
 import sys
@@ -36,8 +37,16 @@ def main(argv: Sequence[str] | None = None) -> int:
         outcome = _failure("Interrupted.", Exit.FAILED)
     # Such a pipe has no true minus either, and other programs would not read one.
     if output := as_json(outcome.fields) if "--json" in words else outcome.text.replace("−", "-"):
-        print(output)
+        _print(output)
     return int(outcome.exit)
+
+
+def _print(output: str) -> None:
+    try:
+        print(output, flush=True)
+    except BrokenPipeError:
+        # Its reader, such as `head`, has seen enough. Python would try to flush again at its exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _failure(message: str, status: Exit) -> Outcome:

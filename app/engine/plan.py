@@ -19,7 +19,7 @@ from cellbench.app.engine.safety.protocol_checks import unsuitable
 from cellbench.app.engine.sequencer.envelope import Envelope
 from cellbench.app.engine.status import RunStatus
 from cellbench.db.store.access import own_store
-from cellbench.db.store.records import Provenance, Status
+from cellbench.db.store.records import Provenance
 from cellbench.db.store.room import check_takes_rows
 from cellbench.estimation.cell.file import cell_to_toml, parse_cell
 from cellbench.estimation.cell.model import Cell
@@ -33,7 +33,6 @@ if TYPE_CHECKING:
     from cellbench.db.store.reader import StoreReader
 
 MIN_RATE_HZ, MAX_RATE_HZ = 1.0, 100.0
-RESUMABLE = (Status.STOPPED, Status.TRIPPED, Status.INTERRUPTED)
 
 
 @dataclass(frozen=True)
@@ -126,7 +125,7 @@ def _from_session(request: RunRequest) -> RunPlan:
     assert number is not None
     with open_store(request.db, create=False) as store:
         session = store.session(number)
-        if session.status not in RESUMABLE:
+        if not session.status.can_resume:
             raise InputError(
                 f"Session {number} is {session.status}. Only a stopped, tripped or interrupted "
                 "one resumes."

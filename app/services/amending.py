@@ -68,6 +68,13 @@ class Preview(Change):
 class Amended(Change):
     status: str
     revision: int
+    applied: bool = True
+    """False if nothing differed."""
+
+    @property
+    def is_halted(self) -> bool:
+        """Whether the run goes on only once it is resumed."""
+        return self.status not in (Status.RUNNING, Status.COMPLETED)
 
 
 def standing_protocol(session: int, db: str | None = None) -> Standing:
@@ -115,7 +122,13 @@ def amend_session(session: int, amendment: Amendment, db: str | None = None) -> 
     if not (draft.is_revision or draft.values or draft.line is not None):
         line = run.protocol.line_at(run.saved.sequencer.index)
         return Amended(
-            (), (), "Nothing differs, so nothing is changed.", line, run.status, run.plan.revision
+            (),
+            (),
+            "Nothing differs, so nothing is changed.",
+            line,
+            run.status,
+            run.plan.revision,
+            False,
         )
     if client := find_run(session, db):
         told = client.amend(order)

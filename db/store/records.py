@@ -33,6 +33,10 @@ class Status(StrEnum):
     def is_live(self) -> bool:
         return self in (Status.RUNNING, Status.PAUSED)
 
+    @property
+    def can_resume(self) -> bool:
+        return self in (Status.STOPPED, Status.TRIPPED, Status.INTERRUPTED)
+
 
 @dataclass(frozen=True)
 class Provenance:

@@ -6,7 +6,7 @@ from cellbench.app.engine.amending.carrying import Carried, Outcome, carry
 from cellbench.app.engine.amending.draft import Draft, make_draft
 from cellbench.app.engine.checkpoint import Checkpoint
 from cellbench.app.engine.orders import Amend
-from cellbench.app.engine.plan import RESUMABLE, RunPlan, standing_plan
+from cellbench.app.engine.plan import RunPlan, standing_plan
 from cellbench.app.engine.protocol.program import Protocol
 from cellbench.app.engine.request import RunRequest
 from cellbench.app.engine.sequencer.envelope import Envelope
@@ -26,7 +26,7 @@ class StoredRun:
     envelope: Envelope
 
     def require_open(self) -> None:
-        if not (self.status.is_live or self.status in RESUMABLE):
+        if not (self.status.is_live or self.status.can_resume):
             raise InputError(f"Session {self.session} is {self.status}, and cannot be changed.")
 
     def carried(self, draft: Draft) -> Carried:

@@ -3,7 +3,7 @@
 import math
 
 from cellbench.app.engine.dry_run import advice
-from cellbench.app.engine.protocol.steps import Drive, Unit
+from cellbench.app.engine.protocol.steps import Drive, Rest, Unit, Watched
 from cellbench.app.engine.sequencer.ends import VOLTAGES
 from cellbench.app.engine.sequencer.envelope import Envelope
 from cellbench.app.engine.sequencer.regulation import Setpoint
@@ -45,7 +45,8 @@ class Findings:
         end = step.end_reason.removeprefix(SKIPPED)
         if end == step.end_reason:
             self._ran.add(step.line)
-        elif not end.casefold().endswith(("vmax", "vmin")):
+        # The model never warms, so it has never to wait until it is cool.
+        elif not end.casefold().endswith(("vmax", "vmin")) and not self._is_cooling():
             self.report(
                 step.line, "skipped", f"The step is skipped: {end!r} is met before it starts."
             )
@@ -99,6 +100,11 @@ class Findings:
                 f"pass would take it there. {self._remedy(active, direction)}"
             )
             self.report(active.step.line, "doubt", message)
+
+    def _is_cooling(self) -> bool:
+        active = self._sequencer.active
+        targets = active.targets if active and isinstance(active.step.action, Rest) else ()
+        return any(each.watched is Watched.TEMPERATURE and each.sign < 0 for each in targets)
 
     def _is_past_limit(self, active: ActiveStep, setpoint: Setpoint, reading: Reading) -> bool:
         """A hold takes over at the sample that passes its voltage, as an end does."""

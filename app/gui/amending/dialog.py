@@ -13,7 +13,6 @@ from cellbench.app.gui.amending.draft import Draft
 from cellbench.app.gui.amending.outlook import Outlook, summary
 from cellbench.app.gui.amending.variables import VariableFields
 from cellbench.app.gui.protocol.editor import ProtocolEditor
-from cellbench.app.gui.shell.resuming import RESUMABLE
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets import dialogs
 from cellbench.app.gui.widgets.controls import button
@@ -213,7 +212,7 @@ class ChangeDialog(dialogs.Dialog):
         self.buttons["Apply"].setEnabled(draft.can_apply)
 
     def _finish(self, amended: Amended) -> None:
-        is_halted = amended.status == "paused" or amended.status in RESUMABLE
+        is_halted = amended.is_halted
         waits = f" It is {amended.status} until resumed." if is_halted else ""
         self._context.say(f"Session {self.draft.session}: {amended.goes_on}{waits}")
         self._context.sessions_changed.emit()

@@ -16,7 +16,7 @@ from cellbench.app.gui.models.run_words import (
     step_title,
     whereabouts,
 )
-from cellbench.app.gui.shell.resuming import RESUMABLE, offer_resume
+from cellbench.app.gui.shell.resuming import offer_resume
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.state.runs import Channel
 from cellbench.app.gui.widgets import dialogs
@@ -112,7 +112,7 @@ class RunBar(Card):
     def _offer_controls(self, channel: Channel) -> None:
         status, session = channel.status, self._context.feed.session
         state, may_be_on = status.state, bool(status.outputs_unconfirmed)
-        can_restart = status.settled and session is not None and session.status in RESUMABLE
+        can_restart = status.settled and session is not None and session.status.can_resume
         can_restart = can_restart and not (status.manual or may_be_on)
         is_planned = not (state.ended or status.manual or status.session is None)
         offered = {

@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QCheckBox, QWidget
 
 from cellbench.app.gui.amending.dialog import offer_change
 from cellbench.app.gui.sessions.analysis_dialog import offer_analysis
-from cellbench.app.gui.shell.resuming import RESUMABLE, offer_resume
+from cellbench.app.gui.shell.resuming import offer_resume
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.state.settings import Settings
 from cellbench.app.gui.widgets import dialogs, exporting
@@ -45,12 +45,12 @@ class RunActions(QWidget):
         self.hide()
 
     def set_sessions(self, sessions: list[Session]) -> None:
-        unfinished = [each for each in sessions if each.status.is_live or each.status in RESUMABLE]
+        unfinished = [each for each in sessions if each.status.is_live or each.status.can_resume]
         self._session = session = unfinished[0] if len(sessions) == len(unfinished) == 1 else None
         self.setVisible(session is not None and self._has_protocol.get(session.uid, False))
         if session is None:
             return
-        self.resume.setVisible(session.status in RESUMABLE)
+        self.resume.setVisible(session.status.can_resume)
         if session.uid not in self._has_protocol:
             self._context.jobs.start(
                 "Opening",

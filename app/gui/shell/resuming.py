@@ -7,8 +7,6 @@ from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets import dialogs
 from cellbench.db.store.records import Session, Status
 
-RESUMABLE = (Status.STOPPED, Status.TRIPPED, Status.INTERRUPTED)
-
 
 def offer_resume(parent: QWidget, context: Context, session: Session, db: str | None) -> None:
     def resume(skip_step: bool) -> None:

@@ -82,6 +82,10 @@ def test_it_tells_where_the_run_would_stop_and_gives_no_verdict(text, line, word
     assert words in problem.message
 
 
+def test_a_rest_until_cool_is_no_problem_on_a_model_that_never_warms():
+    assert rehearse("Discharge at 2C for 1 min\nRest until temperature < 30 degC").problems == ()
+
+
 def test_a_long_joint_time_is_not_taken_for_a_standstill():
     outcome = rehearse("Rest until temperature < 30 degC and for 14 days")
     assert (outcome.problems, outcome.duration_s) == ((), approx(14 * 86400))
