@@ -3,8 +3,8 @@
 import argparse
 import contextlib
 import importlib
-import os
 import io
+import os
 import re
 import sys
 from collections.abc import Sequence

@@ -39,9 +39,11 @@ class Passes:
 
 @dataclass(frozen=True)
 class LastStep:
-    charge_Ah: float
-    energy_Wh: float
-    time_s: float
+    """None is not known."""
+
+    charge_Ah: float | None = None
+    energy_Wh: float | None = None
+    time_s: float | None = None
     voltage_V: float | None = None
     resistance_ohm: float | None = None
     ended_on: tuple[str, ...] = ()

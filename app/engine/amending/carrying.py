@@ -1,25 +1,24 @@
 """Where a run stands after a change, from where it stood. It is the same live and in the store."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import NamedTuple
 
-from cellbench.app.engine.amending.alignment import wording
 from cellbench.app.engine.amending.draft import Draft
 from cellbench.app.engine.amending.places import (
-    MOST_LINES_NAMED,
     image_of,
     index_of_line,
     start_of_what_is_left,
 )
+from cellbench.app.engine.amending.remarks import notes_on, where_it_goes_on
 from cellbench.app.engine.amending.tallies import carried_repeats, carried_step
 from cellbench.app.engine.amending.variables import Variables
 from cellbench.app.engine.checkpoint import LastStep, Position, Tally
 from cellbench.app.engine.protocol import program
 from cellbench.app.engine.protocol.mistakes import Mistake, ProtocolError
-from cellbench.app.engine.protocol.program import Protocol, Repeat, reads_of
-from cellbench.app.engine.protocol.steps import SetChamber, Step
+from cellbench.app.engine.protocol.program import Instruction, Protocol, Repeat, reads_of
+from cellbench.app.engine.protocol.steps import Step
 from cellbench.app.engine.safety.protocol_checks import objections_with
 from cellbench.app.engine.safety.relay_sequence import relay_objection
 from cellbench.app.engine.sequencer.envelope import Envelope
@@ -57,7 +56,6 @@ def carry(
     envelope: Envelope,
     time_s: float,
     revision: int,
-    voltage_V: float | None = None,
 ) -> Carried:
     """Raises `InputError` if the run could not go on there."""
     old, new = draft.old, draft.new
@@ -67,24 +65,26 @@ def carry(
     memory = variables.memory
     repeats = carried_repeats(draft, at, index, variables, time_s)
     step = carried_step(draft, at, variables, envelope) if draft.line is None else None
-    if (tally := at.step) and step is None and old.step_at(tally.index).acts_on_cell:
-        memory.last_step = LastStep(tally.charge_Ah, tally.energy_Wh, tally.elapsed_s, voltage_V)
+    left_out = new.instructions[start_of_what_is_left(new, kept, index) : index] * (index > kept)
+    dropped = [old.step_at(at.step.index)] if at.step and step is None else []
+    if any(isinstance(each, Step) and each.acts_on_cell for each in (*dropped, *left_out)):
+        memory.last_step = LastStep()
     cycle = memory.cycle if old.has(program.NextCycle) else _outermost_pass(at)
     memory.cycle, memory.ending = cycle, ""
     memory.amendment_count += 1
     position = replace(at, next=index + bool(step), step=step, repeats=repeats, memory=memory)
     _check(new, position, envelope)
     context = context_of((old.repeat_at(tally.index), passes.done) for tally, passes in at.repeats)
-    left_out = new.instructions[start_of_what_is_left(new, kept, index) : index] * (index > kept)
-    results = tuple(Place(memory, time_s, cycle, context).passed_over(left_out))
-    notes = [*variables.notes(), *_behind(draft, position, variables)]
+    unmade = (*left_out, *_checks_on_stale_values(left_out, new.instructions[index:]))
+    results = tuple(Place(memory, time_s, cycle, context).passed_over(unmade))
+    notes = list(notes_on(draft, position, variables, left_out))
     notes += ["The checks that are jumped over leave the verdict open."] * bool(results)
     revision += draft.is_revision
     outcome = Outcome(
         memory.amendment_count,
         revision,
         new.line_at(index),
-        _in_words(draft, at, position),
+        where_it_goes_on(draft, at, position),
         tuple(notes),
     )
     opening = (
@@ -98,6 +98,19 @@ def carry(
     return Carried(
         position, outcome, summary, ends_as, record if draft.is_revision else None, results
     )
+
+
+def _checks_on_stale_values(
+    left_out: Sequence[Instruction], ahead: Sequence[Instruction]
+) -> Iterator[Instruction]:
+    """They would judge what an earlier pass has measured."""
+    stale = {each.name.key for each in left_out if isinstance(each, program.Assign)}
+    for each in ahead if stale else ():
+        is_stale = bool(reads_of(each) & stale)
+        if isinstance(each, program.Assign):
+            (stale.add if is_stale else stale.discard)(each.name.key)
+        elif isinstance(each, program.Check) and is_stale:
+            yield each
 
 
 def _outermost_pass(at: Position) -> int:
@@ -124,48 +137,3 @@ def _check(protocol: Protocol, position: Position, envelope: Envelope) -> None:
                 raise ProtocolError(
                     [Mistake(0, *each).at(origin) for each in found], protocol.source
                 )
-
-
-def _behind(draft: Draft, position: Position, variables: Variables) -> Iterator[str]:
-    """The lines that are changed, or that set something by a changed value, to no effect."""
-    old, new = draft.old.instructions, draft.new.instructions
-    same = {
-        image
-        for each, image in zip(old, draft.images, strict=True)
-        if image is not None and wording(each.text) == wording(new[image].text)
-    }
-    ahead = position.repeats[0][0].index if position.repeats else position.index
-    lines = {
-        each.line: None
-        for index, each in enumerate(new[:ahead])
-        if (index not in same or (_lasts(each) and reads_of(each) & variables.changed))
-        and not (isinstance(each, program.Assign) and each.name.key in variables.changed)
-    }
-    for each in new[ahead:]:
-        lines.pop(each.line, None)
-    if lines:
-        named = ", ".join(map(str, list(lines)[:MOST_LINES_NAMED]))
-        more = " and more" * (len(lines) > MOST_LINES_NAMED)
-        which = f"lines {named}{more}" if len(lines) > 1 else f"line {named}"
-        yield f"The run is past {which}, so the change has no effect there."
-
-
-def _lasts(instruction: program.Instruction) -> bool:
-    if isinstance(instruction, Step):
-        return isinstance(instruction.action, SetChamber)
-    return isinstance(instruction, program.Assign | program.SetOneC)
-
-
-def _in_words(draft: Draft, before: Position, position: Position) -> str:
-    new, index = draft.new, position.index
-    ending = "The step under way ends. " if before.step and not position.step else ""
-    if index >= len(new.instructions):
-        return f"{ending}Nothing is left to run, so the run completes."
-    line = f"line {new.line_at(index)} ('{new.instructions[index].text}')"
-    passes = "".join(
-        f", in pass {passes.done + 1} of the loop on line {new.line_at(tally.index)}"
-        for tally, passes in position.repeats
-    )
-    if position.step:
-        return f"The step under way goes on as {line}, with its time and charge so far{passes}."
-    return f"{ending}The run goes on at {line}{passes}."

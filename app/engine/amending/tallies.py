@@ -7,8 +7,17 @@ from cellbench.app.engine.amending.draft import Draft
 from cellbench.app.engine.amending.variables import Variables
 from cellbench.app.engine.checkpoint import Memory, Passes, Position, Tally
 from cellbench.app.engine.protocol.mistakes import ProtocolError
-from cellbench.app.engine.protocol.program import Protocol, Repeat
-from cellbench.app.engine.protocol.steps import TRENDS, Drive, End, Hold, Step, Unit, Watched
+from cellbench.app.engine.protocol.program import Repeat
+from cellbench.app.engine.protocol.steps import (
+    TRENDS,
+    Drive,
+    End,
+    Hold,
+    Step,
+    Unit,
+    WaitForOperator,
+    Watched,
+)
 from cellbench.app.engine.protocol.values import CannotCompute
 from cellbench.app.engine.sequencer.envelope import Envelope
 from cellbench.app.engine.sequencer.memory import as_at_first, values_of
@@ -25,6 +34,8 @@ def carried_step(
     both_drive = all(isinstance(each.action, Drive | Hold) for each in (old, new))
     if not both_drive and type(old.action) is not type(new.action):
         return None
+    if isinstance(old.action, WaitForOperator) and old.action != new.action:
+        return None
     tally = _moved(at.step, image, old, new, variables)
     if _held_V(old, at.step, at.memory, envelope) != _held_V(
         new, tally, variables.memory, envelope
@@ -39,27 +50,22 @@ def carried_repeats(
     """Those around the instruction at `index`. One that the run was not in is in its first pass."""
     around = draft.new.around(index)
     earlier = {draft.images[tally.index]: (tally, passes) for tally, passes in at.repeats}
-    # Of two loops with one heading, the text cannot tell which is the new one. The run's place can.
+    # The text may not tell a changed loop from one that was added. Where the run stands does.
     strays = [each for each in at.repeats if draft.images[each[0].index] not in around]
+    orphans = [place for place in around if place not in earlier]
+    if draft.line is None and len(strays) == len(orphans):
+        earlier |= zip(orphans, strays, strict=True)
     repeats = []
     for place in around:
         new = draft.new.repeat_at(place)
-        twins = (
-            each for each in strays if draft.line is None and _is_twin(draft.old, each[0], new)
-        )
         tally, passes, old = Tally(place, time_s), Passes(began_s=-1.0), None
-        if found := earlier.get(place) or next(twins, None):
-            strays = [each for each in strays if each is not found]
+        if found := earlier.get(place):
             old = draft.old.repeat_at(found[0].index)
             tally, passes = _moved(found[0], place, old, new, variables), replace(found[1])
         if new.name:
             _take_value(draft, old, new, passes, variables)
         repeats.append((tally, passes))
     return tuple(repeats)
-
-
-def _is_twin(protocol: Protocol, tally: Tally, repeat: Repeat) -> bool:
-    return wording(protocol.repeat_at(tally.index).text) == wording(repeat.text)
 
 
 def _moved(
@@ -109,6 +115,10 @@ def _take_value(
 ) -> None:
     """The pass of a `For each` stays with its value, wherever that now stands in the list."""
     assert new.name is not None
+    if new.name.key in draft.values:
+        raise InputError(
+            f"The loop on line {new.line} sets {new.name.spelling!r}. Change its list."
+        )
     value = old.each[passes.done].text if old and old.each else None
     same = [
         at for at, each in enumerate(new.each) if value and wording(each.text) == wording(value)
@@ -122,5 +132,5 @@ def _take_value(
     passes.done = min(same, key=lambda at: abs(at - done), default=done)
     formula, key = new.each[passes.done], new.name.key
     is_stale = not same or key not in variables.memory.variables
-    if key not in draft.values and (is_stale or formula.reads() & variables.changed):
+    if is_stale or formula.reads() & variables.changed:
         variables.set(key, formula)

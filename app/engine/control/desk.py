@@ -105,8 +105,13 @@ class Desk:
             return
         if change is Change.SKIP_STEP:
             self._require_protocol("steps to skip")
+        was_asking = loop.state is State.WAITING
         keeps_reason = change is Change.SKIP_STEP and not sequencer.is_stuck
         loop.change(change, loop.reason if keeps_reason else "")
+        if was_asking:
+            for repeat in sequencer.repeats:
+                # The pass has taken the operator's time, if none of its own.
+                repeat.passes.began_s = -1.0
         if change is Change.SKIP_STEP:
             sequencer.skip(loop.time_s, "skipped by the operator")
         elif change is Change.CONFIRM:
@@ -125,14 +130,7 @@ class Desk:
         if sequencer.probe:
             raise InputError("A bank is being probed. Try again in a moment.")
         was_stuck = sequencer.is_stuck
-        carried = carry(
-            draft,
-            sequencer.checkpoint(),
-            self._envelope,
-            time_s,
-            self.revision,
-            loop.reading.voltage_V,
-        )
+        carried = carry(draft, sequencer.checkpoint(), self._envelope, time_s, self.revision)
         if carried.position.step is None:
             sequencer.end_step(time_s, carried.step_ends_as)
         if carried.revision:

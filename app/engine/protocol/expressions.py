@@ -71,7 +71,7 @@ def read_condition(scanner: Scanner, example: str, up_to_or: bool = False) -> Fo
 
 
 def starts_amount(scanner: Scanner) -> bool:
-    opening = rf"[-+−–.0-9(]|(?:c|{_BUILT_IN})(?!\w)|(?:min|max|abs)\("
+    opening = rf"[-+−–.0-9(]|(?:c|last\s+step|{_BUILT_IN})(?!\w)|(?:min|max|abs)\("
     return bool(scanner.peek(opening) or scanner.scope.find(scanner.peek(NAME) or ""))
 
 
@@ -212,6 +212,9 @@ class _Reader:
             return Formula(formulas.named(ENDED_ON + _key(ending[1])), None)
         if built_in := scanner.take(rf"({_BUILT_IN})(?!\w)"):
             return self._built_in(_key(built_in[1]))
+        if scanner.word("last step"):
+            known = [each.split()[-1] for each in BUILT_IN if each.startswith("last step")]
+            scanner.expected(f"{', '.join(known)} or 'ended on'", "last step charge", known)
         if scanner.take(r"c(?!\w)"):
             return Formula(_c_rate, CURRENT)
         if not (name := scanner.scope.find(scanner.peek(NAME) or "")):

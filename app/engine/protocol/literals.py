@@ -48,7 +48,10 @@ def _take_divisor(scanner: Scanner) -> Measure | None:
     column = scanner.column
     if scanner.take("/"):
         word = scanner.peek(NAME) or ""
-        is_own = scanner.column > column + 1 and scanner.scope.find(word)
+        is_own = scanner.scope.find(word)
+        if is_own and scanner.column == column + 1 and word.casefold() in _FOLDED:
+            message = f"{word!r} is a name of this protocol, and a unit too."
+            scanner.fail(message, f"Write '/ {word}' for the name, or '/ 1 {word}' for the unit.")
         is_call = scanner.peek(rf"{NAME}\(")
         measure = None if is_own or is_call else _take_one(scanner)
         if measure and not is_c_rate(measure) and len(word) <= len(measure.text):

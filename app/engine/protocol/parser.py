@@ -85,11 +85,12 @@ class _Parser:
         self._refuse_unused((), only_limits=True)
         # One that is never done is read for its mistakes alone.
         kept, names, self._loops = len(self._instructions), dict(self._names), 1
+        parameters = dict(self._parameters)
         for name, definition in outline.definitions.items():
             if name not in self._done and not definition.place[0]:
                 self._add_apart(definition.body, ())
         del self._instructions[kept:], self._origins[kept:]
-        self._names = names
+        self._names, self._parameters = names, parameters
 
     def protocol(self, text: str, source: str) -> Protocol:
         if not any(
@@ -176,6 +177,8 @@ class _Parser:
             if isinstance(statement, program.Leave) and not self._loops:
                 scanner.fail("There is no loop to leave.", "'Finish' ends the run.", column)
             self._add(statement, origin)
+        elif scanner.peek(r"\w+\s*="):
+            scanner.fail("A line begins with a verb.", f"Write 'Let {text[:60]}'.")
         elif scanner.peek(r"measure\b"):
             self._add_step(scanner, origin, partial(read_pulse, rules=self._rules))
             self._add(read_pulse_name(scanner, text), origin)
@@ -221,21 +224,24 @@ class _Parser:
     def _add_loop(self, line: Line, via: Origin) -> None:
         origin = (*via, line.place)
         repeat = Repeat(0, "", None)
-        with self._reading(line, origin) as scanner:
-            if line.kind is Kind.FOR_EACH:
+        if line.kind is Kind.FOR_EACH:
+            with self._reading(line, origin) as scanner:
                 repeat = read_for_each(scanner)
-            else:
-                repeat, computed = read_computed(scanner, read_repeat)
-                repeat = replace(repeat, computed=computed if computed.reads else None)
         index, steps_before, limits = self._add(repeat, origin), self._step_lines, self._limits
         self._loops, earlier = self._loops + 1, list(self._unused)
         self._add_all(line.body, via)
         self._refuse_unused(earlier, only_limits=True)
         self._loops, self._limits = self._loops - 1, limits
+        has_steps = self._step_lines > steps_before
+        # Only now, since its condition may use the names that its body gives values.
+        if line.kind is Kind.REPEAT:
+            with self._reading(line, origin) as scanner:
+                repeat, computed = read_computed(scanner, read_repeat)
+                repeat = replace(repeat, computed=computed if computed.reads else None)
         if line.end is None:
             return
         end = (*via, line.end.place)
-        if self._step_lines == steps_before:
+        if not has_steps:
             message = "This loop has no steps, so it would take no time."
             self._mistakes.report(replace(line.end, origin=end), message, "Put them before 'End'.")
         after = self._add(program.EndRepeat(line_of(end), "End"), end) + 1

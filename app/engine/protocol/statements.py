@@ -52,7 +52,7 @@ class Declaring:
         spelling = match[0].strip()
         if spelling.casefold() in RESERVED:
             message = f"{spelling!r} is a word of the language."
-            scanner.fail(message, f"Choose another name, such as 'my_{spelling}'.", self._column)
+            scanner.fail(message, f"Choose another name. For example: {example}", self._column)
         if len(spelling) > MAX_NAME_LENGTH:
             message = f"The name is over {MAX_NAME_LENGTH} characters."
             scanner.fail(message, "Shorten it.", self._column)
@@ -103,6 +103,8 @@ def read_statement(scanner: Scanner) -> Statement | None:
         if not (scanner.take(r":|\.?$") or scanner.peek(QUOTED)):
             scanner.expected("':' and a reason", "'Fail: too slow', between an 'If' and its 'End'")
         return Finish(line, text, scanner.name(".+") or "", bool(match[1]))
+    if scanner.peek(r"leave\s+(?:if|when)\b"):
+        scanner.fail("'Leave' takes no condition.", "Put it between an 'If' and its 'End'.")
     kinds = (kind for words, kind in _WITHOUT_OPERANDS.items() if scanner.word(words))
     return kind(line, text) if (kind := next(kinds, None)) else None
 

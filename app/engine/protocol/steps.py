@@ -104,6 +104,8 @@ class End:
     """The stretch of time that a trend is judged over."""
     lasting_s: float = 0.0
     """For how long a slope must have been past the amount."""
+    either_way: bool = False
+    """A slope's magnitude is compared."""
     group: int = 0
     """Ends that are joined by 'and' share a number. 0 for one that stands alone."""
 

@@ -31,9 +31,17 @@ _ROUNDING = 1 + 1e-9
 
 def objections_to_line(line: Step | Repeat, envelope: Envelope) -> Iterator[Objection]:
     """An amount that is yet to be computed meets none."""
-    if isinstance(line, Step):
+    yield from (found := list(_to_amounts(line, envelope)))
+    if isinstance(line, Step) and line.bounds:
         yield from _own_limits(line, envelope)
-        envelope = envelope.narrowed(line.bounds)
+        for column, message, hint in (
+            () if found else _to_amounts(line, envelope.narrowed(line.bounds))
+        ):
+            yield column, message.replace("the cell's", "the protocol's"), hint
+
+
+def _to_amounts(line: Step | Repeat, envelope: Envelope) -> Iterator[Objection]:
+    if isinstance(line, Step):
         yield from objections_to(line, envelope)
         yield from _rate(line, envelope)
     for end in line.ends:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from cellbench.app.engine.checkpoint import Memory, Passes, Tally
+from cellbench.app.engine.checkpoint import LastStep, Memory, Passes, Tally
 from cellbench.app.engine.protocol import dimensions, program
 from cellbench.app.engine.protocol.formulas import Formula
 from cellbench.app.engine.protocol.program import Instruction, Protocol, Repeat
@@ -107,7 +107,7 @@ class Interpreter:
         if isinstance(instruction, program.Assign):
             assign(self.memory, instruction.name, UNKNOWN, self._envelope)
         elif isinstance(instruction, Step):
-            self.memory.last_step = None
+            self.memory.last_step = LastStep()
         for result in self._place(now).passed_over(instructions[start : self.next]):
             self._stage.record_result(result)
 

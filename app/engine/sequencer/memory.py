@@ -52,7 +52,7 @@ def values_of(memory: Memory, envelope: Envelope, now: Now | None = None, cycle:
         if now is None:
             return UNKNOWN
         if name.startswith("last step "):
-            raise CannotCompute("There is no last step: none has run yet, or it was left out.")
+            raise CannotCompute("There is no last step, as none has run yet.")
         raise CannotCompute(f"{name!r} has no value yet.")
 
     return read
@@ -150,10 +150,11 @@ def _of_the_run(now: Now, cycle: int) -> dict[str, float]:
 
 
 def _of_the_step(last: LastStep) -> dict[str, float]:
-    return {
-        "last step charge": 3600 * abs(last.charge_Ah),
-        "last step energy": 3600 * abs(last.energy_Wh),
+    values = {
+        "last step charge": last.charge_Ah and 3600 * abs(last.charge_Ah),
+        "last step energy": last.energy_Wh and 3600 * abs(last.energy_Wh),
         "last step time": last.time_s,
-        "last step voltage": math.nan if last.voltage_V is None else last.voltage_V,
-        "last step resistance": math.nan if last.resistance_ohm is None else last.resistance_ohm,
+        "last step voltage": last.voltage_V,
+        "last step resistance": last.resistance_ohm,
     }
+    return {name: math.nan if value is None else value for name, value in values.items()}

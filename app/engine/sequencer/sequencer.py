@@ -139,7 +139,7 @@ class Sequencer:
 
     def check_own_limits(self, reading: Reading) -> None:
         """Raises `Trip` for a reading past a limit that the protocol has set."""
-        if self.active and self.active.own_limits and not self.probe:
+        if self.active and self.active.own_limits:
             self.active.own_limits.check(reading, self.active.tally.elapsed_s < RAMP_S)
 
     def move_on(self, time_s: float, reading: Reading, dt_s: float) -> None:
@@ -164,7 +164,7 @@ class Sequencer:
         if self.active is None:
             self._begin_what_follows()
         if self._prober and self.active and self.active.step.probing:
-            self._prober.begin_if_due(reading)
+            self._prober.begin_if_due(reading, self.active.envelope)
 
     def end_step(self, time_s: float, reason: str, *on: Watched) -> None:
         """From outside."""

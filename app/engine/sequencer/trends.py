@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from dataclasses import replace
 
 from cellbench.app.engine.protocol.steps import End, Watched
 from cellbench.app.engine.sequencer.ends import TIME_SLACK_S
@@ -73,11 +74,17 @@ class Gradient(Gauge):
         middle_s, first = sum(time_s for time_s, _ in means) / len(means), means[0][1]
         slope = sum((time_s - middle_s) * (value - first) for time_s, value in means)
         slope /= sum((time_s - middle_s) ** 2 for time_s, _ in means)
+        slope = abs(slope) if end.either_way else slope
         # A flat reading is no fall.
         is_past = end.sign * (slope - end.amount.value) > 0
         self._past_since_s = min(self._past_since_s, self._time_s) if is_past else math.inf
         has_lasted = self._time_s - self._past_since_s + TIME_SLACK_S >= end.lasting_s
         return slope if has_lasted else math.nan
+
+
+def at_rest(end: End) -> End:
+    """A rest that waits for a small slope waits for it to flatten, from whichever side."""
+    return replace(end, either_way=end.sign < 0 < end.amount.value)
 
 
 def gauge_for(end: End) -> Gauge:

@@ -11,6 +11,7 @@ from cellbench.app.engine.protocol.steps import (
     Drive,
     End,
     Follow,
+    Rest,
     SetChamber,
     Step,
     Unit,
@@ -31,7 +32,7 @@ from cellbench.app.engine.sequencer.ends import (
 )
 from cellbench.app.engine.sequencer.envelope import Envelope
 from cellbench.app.engine.sequencer.regulation import Regulator
-from cellbench.app.engine.sequencer.trends import gauge_for
+from cellbench.app.engine.sequencer.trends import at_rest, gauge_for
 from cellbench.estimation.core import columns
 from cellbench.estimation.core.units import in_words
 from cellbench.instruments.bench.readout import Reading
@@ -127,7 +128,7 @@ class ActiveStep(Underway):
     ) -> None:
         self.step, self.text = step, step.text
         self.own_limits = OwnLimits(step.bounds, envelope, reading) if step.bounds else None
-        envelope = envelope.narrowed(step.bounds)
+        self.envelope = envelope = envelope.narrowed(step.bounds)
         self.regulator = Regulator(step.action, envelope, reading, tally.elapsed_s)
         self.period_s = envelope.sample_period_s(step)
         direction, hold_V = self.regulator.direction, self.regulator.hold_V
@@ -135,6 +136,7 @@ class ActiveStep(Underway):
         # A hold keeps the pack and each of its cells within their limits by itself.
         ends = [*step.ends, *(backstops(step.ends, directions, envelope) if hold_V is None else ())]
         ends += voltage_limit_ends(direction, envelope) if step.measures else []
+        ends = list(map(at_rest, ends)) if isinstance(step.action, Rest) else ends
         super().__init__(ends, tally, envelope, direction, reading, count)
         self._runs_out = "the end of the ramp" if self.regulator.ramp else "the end of the profile"
         if isinstance(step.action, Follow):
@@ -211,6 +213,9 @@ class ActiveStep(Underway):
             gauge.restart()
 
     def outcome(self, reading: Reading, met: Met) -> LastStep:
+        """A step that none of its ends has ended, as when it is skipped, has measured nothing."""
+        if not met.on:
+            return LastStep(voltage_V=float(reading.voltage_V))
         tally, before, ohm = self.tally, self._before, None
         is_whole = Watched.TIME in met.on or not self.step.measures
         if before and is_whole and abs(reading.current_A - before.current_A) > self._same_within_A:

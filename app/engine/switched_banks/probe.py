@@ -106,10 +106,11 @@ class Prober:
             self._note(probe.describe())
         return probe is not None
 
-    def begin_if_due(self, reading: Reading) -> None:
+    def begin_if_due(self, reading: Reading, envelope: Envelope) -> None:
+        """`envelope` is the step's, whose limits the pulse keeps to."""
         if not (self._probing and self._excitation and (bank := self._excitation.take_due())):
             return
-        envelope, bench = self._envelope, self._envelope.bench
+        bench = envelope.bench
         least_V = (1 + _LEAST_HEADROOM) * envelope.limits.voltage_min_V
         others = {name for name, on in closed_relays(reading, bench).items() if on} - _ours(bench)
         if reading.extras[labels.voltage(bank)] < least_V:

@@ -117,6 +117,7 @@ PULSE = "Define pulse\nDischarge at 1 A for 2 s\nRest for 1 s\nEnd\n"
         LOOP + PULSE,
         (PULSE + LOOP).replace("pulse", "kick"),
         PULSE + "Repeat 3 times\nRest for 5 s\nEnd\n" + LOOP,
+        PULSE + "Repeat 3 times\nRest for 5 s\nEnd\n" + LOOP.replace("3", "2"),
     ],
 )
 def test_a_loop_keeps_its_pass_when_the_text_around_it_is_rearranged(revised):
@@ -155,9 +156,7 @@ def test_a_run_that_is_stuck_goes_on_with_a_new_value():
     assert run.run().currents_A == approx([0, -0.5, -0.5])
 
 
-@pytest.mark.parametrize(
-    ("line", "rest"), [(8, PASS[6:] + PASS), (6, 2 * PASS), (5, 3 * PASS), (12, [])]
-)
+@pytest.mark.parametrize(("line", "rest"), [(8, PASS[6:] + PASS), (6, 2 * PASS), (5, 3 * PASS)])
 def test_a_jump_keeps_the_pass_within_a_loop(line, rest):
     run = Sequenced(TEXT).run(12)
     assert amend(run, line=line).line == line
@@ -171,6 +170,29 @@ def test_a_check_that_is_jumped_over_leaves_no_pass(time_s):
     run = Sequenced(text).run(time_s)
     amend(run, line=5)
     assert verdict_of(run.run().results, True) is None
+
+
+MEASURED = """Repeat 2 times
+    Discharge at 1 A for 4 s
+    Set 1C to 1 A
+    Record q = last step charge
+    Check q > 1 mAh
+End"""
+
+
+@pytest.mark.parametrize(
+    ("line", "values"), [(3, [approx(4 / 3600), None]), (5, [approx(4 / 3600)])]
+)
+def test_a_measurement_that_is_cut_short_or_left_out_passes_no_cell(line, values):
+    run = Sequenced(MEASURED).run(6)
+    notes = amend(run, line=line).notes
+    assert (run.run().recorded["q"], verdict_of(run.results, True)) == (values, None)
+    assert ("The jump leaves out what is set or asked for on line 3." in notes) == (line == 5)
+
+
+def test_a_value_that_a_line_will_overwrite_is_said_to_be_so():
+    run = Sequenced("Rest for 9 s\nLet i = 1 A\nDischarge at i for 5 s").run(1)
+    assert amend(run, i="2 A").notes[-1] == "Line 2 will give i another value."
 
 
 DEFINED = "Define a\nRest for 2 s\nCharge at 1 A for 1 s\nEnd\nDo a\nDischarge at 1 A for 2 s\nDo a"

@@ -44,6 +44,13 @@ def test_taking_a_question_away_switches_nothing_on():
     assert np.abs(run.stored().samples.current_A).max() < 0.05
 
 
+def test_a_loop_may_spend_all_its_time_waiting_for_the_operator():
+    with ThreadedRun("Repeat forever\nWait for operator\nRecord v = voltage\nEnd", speed=50) as run:
+        run.until(lambda status: status.prompt and status.session)
+        run.order(Resume())
+        assert (run.status.state, run.status.cycle) == (State.WAITING, 2)
+
+
 CYCLES = """Wait for operator
 Repeat 2 times
     Next cycle

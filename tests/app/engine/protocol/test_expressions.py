@@ -100,7 +100,9 @@ def test_a_name_may_be_a_units_or_an_ends_and_in_any_letter_case():
     before = "Let K = 2\nLet h = 4 s\nLet Energy = 6 Wh\nLet voltage2 = 1 V"
     assert result_of("6 V / k", before).value == 3
     assert result_of("8 s / h", before).value == 2
-    assert result_of("7.2 V/h", before).value == approx(0.002)
+    assert result_of("7.2 V / 1 h", before).value == approx(0.002)
+    with pytest.raises(ProtocolError, match="and a unit too"):
+        result_of("7.2 V/h", before)
     ends = "until energy / 2 or until energy > 1 Wh or until voltage2 or until voltage - 1 V"
     (step,) = parse_protocol(f"{before}\nRest {ends}").steps()
     assert [(end.watched, math.isnan(end.amount.value)) for end in step.ends] == [
@@ -113,6 +115,8 @@ def test_a_name_may_be_a_units_or_an_ends_and_in_any_letter_case():
     [
         ("Let x = 1 V + 1 A", 15, "a current, and cannot be added to a voltage"),
         ("Check voltage > 3", 17, "Give the number its unit"),
+        ("Let x = last step capacity", 19, "Expected charge, energy, time"),
+        ("q = q + 1 Ah", 1, "Write 'Let q = q + 1 Ah'"),
         ("Check soc < 20", 13, "Write '20 %'"),
         ("Rest for 1 h and for 5 min", 18, "Two times"),
         ("Check q < 80 %", 11, "cannot be compared with a charge"),

@@ -112,6 +112,11 @@ def test_a_mistake_in_an_included_file_names_it(main, inner, words):
         make_plan(RunRequest(protocol=str(main)))
 
 
+def test_a_definition_that_is_never_done_brings_no_parameter(main):
+    text = "Define a\nInclude lib/inner.txt\nEnd\nRest for 1 s"
+    assert parse_protocol(text, base_folder=main.parent).parameters == ()
+
+
 def test_a_bundled_protocol_is_included_by_its_name():
     own = load_protocol("slow-ocv").steps()
     assert len(parse_protocol("Include slow-ocv\nInclude slow-ocv").steps()) == 2 * len(own)
@@ -161,7 +166,7 @@ def test_a_bad_parameter_is_refused_before_the_start(values, words):
         ("Limit voltage < 4.3 V\nRest for 1 s", "can only narrow"),
         ("Rest for 1 s, limit temperature > -40 degC", "can only narrow"),
         ("Limit voltage < 3 V and voltage > 3.5 V\nRest for 1 s", "nothing between"),
-        ("Limit voltage < 4.1 V\nHold at 4.2 V for 1 s", "limit of 4.1 V"),
+        ("Limit voltage < 4.1 V\nHold at 4.2 V for 1 s", "the protocol's limit of 4.1 V"),
         ("Limit current < 12 A\nDischarge at 5C for 1 s", "limit of 12 A"),
         ("If 1 > 2\nLimit current < 1 A\nRest for 1 s\nEnd\nDischarge at 5C for 1 s", None),
     ],

@@ -61,6 +61,19 @@ def test_the_condition_of_a_repeat_needs_no_value_before_its_first_pass():
     assert Sequenced(text).run().time_s == 4 + 3 + 2
 
 
+def test_the_condition_of_a_repeat_may_use_what_its_body_records():
+    text = (
+        "Repeat until q > 2 mAh\nDischarge at 1 A for cycle * 3 s\nRecord q = last step charge\nEnd"
+    )
+    assert Sequenced(text).run().recorded["q"] == approx([3 / 3600, 6 / 3600, 9 / 3600])
+
+
+def test_a_step_that_the_operator_skips_has_measured_no_capacity():
+    run = Sequenced("Discharge at 1C until Vmin\nRecord q = last step charge\nSet 1C to q").run(14)
+    run.sequencer.skip(run.time_s, "skipped")
+    assert run.run().recorded == {"q": [None]} and "'q' is not known" in run.paused_for
+
+
 def test_in_an_end_on_one_cell_vmax_is_that_cells():
     text = "Charge at 1C then hold at Vmax until highest cell > Vmax - 150 mV"
     assert np.max(Sequenced(text, "sim-pack").run().cells_V) == approx(4.05, abs=0.002)

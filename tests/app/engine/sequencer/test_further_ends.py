@@ -102,6 +102,20 @@ def test_a_slope_of_temperature_is_that_of_the_middle_of_its_window():
     assert time_of_end(end, warming, noise=0.02) == approx(750 + 72, abs=24)
 
 
+@pytest.mark.parametrize("verb", ["Charge", "Discharge"])
+def test_a_rest_waits_for_a_small_slope_from_either_side(verb):
+    run = Sequenced(f"{verb} at 1C for 10 min\nRest until dV/dt < 1 mV/min").run()
+    assert abs(run.cells_V[-1] - run.cells_V[-61]) == approx(0.001, rel=0.15)
+
+
+@pytest.mark.slow
+def test_a_probe_keeps_to_the_protocols_limit():
+    text = "Set relays bank1 closed\nLimit current < 5 A\nDischarge at 2 A for 700 s"
+    stored = run_flat_out(text, bench="sim-banks")
+    assert stored.session.status == "completed" and stored.messages("probe")
+    assert -stored.samples.current_A.min() == approx(5, abs=0.5)
+
+
 def test_a_limit_narrows_vmax_and_the_current_of_a_hold():
     run = Sequenced(
         "Limit voltage < 3.9 V\nHold at Vmax for 400 s, limit current < 2 A\nRecord top = Vmax"
