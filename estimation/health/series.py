@@ -8,10 +8,9 @@ import numpy as np
 
 from cellbench.estimation.core.arrays import Ints
 from cellbench.estimation.core.units import in_words
-from cellbench.estimation.logs.conventions import SAME_VOLTAGE
+from cellbench.estimation.logs.conventions import SAME_TEMPERATURE_K, SAME_VOLTAGE
 
 _SAME_RATE = 1.15
-_SAME_TEMPERATURE_K = 8.0
 # A cycler's last row lies anywhere past the cut-off, where the voltage falls fast.
 _SAME_CUT_OFF = 0.15
 _OVERDUE = 2.0
@@ -32,7 +31,7 @@ class Kind(NamedTuple):
         return not (
             self.steady != other.steady
             or high_A > _SAME_RATE * low_A
-            or abs(self.temperature_C - other.temperature_C) > _SAME_TEMPERATURE_K
+            or abs(self.temperature_C - other.temperature_C) > SAME_TEMPERATURE_K
             or abs(self.cut_off_V - other.cut_off_V) > _SAME_CUT_OFF * self.window_V
             or abs(self.top_V - other.top_V) > 1.5 * SAME_VOLTAGE * self.window_V
         )

@@ -15,8 +15,9 @@ from cellbench.estimation.core.arrays import Bools, Floats, Ints
 from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.logs import tables
 from cellbench.estimation.logs.bookkeeper import Bookkeeper
+from cellbench.estimation.logs.closure import Loads, are_closed
 from cellbench.estimation.logs.conventions import DEFAULT_DELAYS_S
-from cellbench.estimation.logs.cycles import CycleStarts, are_closed, cycle_starts
+from cellbench.estimation.logs.cycles import CycleStarts, cycle_starts
 from cellbench.estimation.logs.discharges import Conditions, find_discharges
 from cellbench.estimation.logs.fullness import are_full
 from cellbench.estimation.logs.known import UNKNOWN, Known
@@ -123,7 +124,9 @@ class Account:
     @cached_property
     def conditions(self) -> Conditions:
         """Of each discharge."""
-        return find_discharges(self._records, self.pieces, self.piece_directions, self._swings)
+        return find_discharges(
+            self._records, self.pieces, self.piece_directions, self._swings, self.known.is_run
+        )
 
     @property
     def cut_off_V(self) -> Floats:
@@ -228,17 +231,16 @@ class Account:
         return cycle_starts(self._records["cycle"], self._swings, full, self.known.is_run)
 
     def _closed(self) -> Bools:
-        cycles, at = self.cycles, self.discharge_cycles
-        charged_Ah = np.cumsum(np.append(0, self.pieces.charge_Ah))
-        before_Ah = charged_Ah[self.conditions.first] - charged_Ah[self._cycles.first[at]]
-        share_before = self.by_cycle(ratio(before_Ah, cycles.charge_Ah[at]))
-        full_Ah = np.where(self.is_full, -self.discharges.net_Ah, np.nan)
-        next_Ah = self.by_cycle(np.append(full_Ah, np.nan)[1:])
+        cycles, capacity_Ah = self.cycles, self.by_cycle(-self.discharges.net_Ah)
+        conditions, overshoot_V = self.conditions, np.full(len(self.pieces), np.nan)
+        for at in np.flatnonzero(self.is_full):
+            overshoot_V[conditions.first[at] : conditions.stop[at]] = conditions.overshoot_V[at]
+        loads = Loads(self._records, self.pieces, self.piece_directions, self._swings, overshoot_V)
         unfinished = np.zeros(len(cycles), np.bool_)
-        unfinished[-1:] = (self.conditions.ends_the_log & ~self.is_full).any() or (
+        unfinished[-1:] = (conditions.ends_the_log & ~self.is_full).any() or (
             self.known.ongoing and self.piece_directions[-1:].any()
         )
-        return are_closed(cycles, share_before, next_Ah) & ~unfinished
+        return are_closed(cycles, self._cycles.first, loads, capacity_Ah) & ~unfinished
 
 
 def account_of(

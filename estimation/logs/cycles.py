@@ -4,12 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellbench.estimation.core.arrays import Bools, Floats, Ints
-from cellbench.estimation.logs.spans import Spans
+from cellbench.estimation.core.arrays import Floats, Ints
 from cellbench.estimation.logs.swings import Swing
-
-# With no full discharge to show that a cycle ended where it began, the ratio has to.
-_CLOSED_RATIOS = (0.9, 1.1)
 
 
 class CycleStarts(NamedTuple):
@@ -49,17 +45,3 @@ def _further_passes(own: Ints, swings: list[Swing], full: Ints) -> list[int]:
         swing_starts[swing[at - 1] + 1 if swings[opening[at]].charging else swing[at]]
         for at in np.flatnonzero(np.diff(cycle) == 0) + 1
     ]
-
-
-def are_closed(cycles: Spans, charged_before: Floats, next_Ah: Floats) -> Bools:
-    """Whether each ended where it began, so that out over in is an efficiency, however poor.
-
-    `charged_before` is the share of its charge that came before its full discharge, if it has
-    one, and `next_Ah` the capacity of the discharge after that.
-    """
-    low, high = (ratio * cycles.charge_Ah for ratio in _CLOSED_RATIOS)
-    # More out than in means that the cycle began on a cell that was not empty.
-    emptied = ((charged_before > 0.99) | (cycles.discharge_Ah > low)) & (cycles.discharge_Ah < high)
-    refilled = (charged_before < 0.01) & (cycles.charge_Ah > _CLOSED_RATIOS[0] * next_Ah)
-    closed: Bools = (emptied | refilled) & ~cycles.broken
-    return closed

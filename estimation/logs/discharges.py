@@ -21,6 +21,8 @@ _LEFTOVER_FALL, _HOLD_FALL = 0.5, 0.2
 _REST_S = 60.0
 _END_SHARE = 0.02
 _TOP_PIECE_SHARE = 0.05
+# In a knee, the last row falls so many times as far as those of the last few per cent.
+_LAST_ROW_FALL = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,8 @@ class Conditions:
     stop: Ints
     """Its pieces."""
     cut_off_V: Floats
+    overshoot_V: Floats
+    """How far past the voltage that ended it its last row may lie."""
     top_V: Floats
     """Where the charge before it ended; NaN if the log does not show that."""
     top_current_A: Floats
@@ -58,7 +62,7 @@ class _Piece(NamedTuple):
 
 
 def find_discharges(
-    records: NDArray[Any], spans: Spans, direction: Floats, swings: list[Swing]
+    records: NDArray[Any], spans: Spans, direction: Floats, swings: list[Swing], is_run: bool
 ) -> Conditions:
     is_profile = records["is_profile"]
     end_V = np.where(is_profile & (direction < 0), records["lowest_V"], spans.end_voltage_V)
@@ -79,15 +83,18 @@ def find_discharges(
     cut_off_V, top_V, top_A, next_top_V, recharged = ends
     first = first.astype(np.int64)
     ambient_C = records["ambient_C"][first]
+    mains = records[first + main.astype(np.int64)]
     return Conditions(
         first,
         first + count.astype(np.int64),
         cut_off_V,
+        # A run logs the very sample that ends a step.
+        np.where(steady * (not is_run), _last_row_fall_V(mains), 0.0),
         top_V,
         top_A,
         next_top_V,
         np.where(np.isfinite(recharged), recharged, np.nan),
-        np.where(steady, _steepness(records[first + main.astype(np.int64)]), np.nan),
+        np.where(steady, _steepness(mains), np.nan),
         steady.astype(np.bool_),
         first + count == len(records),
         np.where(np.isnan(ambient_C), records["start_temperature_C"][first], ambient_C),
@@ -150,10 +157,23 @@ def _top(pieces: list[_Piece]) -> tuple[float, float]:
     return max(ends_V, default=math.nan), charging[-1].end_A
 
 
-def _steepness(records: NDArray[Any]) -> Floats:
-    moved_Ah = either_way_Ah(records["integrated"])
-    end_V = records["end_voltage_V"]
+def end_slopes(records: NDArray[Any]) -> Floats:
+    """How fast each piece's voltage fell over its last few per cent, in V/Ah."""
+    late_Ah = either_way_Ah(records["integrated"]) - records["late_Ah"][:, 0]
     with np.errstate(all="ignore"):
-        late = (records["late_V"][:, 0] - end_V) / (moved_Ah - records["late_Ah"][:, 0])
-        steepness: Floats = late / ((records["start_voltage_V"] - end_V) / moved_Ah)
+        slopes: Floats = (records["late_V"][:, 0] - records["end_voltage_V"]) / late_Ah
+    return slopes
+
+
+def _last_row_fall_V(records: NDArray[Any]) -> Floats:
+    row_Ah = either_way_Ah(records["integrated"]) / (records["stop_row"] - records["first_row"])
+    slopes = np.nan_to_num(end_slopes(records), posinf=0, neginf=0)
+    fall_V: Floats = np.fmax(_LAST_ROW_FALL * slopes * row_Ah, 0)
+    return fall_V
+
+
+def _steepness(records: NDArray[Any]) -> Floats:
+    fall_V = records["start_voltage_V"] - records["end_voltage_V"]
+    with np.errstate(all="ignore"):
+        steepness: Floats = end_slopes(records) / (fall_V / either_way_Ah(records["integrated"]))
     return steepness

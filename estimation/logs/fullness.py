@@ -1,8 +1,8 @@
 """Which discharges are full: they began on a full cell, and went on until it was empty.
 
 A discharge shows that it ran out by the shape of its curve, by the cell's limits, or by ending
-where such a one ended. It is then held against its neighbours, and its charge against the log's
-higher ones, in such a way that no odd cycle sets the standard for the rest.
+where such a one ended, unless a set charge ended it there. It is then held against its neighbours,
+and its charge against the log's higher ones, so that no odd cycle sets the standard for the rest.
 """
 
 import numpy as np
@@ -12,6 +12,7 @@ from cellbench.estimation.core.arrays import Bools, Floats
 from cellbench.estimation.logs.conventions import SAME_VOLTAGE
 from cellbench.estimation.logs.discharges import Conditions
 from cellbench.estimation.logs.known import Known
+from cellbench.estimation.logs.setpoints import ended_on_setpoint
 from cellbench.estimation.logs.spans import Spans
 
 # Shares of the voltage under load at the start. A cell that runs out has fallen by at least the
@@ -62,6 +63,7 @@ def are_full(spans: Spans, conditions: Conditions, known: Known) -> Bools:
     # The log may have been copied while its last discharge went on.
     sure &= ~conditions.ends_the_log | (sure.sum() == 1)
     full = sure | (_ends_like(sure, conditions, window_V, ran_out) & usable)
+    full[full] = ~ended_on_setpoint(spans, conditions, full, window_V, known)
     full[full] = ~_is_odd_and_short(spans, conditions, full, window_V)
     full[full] = ~_was_partly_charged(conditions.top_V[full], -spans.net_Ah[full], window_V)
     return full

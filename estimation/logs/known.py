@@ -25,6 +25,8 @@ class Known:
     is_run: bool = False
     """Its cycle numbers are a protocol's, and hold even if there is only one so far."""
     ongoing: bool = False
+    is_pack: bool = False
+    """It has cells in series."""
 
     @property
     def window_V(self) -> float:
@@ -43,6 +45,7 @@ class Known:
             pack.ocv(_FULL_SOC),
             is_run=True,
             ongoing=ongoing,
+            is_pack=cell.series > 1,
         )
 
 
