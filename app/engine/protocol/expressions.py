@@ -170,6 +170,9 @@ class _Reader:
     def _with_unit(self) -> Formula:
         scanner, column = self._scanner, self._scanner.column
         number = take_number(scanner, self._example)
+        # As in '1/3 C', where nobody means to divide by a current.
+        if number and (fraction := scanner.take(r"(?<=[0-9])/([1-9][0-9]{0,8})(?=\s*c\b)")):
+            number /= int(fraction[1])
         if number is None:
             formula = self._primary()
         else:

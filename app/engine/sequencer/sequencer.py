@@ -150,11 +150,10 @@ class Sequencer:
         if self._prober and self._prober.carry_on(reading, dt_s):
             return
         active = self.active
-        holding = active is not None and active.regulator.hold_V is not None
         outputs.ramp.add_reading(dt_s)
         delivery = outputs.delivery(active, reading)
         for depth, repeat in enumerate(self.interpreter.repeats):
-            if met := repeat.ended(reading, holding, delivery):
+            if met := repeat.ended(reading, active, delivery):
                 self._end_step(time_s, Met(f"its repeat ended: {met.text}", met.on))
                 self.interpreter.leave(depth, met.text)
                 break

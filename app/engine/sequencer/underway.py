@@ -269,11 +269,13 @@ class ActiveRepeat(Underway):
         ]
         self._fade = [end for end in repeat.ends if end.watched is Watched.CAPACITY]
 
-    def ended(self, reading: Reading, holding: bool, delivery: Delivery) -> Met | None:
+    def ended(self, reading: Reading, step: ActiveStep | None, delivery: Delivery) -> Met | None:
         passes, charge_Ah = self.passes, self.tally.charge_Ah
         passes.highest_Ah = max(passes.highest_Ah, charge_Ah)
         passes.lowest_Ah = min(passes.lowest_Ah, charge_Ah)
-        for target in () if holding else self._backstops:
+        for target in () if step and step.regulator.hold_V is not None else self._backstops:
+            if step and step.own_limits and target.watched is Watched.VOLTAGE:
+                target = target._replace(value=step.envelope.voltage_limit_V(target.sign))
             if self.is_met(target, reading):
                 return Met(target.text, (target.watched,))
         return self.met(reading, delivery.could_fake)

@@ -25,6 +25,7 @@ def result_of(expression, before=""):
         ("24 / 4 / 2", 3, "1", "3"),
         ("C/2", 1.5, "A", "1.5 A"),
         ("2C/3 + 500 mA", 2.5, "A", "2.5 A"),
+        ("1/3 C", 1, "A", "1 A"),
         ("1C * 30 min", 1.5, "Ah", "1.5 Ah"),
         ("80 % * rated capacity", 2.4, "Ah", "2.4 Ah"),
         ("rated capacity * 3.6 V", 10.8, "Wh", "10.8 Wh"),

@@ -131,6 +131,11 @@ def test_a_limit_trips_at_the_cells_margin_beyond_it():
     assert run.reading.voltage_V == approx(3.65, abs=1e-3)
 
 
+def test_the_backstop_of_a_repeat_is_the_protocols_limit():
+    text = "Limit voltage > 3.6 V\nRepeat until 5 % SOC\nDischarge at 1C for 1 min\nEnd"
+    assert Sequenced(text).run().reading.voltage_V == approx(3.6, abs=1e-3)
+
+
 def test_a_slow_output_from_the_step_before_trips_no_limit():
     text = "Discharge at 2C for 9 s\nDischarge at 1 A for 9 s, limit current < 1 A"
     assert Sequenced(text, flaws=Flaws(late_samples=1)).run().time_s == 18
