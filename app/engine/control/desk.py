@@ -109,9 +109,7 @@ class Desk:
         keeps_reason = change is Change.SKIP_STEP and not sequencer.is_stuck
         loop.change(change, loop.reason if keeps_reason else "")
         if was_asking:
-            for repeat in sequencer.repeats:
-                # The pass has taken the operator's time, if none of its own.
-                repeat.passes.began_s = -1.0
+            sequencer.interpreter.note_operators_time()
         if change is Change.SKIP_STEP:
             sequencer.skip(loop.time_s, "skipped by the operator")
         elif change is Change.CONFIRM:

@@ -27,6 +27,8 @@ from cellbench.db.store import records
 
 _ENDS_OF_A_FULL_CELL = (Watched.DROP, Watched.TEMPERATURE_SLOPE)
 _MOST_RESULTS = 20_000
+# Beyond these, a loop that does nothing but ask is taken to be endless.
+_MOST_ANSWERS = 1000
 _STILL_FOR_S = 2 * 86400.0
 HORIZON_S = advice.HORIZON_YEARS * 365.25 * 86400
 
@@ -52,7 +54,7 @@ class Player:
         self._applied = OFF
         self._still_s = self._dt_s = self._charged_Ah = 0.0
         self._is_floating = False
-        self._intervals = 0
+        self._intervals = self._answers = 0
 
     @property
     def duration_s(self) -> float:
@@ -159,6 +161,9 @@ class Player:
         self.model.chamber_C = temperature_C
 
     def ask_operator(self, prompt: str) -> None:
+        self._answers += 1
+        if self._answers <= _MOST_ANSWERS:
+            self.sequencer.interpreter.note_operators_time()
         self.sequencer.end_step(self.time_s, "the operator went on")
 
     def pause(self, reason: str) -> None:

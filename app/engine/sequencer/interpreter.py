@@ -69,6 +69,11 @@ class Interpreter:
     def step_begun(self) -> None:
         self.next, self._moves = self.next + 1, 0
 
+    def note_operators_time(self) -> None:
+        """A pass that has waited for the operator has taken time, though none is counted."""
+        for each in self.repeats:
+            each.passes.began_s = -1.0
+
     def carry_out(self, now: Now) -> None:
         """The next instruction, which is no step."""
         self._moves += 1

@@ -131,7 +131,9 @@ class ParameterForm(layout.Card):
     def _fit(self) -> None:
         if sheet := self._area.widget():
             needed = sheet.heightForWidth(self._area.viewport().width())
-            self._area.setFixedHeight(min(max(needed, 0), _TALLEST))
+            # With no description to wrap, the height does not depend on the width.
+            needed = needed if needed > 0 else sheet.sizeHint().height()
+            self._area.setFixedHeight(min(needed, _TALLEST))
 
     def _take(self, key: str, text: str) -> None:
         self._typed[key] = text

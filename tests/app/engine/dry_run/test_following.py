@@ -86,6 +86,11 @@ def test_a_rest_until_cool_is_no_problem_on_a_model_that_never_warms():
     assert rehearse("Discharge at 2C for 1 min\nRest until temperature < 30 degC").problems == ()
 
 
+def test_a_loop_that_only_asks_the_operator_is_followed_to_its_end():
+    outcome = rehearse("Repeat until cycle = 3\nWait for operator\nRecord v = voltage\nEnd")
+    assert (outcome.problems, len(outcome.results)) == ((), 3)
+
+
 def test_a_long_joint_time_is_not_taken_for_a_standstill():
     outcome = rehearse("Rest until temperature < 30 degC and for 14 days")
     assert (outcome.problems, outcome.duration_s) == ((), approx(14 * 86400))

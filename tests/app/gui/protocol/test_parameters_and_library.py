@@ -131,3 +131,12 @@ def test_the_library_never_replaces_a_bench_of_instruments(window):
     assert not chooser.use_bench.isVisible()
     click(chooser, "Open")
     assert (tab.picker.value(), tab.setup.bench.value()) == ("demo", "rigol-pair")
+
+
+def test_parameters_without_descriptions_are_in_sight(window):
+    write_protocol(window, "Parameter a = 1 s\nParameter b = 2 s\nRest for a + b")
+    form = window.tabs["Protocol"].parameters
+    wait_until(lambda: len(form.rows) == 2)
+    settle(window)
+    for row in form.rows.values():
+        assert row.field.visibleRegion().boundingRect().size() == row.field.size()
