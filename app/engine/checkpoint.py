@@ -25,6 +25,13 @@ class Tally:
     held_s: float | None = None
     """Since a hold reached its voltage, if an end waits on that."""
 
+    def add(self, time_s: float, charge_Ah: float, energy_Wh: float) -> None:
+        self.elapsed_s += time_s
+        self.charge_Ah += charge_Ah
+        self.energy_Wh += energy_Wh
+        if self.held_s is not None:
+            self.held_s += time_s
+
 
 @dataclass
 class Passes:

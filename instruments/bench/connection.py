@@ -99,7 +99,7 @@ class Connection:
 
     def _take_lock(self, blind: Blind) -> None:
         """`blind` does not wait for the reply that a halted thread is still listening for."""
-        if not self._lock.acquire(timeout=_CUT_IN_AFTER_S):
+        if not (self._lock.acquire(False) or self._lock.acquire(timeout=_CUT_IN_AFTER_S)):
             cuts_in = self._halt.is_pending and self._has_spoken
             if blind and cuts_in:
                 with contextlib.suppress(Exception):

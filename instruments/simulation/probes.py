@@ -116,7 +116,7 @@ class Probes:
         if value is not None:
             return value
         if label.endswith("degC"):
-            return round(self._rig.ambient_C + self._gauss(0.0, PROBE_NOISE_C), 2)
+            return round((self._rig.ambient_C + self._gauss(0.0, PROBE_NOISE_C)) * 100) / 100
         return self.voltage_V() if label.endswith("/ V") else 0.0
 
     def _falsified(self, sensor_name: str, value: float) -> float:

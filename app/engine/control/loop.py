@@ -266,7 +266,7 @@ class ControlLoop:
             self._sequencer.move_on(self.time_s, reading, planned_dt_s)
 
     def _log(self, now_s: float, reading: Reading, applied: Setpoint) -> None:
-        self.time_s = round(now_s + self._offset_s, 6)
+        self.time_s = round((now_s + self._offset_s) * 1e6) / 1e6
         self._add_row(reading, applied, now_s - self._read_s)
         self.reading, self._read_s = reading, now_s
 

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from cellbench.app.engine.control.engine import Engine
 
 _POLL_S = 0.05
+_OBJECTS_A_COLLECTION = 10_000
 
 
 class EngineProcess:
@@ -41,6 +42,8 @@ class EngineProcess:
     def run(self, attached: bool) -> None:
         # The control loop gets the interpreter back from the other threads within a millisecond.
         sys.setswitchinterval(0.001)
+        # Importing makes objects that stay, and at the default every 700th starts a collection.
+        gc.set_threshold(_OBJECTS_A_COLLECTION)
         catch_signals(self._inbox.end, self._is_safe)
         if attached:
             threading.Thread(target=self._end_with_parent, daemon=True).start()

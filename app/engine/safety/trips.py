@@ -49,6 +49,9 @@ class TripLimits:
         self._envelope = envelope
         pack, cell = envelope.limits.trip(), envelope.cell.limits.trip()
         self._checks = [(check, check.bound(pack)) for check in LIMIT_CHECKS]
+        self._before_charging = [
+            each for each in self._checks if each[0].quantity == "temperature while charging"
+        ]
         self._tap_checks = [
             (check, check.bound(cell)) for check in LIMIT_CHECKS if check.quantity == "voltage"
         ]
@@ -112,9 +115,8 @@ class TripLimits:
 
     def check_before_charging(self, reading: Reading) -> None:
         """A cold or hot cell gets no charge at all, rather than one sample of it."""
-        for check, bound in self._checks:
-            too_far = check.sign * (reading.temperature_C - bound) > 0
-            if too_far and check.quantity == "temperature while charging":
+        for check, bound in self._before_charging:
+            if check.sign * (reading.temperature_C - bound) > 0:
                 raise Trip(check.describe(reading.temperature_C, bound), check.kind)
 
     def _require_numbers(self, reading: Reading) -> None:

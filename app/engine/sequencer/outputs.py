@@ -69,12 +69,14 @@ class Outputs:
         """A taper that does not count, as the voltage is far off, must not be awaited for ever.
         Nor must the start of a timed hold."""
         hold_V, flowing_A = active.regulator.hold_V, abs(reading.current_A)
+        if hold_V is None or not delivery.short_of_hold or delivery.ramping:
+            self._stalled_s = 0.0
+            return
         least_A = min(self._envelope.tolerance_A, abs(self._setpoint.current_A) / 2 or math.inf)
-        stalled = delivery.short_of_hold and not delivery.ramping and flowing_A <= least_A
-        awaited = stalled and (
+        awaited = flowing_A <= least_A and (
             active.awaits_its_hold
             or any(target.is_taper and flowing_A <= target.value for target in active.targets)
         )
         self._stalled_s = self._stalled_s + dt_s if awaited else 0.0
-        if hold_V is not None and self._stalled_s > _STALLED_FOR_S:
+        if self._stalled_s > _STALLED_FOR_S:
             raise StalledHold(reading.voltage_V, hold_V)

@@ -54,6 +54,7 @@ class Sequencer:
         self._now: Now
         self._outputs = Outputs(envelope, equal_cells)
         self._fixtures = Fixtures(envelope, stage, self.record_step)
+        probes = probes and envelope.bench.probing is not None
         self._prober = Prober(envelope, stage.set_relays, self._mark_probe) if probes else None
 
     @property
@@ -129,13 +130,10 @@ class Sequencer:
         self.elapsed_s += planned_s
         self.counted.charge_Ah += charge_Ah
         self.counted.energy_Wh += energy_Wh
-        for each in (*self.interpreter.repeats, active):
-            if each is not None:
-                each.tally.elapsed_s += planned_s
-                each.tally.charge_Ah += charge_Ah
-                each.tally.energy_Wh += energy_Wh
-        if active and active.tally.held_s is not None:
-            active.tally.held_s += planned_s
+        for each in self.interpreter.repeats:
+            each.tally.add(planned_s, charge_Ah, energy_Wh)
+        if active:
+            active.tally.add(planned_s, charge_Ah, energy_Wh)
 
     def check_own_limits(self, reading: Reading) -> None:
         """Raises `Trip` for a reading past a limit that the protocol has set."""
