@@ -82,7 +82,7 @@ class _Parser:
 
     def read(self, outline: Outline) -> None:
         self._add_all(outline.lines, ())
-        self._refuse_unused((), only_limits=True)
+        self._refuse_unused((0, 0), only_limits=True)
         # One that is never done is read for its mistakes alone.
         kept, names, self._loops = len(self._instructions), dict(self._names), 1
         parameters = dict(self._parameters)
@@ -115,7 +115,8 @@ class _Parser:
                 self._add_all(line.body, origin)
             elif line.kind is Kind.DO:
                 self._done.add(line.name)
-                self._step_lines += not line.body
+                if not line.body:
+                    self._note_step()
                 self._add_apart(line.body, origin)
             elif line.kind is Kind.IF:
                 self._add_branches(line, via)
@@ -132,15 +133,18 @@ class _Parser:
     def _add_apart(self, lines: Sequence[Line], via: Origin) -> None:
         """Their rules and limits do not hold for what follows them."""
         rules, limits = self._rules, self._limits
-        earlier = list(self._unused)
+        since = self._step_lines, len(self._unused)
         self._add_all(lines, via)
         self._rules, self._limits = rules, limits
-        self._refuse_unused(earlier, only_limits=False)
+        self._refuse_unused(since, only_limits=False)
 
-    def _refuse_unused(self, earlier: Sequence[tuple[Line, bool]], only_limits: bool) -> None:
-        """At the end of a block. Whoever wrote such a rule meant it to hold for something."""
-        for line, is_limit in self._unused:
-            if (line, is_limit) not in earlier and (is_limit or not only_limits):
+    def _refuse_unused(self, since: tuple[int, int], only_limits: bool) -> None:
+        """At the end of a block. Whoever wrote such a rule meant it to hold for something.
+
+        `since` is the count of steps, and of unused rules, at its start.
+        """
+        for line, is_limit in self._unused[since[1] if since[0] == self._step_lines else 0 :]:
+            if is_limit or not only_limits:
                 hint = "It holds for the steps below it, up to the 'End' of its block."
                 self._mistakes.report(line, "This line holds for no step.", hint)
 
@@ -228,9 +232,9 @@ class _Parser:
             with self._reading(line, origin) as scanner:
                 repeat = read_for_each(scanner)
         index, steps_before, limits = self._add(repeat, origin), self._step_lines, self._limits
-        self._loops, earlier = self._loops + 1, list(self._unused)
+        self._loops, since = self._loops + 1, (steps_before, len(self._unused))
         self._add_all(line.body, via)
-        self._refuse_unused(earlier, only_limits=True)
+        self._refuse_unused(since, only_limits=True)
         self._loops, self._limits = self._loops - 1, limits
         has_steps = self._step_lines > steps_before
         # Only now, since its condition may use the names that its body gives values.

@@ -168,8 +168,10 @@ class Sequencer:
         self._end_step(time_s, Met(reason, on))
 
     def skip(self, time_s: float, reason: str) -> None:
-        """The step under way, or else the line that comes next."""
-        if self.active is None and self.interpreter.instruction is not None:
+        """The step under way, or else the next one, or the line that cannot be carried out."""
+        if self.active is None and (
+            self.is_stuck or isinstance(self.interpreter.instruction, Step)
+        ):
             self.interpreter.skip(self._now._replace(time_s=time_s))
         self.is_stuck = False
         self.end_step(time_s, reason)
@@ -186,13 +188,7 @@ class Sequencer:
     def record_step(self, end_s: float | None = None, reason: str = "") -> None:
         """It also marks an edge, so the rows on both sides of this moment are stored."""
         if (active := self.active) is not None:
-            tally, cycle = active.tally, self.interpreter.cycle
-            self._stage.record_step(
-                records.StepRecord(
-                    *(self.step_number, active.text, tally.start_s, active.step.line, cycle),
-                    *(end_s, reason, tally.charge_Ah, tally.energy_Wh),
-                )
-            )
+            self._record(active.text, active.step.line, active.tally, end_s, reason)
 
     def checkpoint(self) -> Position:
         interpreter, counted = self.interpreter, self.counted
@@ -238,6 +234,9 @@ class Sequencer:
                 self._open_step(self._ready(replace(at.step)), earlier)
             interpreter.next = at.next
         except CannotCompute as error:
+            if at.step:
+                step = protocol.step_at(at.step.index)
+                self._record(step.text, step.line, at.step, time_s, "it could not go on")
             self._get_stuck(error)
 
     def _end_if_over(self, active: ActiveStep, dt_s: float, delivery: Delivery) -> None:
@@ -313,6 +312,14 @@ class Sequencer:
             active.take_over(earlier)
         elif isinstance(action, WaitForOperator):
             self._stage.ask_operator(action.prompt)
+
+    def _record(self, text: str, line: int, tally: Tally, end_s: float | None, reason: str) -> None:
+        self._stage.record_step(
+            records.StepRecord(
+                *(self.step_number, text, tally.start_s, line, self.interpreter.cycle),
+                *(end_s, reason, tally.charge_Ah, tally.energy_Wh),
+            )
+        )
 
     def _get_stuck(self, error: CannotCompute) -> None:
         instruction, self.is_stuck = self.interpreter.instruction, True

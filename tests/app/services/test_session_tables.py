@@ -25,10 +25,12 @@ def row_of(table, index):
 
 def test_a_coin_cells_cycles_keep_their_numbers_and_get_small_units(store):
     store_session(store, samples=life_with_check_ups(scale=1e-5))
-    row = row_of(read_table(store, 1, "cycle", mass_g=1e-4), 5)
+    table = read_table(store, 1, "cycle", mass_g=1e-4)
     expected = {"Cycle": "91", "Capacity / µAh": "20.000", "Capacity / mAh/g": "200.0"}
-    expected |= {"Rate / µA": "5.00", "Cut-off / V": "2.975", "Coulombic / %": "100.00"}
-    assert expected.items() <= row.items()
+    expected |= {"Rate / µA": "5.00", "Cut-off / V": "2.975"}
+    assert expected.items() <= row_of(table, 5).items()
+    # A check-up's gentler current empties the cell further than the cycle before it did.
+    assert [row_of(table, at)["Coulombic / %"] for at in (4, 5)] == ["100.00", "–"]
 
 
 def test_a_fragment_has_a_charge_but_dashes_for_its_capacity(store):

@@ -149,6 +149,13 @@ def test_a_list_that_grows_in_front_keeps_its_present_value():
     assert run.run().currents_A == approx([-1, -1, -2, -2, -4, -4])
 
 
+def test_a_step_that_the_readings_put_out_of_range_is_ended_and_waits():
+    run = Sequenced("Discharge at 1 A for 9 s").run(3)
+    amend(run, "Discharge at voltage / 1 mOhm for 9 s")
+    assert "above the cell's discharge limit" in run.paused_for
+    assert [(step.end_s, step.charge_Ah) for step in run.steps] == [(3, approx(-3 / 3600))]
+
+
 def test_a_run_that_is_stuck_goes_on_with_a_new_value():
     run = Sequenced("Record d = 0\nRest for 1 s\nDischarge at 1 A / d for 2 s").run()
     assert "divided by zero" in run.paused_for

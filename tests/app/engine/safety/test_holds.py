@@ -54,8 +54,8 @@ def test_a_hold_by_hand_stays_on_at_the_first_cells_limit():
     with ThreadedRun(manual=True, bench=bench, speed=300) as run:
         run.until(lambda status: status.state == "running")
         run.order(orders.SetVoltage(33.6, 6.0))
-        run.until(lambda status: status.current_A > 2)
-        status = run.until(lambda status: status.current_A < 1.5)
+        status = run.until(lambda status: status.step_time_s > 30 and status.current_A < 1.5)
+    assert run.stored().samples.current_A.max() > 2
     assert status.step_text.startswith("By hand")
     assert max(status.cell_voltages_V) == approx(4.2, abs=0.005)
     assert run.stored().samples.cell_voltages_V.max() < 4.205

@@ -68,6 +68,13 @@ def test_the_condition_of_a_repeat_may_use_what_its_body_records():
     assert Sequenced(text).run().recorded["q"] == approx([3 / 3600, 6 / 3600, 9 / 3600])
 
 
+def test_skipping_twice_in_a_pause_leaves_no_loop():
+    run = Sequenced("Repeat 3 times\nRest for 5 s\nEnd").run(1)
+    for _ in range(2):
+        run.sequencer.skip(run.time_s, "skipped")
+    assert len(run.run().steps) == 3
+
+
 def test_a_step_that_the_operator_skips_has_measured_no_capacity():
     run = Sequenced("Discharge at 1C until Vmin\nRecord q = last step charge\nSet 1C to q").run(14)
     run.sequencer.skip(run.time_s, "skipped")

@@ -149,7 +149,7 @@ def test_reactions_and_a_sound_webhook_reach_the_next_request(window):
         type_into(tab.reactions.webhook, address)
         QTest.keyClick(tab.reactions.webhook, Qt.Key.Key_Return)
     assert "It was not saved" in texts(tab.reactions)
-    request = open_tab(window, "Protocol").setup.request("x", "Rest for 1 s", wired=False)
+    request = open_tab(window, "Protocol").setup.request("x", "Rest for 1 s", {}, wired=False)
     assert request.reactions[Kind.INTERNAL_SHORT] is Reaction.TRIP
     assert request.webhook == "http://127.0.0.1:9/done"
 
