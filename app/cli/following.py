@@ -90,7 +90,7 @@ def outcome_of(status: RunStatus, exit: Exit = Exit.DONE) -> Outcome:
 
 
 def _verdict(status: RunStatus) -> Verdict:
-    if status.session is None:
+    if status.session is None or not status.result_count:
         return None
     try:
         return session_results(status.session, status.db).verdict

@@ -87,6 +87,8 @@ class RunStatus(Versioned):
     """Of the cell or pack, by which a front can choose its units."""
     variables: Mapping[str, str] = field(default_factory=dict)
     """The protocol's names, with their values in words."""
+    result_count: int = 0
+    """The values that it has recorded, and the checks that it has made."""
     revision: int = 0
     """How often the protocol has been revised."""
     pause_after: str = ""

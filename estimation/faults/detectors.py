@@ -83,8 +83,6 @@ def cusum_false_alarm_rate(threshold: float, sensors: int, bias: float) -> float
 @functools.cache
 def cusum_threshold(false_alarm_rate: float, sensors: int = 1, bias: float | None = None) -> float:
     """The CUSUM threshold for that rate. The bias defaults to twice the healthy mean."""
-    from scipy.optimize import brentq
-
     high = chi_squared_threshold(false_alarm_rate, sensors)
     step = 2.0 * sensors if bias is None else bias
     if not step > sensors:
@@ -100,7 +98,12 @@ def cusum_threshold(false_alarm_rate: float, sensors: int = 1, bias: float | Non
         )
     while excess(high) > 0:
         high *= 2
-    return float(brentq(excess, 1e-9, high, xtol=1e-6))
+    # By halving, since importing SciPy's root finders would add 0.2 s to the start of each run.
+    low = 1e-9
+    while high - low > 1e-6:
+        middle = (low + high) / 2
+        low, high = (middle, high) if excess(middle) > 0 else (low, middle)
+    return (low + high) / 2
 
 
 class StaticChiSquared:

@@ -140,8 +140,9 @@ class ControlLoop:
             self._sample(on_time, interval_s)
             self._heed_ending()
             self._react()
-            for queued in self._inbox.take():
-                self._desk.obey(queued, self._publish)
+            if self._inbox.is_waiting:
+                for queued in self._inbox.take():
+                    self._desk.obey(queued, self._publish)
 
     def overdue(self) -> str:
         """Why the run must trip for want of a sample. Any thread may ask."""

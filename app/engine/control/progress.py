@@ -24,6 +24,7 @@ def with_progress(
         cycle=interpreter.cycle,
         counts_own_cycles=interpreter.counts_own_cycles,
         variables=variables_in_words(sequencer.protocol, interpreter.memory),
+        result_count=interpreter.memory.result_count,
         pause_after=interpreter.pause_after,
         is_stuck=sequencer.is_stuck,
         step_time_s=step_s,
