@@ -7,7 +7,7 @@ from cellbench.app.engine.protocol.expressions import read_value
 from cellbench.app.engine.protocol.formulas import Formula
 from cellbench.app.engine.protocol.scanner import Scanner
 from cellbench.app.engine.protocol.steps import Amount, Unit
-from cellbench.app.engine.protocol.values import ONE_C, FirstReading, Value
+from cellbench.app.engine.protocol.values import ONE_C, CannotCompute, FirstReading, Value
 
 MIN_DURATION_S = 0.01
 
@@ -30,16 +30,19 @@ _SYMBOLS = {"vmax": Unit.VOLTAGE_MAX, "vmin": Unit.VOLTAGE_MIN}
 
 def read_amount(scanner: Scanner, units: Collection[Unit], example: str) -> Amount:
     """Only a temperature or a slope may be negative."""
+    values = scanner.scope.values
+    first = values if isinstance(values, FirstReading) else None
+    gaps = first.gaps if first else 0
     formula, unit = read_formula(scanner, units, example)
-    column = formula.column
     if (symbol := _SYMBOLS.get(formula.text.casefold())) and symbol in units:
-        return Amount(1.0, symbol, column)
-    number, is_rate = formula.evaluate(scanner.scope.values)
-    if is_rate and isinstance(scanner.scope.values, FirstReading) and formula.reads() == {ONE_C}:
-        amount = Amount(formula.evaluate(lambda _: Value(1.0)).number, Unit.C_RATE, column)
+        amount = Amount(1.0, symbol, formula.column)
+    elif first and Unit.C_RATE in units and (rate := _c_rate(formula)) is not None:
+        amount = Amount(rate, Unit.C_RATE, formula.column)
     else:
-        number /= dimensions.stored_in(_DIMENSIONS[unit]).factor
-        amount = Amount(rounded(number), unit, column)
+        number = formula.evaluate(values).number / dimensions.stored_in(_DIMENSIONS[unit]).factor
+        amount, first = Amount(rounded(number), unit, formula.column), None
+    if first:
+        first.gaps = gaps
     if unit not in _SIGNED:
         _require_not_negative(scanner, amount.value, formula)
     return amount
@@ -81,6 +84,17 @@ def read_duration(scanner: Scanner) -> Amount:
 def rounded(number: float) -> float:
     """So that 4200 mV is not refused for passing a limit of 4.2 V."""
     return float(f"{number:.12g}")
+
+
+def _c_rate(formula: Formula) -> float | None:
+    """If it is a multiple of 1C, and nothing else."""
+    if formula.reads() != {ONE_C}:
+        return None
+    try:
+        once, twice = formula.evaluate(lambda _: Value(1.0)), formula.evaluate(lambda _: Value(2.0))
+    except CannotCompute:
+        return None
+    return once.number if once.is_rate and twice.number == 2 * once.number else None
 
 
 def _require_not_negative(scanner: Scanner, number: float, formula: Formula) -> None:

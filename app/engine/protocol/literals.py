@@ -17,7 +17,7 @@ def take_number(scanner: Scanner, example: str) -> float | None:
     if scanner.peek(r",[0-9]"):
         hint = "Write 3.5, not 3,5. In a list, put a space after each comma."
         scanner.fail("A number has a comma in it.", hint, column)
-    if (number := float(match[0])) > MAX_NUMBER:
+    if (number := float(match[0].strip())) > MAX_NUMBER:
         scanner.fail(f"The number is above {MAX_NUMBER:g}.", f"For example: {example}", column)
     return number
 

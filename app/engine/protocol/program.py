@@ -10,7 +10,7 @@ from cellbench.app.engine.protocol.dimensions import Measure
 from cellbench.app.engine.protocol.formulas import Formula
 from cellbench.app.engine.protocol.mistakes import Origin, line_of
 from cellbench.app.engine.protocol.scope import Name
-from cellbench.app.engine.protocol.steps import Computed, End, Step
+from cellbench.app.engine.protocol.steps import Bound, Computed, End, Step
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,8 @@ class Repeat(Statement):
     name: Name | None = None
     each: tuple[Formula, ...] = ()
     """The values that a `For each` gives its `name`."""
+    bounds: tuple[Bound, ...] = ()
+    """They narrow the Vmax and Vmin of its ends."""
     computed: Computed[Repeat] | None = None
 
     @property

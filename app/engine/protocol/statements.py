@@ -29,6 +29,7 @@ from cellbench.app.engine.protocol.program import (
 )
 from cellbench.app.engine.protocol.scanner import QUOTED, Scanner
 from cellbench.app.engine.protocol.scope import Name
+from cellbench.app.engine.protocol.step_lines import bounds_in_force
 from cellbench.app.engine.protocol.steps import TRENDS, Unit, Watched
 from cellbench.app.engine.protocol.values import ENDED_ON, nothing_known
 from cellbench.app.engine.protocol.vocabulary import RESERVED
@@ -157,6 +158,7 @@ def read_repeat(scanner: Scanner) -> Repeat:
     if not (has_count or ends or until):
         choices = ("for", "until", *scanner.scope.spellings())
         scanner.expected("a count or an end", "Repeat 10 times", choices)
+    bounds = bounds_in_force(scanner) if ends else ()
     for end in ends:
         if end.watched in _NOT_FOR_REPEATS:
             message = f"A repeat cannot end on {end.text!r}."
@@ -164,7 +166,7 @@ def read_repeat(scanner: Scanner) -> Repeat:
         if end.watched is Watched.CAPACITY and end.group:
             message = "The capacity is checked after a pass, and the other ends on every sample."
             scanner.fail(message, "Join them with 'or'.", end.amount.column)
-    return Repeat(scanner.line, text, count, ends, until=tuple(until))
+    return Repeat(scanner.line, text, count, ends, until=tuple(until), bounds=bounds)
 
 
 def _read_count(scanner: Scanner) -> int | None:

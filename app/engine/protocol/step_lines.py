@@ -68,7 +68,7 @@ def read_computed(scanner: Scanner, read: Callable[[Scanner], T]) -> tuple[T, Co
 
     with scanner.within(replace(start.scope, values=(noting := FirstReading()))):
         first = read(scanner)
-    return first, Computed(frozenset(noting.read), again)
+    return first, Computed(frozenset(noting.read), again, noting.gaps > 0)
 
 
 def read_step(scanner: Scanner, rules: Rules, profiles: ProfileSource) -> Step:
@@ -124,6 +124,13 @@ def read_limits(scanner: Scanner) -> tuple[Limit, ...]:
             return tuple(limits)
 
 
+def bounds_in_force(scanner: Scanner, own: tuple[Limit, ...] = ()) -> tuple[Bound, ...]:
+    return tuple(
+        Bound(field, sign, rounded(bound.evaluate(scanner.scope.values).number), bound.text)
+        for field, sign, bound in (*scanner.scope.limits, *own)
+    )
+
+
 def read_logging(scanner: Scanner) -> Logging:
     example = "Log every 10 s or on 5 mV or on 50 mA"
     if scanner.word("every sample"):
@@ -150,12 +157,8 @@ def _with_rules(scanner: Scanner, step: Step, rules: Rules) -> Step:
     period_s = read_period(scanner)
     own = read_limits(scanner) if scanner.take(r",?\s*limit\b") else ()
     period_s = period_s or read_period(scanner)
-    bounds = tuple(
-        Bound(field, sign, rounded(bound.evaluate(values).number), bound.text)
-        for field, sign, bound in (*scanner.scope.limits, *own)
-    )
     logging = logging if period_s is None else replace(logging, period_s=period_s)
-    return replace(step, logging=logging, bounds=bounds)
+    return replace(step, logging=logging, bounds=bounds_in_force(scanner, own))
 
 
 def _check_end(scanner: Scanner, action: Action, end: End) -> None:

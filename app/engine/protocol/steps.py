@@ -116,6 +116,8 @@ class Computed(Generic[T]):
 
     reads: frozenset[str]
     read: Callable[[Values], T] = field(compare=False)
+    has_gaps: bool = True
+    """False if it reads only plain C-rates, Vmax and Vmin, which the first reading keeps."""
 
 
 @dataclass(frozen=True)

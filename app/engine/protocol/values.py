@@ -69,3 +69,9 @@ class FirstReading(Noting):
 
     def __init__(self) -> None:
         super().__init__(nothing_known)
+        self.gaps = 0
+        """How often a value was asked for that no symbol stands in for."""
+
+    def __call__(self, name: str) -> Value:
+        self.gaps += 1
+        return super().__call__(name)

@@ -8,7 +8,7 @@ from cellbench.app.engine.protocol import program
 from cellbench.app.engine.protocol.mistakes import Mistake, ProtocolError
 from cellbench.app.engine.protocol.program import Instruction, Protocol, Repeat, reads_of
 from cellbench.app.engine.protocol.steps import Step
-from cellbench.app.engine.protocol.values import ONE_C, CannotCompute, Values
+from cellbench.app.engine.protocol.values import CannotCompute, Values
 from cellbench.app.engine.safety.relay_sequence import relay_objections
 from cellbench.app.engine.safety.suitability import (
     NO_TEMPERATURE,
@@ -16,7 +16,7 @@ from cellbench.app.engine.safety.suitability import (
     objections_to_line,
 )
 from cellbench.app.engine.sequencer.envelope import Envelope
-from cellbench.app.engine.sequencer.memory import assign, values_of
+from cellbench.app.engine.sequencer.memory import assign, stands_as_written, values_of
 from cellbench.estimation.core import columns
 
 _MOST_VARIANTS = 64
@@ -65,7 +65,7 @@ def _lines(
             memory.variables.pop(each.name.key, None)
             lists += [each] * (each.name.key not in assigned)
         elif isinstance(each, Step | Repeat):
-            if not each.computed or (each.computed.reads == {ONE_C} and memory.one_C_A is None):
+            if stands_as_written(each, memory):
                 yield from ((index, objection) for objection in objections_to_line(each, envelope))
                 continue
             known = (

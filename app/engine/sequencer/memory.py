@@ -68,9 +68,13 @@ def as_at_first(inputs: dict[str, float], values: Values) -> Values:
     return lambda name: Value(inputs[name]) if name in inputs else values(name)
 
 
+def stands_as_written(line: Step | Repeat, memory: Memory) -> bool:
+    return line.computed is None or not (line.computed.has_gaps or memory.one_C_A is not None)
+
+
 def settle(line: Line, memory: Memory, values: Values) -> tuple[Line, dict[str, float]]:
     """The line with its amounts worked out, and what they were worked out from."""
-    if line.computed is None or (line.computed.reads == {ONE_C} and memory.one_C_A is None):
+    if line.computed is None or stands_as_written(line, memory):
         return line, {}
     noting = Noting(values)
     try:

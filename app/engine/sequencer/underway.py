@@ -261,6 +261,7 @@ class ActiveRepeat(Underway):
         self.passes = passes
         self.cut_short = False
         """Set to make the present pass the last."""
+        envelope = envelope.narrowed(repeat.bounds)
         super().__init__(repeat.ends, tally, envelope, 0, reading, count)
         directions = [target.sign for target in self.targets if target.watched is Watched.SOC]
         self._backstops = [

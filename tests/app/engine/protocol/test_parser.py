@@ -74,6 +74,7 @@ PYBAMM = {
     "Rest for 1 hour (1 minute period)": ("rest", [(3600, "s")], 60),
 }
 BEYOND_PYBAMM = {
+    "Rest for 2\x1f s": ("rest", [(2, "s")], None),
     "Rest for 2 days": ("rest", [(172800, "s")], None),
     "Rest for 1 hour 30 minutes": ("rest", [(5400, "s")], None),
     "Discharge at 2C/3 for 500 ms": ((-2 / 3, "C"), [(0.5, "s")], None),

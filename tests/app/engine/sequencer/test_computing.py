@@ -91,6 +91,23 @@ def test_next_cycle_alone_counts_where_it_is_written():
     assert [step.cycle for step in Sequenced(text).run().steps] == [0, 1, 2, 3, 4, 4]
 
 
+@pytest.mark.parametrize(
+    ("line", "currents_A"),
+    [
+        ("Charge at 1C + 1 A for 1 s", [4]),
+        ("Charge at min(1C, 2 A) for 1 s", [2]),
+        ("Charge at 1C * (1 A / 1C) for 1 s", [1]),
+        ("Charge at 1C until 1C * 2 s", [3, 3]),
+        ("Charge at 1C for 6 A * 1 s / 1C", [3, 3]),
+        ("Hold at Vmax for 1 s, limit current < C/2", [1.5]),
+        ("Limit current < C/3\nHold at 4.2 V for 1 s", [1]),
+        ("Repeat 6 A / 1C times\nCharge at 1 A for 1 s\nEnd", [1, 1]),
+    ],
+)
+def test_1c_counts_in_an_expression_that_names_nothing_else(line, currents_A):
+    assert Sequenced(line).run().currents_A == approx(currents_A)
+
+
 def test_1c_moves_every_c_rate_and_no_other_current():
     run = Sequenced(
         "Parameter rate = C/2\nLet twice = 2 * rate\nLet fixed = 1C * 1 h / 1 h + 0 A\n"

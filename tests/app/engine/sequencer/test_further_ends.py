@@ -131,8 +131,15 @@ def test_a_limit_trips_at_the_cells_margin_beyond_it():
     assert run.reading.voltage_V == approx(3.65, abs=1e-3)
 
 
-def test_the_backstop_of_a_repeat_is_the_protocols_limit():
-    text = "Limit voltage > 3.6 V\nRepeat until 5 % SOC\nDischarge at 1C for 1 min\nEnd"
+@pytest.mark.parametrize(
+    "head",
+    [
+        "Limit voltage > 3.6 V\nRepeat until Vmin",
+        "Repeat until 5 % SOC\nLimit voltage > 3.6 V",
+    ],
+)
+def test_a_repeat_ends_at_the_protocols_limit(head):
+    text = f"{head}\nDischarge at 1C for 1 min\nEnd"
     assert Sequenced(text).run().reading.voltage_V == approx(3.6, abs=1e-3)
 
 
