@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from cellbench.app.api import dry_run, library, load_bench, load_protocol
@@ -35,6 +36,14 @@ def test_each_is_free_of_problems_on_its_bench(entry):
     assert checked.duration_s >= 600
 
 
+def turns(log):
+    """When the current changes direction, from what and to what. A current's last bit can move the
+    model's own intervals in between."""
+    rows = np.flatnonzero(np.diff(np.sign(log.current_A)))
+    assert len(rows) > 5
+    return np.array([log.time_s[rows], log.current_A[rows], log.current_A[rows + 1]])
+
+
 @pytest.mark.parametrize("path", AS_RELEASED, ids=lambda path: path.stem)
 def test_a_released_name_runs_the_steps_that_it_always_did(path):
     bench = load_bench("sim")
@@ -42,9 +51,7 @@ def test_a_released_name_runs_the_steps_that_it_always_did(path):
         dry_run(load_protocol(name), cell_on_bench(bench), bench) for name in (path, path.stem)
     )
     assert (now.duration_s, bool(now.results)) == (then.duration_s, True)
-    # A current's last bit can move the model's own intervals within a step.
-    assert now.preview.time_s == pytest.approx(then.preview.time_s, abs=2.5)
-    assert now.preview.current_A == pytest.approx(then.preview.current_A)
+    assert turns(now.preview) == pytest.approx(turns(then.preview))
 
 
 def test_the_command_lists_tests_with_their_parameters():
