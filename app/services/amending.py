@@ -42,7 +42,6 @@ class Amendment:
 @dataclass(frozen=True)
 class Standing:
     text: str
-    folder: Path
     revision: int
     line: int
     variables: Mapping[str, str]
@@ -87,8 +86,7 @@ def standing_protocol(session: int, db: str | None = None) -> Standing:
         protocol.line_at(position.index),
         variables_in_words(protocol, position.memory),
     )
-    folder = Path(protocol.source).parent
-    return Standing(protocol.text, folder, run.plan.revision, line, variables, run.status)
+    return Standing(protocol.text, run.plan.revision, line, variables, run.status)
 
 
 def preview_amendment(

@@ -78,31 +78,26 @@ def plan_run(
         model, outcome = _rehearse(protocol, spec, cell, None, progress)
     except InputError as error:
         return Plan(remarks_of(error), wired)
-    problems = (
+    return Plan(remarks_on(outcome), wired, model, outcome)
+
+
+def remarks_on(dry_run: DryRun) -> tuple[Remark, ...]:
+    return tuple(
         Remark(
             each.line, 1, each.message, "critical" if each.blocks_run else "warning", each.parameter
         )
-        for each in outcome.problems
+        for each in dry_run.problems
     )
-    return Plan(tuple(problems), wired, model, outcome)
 
 
 def remarks_of(error: InputError) -> tuple[Remark, ...]:
-    if not isinstance(error, ProtocolError):
-        return (
-            Remark(
-                0, 0, str(error), parameter=error.name if isinstance(error, SettingError) else ""
-            ),
+    if isinstance(error, ProtocolError):
+        return tuple(
+            Remark(each.line, each.column, each.text, parameter=each.parameter)
+            for each in error.mistakes
         )
-    return tuple(
-        Remark(
-            each.line,
-            each.column,
-            f"{each.message} {each.suggestion}".strip(),
-            parameter=each.parameter,
-        )
-        for each in error.mistakes
-    )
+    parameter = error.name if isinstance(error, SettingError) else ""
+    return (Remark(0, 0, str(error), parameter=parameter),)
 
 
 def _rehearse(

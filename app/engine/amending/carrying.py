@@ -129,7 +129,7 @@ def _check(protocol: Protocol, position: Position, envelope: Envelope) -> None:
             protocol.instructions[tally.index] if tally.index < len(protocol.instructions) else None
         )
         if isinstance(line, Step | Repeat):
-            found = objections_with(line, as_at_first(dict(tally.inputs), values), envelope)
+            found = objections_with(line, as_at_first(tally.inputs, values), envelope)
             if isinstance(line, Step) and (relays := relay_objection(line, closed, envelope)):
                 found.append(relays)
             if found:

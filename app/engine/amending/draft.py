@@ -34,15 +34,15 @@ class Draft:
 
 
 def make_draft(old: Protocol, order: Amend, envelope: Envelope) -> Draft:
-    text = old.text if order.text is None else order.text
-    files = old.files if order.text is None else order.files or {}
     typed = by_key(order.values or {})
-    new = parse_protocol(text, old.source, files=files)
+    new = old
+    if order.text is not None:
+        new = parse_protocol(order.text, old.source, files=order.files)
     for key in typed.keys() - new.names.keys():
         hint = suggest(key, [name.spelling for name in new.names.values()]) or "It has none."
         raise InputError(f"The protocol has no parameter or variable {key!r}. {hint}")
-    if settings := _settings(old, new, typed):
-        new = parse_protocol(text, old.source, files=files, settings=settings)
+    if (settings := _settings(old, new, typed)) != new.settings:
+        new = parse_protocol(new.text, old.source, files=new.files, settings=settings)
     if mistakes := unsuitable(new, envelope):
         raise ProtocolError(mistakes, new.source)
     scope = Scope(dict(new.names), len(new.names))

@@ -9,7 +9,6 @@ from cellbench.app.engine.checkpoint import Memory, Passes, Position, Tally
 from cellbench.app.engine.protocol.mistakes import ProtocolError
 from cellbench.app.engine.protocol.program import Repeat
 from cellbench.app.engine.protocol.steps import (
-    TRENDS,
     Drive,
     End,
     Hold,
@@ -17,6 +16,7 @@ from cellbench.app.engine.protocol.steps import (
     Unit,
     WaitForOperator,
     Watched,
+    held_voltage,
 )
 from cellbench.app.engine.protocol.values import CannotCompute
 from cellbench.app.engine.sequencer.envelope import Envelope
@@ -91,7 +91,7 @@ def _moved(
 
 
 def _levels(line: Step | Repeat) -> list[End]:
-    return [end for end in line.ends if end.watched not in (*TRENDS, Watched.CAPACITY)]
+    return [end for end in line.ends if end.is_level]
 
 
 def _is_open(end: End) -> bool:
@@ -99,14 +99,12 @@ def _is_open(end: End) -> bool:
 
 
 def _held_V(step: Step, tally: Tally, memory: Memory, envelope: Envelope) -> float | None:
-    values = as_at_first(dict(tally.inputs), values_of(memory, envelope))
+    values = as_at_first(tally.inputs, values_of(memory, envelope))
     try:
         step = step.computed.read(values) if step.computed else step
     except (ProtocolError, CannotCompute):
         return None
-    action = step.action
-    held = action.hold if isinstance(action, Drive) else None
-    held = action.voltage if isinstance(action, Hold) else held
+    held = held_voltage(step.action)
     return held.on(envelope.narrowed(step.bounds).pack) if held else None
 
 

@@ -35,13 +35,14 @@ class Variables:
                 del self.memory.variables[key]
                 self.changed.add(key)
         earlier = {key: wording(formula.text) for key, formula, _ in _constants(draft.old)}
-        for key, formula, at in _constants(draft.new):
+        constants = list(_constants(draft.new))
+        for key, formula, at in constants:
             is_new = earlier.get(key) != wording(formula.text) or key not in self.memory.variables
             if key in draft.values:
                 self.set(key, draft.values[key])
             elif at < index and (is_new or formula.reads() & self.changed):
                 self.set(key, formula)
-        for key in draft.values.keys() - {key for key, _, _ in _constants(draft.new)}:
+        for key in draft.values.keys() - {key for key, _, _ in constants}:
             self.set(key, draft.values[key])
 
     def set(self, key: str, formula: Formula) -> None:

@@ -56,14 +56,14 @@ def endless_step(step: Step, reading: Reading) -> str:
 
 
 def endless_repeat(repeat: Repeat) -> str:
-    why = _beyond_the_model(repeat.ends, "repeat") or (
-        f"The repeat can never end, or not within {HORIZON_YEARS} years."
-    )
-    if not repeat.ends:
+    if repeat.ends:
+        why = f"The repeat can never end, or not within {HORIZON_YEARS} years."
+    else:
         why = (
-            f"On the model, which neither ages nor heats, the repeat does not end within "
+            "On the model, which neither ages nor heats, the repeat does not end within "
             f"{HORIZON_YEARS} years."
         )
+    why = _beyond_the_model(repeat.ends, "repeat") or why
     ends = re.sub(r"(?i)^repeat\s*(forever)?\s*(or\b)?|[.:]$", "", repeat.text).strip()
     return f"{why} Add a count, as in 'Repeat 500 times{ends and f' or {ends}'}'."
 

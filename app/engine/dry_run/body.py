@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from cellbench.app.engine.protocol import program
 from cellbench.app.engine.protocol.program import Instruction, Protocol, Repeat, reads_of
-from cellbench.app.engine.protocol.steps import Drive, Hold, Step, Watched
+from cellbench.app.engine.protocol.steps import Step, Watched, held_voltage
+from cellbench.app.engine.protocol.values import ONE_C
 from cellbench.app.engine.sequencer.ends import VOLTAGES
 
 ANCHORS = (*VOLTAGES, Watched.SOC)
@@ -40,7 +41,7 @@ def _depends_on_its_pass(body: Sequence[Instruction], clocks: set[str]) -> bool:
         if isinstance(each, program.Assign):
             sources.setdefault(each.name.key, set()).update(reads_of(each))
         elif isinstance(each, program.SetOneC):
-            sources.setdefault("1c", set()).update(reads_of(each))
+            sources.setdefault(ONE_C, set()).update(reads_of(each))
         else:
             steering |= reads_of(each)
     adds_up = any(name in _behind(reads, sources) for name, reads in sources.items())
@@ -58,8 +59,7 @@ def _behind(names: set[str], sources: dict[str, set[str]]) -> set[str]:
 
 def _can_anchor(instruction: Instruction) -> bool:
     """Whether it looks at the cell's voltage, so that errors in the charge cannot add up."""
-    action = instruction.action if isinstance(instruction, Step) else None
-    if isinstance(action, Hold) or (isinstance(action, Drive) and action.hold):
+    if isinstance(instruction, Step) and held_voltage(instruction.action):
         return True
     ends = instruction.ends if isinstance(instruction, Step | Repeat) else ()
     return any(end.watched in ANCHORS for end in ends)

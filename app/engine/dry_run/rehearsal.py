@@ -63,12 +63,7 @@ def dry_run(
     envelope = Envelope(cell, bench)
     if mistakes := unsuitable(protocol, envelope):
         refusals = (
-            Problem(
-                each.line,
-                f"{each.message} {each.suggestion}".strip(),
-                blocks_run=True,
-                parameter=each.parameter,
-            )
+            Problem(each.line, each.text, blocks_run=True, parameter=each.parameter)
             for each in mistakes
         )
         return DryRun(0.0, tuple(refusals))

@@ -121,7 +121,7 @@ def _read_end(scanner: Scanner, column: int) -> End:
 def _read_level(scanner: Scanner, column: int) -> End:
     named = take_watched(scanner)
     scanner.word("is|reaches")
-    sign = _read_sign(scanner)
+    sign = read_sign(scanner)
     units, example = _ENDS[named] if named else (_ANY_UNIT, "until 3.0 V")
     if named is None and not starts_amount(scanner):
         scanner.expected("an end", "until 3.0 V", [*_ENDS, "settled", *scanner.scope.spellings()])
@@ -148,7 +148,7 @@ def _read_level(scanner: Scanner, column: int) -> End:
     return End(watched, amount, scanner.since(column), only)
 
 
-def _read_sign(scanner: Scanner) -> int:
+def read_sign(scanner: Scanner) -> int:
     if scanner.take("<=?|≤") or scanner.word("below|under"):
         return -1
     return +1 if scanner.take(">=?|≥") or scanner.word("above|over") else 0
@@ -173,7 +173,7 @@ def _read_drop(scanner: Scanner, column: int) -> End:
 def _read_slope(scanner: Scanner, watched: Watched, column: int) -> End:
     unit, example = _SLOPES[watched]
     scanner.word("is")
-    if not (sign := _read_sign(scanner)):
+    if not (sign := read_sign(scanner)):
         scanner.expected("'<' or '>'", example)
     amount = read_amount(scanner, [unit], example)
     window_s = read_duration(scanner).value if scanner.word("over") else _SLOPE_WINDOW_S

@@ -64,10 +64,7 @@ def read_value(scanner: Scanner, example: str, celsius: bool = False) -> Formula
 
 def read_condition(scanner: Scanner, example: str, up_to_or: bool = False) -> Formula:
     reader = _Reader(scanner, example, celsius=False)
-    formula = reader.whole(reader.conjunction if up_to_or else reader.disjunction)
-    if formula.dimension is not None:
-        scanner.expected("a comparison", example)
-    return formula
+    return reader.condition(reader.whole(reader.conjunction if up_to_or else reader.disjunction))
 
 
 def starts_amount(scanner: Scanner) -> bool:
@@ -108,7 +105,7 @@ class _Reader:
     def _joined(self, word: str, read: Callable[[], Formula]) -> Formula:
         parts = [read()]
         while parts[-1].dimension is None and self._scanner.word(word):
-            parts.append(self._condition(read()))
+            parts.append(self.condition(read()))
         if len(parts) == 1:
             return parts[0]
         return self._since(parts[0].column, Formula(formulas.joined(word == "or", parts), None))
@@ -117,7 +114,7 @@ class _Reader:
         column = self._scanner.column
         if not self._scanner.word("not"):
             return self._comparison()
-        negated = formulas.negation_of(self._condition(self._deeper(self._negation)))
+        negated = formulas.negation_of(self.condition(self._deeper(self._negation)))
         return self._since(column, Formula(negated, None))
 
     def _comparison(self) -> Formula:
@@ -272,7 +269,7 @@ class _Reader:
     def _amount(self, formula: Formula) -> Dimension:
         return _require_amount(self._scanner, formula, self._example)
 
-    def _condition(self, formula: Formula) -> Formula:
+    def condition(self, formula: Formula) -> Formula:
         if formula.dimension is not None:
             self._scanner.expected("a comparison", self._example)
         return formula

@@ -21,8 +21,12 @@ class Mistake:
     parameter: str = ""
     """The one whose value is at fault, if any is."""
 
+    @property
+    def text(self) -> str:
+        return f"{self.message} {self.suggestion}".strip()
+
     def __str__(self) -> str:
-        return f"line {self.line}, column {self.column}: {self.message} {self.suggestion}".rstrip()
+        return f"line {self.line}, column {self.column}: {self.text}"
 
     def at(self, origin: Origin) -> "Mistake":
         """One in an included file is shown on the line of the main text that leads there."""

@@ -32,8 +32,8 @@ def read_setting(name: Name, text: str, scope: Scope) -> Formula:
         if not scanner.at_end:
             scanner.expected("the end of the value", example)
     except ProtocolError as error:
-        why = " ".join(f"{each.message} {each.suggestion}" for each in error.mistakes)
-        raise SettingError(name.spelling, text, why.strip()) from None
+        why = " ".join(each.text for each in error.mistakes)
+        raise SettingError(name.spelling, text, why) from None
     if formula.dimension != name.dimension:
         noun = "a share" if name.is_share else dimensions.noun_for(name.dimension)
         why = f"It must be {noun}. For example: {example}"

@@ -14,7 +14,7 @@ from cellbench.app.engine.protocol.amounts import (
     read_formula,
     rounded,
 )
-from cellbench.app.engine.protocol.endings import read_ends, read_period
+from cellbench.app.engine.protocol.endings import read_ends, read_period, read_sign
 from cellbench.app.engine.protocol.scanner import Scanner
 from cellbench.app.engine.protocol.scope import Limit
 from cellbench.app.engine.protocol.steps import (
@@ -31,6 +31,7 @@ from cellbench.app.engine.protocol.steps import (
     Step,
     Unit,
     Watched,
+    held_voltage,
 )
 from cellbench.app.engine.protocol.values import FirstReading, Values
 
@@ -112,11 +113,9 @@ def read_limits(scanner: Scanner) -> tuple[Limit, ...]:
         if not (quantity := next((each for each in _LIMITED if scanner.word(each)), None)):
             scanner.expected("what to limit", example, _LIMITED)
         unit, ceilings, floors = _LIMITED[quantity]
-        if scanner.take("<=?|≤") or scanner.word("below|under"):
-            sign, fields = +1, ceilings
-        elif floors and (scanner.take(">=?|≥") or scanner.word("above|over")):
-            sign, fields = -1, floors
-        else:
+        column, sign = scanner.column, -read_sign(scanner)
+        if not (fields := {+1: ceilings, -1: floors}.get(sign)):
+            scanner.back_to(column)
             scanner.expected("'<' or '>'" if floors else "'<'", example)
         bound, _ = read_formula(scanner, [unit], example)
         limits += [Limit(field, sign, bound) for field in fields]
@@ -168,8 +167,7 @@ def _check_end(scanner: Scanner, action: Action, end: End) -> None:
             "For example: Repeat 500 times or until capacity < 80 %",
             end.amount.column,
         )
-    holds = isinstance(action, Hold) or (isinstance(action, Drive) and action.hold)
-    if end.watched is Watched.HELD and not holds:
+    if end.watched is Watched.HELD and not held_voltage(action):
         scanner.fail(
             "This step holds no voltage.",
             "For example: Charge at 1C then hold at 4.1 V until held for 30 minutes",

@@ -109,6 +109,11 @@ class End:
     group: int = 0
     """Ends that are joined by 'and' share a number. 0 for one that stands alone."""
 
+    @property
+    def is_level(self) -> bool:
+        """One reading decides it. A step's `Tally` keeps a sign for each such end."""
+        return self.watched not in (*TRENDS, Watched.CAPACITY)
+
 
 @dataclass(frozen=True)
 class Computed(Generic[T]):
@@ -194,6 +199,12 @@ class WaitForOperator:
 
 
 Action = Rest | Drive | Hold | Follow | SetRelays | SetChamber | WaitForOperator
+
+
+def held_voltage(action: Action) -> Amount | None:
+    if isinstance(action, Hold):
+        return action.voltage
+    return action.hold if isinstance(action, Drive) else None
 
 
 @dataclass(frozen=True)

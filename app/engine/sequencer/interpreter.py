@@ -118,7 +118,7 @@ class Interpreter:
 
     def open_repeat(self, tally: Tally, passes: Passes, now: Now) -> ActiveRepeat:
         written = self.protocol.repeat_at(tally.index)
-        values = as_at_first(dict(tally.inputs), self.values(now))
+        values = as_at_first(tally.inputs, self.values(now))
         repeat, tally.inputs = settle(written, self.memory, values)
         repeat = replace(repeat, after=written.after)
         return ActiveRepeat(repeat, tally, passes, self._envelope, now.reading, now.counted)

@@ -1,6 +1,7 @@
 """The values that a protocol reads: its own, the cell's and the run's."""
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple, TypeVar
 
 from cellbench.app.engine.checkpoint import LastStep, Memory
@@ -63,7 +64,7 @@ def assign(memory: Memory, name: Name, value: Value, envelope: Envelope) -> None
     memory.variables[name.key] = None if math.isnan(number) else number, value.is_rate
 
 
-def as_at_first(inputs: dict[str, float], values: Values) -> Values:
+def as_at_first(inputs: Mapping[str, float], values: Values) -> Values:
     """A line that is under way keeps the values that it began with."""
     return lambda name: Value(inputs[name]) if name in inputs else values(name)
 
@@ -80,9 +81,7 @@ def settle(line: Line, memory: Memory, values: Values) -> tuple[Line, dict[str, 
     try:
         settled = line.computed.read(noting)
     except ProtocolError as error:
-        raise CannotCompute(
-            f"{error.mistakes[0].message} {error.mistakes[0].suggestion}".strip()
-        ) from None
+        raise CannotCompute(error.mistakes[0].text) from None
     require_known(noting)
     return settled, noting.read
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from cellbench.app.engine.protocol.steps import Action, Drive, Follow, Hold, Unit
+from cellbench.app.engine.protocol.steps import Action, Drive, Follow, Hold, Unit, held_voltage
 from cellbench.app.engine.sequencer.envelope import Envelope
 from cellbench.instruments.bench.readout import Reading
 
@@ -37,8 +37,7 @@ class Regulator:
         self._action = action
         self._envelope = envelope
         self.direction = action.direction if isinstance(action, Drive | Hold) else 0
-        held = action.voltage if isinstance(action, Hold) else None
-        held = action.hold if isinstance(action, Drive) else held
+        held = held_voltage(action)
         self.hold_V = None if held is None else held.on(envelope.pack)
         self.ramp = action.ramp if isinstance(action, Drive | Hold) else None
         self._holding = False

@@ -54,8 +54,8 @@ class Sequencer:
         self._now: Now
         self._outputs = Outputs(envelope, equal_cells)
         self._fixtures = Fixtures(envelope, stage, self.record_step)
-        probes = probes and envelope.bench.probing is not None
-        self._prober = Prober(envelope, stage.set_relays, self._mark_probe) if probes else None
+        probing = envelope.bench.probing if probes else None
+        self._prober = probing and Prober(probing, envelope, stage.set_relays, self._mark_probe)
 
     @property
     def protocol(self) -> Protocol:
@@ -291,7 +291,7 @@ class Sequencer:
     def _ready(self, tally: Tally) -> ActiveStep:
         """The step at its index, worked out and checked against the cell and the bench."""
         written, memory = self.protocol.step_at(tally.index), self.interpreter.memory
-        values = as_at_first(dict(tally.inputs), self.interpreter.values(self._now))
+        values = as_at_first(tally.inputs, self.interpreter.values(self._now))
         step, inputs = settle(written, memory, values)
         tally.inputs, by = inputs, inputs_in_words(inputs, self.protocol, memory)
         # A step by hand has no line, and was checked against the relays as they were set by hand.

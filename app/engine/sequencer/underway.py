@@ -61,7 +61,7 @@ class Underway:
     ) -> None:
         self.tally, self._count = tally, count
         trends = [end for end in ends if end.watched in TRENDS]
-        ends = [end for end in ends if end.watched not in (*TRENDS, Watched.CAPACITY)]
+        ends = [end for end in ends if end.is_level]
         values = [target_value(end, envelope) for end in ends]
         # A revision leaves some signs open, and the first release's checkpoints can have too many.
         tally.signs = tuple(

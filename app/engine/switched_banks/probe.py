@@ -87,18 +87,19 @@ class Prober:
 
     def __init__(
         self,
+        probing: Probing,
         envelope: Envelope,
         switch: Callable[[Mapping[str, bool]], None],
         note: Callable[[str], None],
     ) -> None:
         self.probe: Probe | None = None
         self._envelope, self._switch, self._note = envelope, switch, note
-        self._probing = probing = envelope.bench.probing
-        self._excitation = Excitation(probing, envelope.bench.banks) if probing else None
+        self._probing = probing
+        self._excitation = Excitation(probing, envelope.bench.banks)
 
     def carry_on(self, reading: Reading, dt_s: float) -> bool:
         """Says whether the reading was a probe's, and so none of the step's business."""
-        if self._excitation and not self.probe:
+        if not self.probe:
             banks = self._envelope.batteries.apart(reading)
             self._excitation.add([bank.reading.current_A for bank in banks], dt_s)
         if (probe := self.probe) and probe.is_done(reading, dt_s):
@@ -108,7 +109,7 @@ class Prober:
 
     def begin_if_due(self, reading: Reading, envelope: Envelope) -> None:
         """`envelope` is the step's, whose limits the pulse keeps to."""
-        if not (self._probing and self._excitation and (bank := self._excitation.take_due())):
+        if not (bank := self._excitation.take_due()):
             return
         bench = envelope.bench
         least_V = (1 + _LEAST_HEADROOM) * envelope.limits.voltage_min_V

@@ -14,7 +14,7 @@ from cellbench.app.services.amending import (
     preview_amendment,
     standing_protocol,
 )
-from cellbench.app.services.protocol_check import Remark, remarks_of
+from cellbench.app.services.protocol_check import Remark, remarks_of, remarks_on
 from cellbench.estimation.core.errors import CellbenchError, InputError
 from cellbench.estimation.core.progress import Progress
 
@@ -110,10 +110,7 @@ class Draft(QObject):
 
     def _take_preview(self, preview: Preview) -> None:
         self.preview, self.is_checking = preview, False
-        self.remarks = tuple(
-            Remark(each.line, 1, each.message, "critical" if each.blocks_run else "warning")
-            for each in preview.dry_run.problems
-        )
+        self.remarks = remarks_on(preview.dry_run)
         self.changed.emit()
 
     def _refuse(self, error: Exception) -> None:
