@@ -77,8 +77,6 @@ class Interpreter:
     def carry_out(self, now: Now) -> None:
         """The next instruction, which is no step."""
         self._moves += 1
-        if self._moves > _MOST_MOVES_IN_LOOPS_WITHOUT_A_STEP + len(self.protocol.instructions):
-            raise EndlessRepeat(self.repeats[-1].repeat)
         match statement := self.instruction:
             case Repeat():
                 self._enter(now)
@@ -201,7 +199,8 @@ class Interpreter:
         if reason := active.finish_pass() or decided:
             self.leave(depth, reason)
             return
-        if repeat.count is None and not took_time:
+        most_moves = _MOST_MOVES_IN_LOOPS_WITHOUT_A_STEP + len(self.protocol.instructions)
+        if (repeat.count is None and not took_time) or self._moves > most_moves:
             raise EndlessRepeat(repeat)
         if repeat.name and following is not None:
             assign(self.memory, repeat.name, following, self._envelope)

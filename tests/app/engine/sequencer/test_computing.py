@@ -210,6 +210,13 @@ def test_a_loop_whose_steps_are_never_reached_is_ended(head):
         Sequenced(f"{head}\nIf voltage > 5 V\nRest for 1 s\nEnd\nEnd").run(100)
 
 
+@pytest.mark.parametrize("after", ["Rest for 1 s", "Repeat 1 times\nLet y = 1\nRest for 1 s\nEnd"])
+def test_a_long_loop_without_a_step_that_has_ended_is_not_held_against_what_follows(after):
+    idle = "Repeat 5100 times\nIf voltage > 5 V\nRest for 1 s\nEnd\nEnd\n"
+    run = Sequenced(idle + "Let x = 1\n" * 300 + after + "\nRecord done = 1").run(100)
+    assert run.recorded == {"done": [1]}
+
+
 def test_many_statements_cost_no_sample_between_two_steps():
     text = "Discharge at 1 A for 1 s\n" + "Let x = 1\n" * 500 + "Discharge at 1 A for 1 s"
     assert Sequenced(text).run().currents_A == approx([-1, -1])
