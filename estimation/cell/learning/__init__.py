@@ -1,0 +1,1 @@
+"""Learning a cell's model from its own cycles, as they run."""

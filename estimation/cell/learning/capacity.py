@@ -1,0 +1,108 @@
+"""The capacity, from discharges that were not all made alike.
+
+The gentlest and deepest kind of discharge so far defines it. A colder, faster or shallower one
+only shows what share of it that kind delivers, and the next of that kind then follows the fade.
+"""
+
+import math
+from typing import NamedTuple
+
+from cellbench.estimation.cell.learning.ends import SAME_END, Bottom, Top
+from cellbench.estimation.cell.learning.sweep import Sweep
+from cellbench.estimation.cell.learning.tally import AMPS
+from cellbench.estimation.cell.tables import ROOM_TEMPERATURE_C
+
+COLDEST_C = 10.0
+PLAUSIBLE = (0.5, 1.5)
+"""The capacity over the data sheet's."""
+_COLDER_C = 5.0
+_FASTER, _FASTER_C_RATE = 1.5, 0.02
+_SUDDEN = 0.1
+# Standard deviations of what a slow test would give, as shares.
+_LEAST_STD = 0.005
+_STD_PER_C_RATE, _STD_PER_DEGREE = 0.015, 0.005
+_STD_PER_CYCLE = 0.001
+
+
+class Conditions(NamedTuple):
+    """How a discharge ended."""
+
+    c_rate: float
+    celsius: float
+    end_V: float
+
+    def as_good_as(self, other: "Conditions", tolerance_V: float) -> bool:
+        return (
+            self.c_rate <= _FASTER * other.c_rate + _FASTER_C_RATE
+            and self.celsius >= other.celsius - _COLDER_C
+            and self.end_V <= other.end_V + tolerance_V
+        )
+
+    def best_with(self, other: "Conditions") -> "Conditions":
+        return Conditions(
+            min(self.c_rate, other.c_rate),
+            max(self.celsius, other.celsius),
+            min(self.end_V, other.end_V),
+        )
+
+
+class Yardstick(NamedTuple):
+    """A lesser kind of discharge, and the share of the capacity that it gives from full."""
+
+    conditions: Conditions
+    share: float
+    std: float
+
+
+class Gauge(NamedTuple):
+    """What discharges have shown so far."""
+
+    capacity_Ah: float = math.nan
+    std: float = math.nan
+    at_cycles: float = 0.0
+    best: Conditions | None = None
+    lesser: Yardstick | None = None
+    doubted_Ah: float = math.nan
+
+
+def gauged(
+    gauge: Gauge, discharge: Sweep, top: Top, bottom: Bottom, sheet_Ah: float, cycles: float
+) -> tuple[Gauge, bool]:
+    """The gauge after this discharge, and whether the discharge measured the capacity.
+
+    `cycles` is the charge that has flowed so far, in full cycles.
+    """
+    from_full_Ah = discharge.moved_Ah * (1 + top.unfilled)
+    c_rate = float(abs(discharge.mean(0.97, 1.0)[AMPS])) / sheet_Ah
+    now = Conditions(c_rate, min(discharge.mean_C, ROOM_TEMPERATURE_C), bottom.end_V)
+    tolerance_V = (SAME_END + discharge.row_share) * bottom.slope_V
+    best, lesser = gauge.best, gauge.lesser
+    if best is None or now.as_good_as(best, tolerance_V):
+        plausible = PLAUSIBLE[0] < from_full_Ah / sheet_Ah < PLAUSIBLE[1]
+        if best is None and not (plausible and now.celsius >= COLDEST_C):
+            return gauge, False
+        cold = _STD_PER_DEGREE * max(ROOM_TEMPERATURE_C - _COLDER_C - now.celsius, 0.0)
+        unreached = math.hypot(bottom.left / 2, _STD_PER_C_RATE * c_rate, cold)
+        std = math.hypot(_LEAST_STD, top.std, unreached, discharge.row_share / 2)
+        improved = best is None or not best.as_good_as(now, tolerance_V)
+        best = now.best_with(best or now)
+        found = Gauge(from_full_Ah, std, cycles, best, None if improved else lesser)
+        if improved and not from_full_Ah < gauge.capacity_Ah:
+            return found, True
+    elif (
+        lesser
+        and now.as_good_as(lesser.conditions, tolerance_V)
+        and lesser.conditions.as_good_as(now, tolerance_V)
+    ):
+        std = math.hypot(lesser.std, top.std, discharge.row_share / 2)
+        found = Gauge(from_full_Ah / lesser.share, std, cycles, best, lesser)
+    else:
+        share = min(from_full_Ah / gauge.capacity_Ah, 1.0)
+        # The cell may have faded since it was gauged, and the share itself drifts with age.
+        std = math.hypot(gauge.std, _STD_PER_CYCLE * (cycles - gauge.at_cycles), (1 - share) / 5)
+        return gauge._replace(lesser=Yardstick(now, share, std)), False
+    if any(
+        abs(found.capacity_Ah / Ah - 1) < _SUDDEN for Ah in (gauge.capacity_Ah, gauge.doubted_Ah)
+    ):
+        return found, True
+    return gauge._replace(doubted_Ah=found.capacity_Ah), False

@@ -1,0 +1,127 @@
+"""How full and how empty a cell was at the ends of a sweep, judged without a model.
+
+The limits may be wider than the voltages that a protocol uses. So an end is judged by how much
+more would flow, at the slope that the voltage has there, before it met the limit.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cellbench.estimation.cell.learning.resistances import Resistances
+from cellbench.estimation.cell.learning.sweep import Sweep
+from cellbench.estimation.cell.learning.tally import AMPS, MOVED, VOLTS
+from cellbench.estimation.cell.limits import Limits
+from cellbench.estimation.cell.model import Cell
+from cellbench.estimation.cell.thermal import is_nickel
+
+# Shares of the sweep. The voltage steepens towards an end, so far less is truly left.
+_END = 0.03
+_MOST_LEFT = 0.15
+_MOST_UNFILLED = 0.25
+_MOST_UNFILLED_AT_REST = 0.06
+SAME_END = 0.015
+# A hold has brought the current down to this share, within this share of its highest voltage.
+_TAPER, _HELD = 0.6, 0.005
+# Holds are alike if their last currents are within this factor.
+_SAME_HOLD = 2.5
+# Under pulses most of the knee is the resistance's rise, which leaves charge in the cell.
+_PULSED = 3.0
+# Shares of the span between the voltage limits.
+_NEAR_TOP, _NEAR_BOTTOM = 0.12, 0.25
+
+
+class Full(NamedTuple):
+    """The hold that makes a full cell: the highest and the longest so far. NaN is unknown."""
+
+    voltage_V: float = math.nan
+    end_A: float = math.nan
+
+
+class Top(NamedTuple):
+    unfilled: float
+    """What that hold would have added, as a share of the sweep."""
+    std: float
+    full: Full
+
+
+class Bottom(NamedTuple):
+    left: float
+    """At most this much was left above the lower limit, as a share of the sweep."""
+    end_V: float
+    slope_V: float
+    """Of the voltage there, per whole sweep."""
+
+
+def top_of_charge(
+    charge: Sweep, ohms: Resistances, sheet: Cell, full: Full, whole_Ah: float
+) -> Top | None:
+    """None if the charge stopped well short. Shares are of `whole_Ah`."""
+    limits, points = sheet.limits, charge.points
+    # A single row may be a spike, and a hold may chatter.
+    peak_V = float(points[VOLTS, 1:-1].max())
+    if is_nickel(sheet):
+        peaked = charge.mean(0.98, 1.0)[VOLTS] < peak_V and peak_V > charge.at([0.5])[VOLTS, 0]
+        return Top(0.0, 0.03, full) if peaked or charge.moved_Ah > 1.1 * whole_Ah else None
+    at_peak = np.flatnonzero(points[VOLTS, :-1] > (1 - _HELD) * peak_V)
+    arrival, end_A = points[:, at_peak[0]], float(points[AMPS, at_peak].min())
+    held = end_A < min(_TAPER * points[AMPS, :-1].max(), 0.8 * arrival[AMPS])
+    if not held and at_peak[-1] == points.shape[1] - 2:
+        arrival = points[:, -1]
+        peak_V, end_A = float(arrival[VOLTS]), float(arrival[AMPS])
+    before = charge.at([(arrival[MOVED] - _END * whole_Ah) / charge.moved_Ah])[:, 0]
+    slope_V = max((arrival[VOLTS] - before[VOLTS]) / _END, 0.1 * peak_V)
+    short_V = max(limits.voltage_max_V - peak_V, 0.0)
+    if short_V > max(_NEAR_TOP * _span_V(limits) if held else 0.0, 0.1 * slope_V):
+        return None
+    # A hold says what the operator means by full. Without one, full is what a hold would give.
+    if not peak_V < (1 + 2 * _HELD) * full.voltage_V:
+        full = Full(peak_V)
+    lower_V = full.voltage_V - peak_V if peak_V < (1 - 2 * _HELD) * full.voltage_V else 0.0
+    if held and not lower_V:
+        full = Full(full.voltage_V, float(np.fmin(full.end_A, end_A)))
+    sooner_A = 0.0 if end_A < _SAME_HOLD * full.end_A else end_A - np.nan_to_num(full.end_A)
+    unfilled = float((lower_V + ohms.steady_ohm * sooner_A) / slope_V)
+    if unfilled > _MOST_UNFILLED:
+        return None
+    beyond_V = max(limits.voltage_max_V - full.voltage_V, 0.0) + ohms.steady_ohm * (
+        end_A - sooner_A
+    )
+    return Top(unfilled, math.hypot(0.4 * unfilled, 0.3 * beyond_V / slope_V), full)
+
+
+def top_at_rest(discharge: Sweep, ohms: Resistances, limits: Limits, full: Full) -> Top | None:
+    """For a discharge whose charge was not seen."""
+    full_V = full.voltage_V
+    first_V, later_V = ohms.rest_V(discharge.at([0.0, 2 * _END]))
+    short_V = max((limits.voltage_max_V if math.isnan(full_V) else full_V) - first_V, 0.0)
+    unfilled = short_V * 2 * _END / max(first_V - later_V, 1e-9)
+    allowed = _MOST_UNFILLED_AT_REST if math.isnan(full_V) else 2 * SAME_END
+    near = short_V < _NEAR_TOP * _span_V(limits)
+    return Top(0.0, math.hypot(0.005, unfilled), full) if near and unfilled < allowed else None
+
+
+def bottom_of_discharge(discharge: Sweep, ohms: Resistances, limits: Limits) -> Bottom | None:
+    """None if the discharge stopped before the voltage's knee."""
+    # From the last bin, since a single row may be a spike.
+    last = discharge.points[MOVED, -2] / discharge.moved_Ah
+    middle_V, before_V, rest_V = ohms.rest_V(discharge.at([0.5, last - _END, last]))
+    # In a hold at the lower limit it is the current that falls, so look before that too.
+    earlier_V = ohms.rest_V(discharge.at([last - 2 * _END]))[0]
+    slope_V = max((before_V - rest_V) / _END, (earlier_V - rest_V) / (2 * _END), 1e-9)
+    left = max(rest_V - limits.voltage_min_V, 0.0) / slope_V * (_PULSED if ohms.pulsed else 1.0)
+    if left > _MOST_LEFT or rest_V > middle_V - 0.1 * _span_V(limits):
+        return None
+    return Bottom(float(left), float(discharge.points[VOLTS, -3:].min()), float(slope_V))
+
+
+def began_empty(charge: Sweep, ohms: Resistances, limits: Limits) -> bool:
+    """For a charge whose discharge was not seen."""
+    first_V, later_V = ohms.rest_V(charge.at([0.0, _END]))
+    above_V = first_V - limits.voltage_min_V
+    return bool(above_V < _NEAR_BOTTOM * _span_V(limits) and above_V < 2 * (later_V - first_V))
+
+
+def _span_V(limits: Limits) -> float:
+    return limits.voltage_max_V - limits.voltage_min_V

@@ -1,0 +1,182 @@
+"""What the sweeps so far have taught, and what one more adds to that."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from cellbench.estimation.cell.learning import ends, trust
+from cellbench.estimation.cell.learning.capacity import COLDEST_C, PLAUSIBLE, Gauge, gauged
+from cellbench.estimation.cell.learning.curves import KNOTS, Curves, branch_of, curves_through
+from cellbench.estimation.cell.learning.resistances import Resistances, resistances
+from cellbench.estimation.cell.learning.sweep import Sweep
+from cellbench.estimation.cell.learning.tally import SHORTEST, TERMS, VOLTS
+from cellbench.estimation.cell.model import Cell
+from cellbench.estimation.cell.scope import CALIBRATION_TABLE
+from cellbench.estimation.cell.thermal import is_aqueous
+from cellbench.estimation.core.arrays import Floats
+
+_CHARGE_ONLY_STD = 0.03
+# How far a charge may differ from the discharge before it and still be its return.
+_CLOSES = (0.6, 1.1)
+
+
+class Context(NamedTuple):
+    """What is known apart from the sweeps."""
+
+    sheet: Cell
+    step_ohm: float
+    cycles: float
+    saw_temperature: bool
+
+
+class Branch(NamedTuple):
+    """The latest sweep of one direction that taught something."""
+
+    sweep: Sweep | None = None
+    terms: Floats = np.full((TERMS, len(KNOTS)), np.nan)
+    """Over the SOC's knots. Where that sweep did not come, an earlier one's."""
+
+    def renewed(self, sweep: Sweep, terms: Floats) -> "Branch":
+        return Branch(sweep, np.where(np.isnan(terms), self.terms, terms))
+
+
+@dataclass(frozen=True)
+class Knowledge:
+    gauge: Gauge = field(default_factory=Gauge)
+    full: ends.Full = field(default_factory=ends.Full)
+    stored_share: float = 1.0
+    """A discharge over the charge that returned it."""
+    discharge: Branch = field(default_factory=Branch)
+    charge: Branch = field(default_factory=Branch)
+    curves: Curves | None = None
+    surprise: float = trust.UNTESTED
+    # Of the sweep that came last:
+    last: Sweep | None = None
+    emptied: bool = False
+    end_soc: float = math.nan
+    """NaN if it taught nothing."""
+
+    def after_gap(self) -> "Knowledge":
+        return replace(self, last=None, emptied=False, end_soc=math.nan)
+
+    def after(self, sweep: Sweep, context: Context) -> "Knowledge":
+        passed = replace(self.after_gap(), last=sweep)
+        if not sweep.whole or sweep.moved_Ah < SHORTEST * context.sheet.capacity_Ah:
+            return passed
+        if sweep.charging:
+            return self._after_charge(passed, sweep, context)
+        return self._after_discharge(passed, sweep, context)
+
+    def _after_discharge(self, passed: "Knowledge", sweep: Sweep, context: Context) -> "Knowledge":
+        sheet, charge = context.sheet, self.last
+        ohms = resistances(context.step_ohm, sweep, charge)
+        if not (bottom := ends.bottom_of_discharge(sweep, ohms, sheet.limits)):
+            return passed
+        passed = replace(passed, emptied=True)
+        if charge:
+            top = ends.top_of_charge(charge, ohms, sheet, self.full, sweep.moved_Ah)
+        else:
+            top = ends.top_at_rest(sweep, ohms, sheet.limits, self.full)
+        if not top:
+            return passed
+        gauge, measured = gauged(self.gauge, sweep, top, bottom, sheet.capacity_Ah, context.cycles)
+        if not measured:
+            return replace(passed, gauge=gauge)
+        span = sweep.moved_Ah / gauge.capacity_Ah
+        top_soc = 1 - top.unfilled * span
+        terms, rising = branch_of(sweep, top_soc, span), self.charge
+        if charge and charge.whole and charge.moved_Ah > SHORTEST * sweep.moved_Ah:
+            charged = self.stored_share * charge.moved_Ah / gauge.capacity_Ah
+            if self.gauge.best is None and math.isfinite(self.end_soc):
+                charged, rising = span, Branch()
+            rising = rising.renewed(charge, branch_of(charge, top_soc, charged))
+        return replace(
+            passed,
+            gauge=gauge,
+            full=top.full,
+            discharge=self.discharge.renewed(sweep, terms),
+            charge=rising,
+            surprise=self._surprise(self.discharge, terms),
+            end_soc=max(top_soc - span, 0.0),
+        )._with_curves(ohms)
+
+    def _after_charge(self, passed: "Knowledge", sweep: Sweep, context: Context) -> "Knowledge":
+        sheet, gauge, returns = context.sheet, self.gauge, math.isfinite(self.end_soc)
+        ohms = resistances(context.step_ohm, self.last if returns else None, sweep)
+        whole_Ah = self.last.moved_Ah if self.last and returns else sweep.moved_Ah
+        if not (top := ends.top_of_charge(sweep, ohms, sheet, self.full, whole_Ah)):
+            return passed
+        stored_share = self.stored_share
+        if returns:
+            top_soc = 1 - top.unfilled * whole_Ah / gauge.capacity_Ah
+            span = top_soc - self.end_soc
+            stored_share = span * gauge.capacity_Ah / sweep.moved_Ah
+            if not _CLOSES[0] < stored_share < _CLOSES[1]:
+                return passed
+        elif self._may_gauge_by(sweep, ohms, sheet):
+            capacity_Ah = sweep.moved_Ah * (1 + top.unfilled)
+            # A cell may take much more than it gives back, as in its first charge.
+            excess = max(capacity_Ah / sheet.capacity_Ah - 1, 0.0)
+            gauge = Gauge(capacity_Ah, math.hypot(_CHARGE_ONLY_STD, top.std, excess / 2))
+            top_soc = span = 1 / (1 + top.unfilled)
+        else:
+            return passed
+        terms = branch_of(sweep, top_soc, span)
+        return replace(
+            passed,
+            gauge=gauge,
+            full=top.full,
+            stored_share=stored_share,
+            charge=self.charge.renewed(sweep, terms),
+            surprise=self._surprise(self.charge, terms),
+            end_soc=top_soc,
+        )._with_curves(ohms)
+
+    def _may_gauge_by(self, charge: Sweep, ohms: Resistances, sheet: Cell) -> bool:
+        """A charge stands in until a discharge has been counted, unless much of it makes gas."""
+        return (
+            self.gauge.best is None
+            and not is_aqueous(sheet)
+            and (self.emptied if self.last else ends.began_empty(charge, ohms, sheet.limits))
+            and min(charge.mean_C, (self.last or charge).mean_C) >= COLDEST_C
+            and PLAUSIBLE[0] < charge.moved_Ah / sheet.capacity_Ah < PLAUSIBLE[1]
+        )
+
+    def _surprise(self, earlier: Branch, terms: Floats) -> float:
+        if self.curves is None or earlier.sweep is None:
+            return self.surprise
+        # The larger, fading, since one direction may be followed far better than the other.
+        return max(trust.surprise(self.curves, terms), self.surprise / 2)
+
+    def _with_curves(self, ohms: Resistances) -> "Knowledge":
+        curves = curves_through(self.discharge.terms, self.charge.terms, ohms, self.full.voltage_V)
+        return replace(self, curves=curves)
+
+    def cell(self, context: Context) -> Cell:
+        assert self.curves is not None
+        sheet, curves, capacity_Ah = context.sheet, self.curves, self.gauge.capacity_Ah
+        sweeps = [branch.sweep for branch in (self.discharge, self.charge) if branch.sweep]
+        seen = np.isfinite(np.fmax(self.discharge.terms[VOLTS], self.charge.terms[VOLTS]))
+        # Only an aqueous cell loses charge. Otherwise a cycle that does not close was miscounted.
+        efficiency = min(self.stored_share, 1.0) if is_aqueous(sheet) else 1.0
+        scope = trust.learned_scope(sweeps, KNOTS[seen], capacity_Ah)._replace(
+            saw_temperature=float(context.saw_temperature),
+            saw_pulses=float(curves.ohms.pulsed),
+            capacity_std=math.hypot(self.gauge.std, (self.stored_share - efficiency) / 2),
+        )
+        return replace(
+            sheet,
+            capacity_Ah=float(f"{capacity_Ah:.5g}"),
+            rated_capacity_Ah=sheet.rated_Ah,
+            coulombic_efficiency=round(float(efficiency), 3),
+            open_circuit=curves.open_circuit(),
+            circuit=curves.circuit(),
+            calibrated_noise=trust.learned_noise(
+                sheet.noise, curves, self.surprise, both_ways=len(sweeps) == 2
+            ),
+            calibration={
+                CALIBRATION_TABLE: {key: round(float(n), 4) for key, n in scope._asdict().items()}
+            },
+        )
