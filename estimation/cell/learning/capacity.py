@@ -82,12 +82,13 @@ def gauged(
         if best is None and not (plausible and now.celsius >= COLDEST_C):
             return gauge, False
         cold = _STD_PER_DEGREE * max(ROOM_TEMPERATURE_C - _COLDER_C - now.celsius, 0.0)
-        unreached = math.hypot(bottom.left / 2, _STD_PER_C_RATE * c_rate, cold)
+        unreached = math.hypot(0.4 * bottom.left, _STD_PER_C_RATE * c_rate, cold)
         std = math.hypot(_LEAST_STD, top.std, unreached, discharge.row_share / 2)
         improved = best is None or not best.as_good_as(now, tolerance_V)
         best = now.best_with(best or now)
-        found = Gauge(from_full_Ah, std, cycles, best, None if improved else lesser)
-        if improved and not from_full_Ah < gauge.capacity_Ah:
+        capacity_Ah = from_full_Ah + bottom.unemptied * discharge.moved_Ah
+        found = Gauge(capacity_Ah, std, cycles, best, None if improved else lesser)
+        if improved and not capacity_Ah < gauge.capacity_Ah:
             return found, True
     elif (
         lesser

@@ -68,7 +68,7 @@ def branch_of(sweep: Sweep, top_soc: float, span: float) -> Floats:
 
 
 def curves_through(discharge: Floats, charge: Floats, ohms: Resistances, full_V: float) -> Curves:
-    """Either branch may be NaN in part or throughout."""
+    """Either branch may be NaN in part or throughout. A top that neither reached is `full_V`."""
     size_V = float(np.nanmax([discharge[VOLTS], charge[VOLTS]]))
     slow_ohm, hysteresis_V = _split_gap(charge - discharge, ohms, size_V)
     bare = Curves(np.zeros(len(KNOTS)), slow_ohm, hysteresis_V, ohms)

@@ -18,18 +18,22 @@ from cellbench.estimation.cell.thermal import is_nickel
 
 # Shares of the sweep. The voltage steepens towards an end, so far less is truly left.
 _END = 0.03
-_MOST_LEFT = 0.15
+_MOST_LEFT, _LIKELY_LEFT = 0.18, 0.35
 _MOST_UNFILLED = 0.25
 _MOST_UNFILLED_AT_REST = 0.06
 SAME_END = 0.015
 # A hold has brought the current down to this share, within this share of its highest voltage.
 _TAPER, _HELD = 0.6, 0.005
+# A typical rise of the voltage near full, per capacity and as a share of itself.
+_LEAST_SLOPE = 0.2
 # Holds are alike if their last currents are within this factor.
 _SAME_HOLD = 2.5
 # Under pulses most of the knee is the resistance's rise, which leaves charge in the cell.
 _PULSED = 3.0
+# A nickel cell is full once its voltage has fallen by this share, or after this many capacities.
+_PAST_PEAK, _OVERCHARGE = 0.001, 1.1
 # Shares of the span between the voltage limits.
-_NEAR_TOP, _NEAR_BOTTOM = 0.12, 0.25
+_NEAR_TOP, _NEAR_BOTTOM = 0.1, 0.25
 
 
 class Full(NamedTuple):
@@ -49,6 +53,8 @@ class Top(NamedTuple):
 class Bottom(NamedTuple):
     left: float
     """At most this much was left above the lower limit, as a share of the sweep."""
+    unemptied: float
+    """What the same current would likely have drawn down to that limit."""
     end_V: float
     slope_V: float
     """Of the voltage there, per whole sweep."""
@@ -62,8 +68,9 @@ def top_of_charge(
     # A single row may be a spike, and a hold may chatter.
     peak_V = float(points[VOLTS, 1:-1].max())
     if is_nickel(sheet):
-        peaked = charge.mean(0.98, 1.0)[VOLTS] < peak_V and peak_V > charge.at([0.5])[VOLTS, 0]
-        return Top(0.0, 0.03, full) if peaked or charge.moved_Ah > 1.1 * whole_Ah else None
+        peaked = points[VOLTS, -2] < (1 - _PAST_PEAK) * peak_V
+        overcharged = charge.moved_Ah > _OVERCHARGE * sheet.capacity_Ah
+        return Top(0.0, 0.03, full) if peaked or overcharged else None
     at_peak = np.flatnonzero(points[VOLTS, :-1] > (1 - _HELD) * peak_V)
     arrival, end_A = points[:, at_peak[0]], float(points[AMPS, at_peak].min())
     held = end_A < min(_TAPER * points[AMPS, :-1].max(), 0.8 * arrival[AMPS])
@@ -71,7 +78,7 @@ def top_of_charge(
         arrival = points[:, -1]
         peak_V, end_A = float(arrival[VOLTS]), float(arrival[AMPS])
     before = charge.at([(arrival[MOVED] - _END * whole_Ah) / charge.moved_Ah])[:, 0]
-    slope_V = max((arrival[VOLTS] - before[VOLTS]) / _END, 0.1 * peak_V)
+    slope_V = max((arrival[VOLTS] - before[VOLTS]) / _END, _LEAST_SLOPE * peak_V)
     short_V = max(limits.voltage_max_V - peak_V, 0.0)
     if short_V > max(_NEAR_TOP * _span_V(limits) if held else 0.0, 0.1 * slope_V):
         return None
@@ -88,7 +95,7 @@ def top_of_charge(
     beyond_V = max(limits.voltage_max_V - full.voltage_V, 0.0) + ohms.steady_ohm * (
         end_A - sooner_A
     )
-    return Top(unfilled, math.hypot(0.4 * unfilled, 0.3 * beyond_V / slope_V), full)
+    return Top(unfilled, math.hypot(0.4 * unfilled, 0.5 * beyond_V / slope_V), full)
 
 
 def top_at_rest(discharge: Sweep, ohms: Resistances, limits: Limits, full: Full) -> Top | None:
@@ -106,14 +113,18 @@ def bottom_of_discharge(discharge: Sweep, ohms: Resistances, limits: Limits) -> 
     """None if the discharge stopped before the voltage's knee."""
     # From the last bin, since a single row may be a spike.
     last = discharge.points[MOVED, -2] / discharge.moved_Ah
-    middle_V, before_V, rest_V = ohms.rest_V(discharge.at([0.5, last - _END, last]))
-    # In a hold at the lower limit it is the current that falls, so look before that too.
-    earlier_V = ohms.rest_V(discharge.at([last - 2 * _END]))[0]
-    slope_V = max((before_V - rest_V) / _END, (earlier_V - rest_V) / (2 * _END), 1e-9)
+    # The steepest part is not the last one if the discharge ends in a hold.
+    tail_V = ohms.rest_V(discharge.at(last - _END * np.arange(5)))
+    rest_V, middle_V = tail_V[0], ohms.rest_V(discharge.at([0.5]))[0]
+    slope_V = max(np.diff(tail_V).max() / _END, 1e-9)
     left = max(rest_V - limits.voltage_min_V, 0.0) / slope_V * (_PULSED if ohms.pulsed else 1.0)
     if left > _MOST_LEFT or rest_V > middle_V - 0.1 * _span_V(limits):
         return None
-    return Bottom(float(left), float(discharge.points[VOLTS, -3:].min()), float(slope_V))
+    # As at the top, a hold says what the operator means by empty.
+    held = discharge.points[AMPS, -2] > _TAPER * discharge.mean(0.8, 0.9)[AMPS] and not ohms.pulsed
+    end_V = discharge.points[VOLTS, -3:].min()
+    unemptied = 0.0 if held else _LIKELY_LEFT * max(end_V - limits.voltage_min_V, 0.0) / slope_V
+    return Bottom(float(left), float(unemptied), float(end_V), float(slope_V))
 
 
 def began_empty(charge: Sweep, ohms: Resistances, limits: Limits) -> bool:

@@ -11,7 +11,7 @@ from cellbench.estimation.cell.learning.capacity import COLDEST_C, PLAUSIBLE, Ga
 from cellbench.estimation.cell.learning.curves import KNOTS, Curves, branch_of, curves_through
 from cellbench.estimation.cell.learning.resistances import Resistances, resistances
 from cellbench.estimation.cell.learning.sweep import Sweep
-from cellbench.estimation.cell.learning.tally import SHORTEST, TERMS, VOLTS
+from cellbench.estimation.cell.learning.tally import SHORTEST, TERMS
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.cell.scope import CALIBRATION_TABLE
 from cellbench.estimation.cell.thermal import is_aqueous
@@ -20,6 +20,7 @@ from cellbench.estimation.core.arrays import Floats
 _CHARGE_ONLY_STD = 0.03
 # How far a charge may differ from the discharge before it and still be its return.
 _CLOSES = (0.6, 1.1)
+_SAME_SPAN = 0.08
 
 
 class Context(NamedTuple):
@@ -52,6 +53,8 @@ class Knowledge:
     charge: Branch = field(default_factory=Branch)
     curves: Curves | None = None
     surprise: float = trust.UNTESTED
+    lowest_soc: float = 1.0
+    highest_soc: float = 0.0
     # Of the sweep that came last:
     last: Sweep | None = None
     emptied: bool = False
@@ -86,11 +89,16 @@ class Knowledge:
             return replace(passed, gauge=gauge)
         span = sweep.moved_Ah / gauge.capacity_Ah
         top_soc = 1 - top.unfilled * span
-        terms, rising = branch_of(sweep, top_soc, span), self.charge
+        further = bottom.unemptied
+        emptied = sweep.continued(further, sheet.limits.voltage_min_V) if further else sweep
+        terms, rising = branch_of(emptied, top_soc, span * (1 + further)), self.charge
+        end_soc = max(top_soc - span, 0.0)
         if charge and charge.whole and charge.moved_Ah > SHORTEST * sweep.moved_Ah:
             charged = self.stored_share * charge.moved_Ah / gauge.capacity_Ah
-            if self.gauge.best is None and math.isfinite(self.end_soc):
-                charged, rising = span, Branch()
+            # Both ends of a whole cycle must meet, or the knee would be averaged with the plateau.
+            same_ends = self.gauge.best is None or abs(charged / span - 1) < _SAME_SPAN
+            if same_ends and math.isfinite(self.end_soc):
+                charged = span
             rising = rising.renewed(charge, branch_of(charge, top_soc, charged))
         return replace(
             passed,
@@ -99,7 +107,9 @@ class Knowledge:
             discharge=self.discharge.renewed(sweep, terms),
             charge=rising,
             surprise=self._surprise(self.discharge, terms),
-            end_soc=max(top_soc - span, 0.0),
+            lowest_soc=min(self.lowest_soc, end_soc),
+            highest_soc=max(self.highest_soc, top_soc),
+            end_soc=end_soc,
         )._with_curves(ohms)
 
     def _after_charge(self, passed: "Knowledge", sweep: Sweep, context: Context) -> "Knowledge":
@@ -131,6 +141,8 @@ class Knowledge:
             stored_share=stored_share,
             charge=self.charge.renewed(sweep, terms),
             surprise=self._surprise(self.charge, terms),
+            lowest_soc=min(self.lowest_soc, max(top_soc - span, 0.0)),
+            highest_soc=max(self.highest_soc, top_soc),
             end_soc=top_soc,
         )._with_curves(ohms)
 
@@ -158,10 +170,11 @@ class Knowledge:
         assert self.curves is not None
         sheet, curves, capacity_Ah = context.sheet, self.curves, self.gauge.capacity_Ah
         sweeps = [branch.sweep for branch in (self.discharge, self.charge) if branch.sweep]
-        seen = np.isfinite(np.fmax(self.discharge.terms[VOLTS], self.charge.terms[VOLTS]))
         # Only an aqueous cell loses charge. Otherwise a cycle that does not close was miscounted.
         efficiency = min(self.stored_share, 1.0) if is_aqueous(sheet) else 1.0
-        scope = trust.learned_scope(sweeps, KNOTS[seen], capacity_Ah)._replace(
+        scope = trust.learned_scope(sweeps, capacity_Ah)._replace(
+            lowest_soc=self.lowest_soc,
+            highest_soc=self.highest_soc,
             saw_temperature=float(context.saw_temperature),
             saw_pulses=float(curves.ohms.pulsed),
             capacity_std=math.hypot(self.gauge.std, (self.stored_share - efficiency) / 2),

@@ -31,6 +31,12 @@ class Sweep(NamedTuple):
         along_Ah = np.multiply(shares, self.moved_Ah)
         return np.array([np.interp(along_Ah, self.points[MOVED], term) for term in self.points])
 
+    def continued(self, share: float, to_V: float) -> "Sweep":
+        """As if its last current had flowed on for that share of it."""
+        end = self.points[:, -1].copy()
+        end[MOVED], end[VOLTS] = (1 + share) * self.moved_Ah, to_V
+        return self._replace(moved_Ah=end[MOVED], points=np.column_stack([self.points, end]))
+
     def mean(self, first: float, last: float) -> Floats:
         """Each term's mean between these shares."""
         means: Floats = self.at(np.linspace(first, last, 21)).mean(axis=1)

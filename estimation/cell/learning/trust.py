@@ -41,15 +41,13 @@ def learned_noise(sensors: Noise, curves: Curves, surprised: float, both_ways: b
     return Noise(**{key: float(f"{size:.2g}") for key, size in (dict(sensors) | sizes).items()})
 
 
-def learned_scope(sweeps: list[Sweep], seen_soc: Floats, capacity_Ah: float) -> Scope:
-    """All but what the sweeps cannot tell: the capacity's σ, pulses and the thermometer."""
+def learned_scope(sweeps: list[Sweep], capacity_Ah: float) -> Scope:
+    """Its temperatures and currents. The rest is left at the defaults."""
     c_rates = [float(sweep.mean(0.3, 0.7)[SLOW]) / capacity_Ah for sweep in sweeps]
     return Scope(
         coldest_C=min(sweep.coldest_C for sweep in sweeps),
         warmest_C=max(sweep.warmest_C for sweep in sweeps),
         lowest_C_rate=min(c_rates),
         highest_C_rate=max(c_rates),
-        lowest_soc=float(seen_soc.min()),
-        highest_soc=float(seen_soc.max()),
         saw_charge=float(any(sweep.charging for sweep in sweeps)),
     )
