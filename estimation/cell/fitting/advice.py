@@ -4,12 +4,16 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from cellbench.estimation.cell.fitting.axis import NOT_FULL
+from cellbench.estimation.cell.fitting.ends import missing_at_top
 from cellbench.estimation.cell.fitting.survey import Survey
 from cellbench.estimation.cell.fitting.sweeps import Sweep
 from cellbench.estimation.cell.fitting.tracks import SLOW_C_RATE, SocTrack
 from cellbench.estimation.cell.model import Cell
+from cellbench.estimation.cell.scope import Scope, scope_of
 
 _CLOSES_WITHIN = 0.03
+_FAR_BELOW_EMPTY = -0.015
 _POOR_AT_REST = 0.005
 """Of the voltage. Logs of one cell at one age agree far better."""
 
@@ -28,11 +32,9 @@ def warnings(cell: Cell, known: Survey, kinds: Mapping[str, str]) -> Iterator[st
             f"The model misses these logs by about {1000 * cell.noise.model_V:.0f} mV even at "
             "rest, so the SOC's band will be wide. Check that they are of one cell at one age."
         )
-    if known.reference:
-        yield from _doubts_about_capacity(cell, known.reference)
-    else:
-        yield "The capacity is as given, and each log is taken to be full at its highest charge."
-    yield from _missing_tests(cell, tracks, set(kinds.values()))
+    yield from _beyond_empty(cell, tracks)
+    yield from _about_the_axis(cell, known)
+    yield from _missing_tests(scope_of(cell), tracks)
 
 
 def _open_cycles(tracks: list[SocTrack]) -> Iterator[str]:
@@ -48,33 +50,67 @@ def _open_cycles(tracks: list[SocTrack]) -> Iterator[str]:
         )
 
 
+def _beyond_empty(cell: Cell, tracks: list[SocTrack]) -> Iterator[str]:
+    lowest: dict[str, float] = {}
+    for track in tracks:
+        soc = float(track.soc(cell.capacity_Ah, cell.coulombic_efficiency).min())
+        lowest[track.rows.log] = min(soc, lowest.get(track.rows.log, 0.0))
+    for log, soc in lowest.items():
+        if soc < _FAR_BELOW_EMPTY:
+            yield (
+                f"{log}: goes on for {-100 * soc:.0f} % of the capacity below 0 %. The model ends "
+                "at 0 %, so those rows are left out."
+            )
+
+
+def _about_the_axis(cell: Cell, known: Survey) -> Iterator[str]:
+    reference, given = known.reference, known.given
+    log, started = reference.whole.log, given.start_of(reference.whole) is not None
+    if not given.capacity_Ah:
+        yield from _doubts_about_capacity(cell, reference)
+    if started:
+        return
+    if known.axis.top_soc < 1:
+        yield (
+            f"{log}: is taken to reach 0 %, so its highest SOC is "
+            f"{100 * known.axis.top_soc:.0f} %. Give its starting SOC if that is wrong."
+        )
+    elif (
+        given.capacity_Ah
+        or not cell.chemistry
+        or missing_at_top(reference, known.rough_ocv_V, cell.capacity_Ah) > NOT_FULL
+    ):
+        yield (
+            f"{log}: is taken to be full at its highest charge, so 100 % stands for "
+            f"{cell.ocv(1.0):.3g} V at rest. Give its starting SOC if that is wrong."
+        )
+
+
 def _doubts_about_capacity(cell: Cell, reference: Sweep) -> Iterator[str]:
     log = reference.whole.log
     c_rate = reference.rows.typical_current_A / cell.capacity_Ah
     if reference.charges:
-        yield f"{log}: the capacity comes from a charge, as no discharge starts from full."
+        yield f"{log}: the capacity comes from a charge, as no discharge runs from full to empty."
     if c_rate >= SLOW_C_RATE:
         yield (
-            f"There is no slow test, so the capacity is what {log} moved at {c_rate:.2g}C. A "
-            "discharge and charge at C/20 would give the whole capacity and a truer OCV."
+            f"There is no slow test, so the capacity comes from what {log} moved at {c_rate:.2g}C. "
+            "A discharge and charge at C/20 would give the whole capacity and a truer OCV."
         )
-    empty_V, low_V, high_V, full_V = cell.ocv(np.array([0.0, 0.1, 0.9, 1.0]))
+    empty_V, low_V, high_V = cell.ocv(np.array([0.0, 0.1, 0.9]))
     if (low_V - empty_V) / 0.1 < 1.5 * (high_V - low_V) / 0.8 and cell.chemistry != "lead-acid":
         yield (
             f"{log}: the voltage does not fall away at the end, so the cell may not be empty "
             f"there. 0 % stands for {empty_V:.3g} V at rest."
         )
-    if not cell.chemistry:
-        yield f"Check that the cell was full: 100 % stands for {full_V:.3g} V at rest."
 
 
-def _missing_tests(cell: Cell, tracks: list[SocTrack], kinds: set[str]) -> Iterator[str]:
-    if not kinds & {"pulse", "dynamic"}:
+def _missing_tests(scope: Scope, tracks: list[SocTrack]) -> Iterator[str]:
+    if not scope.saw_pulses:
         yield (
             "There is no pulse test or drive cycle, so the resistances are rough. An HPPC test "
             "would improve the model under a changing load."
         )
-    if max(np.maximum(track.rows.moved_Ah, 0).sum() for track in tracks) < 0.3 * cell.capacity_Ah:
+    if not scope.saw_charge:
         yield "There is no long charge, so the hysteresis is unknown. A full charge would show it."
     temperatures_C = [track.rows.typical_temperature_C for track in tracks]
     if np.ptp(temperatures_C) < 8:

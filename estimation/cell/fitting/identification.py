@@ -56,7 +56,10 @@ class Identification:
         self._voltage_V = float(np.median(ocv_V))
         resistance = _typical_resistance(tracks, self._voltage_V, capacity_Ah)
         gassing = guess_chemistry(ocv_V) == "lead-acid"
-        self._regression = Regression(ocv_V, *resistance, hold_ocv=hold_ocv, gassing=gassing)
+        logged_C = np.concatenate([track.rows.temperature_C for track in tracks])
+        self._regression = Regression(
+            ocv_V, *resistance, logged_C, hold_ocv=hold_ocv, gassing=gassing
+        )
         self._saturation_c_rates = _GASSING_C_RATES if gassing else _SATURATION_C_RATES
         self._sampler = Sampler(tracks, capacity_Ah)
         self._rate = _HYSTERESIS_RATES[0]
@@ -73,9 +76,21 @@ class Identification:
             solution, largest_move = self._align(solution)
             if largest_move < 0.001:
                 break
-        solution = self._choose_rates(solution, portion(progress, 0.6, 1.0))
-        ocv, circuit = self._regression.model(solution, self._saturation_A, self._rate)
+        self._solution = self._choose_rates(solution, portion(progress, 0.6, 1.0))
+        ocv, circuit = self._regression.model(self._solution, self._saturation_A, self._rate)
         return FittedModel(ocv, circuit, round(self._efficiency, 4), self._tracks)
+
+    def refit(self, tracks: list[SocTrack], ocv_V: Floats) -> tuple[Ocv, Circuit]:
+        """After `run`: the tables again, from those voltages that `tracks` still have."""
+        seen = self._sampler.observe(tracks, self._efficiency, self._rate)
+        kept = np.flatnonzero(np.isfinite(seen.voltage_V))
+        weight = self._weight(seen, self._solution)[kept]
+        nuisance = self._discrepancies(seen, self._solution)[kept]
+        regression = self._regression.around(ocv_V)
+        solution = regression.solve(
+            seen.only(kept), self._saturation_A, weight, nuisance, self._solution
+        )
+        return regression.model(solution, self._saturation_A, self._rate)
 
     def _observe(self, rate: float) -> Observations:
         return self._sampler.observe(self._tracks, self._efficiency, rate)

@@ -39,6 +39,9 @@ class Observations:
     lagged_A: Floats
     """[row, RC pair]"""
 
+    def only(self, rows: Ints) -> "Observations":
+        return Observations(*(column[rows] for column in vars(self).values()))
+
 
 class Sampler:
     """Picks rows in proportion to what they tell, so that long rests do not outvote the rest."""

@@ -9,7 +9,7 @@ from scipy.optimize import minimize_scalar
 from cellbench.estimation.cell.circuit import Circuit, RcPair
 from cellbench.estimation.cell.fitting.regression import significant
 from cellbench.estimation.cell.fitting.stretches import Stretch
-from cellbench.estimation.cell.fitting.tracks import REST_C_RATE
+from cellbench.estimation.cell.fitting.tracks import REST_C_RATE, SocTrack
 from cellbench.estimation.cell.ocv import Ocv
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.errors import InputError
@@ -33,6 +33,14 @@ class Pulse:
     r1_ohm: float
     c1_F: float
     ocv_V: float
+
+
+def pulses_of(tracks: Sequence[SocTrack], capacity_Ah: float, efficiency: float) -> list[Pulse]:
+    return [
+        pulse
+        for track in tracks
+        for pulse in read_pulses(track.rows, track.soc(capacity_Ah, efficiency), capacity_Ah)
+    ]
 
 
 def read_pulses(rows: Stretch, soc: Floats, capacity_Ah: float) -> Iterator[Pulse]:

@@ -4,6 +4,7 @@ With the time constants fixed, the voltage is linear in the tables' entries. Pri
 tables smooth, and fill them in where the logs say nothing.
 """
 
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,9 +26,6 @@ _ACTIVATION_K = 2800.0
 # The maps over SOC and temperature, in the order of the unknowns. The RC pairs follow.
 _OCV_SHIFT, _HYSTERESIS, _SERIES, _SATURATING, _FIRST_PAIR = range(5)
 _MAP_COUNT = _FIRST_PAIR + len(TIME_CONSTANTS_S)
-_MAP_SHAPE = (len(_TEMPERATURES_C), len(CIRCUIT_SOC))
-_MAP_SIZE = _MAP_SHAPE[0] * _MAP_SHAPE[1]
-_TABLE_UNKNOWNS = len(OCV_SOC) + _MAP_COUNT * _MAP_SIZE
 
 # Priors of the maps: the mean, its spread, the drift over all SOC and the drift over 10 °C.
 # Voltages are in units of the cell's, and resistances in units of its instant resistance.
@@ -62,6 +60,7 @@ class Regression:
         rough_ocv_V: Floats,
         resistance_ohm: float,
         temperature_C: float,
+        logged_C: Floats,
         *,
         hold_ocv: bool,
         gassing: bool,
@@ -69,18 +68,29 @@ class Regression:
         """`resistance_ohm` is a typical instant resistance, at `temperature_C`."""
         self._rough_ocv_V, self._gassing = rough_ocv_V, gassing
         voltage_V = float(np.median(rough_ocv_V))
+        # Beyond the logs the priors hold each map level, so those entries need no solving.
+        touched = hats(_TEMPERATURES_C, np.append(logged_C, temperature_C)).indices
+        self._solved = slice(touched.min(), touched.max() + 1)
+        self._knots_C = _TEMPERATURES_C[self._solved]
+        self._map_size = len(self._knots_C) * len(CIRCUIT_SOC)
         coldness = 1 / (_TEMPERATURES_C + 273.15) - 1 / (temperature_C + 273.15)
         # Each map is solved for in units that make one prior fit every cell and temperature.
-        self._units = np.full((_MAP_COUNT, *_MAP_SHAPE), voltage_V)
+        self._units = np.full((_MAP_COUNT, len(_TEMPERATURES_C), len(CIRCUIT_SOC)), voltage_V)
         self._units[_SERIES:] = resistance_ohm * np.exp(_ACTIVATION_K * coldness)[:, None]
         if gassing:
             self._units[_SATURATING] *= _GASSING_FREEDOM
             self._units[_HYSTERESIS] *= _HYSTERESIS_WITH_GASSING
-        self._prior, self._prior_mean = _prior(voltage_V, temperature_C)
+        self._prior, self._prior_mean = _prior(voltage_V, self._knots_C, temperature_C)
         if hold_ocv:
-            held = np.arange(len(OCV_SOC) + _HYSTERESIS * _MAP_SIZE)
+            held = np.arange(len(OCV_SOC) + _HYSTERESIS * self._map_size)
             self._prior[held, held] += _PINNED
-        self._bounded = np.arange(_TABLE_UNKNOWNS) >= len(OCV_SOC) + _HYSTERESIS * _MAP_SIZE
+        self._bounded = np.arange(len(self._prior)) >= len(OCV_SOC) + _HYSTERESIS * self._map_size
+
+    def around(self, rough_ocv_V: Floats) -> "Regression":
+        """The same problem, starting from another curve."""
+        other = copy(self)
+        other._rough_ocv_V = rough_ocv_V
+        return other
 
     def solve(
         self,
@@ -100,10 +110,10 @@ class Regression:
             normal,
             weighted @ target_V + np.pad(self._prior @ self._prior_mean, (0, extra)),
             np.pad(self._bounded, (0, extra)),
-            np.pad(last.unknowns if last else np.ones(_TABLE_UNKNOWNS), (0, extra)),
+            np.pad(last.unknowns if last else np.ones(len(self._prior)), (0, extra)),
         )
-        unknowns, coefficients = np.split(solved, [_TABLE_UNKNOWNS])
-        resistive = np.arange(_TABLE_UNKNOWNS) >= len(OCV_SOC) + _SERIES * _MAP_SIZE
+        unknowns, coefficients = np.split(solved, [len(self._prior)])
+        resistive = np.arange(len(self._prior)) >= len(OCV_SOC) + _SERIES * self._map_size
         slope_V = np.gradient(rising(self._rough_ocv_V + unknowns[: len(OCV_SOC)]), OCV_SOC)
         residual_V = target_V - design @ solved
         departure = unknowns - self._prior_mean
@@ -123,7 +133,7 @@ class Regression:
     def _design(self, seen: Observations, saturation_A: float) -> sparse.csr_array:
         rows = len(seen.soc)
         fine, coarse = hats(OCV_SOC, seen.soc), hats(CIRCUIT_SOC, seen.soc)
-        warmth = hats(_TEMPERATURES_C, seen.temperature_C)
+        warmth = hats(self._knots_C, seen.temperature_C)
         corners = warmth.indices.reshape(rows, 2, 1) * len(CIRCUIT_SOC)
         corners = (corners + coarse.indices.reshape(rows, 1, 2)).reshape(rows, 1, 4)
         shares = (warmth.data.reshape(rows, 2, 1) * coarse.data.reshape(rows, 1, 2)).reshape(
@@ -135,19 +145,21 @@ class Regression:
         drives = np.column_stack(
             [np.ones(rows), seen.hysteresis, seen.current_A, saturated_A, seen.lagged_A]
         )
-        entries = corners + _MAP_SIZE * np.arange(_MAP_COUNT)[:, None]
-        values = shares * drives[:, :, None] * self._units.ravel()[entries]
+        entries = corners + self._map_size * np.arange(_MAP_COUNT)[:, None]
+        values = shares * drives[:, :, None] * self._units[:, self._solved].ravel()[entries]
         data = np.hstack([fine.data.reshape(rows, 2), values.reshape(rows, -1)])
         columns = np.hstack(
             [fine.indices.reshape(rows, 2), len(OCV_SOC) + entries.reshape(rows, -1)]
         )
         starts = np.arange(0, data.size + 1, data.shape[1])
         return sparse.csr_array(
-            (data.ravel(), columns.ravel(), starts), shape=(rows, _TABLE_UNKNOWNS)
+            (data.ravel(), columns.ravel(), starts), shape=(rows, len(self._prior))
         )
 
     def model(self, solution: Regressed, saturation_A: float, rate: float) -> tuple[Ocv, Circuit]:
-        maps = solution.unknowns[len(OCV_SOC) :].reshape(self._units.shape) * self._units
+        solved = solution.unknowns[len(OCV_SOC) :].reshape(_MAP_COUNT, len(self._knots_C), -1)
+        beyond = self._solved.start, len(_TEMPERATURES_C) - self._solved.stop
+        maps = np.pad(solved, [(0, 0), beyond, (0, 0)], mode="edge") * self._units
         common_V = self._rough_ocv_V + solution.unknowns[: len(OCV_SOC)]
         curves_V = [
             rising(common_V + np.interp(OCV_SOC, CIRCUIT_SOC, row)) for row in maps[_OCV_SHIFT]
@@ -185,14 +197,14 @@ def _rounded(table: Floats, digits: int = 4) -> MapValues:
     return tuple(tuple(significant(value, digits) for value in row) for row in table)
 
 
-def _prior(voltage_V: float, temperature_C: float) -> tuple[Floats, Floats]:
+def _prior(voltage_V: float, knots_C: Floats, temperature_C: float) -> tuple[Floats, Floats]:
     """The precision and the mean of the unknowns."""
     blocks = [_walk(OCV_SOC, _OCV_DRIFT * voltage_V) + 1e-3 / voltage_V**2 * np.eye(len(OCV_SOC))]
     means = [np.zeros(len(OCV_SOC))]
     for index in range(_MAP_COUNT):
         mean, spread, over_soc, over_10C = _PRIORS.get(index, _OTHER_RESISTANCES)
-        blocks.append(_map_precision(spread, over_soc, over_10C, temperature_C))
-        means.append(np.full(_MAP_SIZE, mean))
+        blocks.append(_map_precision(spread, over_soc, over_10C, knots_C, temperature_C))
+        means.append(np.full(len(blocks[-1]), mean))
     return block_diag(*blocks), np.concatenate(means)
 
 
@@ -205,12 +217,14 @@ def _walk(soc: Floats, drift: float) -> Floats:
     return precision
 
 
-def _map_precision(spread: float, over_soc: float, over_10C: float, temperature_C: float) -> Floats:
+def _map_precision(
+    spread: float, over_soc: float, over_10C: float, knots_C: Floats, temperature_C: float
+) -> Floats:
     """A curve over SOC at the logs' own temperature, from which those at others drift away."""
     middle = np.diag((CIRCUIT_SOC == 0.5).astype(np.float64))
-    home = np.diag(np.eye(len(_TEMPERATURES_C))[np.argmin(np.abs(_TEMPERATURES_C - temperature_C))])
-    steps = np.diff(np.eye(len(_TEMPERATURES_C)), axis=0)
-    steps /= np.sqrt(np.diff(_TEMPERATURES_C) / 10)[:, None]
+    home = np.diag(np.eye(len(knots_C))[np.argmin(np.abs(knots_C - temperature_C))])
+    steps = np.diff(np.eye(len(knots_C)), axis=0)
+    steps /= np.sqrt(np.diff(knots_C) / 10)[:, None]
     at_home = middle / spread**2 + _walk(CIRCUIT_SOC, over_soc)
     drift = (middle + _walk(CIRCUIT_SOC, 2.0)) / over_10C**2
     return np.kron(home, at_home) + np.kron(steps.T @ steps, drift)

@@ -1,29 +1,32 @@
-"""Reading the sensors' noise and the size of the model's error off the fit's residuals."""
+"""Reading the sensors' noise and the size of the model's error off left-out residuals."""
 
 import numpy as np
 from scipy.optimize import minimize
 
 from cellbench.estimation.cell.fitting.grids import OCV_SOC
+from cellbench.estimation.cell.fitting.left_out import LeftOut
 from cellbench.estimation.cell.fitting.observations import Sampler
 from cellbench.estimation.cell.fitting.regression import significant
 from cellbench.estimation.cell.fitting.tracks import REST_C_RATE, SocTrack
 from cellbench.estimation.cell.model import Cell
-from cellbench.estimation.cell.noise import Noise
+from cellbench.estimation.cell.noise import Noise, generic_noise
 from cellbench.estimation.core.arrays import Floats, Ints
 
-# The least model_V (as a share of the voltage), overpotential_fraction and soc_shift. A model
-# follows its own logs better than any others, and far better if they hold only steady currents.
-_FLOORS_WITH_PULSES = (0.0006, 0.04, 0.003)
-_FLOORS_WITHOUT = (0.0015, 0.25, 0.005)
+_LEAST_MODEL_ERROR = 0.0015
+"""Of the voltage. One day's logs share an error that none of them can show."""
 _DEGREES_OF_FREEDOM = 4.0
 _CORRELATION_S = 600.0
 _OFFSET_C_RATE = 0.005
 
 
-def measure_noise(cell: Cell, tracks: list[SocTrack], has_pulses: bool) -> Noise:
+def measure_noise(cell: Cell, tracks: list[SocTrack], left_out: LeftOut) -> Noise:
     voltage_V = cell.ocv(0.5)
-    floors = np.array(_FLOORS_WITH_PULSES if has_pulses else _FLOORS_WITHOUT) * [voltage_V, 1, 1]
-    sizes = np.hypot(_likeliest_sizes(cell, tracks, floors), floors)
+    generic = generic_noise(cell.capacity_Ah, voltage_V, ocv_known=True)
+    cautious = np.array([generic.model_V, generic.overpotential_fraction, generic.soc_shift])
+    sizes = _likeliest_sizes(cell, tracks, left_out.modelled_V, cautious)
+    # Where the error at other currents is not known, the model counts as not calibrated.
+    least = [_LEAST_MODEL_ERROR * voltage_V, 0, 0] if left_out.shows_other_currents else cautious
+    sizes = np.hypot(sizes, least)
     white_V, white_A = _sensor_noise(tracks, cell.capacity_Ah)
     return Noise(
         voltage_V=significant(max(white_V, 1e-4 * voltage_V), 2),
@@ -36,16 +39,17 @@ def measure_noise(cell: Cell, tracks: list[SocTrack], has_pulses: bool) -> Noise
     )
 
 
-def _likeliest_sizes(cell: Cell, tracks: list[SocTrack], start: Floats) -> Floats:
+def _likeliest_sizes(
+    cell: Cell, tracks: list[SocTrack], modelled_V: list[Floats], start: Floats
+) -> Floats:
     """The three sizes in `Noise` under which the residuals are likeliest, with heavy tails."""
-    weight, residual_V, overpotential_V, slope_V = np.hstack(
-        [
-            _errors(cell, track, picked, share)
-            for track, (picked, share) in zip(
-                tracks, Sampler(tracks, cell.capacity_Ah).picks, strict=True
-            )
-        ]
+    picks = Sampler(tracks, cell.capacity_Ah).picks
+    errors = np.hstack(
+        [_errors(cell, *each, *pick) for *each, pick in zip(tracks, modelled_V, picks, strict=True)]
     )
+    weight, residual_V, overpotential_V, slope_V = errors[:, np.isfinite(errors[1])]
+    if not weight.size:
+        return np.zeros(len(start))
     drivers = np.array([np.ones(len(weight)), overpotential_V, slope_V]) ** 2
 
     def cost(logarithms: Floats) -> float:
@@ -60,14 +64,14 @@ def _likeliest_sizes(cell: Cell, tracks: list[SocTrack], start: Floats) -> Float
     return scales * float(np.sqrt(_DEGREES_OF_FREEDOM / (_DEGREES_OF_FREEDOM - 2)))
 
 
-def _errors(cell: Cell, track: SocTrack, picked: Ints, weight: Floats) -> Floats:
+def _errors(cell: Cell, track: SocTrack, blind_V: Floats, picked: Ints, weight: Floats) -> Floats:
     soc, modelled_V = (column[picked] for column in track.simulate(cell))
     temperature_C = track.rows.typical_temperature_C
     slope_V = np.gradient(cell.ocv(OCV_SOC, temperature_C), OCV_SOC)
     return np.array(
         [
             weight,
-            track.rows.voltage_V[picked] - modelled_V,
+            track.rows.voltage_V[picked] - blind_V[picked],
             modelled_V - cell.ocv(soc, temperature_C),
             np.interp(soc, OCV_SOC, slope_V),
         ]

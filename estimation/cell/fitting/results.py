@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cellbench.estimation.cell.fitting.left_out import LeftOut
 from cellbench.estimation.cell.fitting.pulses import Pulse
 from cellbench.estimation.cell.fitting.tracks import LogKind, SocTrack, kind_of
 from cellbench.estimation.cell.model import Cell
@@ -24,6 +25,13 @@ class LogFit:
     soc: Floats
     residual_V: Floats
     """Measured less modelled, for one cell. Like `soc`, NaN in the rows that were not used."""
+    left_out_residual_V: Floats
+    """The same for models that were fitted without the row. All NaN if such rows only repeat a
+    load that was fitted."""
+
+    @property
+    def left_out_rmse_V(self) -> float | None:
+        return _if_known(rms(self.left_out_residual_V))
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,15 +43,27 @@ class FitResult:
     warnings: tuple[str, ...]
     pulses: tuple[Pulse, ...] = ()
 
+    @property
+    def left_out_rmse_V(self) -> float | None:
+        """The figure to trust: open loop, over rows that the model had not been fitted to. None
+        if the logs cannot show the error at currents other than their own."""
+        return _if_known(rms(np.concatenate([log.left_out_residual_V for log in self.logs])))
 
-def describe_log(log: str, samples: Samples, cell: Cell, tracks: list[SocTrack]) -> LogFit:
+
+def describe_log(
+    log: str, samples: Samples, cell: Cell, tracks: list[SocTrack], left_out: LeftOut
+) -> LogFit:
     own = [track for track in tracks if track.rows.log == log]
-    soc, residual_V = np.full((2, len(samples)), np.nan)
-    for track in own:
-        soc[track.rows.rows], modelled_V = track.simulate(cell)
-        residual_V[track.rows.rows] = track.rows.voltage_V - modelled_V
+    soc, residual_V, left_out_V = np.full((3, len(samples)), np.nan)
+    for track, blind_V in zip(tracks, left_out.modelled_V, strict=True):
+        if track in own:
+            soc[track.rows.rows], modelled_V = track.simulate(cell)
+            residual_V[track.rows.rows] = track.rows.voltage_V - modelled_V
+            if left_out.shows_other_currents:
+                left_out_V[track.rows.rows] = track.rows.voltage_V - blind_V
+    by_row = samples.time_s, soc, residual_V, left_out_V
     if not own:
-        return LogFit(log, "unused", np.nan, np.nan, np.nan, samples.time_s, soc, residual_V)
+        return LogFit(log, "unused", np.nan, np.nan, np.nan, *by_row)
     largest = max(own, key=lambda track: float(np.ptp(track.rows.charge_Ah))).rows
     return LogFit(
         log,
@@ -51,12 +71,14 @@ def describe_log(log: str, samples: Samples, cell: Cell, tracks: list[SocTrack])
         largest.typical_temperature_C,
         float(np.clip(own[0].soc0, 0, 1)),
         rms(residual_V),
-        samples.time_s,
-        soc,
-        residual_V,
+        *by_row,
     )
 
 
 def rms(values: Floats) -> float:
     known = values[np.isfinite(values)]
     return float(np.sqrt(np.mean(known**2))) if known.size else float("nan")
+
+
+def _if_known(value: float) -> float | None:
+    return None if np.isnan(value) else value

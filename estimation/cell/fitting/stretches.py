@@ -34,6 +34,8 @@ class Stretch:
     current_A: Floats
     voltage_V: Floats
     temperature_C: Floats
+    opens_log: bool = True
+    """No charge has moved in the log before these rows."""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -50,6 +52,7 @@ class Stretch:
             current_A=self.current_A[start:stop],
             voltage_V=self.voltage_V[start:stop],
             temperature_C=self.temperature_C[start:stop],
+            opens_log=self.opens_log and not self.current_A[:start].any(),
         )
 
     @cached_property
@@ -111,7 +114,7 @@ def cut_into_stretches(log: str, samples: Samples, series: int, parallel: int) -
         raise InputError(
             f"{log}: has no {MIN_ROWS} rows in a row without a gap. Is its time in seconds?"
         )
-    return stretches
+    return [stretches[0], *(replace(each, opens_log=False) for each in stretches[1:])]
 
 
 def _last_known_C(temperature_C: Floats) -> Floats:

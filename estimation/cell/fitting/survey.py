@@ -1,69 +1,91 @@
 """What counting charge tells of a set of logs, before any model is fitted."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
+from cellbench.estimation.cell.fitting.alignment import Aligner
+from cellbench.estimation.cell.fitting.axis import Axis, find_axis, on_axis
+from cellbench.estimation.cell.fitting.contradictions import check_given
+from cellbench.estimation.cell.fitting.given import Given
+from cellbench.estimation.cell.fitting.grids import OCV_SOC
 from cellbench.estimation.cell.fitting.plausibility import check_one_chemistry
+from cellbench.estimation.cell.fitting.reference import choose_reference
 from cellbench.estimation.cell.fitting.stretches import Stretch
 from cellbench.estimation.cell.fitting.suggestions import guess_chemistry
-from cellbench.estimation.cell.fitting.sweeps import (
-    Sweep,
-    aged_rows,
-    check_covers_the_cell,
-    check_sign,
-    choose_reference,
-    find_sweeps,
-)
-from cellbench.estimation.cell.fitting.tracks import Aligner, SocTrack, rough_ocv
+from cellbench.estimation.cell.fitting.sweeps import Sweep, aged_rows, check_sign, find_sweeps
+from cellbench.estimation.cell.fitting.tracks import SocTrack, rough_ocv, rough_ocv_over
 from cellbench.estimation.core.arrays import Floats
-from cellbench.estimation.core.errors import InputError
+
+BELOW_EMPTY = -0.005
+"""The tables end at 0 %, and the OCV plunges on. A warm cell may go further than the reference."""
 
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    capacity_Ah: float
+    given: Given
+    axis: Axis
     efficiency: float
     tracks: list[SocTrack]
     rough_ocv_V: Floats
-    reference: Sweep | None = None
-    """The sweep that the capacity was measured on."""
-    aged: Mapping[str, int] = field(default_factory=dict)
+    reference: Sweep
+    """The sweep that the axis and the rough OCV rest on."""
+    aged: Mapping[str, int]
     """By log, the row from which it is left out because the cell has lost capacity."""
 
+    @property
+    def capacity_Ah(self) -> float:
+        return self.axis.capacity_Ah
 
-def survey(stretches: list[Stretch]) -> Survey:
+    def rough_ocv_of(self, tracks: list[SocTrack]) -> Floats:
+        """The rough OCV, owing nothing to voltages that these tracks lack."""
+        rows = self.reference.rows
+        measured = rows.rows[np.isfinite(rows.voltage_V)]
+        own = [track.rows for track in tracks if track.rows.log == rows.log]
+        kept = [each.rows[np.isfinite(each.voltage_V)] for each in own]
+        if kept and np.isin(measured, np.concatenate(kept)).all():
+            return self.rough_ocv_V
+        best = max(tracks, key=_measured_span_Ah)
+        soc = best.soc(self.capacity_Ah, self.efficiency)
+        curve_V = rough_ocv_over(soc, best.rows)
+        # Straight across a hole: the knots at its edges have data on one side, and overshoot.
+        lacking = np.histogram(soc[np.isnan(best.rows.voltage_V)], OCV_SOC)[0]
+        whole = lacking <= 0.1 * np.histogram(soc, OCV_SOC)[0]
+        sound = np.append(whole, True) & np.append(True, whole)
+        sound[[0, -1]] = True
+        return np.asarray(np.interp(OCV_SOC, OCV_SOC[sound], curve_V[sound]))
+
+
+def survey(stretches: list[Stretch], given: Given) -> Survey:
     sweeps = find_sweeps(stretches)
     check_sign(sweeps)
     check_one_chemistry(sweeps)
     reference = choose_reference(sweeps)
-    curve_V = rough_ocv(reference)
-    check_covers_the_cell(reference, curve_V)
+    own_curve_V = rough_ocv(reference)
+    axis = find_axis(reference, own_curve_V, given)
+    curve_V = on_axis(own_curve_V, reference, axis)
     aged = aged_rows(sweeps, reference)
     young = [s for s in sweeps if s.whole.rows[0] < aged.get(s.whole.log, np.inf)]
     tracks = [
         track
-        for track in Aligner(reference, curve_V).tracks(young)
+        for track in Aligner(reference, curve_V, axis, given).tracks(young)
         if track.rows.rows[0] < aged.get(track.rows.log, np.inf)
     ]
     efficiency = _coulombic_efficiency(tracks, guess_chemistry(curve_V))
-    return Survey(reference.size_Ah, efficiency, tracks, curve_V, reference, aged)
+    check_given(given, tracks, reference, curve_V, axis)
+    tracks = [
+        track.without(track.soc(axis.capacity_Ah, efficiency) < BELOW_EMPTY)
+        if track.anchored
+        else track
+        for track in tracks
+    ]
+    return Survey(given, axis, efficiency, tracks, curve_V, reference, aged)
 
 
-def survey_from_full(stretches: list[Stretch], capacity_Ah: float) -> Survey:
-    """For logs that need not reach empty. Each is used up to its first gap."""
-    sweeps = find_sweeps(stretches)
-    check_sign(sweeps)
-    tracks = []
-    for rows in {each.log: each for each in reversed(stretches)}.values():
-        if np.ptp(rows.charge_Ah) > 1.05 * capacity_Ah:
-            raise InputError(
-                f"{rows.log}: moves {np.ptp(rows.charge_Ah):.3g} Ah, more than the capacity of "
-                f"{capacity_Ah:g} Ah."
-            )
-        tracks.append(SocTrack(rows, 1 - rows.charge_Ah.max() / capacity_Ah, anchored=True))
-    return Survey(capacity_Ah, 1.0, tracks, np.empty(0))
+def _measured_span_Ah(track: SocTrack) -> float:
+    charge_Ah = track.rows.charge_Ah[np.isfinite(track.rows.voltage_V)]
+    return float(np.ptp(charge_Ah)) if charge_Ah.size else 0.0
 
 
 def _coulombic_efficiency(tracks: list[SocTrack], chemistry: str) -> float:

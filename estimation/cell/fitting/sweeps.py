@@ -6,7 +6,6 @@ from itertools import pairwise
 import numpy as np
 
 from cellbench.estimation.cell.fitting.stretches import Stretch, step_resistance_ohm
-from cellbench.estimation.cell.tables import ROOM_TEMPERATURE_C
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.errors import InputError
 
@@ -27,6 +26,10 @@ class Sweep:
     @property
     def charges(self) -> bool:
         return bool(self.rows.charge_Ah[-1] > 0)
+
+    @property
+    def way(self) -> str:
+        return "charge" if self.charges else "discharge"
 
     @property
     def size_Ah(self) -> float:
@@ -97,26 +100,6 @@ def check_sign(sweeps: list[Sweep]) -> None:
             )
 
 
-def choose_reference(sweeps: list[Sweep]) -> Sweep:
-    """The slowest full discharge near room temperature, or a charge if none is full."""
-    discharges = [sweep for sweep in sweeps if not sweep.charges]
-    charges = [sweep for sweep in sweeps if sweep.charges]
-    out_Ah = max((sweep.size_Ah for sweep in discharges), default=0.0)
-    in_Ah = max((sweep.size_Ah for sweep in charges), default=0.0)
-    # A charge may be the larger for its losses, but not if the discharge began part-way down.
-    follows_charge = any(sweep.start and sweep.size_Ah > 0.93 * out_Ah for sweep in discharges)
-    use_discharge = out_Ah > (0.7 if follows_charge else 0.95) * in_Ah
-    candidates, largest_Ah = (discharges, out_Ah) if use_discharge else (charges, in_Ah)
-    candidates = [sweep for sweep in candidates if sweep.size_Ah >= 0.93 * largest_Ah]
-    slowest_A = min(sweep.rows.typical_current_A for sweep in candidates)
-    candidates = [sweep for sweep in candidates if sweep.rows.typical_current_A <= 1.5 * slowest_A]
-    offsets_C = [abs(sweep.rows.typical_temperature_C - ROOM_TEMPERATURE_C) for sweep in candidates]
-    mildest = [
-        sweep for sweep, off in zip(candidates, offsets_C, strict=True) if off < min(offsets_C) + 4
-    ]
-    return max(mildest, key=lambda sweep: sweep.size_Ah)
-
-
 def covers_the_cell(curve_V: Floats) -> bool:
     return bool(curve_V[-1] - curve_V[0] >= _LEAST_VOLTAGE_SWING * curve_V[-1])
 
@@ -126,10 +109,9 @@ def check_covers_the_cell(reference: Sweep, curve_V: Floats) -> None:
     if not covers_the_cell(curve_V):
         raise InputError(
             "No log runs from full to empty, so the capacity is unknown. The longest "
-            f"{'charge' if reference.charges else 'discharge'} ({reference.whole.log}) moves "
-            f"{reference.size_Ah:.3g} Ah between {curve_V[0]:.3g} and {curve_V[-1]:.3g} V. "
-            "Add a log of a full discharge, or for a pulse test give the capacity and ask for the "
-            "pulse-table model."
+            f"{reference.way} ({reference.whole.log}) moves {reference.size_Ah:.3g} Ah between "
+            f"{curve_V[0]:.3g} and {curve_V[-1]:.3g} V. Add a log of a full discharge, or give the "
+            "capacity and the starting SOC."
         )
 
 

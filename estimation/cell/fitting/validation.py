@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from cellbench.estimation.cell.fitting.stretches import Stretch, cut_into_stretches
+from cellbench.estimation.cell.fitting.tracks import usual_hysteresis
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.cell.simulation import Simulation
 from cellbench.estimation.core.arrays import Floats
@@ -38,8 +39,7 @@ def _from_best_start(cell: Cell, stretch: Stretch) -> Simulation:
     samples = stretch.samples()
 
     def simulate(soc0: float) -> Simulation:
-        # A full cell was last charged, and an empty one discharged.
-        return cell.simulate(samples, soc0, float(np.interp(soc0, [0, 0.1, 0.9, 1], [-1, 0, 0, 1])))
+        return cell.simulate(samples, soc0, usual_hysteresis(soc0))
 
     def misfit_V(soc0: float) -> float:
         return float(np.nanmean(np.abs(stretch.voltage_V - simulate(soc0).voltage_V)))

@@ -101,7 +101,7 @@ def test_a_fit_to_a_run_leaves_the_currents_of_its_protocols_as_they_were(tmp_pa
         (["--out", "nowhere/cell.toml"], "no folder"),
         (["--out", "cell.toml", "--rated", "1e9"], "rated capacity must be"),
         (["--out", "."], "is a folder"),
-        (["--out", "cell.toml", "--capacity", "3"], "Only the pulse-table"),
+        (["--out", "cell.toml", "--capacity", "2"], "more than the capacity"),
         (["--out", "cell.toml", "--model", "pulse-table"], "two SOCs or more"),
         (["--out", "cell.toml", "--check", "log.csv"], "both fitted and left out"),
     ],

@@ -1,0 +1,59 @@
+"""Refusing a capacity or a starting SOC that the logs contradict."""
+
+import numpy as np
+
+from cellbench.estimation.cell.fitting.axis import Axis
+from cellbench.estimation.cell.fitting.given import Given
+from cellbench.estimation.cell.fitting.grids import OCV_SOC
+from cellbench.estimation.cell.fitting.stretches import bulk_resistance_ohm
+from cellbench.estimation.cell.fitting.sweeps import Sweep
+from cellbench.estimation.cell.fitting.tracks import SocTrack, rest_voltage
+from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.errors import InputError
+
+_OVERRUN = 0.08
+"""Of the capacity. A warm or new cell may hold this much more than its data sheet says."""
+_SOC_LEEWAY, _VOLTAGE_LEEWAY = 0.08, 0.01
+
+
+def check_given(
+    given: Given, tracks: list[SocTrack], reference: Sweep, curve_V: Floats, axis: Axis
+) -> None:
+    if given.capacity_Ah and reference.size_Ah > (1 + _OVERRUN) * given.capacity_Ah:
+        raise InputError(
+            f"{reference.whole.log}: moves {reference.size_Ah:.3g} Ah, more than the capacity of "
+            f"{given.capacity_Ah:g} Ah."
+        )
+    for track in tracks:
+        if given.start_of(track.rows) is not None:
+            _check_count(track, axis.capacity_Ah)
+            _check_voltage(track, reference, curve_V, axis)
+
+
+def _check_count(track: SocTrack, capacity_Ah: float) -> None:
+    soc = track.soc(capacity_Ah, 1.0)
+    furthest = soc[np.argmax(np.abs(soc - 0.5))]
+    if abs(furthest - 0.5) > 0.5 + _OVERRUN:
+        raise InputError(
+            f"{track.rows.log}: from {track.soc0:.0%} of {capacity_Ah:.4g} Ah its current leads to "
+            f"an SOC of {furthest:.0%}. Check the starting SOC and the capacity."
+        )
+
+
+def _check_voltage(track: SocTrack, reference: Sweep, curve_V: Floats, axis: Axis) -> None:
+    """Beyond the reference's span, only the side that faces it is known."""
+    rows = reference.rows
+    drop_V = np.nan_to_num(abs(bulk_resistance_ohm([rows]))) * rows.typical_current_A
+    rest_V = rest_voltage(track.rows, axis.capacity_Ah)
+    leeway_V = _VOLTAGE_LEEWAY * rest_V + drop_V
+    low, high = track.soc0 - _SOC_LEEWAY, track.soc0 + _SOC_LEEWAY
+    bottom_soc = axis.top_soc - reference.size_Ah / axis.capacity_Ah
+    low_V, high_V = np.interp([min(low, axis.top_soc), max(high, bottom_soc)], OCV_SOC, curve_V)
+    too_low = low > bottom_soc and rest_V < low_V - leeway_V
+    too_high = high < axis.top_soc and rest_V > high_V + leeway_V
+    if too_low or too_high:
+        raise InputError(
+            f"{track.rows.log}: begins at {rest_V:.3g} V, but by {rows.log} a cell at "
+            f"{track.soc0:.0%} rests near {np.interp(track.soc0, OCV_SOC, curve_V):.3g} V. Check "
+            "the starting SOC of both, and give it for each log that does not begin full."
+        )
