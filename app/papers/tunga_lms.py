@@ -8,7 +8,7 @@ from cellbench.estimation.cell.file import load_cell
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.progress import Progress, no_progress
-from cellbench.estimation.health.online_circuit import Circuits, LmsCircuit, RlsCircuit
+from cellbench.estimation.health.online_circuit import Circuits, OnlineCircuits
 
 NOISE_V = 0.001
 _SETTING = (
@@ -56,7 +56,7 @@ def _errors(cell: Cell, current_A: Floats, title: str) -> tuple[dict[str, list[f
     ocv_V, series_ohm, rc_ohm, tau_s = one_rc_parameters(cell, soc)
     truth, time_s = Circuits(series_ohm, rc_ohm, tau_s / rc_ohm, ocv_V), log.time_s
     scale_A = float(np.abs(current_A).max())
-    found = {"LMS": LmsCircuit(1, scale_A).update(log), "RLS": RlsCircuit(1, scale_A).update(log)}
+    found = OnlineCircuits(scale_A).unvetted(log)
     errors = {}
     for name, circuit in found.items():
         shares = np.nan_to_num(np.abs(np.array(circuit) / np.array(truth) - 1), nan=1.0)

@@ -95,17 +95,12 @@ class LogAnalysis:
 
     def circuit_table(self) -> Table:
         """R0, R1, C1 and OCV at each row, by LMS and by RLS."""
-        from cellbench.estimation.health.online_circuit import LmsCircuit, RlsCircuit, usual_step_s
+        from cellbench.estimation.health.online_circuit import EXCITING, OnlineCircuits
 
-        step_s, samples = usual_step_s(self.ledger), self.ledger.samples
-        if np.isnan(step_s):
+        samples, scale_A = self.ledger.samples, self.ledger.working_current_A
+        if not (np.abs(np.diff(samples.current_A)) > EXCITING * scale_A).any():
             raise InputError("The current never changes, so the log shows no resistance.")
-        table = {columns.TIME: samples.time_s}
-        for name, method in (("LMS", LmsCircuit), ("RLS", RlsCircuit)):
-            found = method(step_s, self.ledger.working_current_A).update(samples)
-            quantities = ("R0 ({}) / ohm", "R1 ({}) / ohm", "C1 ({}) / F", "OCV ({}) / V")
-            table |= zip((each.format(name) for each in quantities), found, strict=True)
-        return table
+        return {columns.TIME: samples.time_s} | OnlineCircuits(scale_A).update(samples)
 
 
 def _curve_table(curve: Differential, step: float, cycle: float, way: float) -> Table:

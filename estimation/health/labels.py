@@ -11,6 +11,11 @@ CHECK_UP = "Check-Up / 1"
 RETENTION = "Retention / 1"
 SPECIFIC_CAPACITY = "Specific Capacity / mAh/g"
 
+METHODS = ("LMS", "RLS")
+CIRCUIT_PARTS = R0, R1, C1, OCV = ("R0 ({}) / ohm", "R1 ({}) / ohm", "C1 ({}) / F", "OCV ({}) / V")
+"""Each takes the name of one of the `METHODS`."""
+CIRCUITS = tuple(part.format(method) for method in METHODS for part in CIRCUIT_PARTS)
+
 SOH_GRID = tuple(per_cent / 100 for per_cent in range(60, 111, 5))
 """The capacities of the ensemble's filters, as shares of the cell file's."""
 
