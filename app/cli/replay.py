@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--all-columns",
         action="store_true",
-        help="with --out: residuals, detector statistics and health too",
+        help="with --out: residuals, detector statistics, health, power and circuit too",
     )
     parser.add_argument(
         "--smooth", action="store_true", help="with --out: add the SOC in hindsight"

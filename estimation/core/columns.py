@@ -35,6 +35,10 @@ CAPACITY = "Capacity / Ah"
 CAPACITY_STD = "Capacity Std / Ah"
 TIME_TO_EMPTY = "Time To Empty / s"
 TIME_TO_FULL = "Time To Full / s"
+DISCHARGE_POWER = "Available Discharge Power / W"
+DISCHARGE_POWER_STD = "Available Discharge Power Std / W"
+CHARGE_POWER = "Available Charge Power / W"
+CHARGE_POWER_STD = "Available Charge Power Std / W"
 
 _CELL_VOLTAGE = re.compile(r"Cell ([1-9]\d{0,5}) Voltage / V")
 

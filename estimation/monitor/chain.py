@@ -1,5 +1,6 @@
 """The stages that one battery's samples pass through."""
 
+from collections.abc import Callable, Mapping, Sequence
 from typing import Protocol
 
 from cellbench.estimation.cell.model import Cell
@@ -16,6 +17,9 @@ from cellbench.estimation.soc.time_left import TimeLeft
 # The baseline that the others are judged against, so nothing learnt from the voltage reaches it.
 _PLAIN_COUNT = "coulomb"
 
+Follower = Callable[[Samples, Mapping[str, Floats]], Mapping[str, Floats]]
+"""Takes the screened rows and their estimates, and gives columns that no stage uses."""
+
 
 class FaultStage(Protocol):
     def update(self, samples: Samples) -> tuple[Samples, Findings]:
@@ -25,8 +29,14 @@ class FaultStage(Protocol):
 class Chain:
     """Faults screen the readings, health finds the capacity, and the SOC estimators use both."""
 
-    def __init__(self, battery: Cell, settings: MonitorSettings, faults: FaultStage) -> None:
-        self._faults = faults
+    def __init__(
+        self,
+        battery: Cell,
+        settings: MonitorSettings,
+        faults: FaultStage,
+        followers: Sequence[Follower] = (),
+    ) -> None:
+        self._faults, self._followers = faults, followers
         self._health = HealthMonitor(battery, settings.soc0)
         names = settings.estimators or (DEFAULT_ESTIMATOR,)
         self._estimators = [(name, make_estimator(name, battery, settings.soc0)) for name in names]
@@ -44,6 +54,8 @@ class Chain:
         table.update(
             self._time_left.update(screened, table[columns.SOC], table[columns.CAPACITY]).columns
         )
+        for follower in self._followers:
+            table.update(follower(screened, table))
         return Findings(table, [alarm for stage in stages for alarm in stage.alarms])
 
     def _estimate_soc(

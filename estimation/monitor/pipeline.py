@@ -7,11 +7,13 @@ from cellbench.estimation.core import columns
 from cellbench.estimation.core.findings import Findings
 from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.faults.monitor import FaultMonitor
+from cellbench.estimation.health.online_circuit import OnlineCircuits
 from cellbench.estimation.monitor.chain import Chain
 from cellbench.estimation.monitor.settings import MonitorSettings
 from cellbench.estimation.monitor.switched_banks import BankChains
 from cellbench.estimation.pack.monitor import PackMonitor, wired_like
 from cellbench.estimation.pack.one_short import OneShort
+from cellbench.estimation.power.available import AvailablePower
 from cellbench.estimation.switched_banks import labels as bank_labels
 
 
@@ -50,7 +52,9 @@ class Monitor:
     def _build(self, cell: Cell, taps: int) -> None:
         self._cell, whole = cell, cell.as_pack()
         faults = FaultMonitor(whole, self._settings.soc0)
-        self._chain = Chain(whole, self._settings, faults)
+        power, circuits = AvailablePower(cell, taps), OnlineCircuits(whole.rated_Ah)
+        followers = power.update, lambda screened, _: circuits.update(screened)
+        self._chain = Chain(whole, self._settings, faults, followers)
         self.pack = PackMonitor(cell, taps) if taps else None
 
     def warm_up(self, *, banks: bool = False) -> None:

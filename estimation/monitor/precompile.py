@@ -12,9 +12,11 @@ from cellbench.estimation.core import columns
 from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.faults.monitor import FaultMonitor
 from cellbench.estimation.health.monitor import HealthMonitor
+from cellbench.estimation.health.online_circuit import OnlineCircuits
 from cellbench.estimation.logs.account import account_of
 from cellbench.estimation.logs.timeline import Timeline
 from cellbench.estimation.monitor.pipeline import Monitor
+from cellbench.estimation.power.available import AvailablePower
 from cellbench.estimation.soc.registry import DEFAULT_ESTIMATOR, make_estimator
 
 
@@ -28,6 +30,12 @@ def _health(cell: Cell, samples: Samples) -> None:
 
 def _soc(cell: Cell, samples: Samples) -> None:
     make_estimator(DEFAULT_ESTIMATOR, cell).update(samples)
+
+
+def _followers(cell: Cell, samples: Samples) -> None:
+    estimates = (columns.SOC, columns.SOC_STD, columns.CAPACITY)
+    AvailablePower(cell).update(samples, dict.fromkeys(estimates, np.full(len(samples), 0.5)))
+    OnlineCircuits(cell.rated_Ah).update(samples)
 
 
 def _account(cell: Cell, _: Samples) -> None:
@@ -45,7 +53,7 @@ def _at_rest(stage: Callable[[Cell, Samples], None]) -> None:
 
 def precompile() -> None:
     # Numba compiles one kernel at a time in a process, so each large stage gets its own.
-    stages = (_faults, _health, _soc, _account)
+    stages = (_faults, _health, _soc, _followers, _account)
     with ProcessPoolExecutor(len(stages), get_context("spawn")) as pool:
         list(pool.map(_at_rest, stages))
     Monitor(load_cell("sim")).warm_up()

@@ -1,0 +1,1 @@
+"""The power that a cell could give or take in the next seconds."""
