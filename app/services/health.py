@@ -40,6 +40,8 @@ LOG_TABLES: dict[str, Callable[[LogAnalysis], Table]] = {
 # On another chemistry's curve EM may still settle, far off and with a narrow interval.
 _MOST_ROWS_BEYOND_LIMITS = 0.1
 _MOST_TIMES_THE_MODELS = 2.0
+# Over less, the curve's own errors pass for capacity, and by more than the interval admits.
+_LEAST_SOC_SPAN = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,13 +136,18 @@ def discharge_capacity(cell: Cell, discharge: Samples | None) -> EmCapacity:
         raise InputError("The capacity by EM needs a discharge, and the logs have none.")
     pack, misfit = cell.as_pack(), f"'{cell.name}' does not describe the last discharge"
     found, trip = em_capacity(pack, discharge), pack.limits.trip()
-    if not found.converged:
-        raise InputError(f"EM did not settle: {misfit}.")
     beyond = (discharge.voltage_V < trip.voltage_min_V) | (discharge.voltage_V > trip.voltage_max_V)
     if np.mean(beyond) > _MOST_ROWS_BEYOND_LIMITS:
         raise InputError(f"{misfit}, whose voltage lies beyond its limits.")
-    if found.capacity_Ah > _MOST_TIMES_THE_MODELS * pack.capacity_Ah:
-        raise InputError(f"{misfit}: EM finds more than twice its capacity.")
+    if found.converged and found.capacity_Ah > _MOST_TIMES_THE_MODELS * pack.capacity_Ah:
+        raise InputError(
+            f"EM finds more than twice the capacity of '{cell.name}'. The discharge is too short, "
+            "or the model is another cell's."
+        )
+    if found.soc_span < _LEAST_SOC_SPAN:
+        raise InputError(f"EM needs a discharge over half of the SOC's range on '{cell.name}'.")
+    if not found.converged:
+        raise InputError(f"EM did not settle: {misfit}.")
     return found
 
 

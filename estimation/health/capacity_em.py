@@ -33,6 +33,8 @@ class EmCapacity:
     capacity_std_Ah: float
     iterations: int
     converged: bool
+    soc_span: float = math.nan
+    """The share of that capacity which the log covers."""
 
 
 def maximise(charge_Ah: Floats, soc: Floats) -> float:
@@ -64,7 +66,8 @@ def em_capacity(cell: Cell, samples: Samples) -> EmCapacity:
     moved_Ah = np.diff(blocks.charge_Ah)
     gain_std = _COUNTING_STD / math.sqrt(moved_Ah @ moved_Ah * (1 - rate))
     share = math.hypot(gain_std / gain, cell.noise.soc_shift / np.ptp(soc))
-    return EmCapacity(1 / gain, share / gain, iterations, converged)
+    span = gain * float(np.ptp(blocks.row_Ah))
+    return EmCapacity(1 / gain, share / gain, iterations, converged, span)
 
 
 class _Blocks:
@@ -75,7 +78,7 @@ class _Blocks:
             raise InputError("EM needs a log without gaps: nothing is known of the charge in one.")
         moved_Ah = intervals.mean_A * intervals.dt_s / 3600
         moved_Ah[moved_Ah > 0] *= cell.coulombic_efficiency
-        self._row_Ah = np.cumsum(moved_Ah)
+        self.row_Ah = np.cumsum(moved_Ah)
         self._usable = np.isfinite(samples.voltage_V) & np.isfinite(samples.current_A)
         passed = np.cumsum(np.abs(moved_Ah))[self._usable] / cell.capacity_Ah
         found, self._block = np.unique(passed // _BLOCK_SOC, return_inverse=True)
@@ -84,7 +87,7 @@ class _Blocks:
                 f"EM needs a log in which {_FEWEST_BLOCKS * _BLOCK_SOC:g} to "
                 f"{_MOST_BLOCKS * _BLOCK_SOC:g} times the cell's capacity passes."
             )
-        self.charge_Ah = self._mean(self._row_Ah)
+        self.charge_Ah = self._mean(self.row_Ah)
         self.voltage_V = self._mean(samples.voltage_V)
         self._temperature_C = float(np.median(intervals.temperature_C))
 

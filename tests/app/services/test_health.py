@@ -2,9 +2,10 @@ import pytest
 
 from cellbench.app import api
 from cellbench.app.services.ageing_example import ageing_log
-from tests.support.capacity import write_log
+from tests.support.capacity import PANASONIC_AH, write_log
 from tests.support.cli import cellbench, cellbench_json
 from tests.support.cycling import TOY_CELL, fading_log, toy_log
+from tests.support.shared import measured
 
 
 def test_the_api_gives_the_commands_capacity_by_em(tmp_path):
@@ -32,3 +33,11 @@ def test_another_chemistrys_model_gives_no_figure(tmp_path, true, model, reason)
         api.capacity_by_em(api.load_cell(model), log)
     finished = cellbench("health", write_log(log, tmp_path / "log.csv"), "--cell", model)
     assert finished.status == 2 and reason in finished.err
+
+
+def test_a_short_discharge_gives_no_figure():
+    """On a short one, the errors of a fitted curve pass for capacity."""
+    log, cell = measured("panasonic_18650pf/us06_25C"), api.load_cell("nca-18650pf")
+    with pytest.raises(api.InputError, match="over half of the SOC's range"):
+        api.capacity_by_em(cell, log[: len(log) * 15 // 100])
+    assert api.capacity_by_em(cell, log).capacity_Ah == pytest.approx(PANASONIC_AH, rel=0.08)
