@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.progress import Progress, no_progress
+from cellbench.estimation.core.samples import Samples
 
 if TYPE_CHECKING:
     from cellbench.estimation.logs.account import Account
@@ -45,15 +46,28 @@ class LastCapacity:
 
 
 @dataclass(frozen=True)
+class LastDischarge:
+    """The last that has ended, full or not."""
+
+    rows: slice
+    end_s: float
+    account: Account = field(compare=False)
+
+    def samples(self) -> Samples:
+        return self.account.ledger(self.rows).samples
+
+
+@dataclass(frozen=True)
 class Standing:
     step: StepSoFar | None = None
     last_capacity: LastCapacity | None = None
+    last_discharge: LastDischarge | None = None
 
 
 class Standings:
     """Of one account. It reads rows, so it is for a job, and for one at a time."""
 
-    def __init__(self, account: Account) -> None:
+    def __init__(self, account: Account, is_growing: bool = False) -> None:
         from cellbench.estimation.health.analysis import LogAnalysis
         from cellbench.estimation.health.history import cell_history
         from cellbench.estimation.health.summary import describe_reference, summarise
@@ -64,10 +78,19 @@ class Standings:
         self._measured_s = account.by_cycle(account.discharges.end_s)
         self._current_A = account.by_cycle(account.discharges.current_A)
         self._soh, self._reference = history.soh_by_capacity, describe_reference(summarise(history))
+        under_way = account.conditions.ends_the_log & is_growing
+        self._discharged_s = account.discharges.end_s[~under_way]
         self._piece: _PieceTotals | None = None
 
     def at(self, time_s: float, progress: Progress = no_progress) -> Standing:
-        return Standing(self._step(time_s, progress), self._last_capacity(time_s))
+        step = self._step(time_s, progress)
+        return Standing(step, self._last_capacity(time_s), self._last_discharge(time_s))
+
+    def _last_discharge(self, time_s: float) -> LastDischarge | None:
+        last, account = int(self._discharged_s.searchsorted(time_s, "right")) - 1, self._account
+        if last < 0:
+            return None
+        return LastDischarge(account.discharges.rows(last), self._discharged_s[last], account)
 
     def _step(self, time_s: float, progress: Progress) -> StepSoFar | None:
         account = self._account

@@ -30,6 +30,8 @@ class Readouts(QWidget):
         self._large = (self.voltage, self.current, self.temperature, self.soc)
         for each in (self.time_left, self.health):
             each.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+            # Room for '12 h 05 min'.
+            each.body.setContentsMargins(8, 4, 0, 4)
         small = row((self.time_left, 1), (self.health, 1))
         self.setLayout(column(*((each, 1) for each in self._large), small))
         # Its type follows the room that it is given, and so must not claim any.

@@ -35,8 +35,8 @@ class StepReadouts(QWidget):
         for readout, _ in shares:
             readout.compact(with_detail=True)
         self.setLayout(row(*shares))
-        self._tracker = StandingTracker(context.feed, context.jobs, self)
-        self._tracker.changed.connect(lambda: self._refresh() if self.isVisible() else None)
+        self.tracker = StandingTracker(context.feed, context.jobs, self)
+        self.tracker.changed.connect(lambda: self._refresh() if self.isVisible() else None)
 
     def show_moment(self, status: RunStatus | None) -> None:
         self._status = status
@@ -44,15 +44,15 @@ class StepReadouts(QWidget):
 
     def _refresh(self) -> None:
         present = self._status if self._feed.cursor_s is None else None
-        standing = self._tracker.standing
+        standing = self.tracker.standing
         if present is not None and math.isfinite(present.step_time_s):
-            self._tracker.follow(present.time_s - present.step_time_s)
+            self.tracker.follow(present.time_s - present.step_time_s)
             paused = present.step_paused_s > _PAUSE_WORTH_TELLING_S
             detail = f"{duration(present.step_paused_s)} of it paused" if paused else ""
             figures = present.step_time_s, present.step_charge_Ah, present.step_energy_Wh
             self._show_step(*figures, detail)
         else:
-            self._tracker.follow()
+            self.tracker.follow()
             if present is not None and is_between_steps(present):
                 self._show_step(math.nan, math.nan, math.nan, "Between steps")
             elif step := standing and standing.step:
@@ -65,7 +65,7 @@ class StepReadouts(QWidget):
             self._show_capacity(last)
         else:
             self.capacity.caption.setText("Last capacity")
-            why = "No discharge from full to empty so far" if standing else self._tracker.problem
+            why = "No discharge from full to empty so far" if standing else self.tracker.problem
             self.capacity.set(NOT_KNOWN if why else None, why)
 
     @property

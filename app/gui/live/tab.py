@@ -4,8 +4,11 @@ from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QProgressBar, QStackedWidget, QWidget
 
 from cellbench.app.gui.live.channels import ChannelTable
+from cellbench.app.gui.live.circuit_view import CircuitView
 from cellbench.app.gui.live.event_log import EventLog
 from cellbench.app.gui.live.health_plots import HealthPlots
+from cellbench.app.gui.live.live_em import LiveEm
+from cellbench.app.gui.live.power_view import PowerView
 from cellbench.app.gui.live.readouts import Readouts
 from cellbench.app.gui.live.replay_heading import ReplayHeading
 from cellbench.app.gui.live.run_bar import RunBar
@@ -34,11 +37,18 @@ class LiveTab(QWidget):
         self.replay_heading = ReplayHeading(context)
         self.readouts, self.step = Readouts(), StepReadouts(context)
         self.signals, self.health = SignalPlots(feed), HealthPlots(feed)
+        self.power, self.circuit = PowerView(feed), CircuitView(feed)
+        self.em = LiveEm(context, self.step.tracker)
+        health = QWidget()
+        health.setLayout(row((self.health, 1), column(self.em, None)))
+        self._plots = self.signals, self.power.plots, self.health, self.circuit.plots
         self.events, self.channels = EventLog(context), ChannelTable(context)
         self.views, stack = switched(
             {
                 "Signals": self.signals,
-                "Health": self.health,
+                "Power": self.power,
+                "Health": health,
+                "Circuit": self.circuit,
                 "Events": self.events,
                 "Channels": self.channels,
             }
@@ -89,15 +99,17 @@ class LiveTab(QWidget):
         if channel is not None:
             self.run_bar.show_channel(channel)
         self.readouts.show_moment(feed, channel.status if channel else None)
+        self.power.show_moment(channel.status if channel else None)
         self.step.show_moment(channel.status if channel else None)
         # A run that has ended can still be changed, which its last status would not show.
         is_present = channel is not None and channel.is_active and feed.cursor_s is None
         self.variables.show_variables(channel.status.variables if channel and is_present else {})
         self.unpin.setVisible(feed.cursor_s is not None)
         self.unpin.setText(f"Readouts at {clock(feed.moment_s)}: back to now")
-        self.span.setEnabled(self.signals.isVisible() or self.health.isVisible())
+        self.span.setEnabled(any(plots.isVisible() for plots in self._plots))
         count = len(runs.channels)
-        self.views.setTabText(3, f"Channels ({count})" if count > 1 else "Channels")
+        title = f"Channels ({count})" if count > 1 else "Channels"
+        self.views.setTabText(self.views.count() - 1, title)
         if self.channels.isVisible():
             self.channels.refresh()
         reading = f"Reading: {feed.loaded:.0%}" if feed.loaded < 0.95 else ""
@@ -114,6 +126,6 @@ class LiveTab(QWidget):
         return self._looking if self._context.is_looking else self._empty
 
     def _set_span(self) -> None:
-        for plots in (self.signals, self.health):
+        for plots in self._plots:
             plots.trailing_s = self.span.value()
             plots.fit()

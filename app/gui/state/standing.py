@@ -58,7 +58,7 @@ class StandingTracker(QObject):
             return
 
         def work(progress: Progress) -> tuple[Standings, Standing]:
-            standings = held or Standings(store.account(session.number, progress))
+            standings = held or Standings(store.account(session.number, progress), is_live)
             return standings, standings.at(at_s, progress)
 
         def take(found: tuple[Standings, Standing]) -> None:
