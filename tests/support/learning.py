@@ -91,3 +91,30 @@ class Cycling:
     def _log(self, amps):
         readings = self._volts(amps), amps, self.cell.hottest_C(), self.cell.soc
         self._rows.append((self._time_s, *readings))
+
+
+def discharges(log, least_Ah):
+    """The first and last row of each unbroken discharge that large, and the Ah that it gave."""
+    flowing = np.concatenate([[False], log.current_A < -0.02 * least_Ah, [False]])
+    moved_Ah = -np.cumsum(log.current_A * np.diff(log.time_s, prepend=log.time_s[0])) / 3600
+    spans = np.flatnonzero(np.diff(flowing)).reshape(-1, 2)
+    found = [
+        (first, end - 1, moved_Ah[end - 1] - moved_Ah[max(first - 1, 0)]) for first, end in spans
+    ]
+    return [each for each in found if each[2] > least_Ah]
+
+
+def next_discharge_errors(log, cell):
+    """For each whole discharge, of the model learned before it began: the capacity's error as a
+    share of what came out, and the open-loop voltage's RMS error between 95 % and 10 %."""
+    lessons, errors, low_V = lessons_of(log, cell), [], cell.limits.voltage_min_V
+    for first, last, out_Ah in discharges(log, 0.4 * cell.capacity_Ah):
+        earlier = [lesson.cell for lesson in lessons if lesson.row <= first]
+        ends_V = log.voltage_V[[first, last]]
+        top, bottom = (ends_V - low_V) / (cell.limits.voltage_max_V - low_V)
+        if earlier and top > 0.5 and bottom < 0.15:
+            rows = log[first - 1 : last + 1]
+            soc, voltage_V = earlier[-1].simulate(rows, 1.0, 1.0)
+            error_V = (voltage_V - rows.voltage_V)[(soc > 0.1) & (soc < 0.95)]
+            errors.append((earlier[-1].capacity_Ah / out_Ah - 1, np.sqrt(np.mean(error_V**2))))
+    return np.reshape(errors, (-1, 2)).T

@@ -98,7 +98,8 @@ def _split_gap(gap: Floats, ohms: Resistances, size_V: float) -> tuple[Floats, F
 
 def _filled(values: Floats) -> Floats:
     known = np.isfinite(values)
-    return np.interp(KNOTS, KNOTS[known], values[known])
+    filled: Floats = np.interp(KNOTS, KNOTS[known], values[known])
+    return filled
 
 
 def _rounded(values: Floats, digits: int = 4) -> tuple[float, ...]:

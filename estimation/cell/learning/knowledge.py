@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cellbench.estimation.cell.learning import ends, trust
-from cellbench.estimation.cell.learning.capacity import COLDEST_C, PLAUSIBLE, Gauge, gauged
+from cellbench.estimation.cell.learning.capacity import Gauge, gauged, unfit_as_first
 from cellbench.estimation.cell.learning.curves import KNOTS, Curves, branch_of, curves_through
 from cellbench.estimation.cell.learning.resistances import Resistances, resistances
 from cellbench.estimation.cell.learning.sweep import Sweep
@@ -55,6 +55,8 @@ class Knowledge:
     surprise: float = trust.UNTESTED
     lowest_soc: float = 1.0
     highest_soc: float = 0.0
+    objection: str = ""
+    """Why the latest long sweep that taught nothing did not."""
     # Of the sweep that came last:
     last: Sweep | None = None
     emptied: bool = False
@@ -66,8 +68,10 @@ class Knowledge:
 
     def after(self, sweep: Sweep, context: Context) -> "Knowledge":
         passed = replace(self.after_gap(), last=sweep)
-        if not sweep.whole or sweep.moved_Ah < SHORTEST * context.sheet.capacity_Ah:
+        if sweep.moved_Ah < SHORTEST * context.sheet.capacity_Ah:
             return passed
+        if not sweep.whole:
+            return passed._since("lacks too many readings")
         if sweep.charging:
             return self._after_charge(passed, sweep, context)
         return self._after_discharge(passed, sweep, context)
@@ -76,19 +80,19 @@ class Knowledge:
         sheet, charge = context.sheet, self.last
         ohms = resistances(context.step_ohm, sweep, charge)
         if not (bottom := ends.bottom_of_discharge(sweep, ohms, sheet.limits)):
-            return passed
+            return passed._since("stopped short of empty")
         passed = replace(passed, emptied=True)
         if charge:
             top = ends.top_of_charge(charge, ohms, sheet, self.full, sweep.moved_Ah)
         else:
             top = ends.top_at_rest(sweep, ohms, sheet.limits, self.full)
         if not top:
-            return passed
-        gauge, measured = gauged(self.gauge, sweep, top, bottom, sheet.capacity_Ah, context.cycles)
-        if not measured:
-            return replace(passed, gauge=gauge)
+            return passed._since("did not begin with a cell that was known to be full")
+        gauge, why = gauged(self.gauge, sweep, top, bottom, sheet.capacity_Ah, context.cycles)
+        if why:
+            return replace(passed, gauge=gauge)._since(why)
         span = sweep.moved_Ah / gauge.capacity_Ah
-        top_soc = 1 - top.unfilled * span
+        top_soc = max(1 - top.unfilled * span, min(span, 1.0))
         further = bottom.unemptied
         emptied = sweep.continued(further, sheet.limits.voltage_min_V) if further else sweep
         terms, rising = branch_of(emptied, top_soc, span * (1 + further)), self.charge
@@ -117,14 +121,14 @@ class Knowledge:
         ohms = resistances(context.step_ohm, self.last if returns else None, sweep)
         whole_Ah = self.last.moved_Ah if self.last and returns else sweep.moved_Ah
         if not (top := ends.top_of_charge(sweep, ohms, sheet, self.full, whole_Ah)):
-            return passed
+            return passed._since("stopped short of full")
         stored_share = self.stored_share
         if returns:
             top_soc = 1 - top.unfilled * whole_Ah / gauge.capacity_Ah
             span = top_soc - self.end_soc
             stored_share = span * gauge.capacity_Ah / sweep.moved_Ah
             if not _CLOSES[0] < stored_share < _CLOSES[1]:
-                return passed
+                return passed._since("did not return what the discharge before it took")
         elif self._may_gauge_by(sweep, ohms, sheet):
             capacity_Ah = sweep.moved_Ah * (1 + top.unfilled)
             # A cell may take much more than it gives back, as in its first charge.
@@ -148,13 +152,17 @@ class Knowledge:
 
     def _may_gauge_by(self, charge: Sweep, ohms: Resistances, sheet: Cell) -> bool:
         """A charge stands in until a discharge has been counted, unless much of it makes gas."""
+        coldest_C = min(charge.mean_C, (self.last or charge).mean_C)
         return (
             self.gauge.best is None
             and not is_aqueous(sheet)
             and (self.emptied if self.last else ends.began_empty(charge, ohms, sheet.limits))
-            and min(charge.mean_C, (self.last or charge).mean_C) >= COLDEST_C
-            and PLAUSIBLE[0] < charge.moved_Ah / sheet.capacity_Ah < PLAUSIBLE[1]
+            and not unfit_as_first(charge.moved_Ah / sheet.capacity_Ah, coldest_C)
         )
+
+    def _since(self, why: str) -> "Knowledge":
+        kind = "charge" if self.last and self.last.charging else "discharge"
+        return replace(self, objection=f"The latest {kind} {why}.")
 
     def _surprise(self, earlier: Branch, terms: Floats) -> float:
         if self.curves is None or earlier.sweep is None:

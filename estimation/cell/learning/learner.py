@@ -31,6 +31,11 @@ class CellLearner:
         # A sweep that pauses and goes on is judged anew, against what was known before it.
         self._before = self._known = Knowledge()
 
+    @property
+    def objection(self) -> str:
+        """A sentence on why the latest long sweep that taught nothing did not, if there is one."""
+        return self._known.objection
+
     def update(self, samples: Samples, intervals: Intervals) -> list[Lesson]:
         rows = tally.Rows(
             samples.voltage_V,

@@ -15,6 +15,7 @@ DISCHARGE, CHARGE, NEITHER = range(3)
 # states that the learned model will have.
 ONE, MOVED, VOLTS, AMPS, FAST, SLOW, HYSTERESIS = range(7)
 TERMS = 7
+_RELAXED = np.array([1.0, 0.0, math.nan, 0.0, 0.0, 0.0, 0.0])
 FAST_S, SLOW_S, HYSTERESIS_RATE = 15.0, 200.0, 50.0
 # Why `tally_rows` stopped.
 BLOCK_END, PAUSE, TURN, GAP = range(4)
@@ -62,7 +63,7 @@ class State(Record):
     step_VA: float = 0.0
     step_A2: float = 0.0
     last_V: float = math.nan
-    row: Floats = np.array([1.0, 0.0, math.nan, 0.0, 0.0, 0.0, 0.0])
+    row: Floats = _RELAXED
 
 
 class Rows(NamedTuple):
@@ -110,7 +111,7 @@ def forget(tally: Tally) -> None:
     """Start afresh after a gap."""
     state, sides, moments = tally
     state.leading, state.in_gap, state.last_V = NEITHER, True, math.nan
-    state.row[:] = State().row
+    state.row[:] = _RELAXED
     for side in (DISCHARGE, CHARGE):
         _restart(state, sides[side], moments[side])
 
