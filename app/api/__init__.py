@@ -14,8 +14,10 @@ from cellbench.app.services.attention import acknowledge, needs_attention
 from cellbench.app.services.cell_files import save_with_backup as save_cell
 from cellbench.app.services.fitting import fit_logs
 from cellbench.app.services.health import capacity_by_em
+from cellbench.app.services.learning import learn_cell
 from cellbench.app.services.library import library
 from cellbench.app.services.logs import load_log
+from cellbench.app.services.pybamm_export import export_pybamm
 from cellbench.app.services.range_statistics import range_statistics
 from cellbench.app.services.results import session_results
 from cellbench.app.services.runs import trip_every_run as emergency_stop
@@ -59,10 +61,12 @@ __all__ = [
     "cell_history",
     "dry_run",
     "emergency_stop",
+    "export_pybamm",
     "export_session",
     "fit_logs",
     "import_log",
     "inject",
+    "learn_cell",
     "library",
     "load_bench",
     "load_cell",

@@ -29,6 +29,8 @@ COMMANDS = {
     "report": "write a session's report as PDF or HTML",
     "stats": "least, mean and greatest readings and the charge moved, between two times",
     "fit": "fit a cell model to logs",
+    "learn": "make a cell file from a data sheet and a log of ordinary cycles",
+    "pybamm": "export a cell to PyBaMM's Thevenin model",
     "calibrate": "set the fault detectors' thresholds from healthy logs",
     "replay": "run the monitor over a log, as if live",
     "batch": "replay many logs into one table",

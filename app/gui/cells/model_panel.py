@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QTabWidget, QWidget
 from cellbench.app.gui.cells.curves import Curves
 from cellbench.app.gui.cells.data_sheet import DataSheet
 from cellbench.app.gui.cells.log_list import CHARACTERISE
+from cellbench.app.gui.cells.pybamm_dialog import PybammDialog
 from cellbench.app.gui.cells.residuals import Residuals
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets import dialogs
@@ -50,7 +51,11 @@ class ModelPanel(Card):
         }.items():
             self.views.addTab(under_tabs(QWidget(), view), title)
         tip = "Opens the protocol whose log gives a full model, for a cell with these limits."
-        buttons = button("Characterise…", self.characterise, tip=tip), button("Save…", self.save)
+        self.export = button(
+            "To PyBaMM…", self._export, tip="Writes the model for PyBaMM's Thevenin model."
+        )
+        characterise = button("Characterise…", self.characterise, tip=tip)
+        buttons = characterise, self.export, button("Save…", self.save)
         heading = column(self.name, self.facts, gap=0)
         self.body.addLayout(row((heading, 1), self.status, *buttons))
         self.body.addWidget(self.views, 1)
@@ -64,6 +69,7 @@ class ModelPanel(Card):
         if cell is not None and has_curves:
             self.curves.show_cell(cell)
         self._curves_if_any.show_content(has_curves)
+        self.export.setVisible(has_curves)
         self.residuals.show_errors(model.errors)
         remarks = [*model.warnings, *([cell.notes] if cell and cell.notes else [])]
         self.advice.setText("\n\n".join(remarks))
@@ -116,6 +122,10 @@ class ModelPanel(Card):
         protocol_tab = self._context.show_tab("Protocol")
         protocol_tab.setup.cell.choose(self.model.source)
         protocol_tab.open_protocol(CHARACTERISE)
+
+    def _export(self) -> None:
+        if (cell := self.edited_cell()) is not None:
+            PybammDialog(self, self._context, cell).show()
 
     def _on_edit(self) -> None:
         self.is_unsaved = True

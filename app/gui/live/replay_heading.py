@@ -3,6 +3,7 @@
 from PySide6.QtWidgets import QCheckBox
 
 from cellbench.app.gui.models.run_words import starting_guess
+from cellbench.app.gui.sessions.learning import LearnButton
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.labels import ElidedLabel, Label, set_tip
 from cellbench.app.gui.widgets.layout import Card, row
@@ -26,9 +27,8 @@ class ReplayHeading(Card):
             "A smoothed SOC that uses the whole log. No estimator could know it at the time.",
         )
         self.body.setContentsMargins(12, 6, 12, 6)
-        self.body.addLayout(
-            row(Label("Replay", "figure"), (self.origin, 1), self.score, self.hindsight, gap=20)
-        )
+        offers = self.score, LearnButton(context, self), self.hindsight
+        self.body.addLayout(row(Label("Replay", "figure"), (self.origin, 1), *offers, gap=20))
         self.hindsight.toggled.connect(self._toggle_hindsight)
         context.feed.switched.connect(self._describe)
         self._describe()

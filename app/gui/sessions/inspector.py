@@ -6,6 +6,7 @@ from cellbench.app.gui.sessions import actions
 from cellbench.app.gui.sessions.browsing_feed import BrowsingFeed
 from cellbench.app.gui.sessions.compare_view import CompareView
 from cellbench.app.gui.sessions.details_view import DetailsView
+from cellbench.app.gui.sessions.learning import LearnOffer, offer_learning
 from cellbench.app.gui.sessions.overlay_view import OverlayView
 from cellbench.app.gui.sessions.plots_view import PlotsView
 from cellbench.app.gui.sessions.results_view import ResultsView
@@ -47,12 +48,14 @@ class Inspector(Card):
         self.replay = button("Replay", self.open_selected, "primary")
         self.run_actions = actions.RunActions(context)
         exports = {text: partial(self._export, end) for text, end in actions.EXPORTS.items()}
-        self.export = menu_button("Export", exports)
+        self.learning = LearnOffer(context)
+        self.export = menu_button("Export", {**exports, "Cell file, learned from it…": self._learn})
         self.delete = button("Delete…", self.delete_selected, "danger")
         heading = column(self.name, self.facts, gap=0)
         self.body.addLayout(
             row((heading, 1), self.replay, self.run_actions, self.export, self.delete)
         )
+        self.body.addWidget(self.learning)
         self.body.addLayout(row(self.views, None))
         self.body.addWidget(stack, 1)
         for listing in (self.cycles, self.steps):
@@ -79,6 +82,7 @@ class Inspector(Card):
         self.replay.setEnabled(single and first.sample_count > 0)
         self.export.setEnabled(single and first.sample_count > 0)
         self.run_actions.set_sessions(sessions)
+        self.learning.set_session(first if single else None)
         self.delete.setEnabled(not any(session.status.is_live for session in sessions))
 
     def open_selected(self) -> None:
@@ -89,6 +93,9 @@ class Inspector(Card):
     def delete_selected(self) -> None:
         if self._sessions and self.delete.isEnabled():
             actions.delete(self, self._context, self._sessions)
+
+    def _learn(self) -> None:
+        offer_learning(self, self._context, self._sessions[0].number, self._context.db)
 
     def _export(self, ending: str) -> None:
         actions.export(self, self._context, self._sessions[0], ending)
