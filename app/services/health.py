@@ -145,7 +145,8 @@ def discharge_capacity(cell: Cell, discharge: Samples | None) -> EmCapacity:
             "or the model is another cell's."
         )
     if found.soc_span < _LEAST_SOC_SPAN:
-        raise InputError(f"EM needs a discharge over half of the SOC's range on '{cell.name}'.")
+        covered = f"this one covers {found.soc_span:.0%} on '{cell.name}'"
+        raise InputError(f"EM needs a discharge over half of the SOC's range, and finds {covered}.")
     if not found.converged:
         raise InputError(f"EM did not settle: {misfit}.")
     return found
