@@ -43,7 +43,7 @@ class Learned:
             f"Each of {cell.series}S{cell.parallel}P" if cell.series * cell.parallel > 1 else "It"
         )
         return (
-            f"{each} holds {capacity} ± {std}, and is rated {quantity(cell.rated_Ah, 'Ah')}. "
+            f"{each} holds {capacity} ± {std} (1σ), and is rated {quantity(cell.rated_Ah, 'Ah')}. "
             f"At half charge it rests at {number(cell.ocv(0.5), 3)} V and has "
             f"{quantity(cell.resistance_ohm(0.5, after_s=10.0), 'Ω')} after 10 s. {cell.notes}"
         )

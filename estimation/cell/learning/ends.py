@@ -23,11 +23,11 @@ _MOST_UNFILLED = 0.25
 _MOST_UNFILLED_AT_REST = 0.06
 SAME_END = 0.015
 # A hold has brought the current down to this share, within this share of its highest voltage.
-_TAPER, _HELD = 0.6, 0.005
+_TAPER, _HELD = 0.6, 0.01
 # A typical rise of the voltage near full, per capacity and as a share of itself.
 _LEAST_SLOPE = 0.2
-# Holds are alike if their last currents are within this factor.
-_SAME_HOLD = 2.5
+# Holds are alike if their last currents are within this factor. Noise ends some sooner than others.
+_SAME_HOLD, _DRIFT = 2.5, 0.25
 # Under pulses most of the knee is the resistance's rise, which leaves charge in the cell.
 _PULSED = 3.0
 # A nickel cell is full once its voltage has fallen by this share, or after this many capacities.
@@ -37,7 +37,7 @@ _NEAR_TOP, _NEAR_BOTTOM = 0.1, 0.25
 
 
 class Full(NamedTuple):
-    """The hold that makes a full cell: the highest and the longest so far. NaN is unknown."""
+    """The highest hold so far, and its usual last current. NaN is unknown."""
 
     voltage_V: float = math.nan
     end_A: float = math.nan
@@ -83,11 +83,11 @@ def top_of_charge(
     if short_V > max(_NEAR_TOP * _span_V(limits) if held else 0.0, 0.1 * slope_V):
         return None
     # A hold says what the operator means by full. Without one, full is what a hold would give.
-    if not peak_V < (1 + 2 * _HELD) * full.voltage_V:
+    if not peak_V < (1 + _HELD) * full.voltage_V:
         full = Full(peak_V)
-    lower_V = full.voltage_V - peak_V if peak_V < (1 - 2 * _HELD) * full.voltage_V else 0.0
+    lower_V = full.voltage_V - peak_V if peak_V < (1 - _HELD) * full.voltage_V else 0.0
     if held and not lower_V:
-        full = Full(full.voltage_V, float(np.fmin(full.end_A, end_A)))
+        full = Full(full.voltage_V, _usual_A(full.end_A, end_A))
     sooner_A = 0.0 if end_A < _SAME_HOLD * full.end_A else end_A - np.nan_to_num(full.end_A)
     unfilled = float((lower_V + ohms.steady_ohm * sooner_A) / slope_V)
     if unfilled > _MOST_UNFILLED:
@@ -96,6 +96,13 @@ def top_of_charge(
         end_A - sooner_A
     )
     return Top(unfilled, math.hypot(0.4 * unfilled, 0.5 * beyond_V / slope_V), full)
+
+
+def _usual_A(usual_A: float, end_A: float) -> float:
+    """A much longer hold sets the standard, a like one moves it, and a short one leaves it."""
+    if not end_A > usual_A / _SAME_HOLD:
+        return end_A
+    return usual_A + _DRIFT * (end_A - usual_A) * (end_A < _SAME_HOLD * usual_A)
 
 
 def top_at_rest(discharge: Sweep, ohms: Resistances, limits: Limits, full: Full) -> Top | None:

@@ -67,6 +67,7 @@ class Knowledge:
         return replace(self, last=None, emptied=False, end_soc=math.nan)
 
     def after(self, sweep: Sweep, context: Context) -> "Knowledge":
+        sweep = sweep.without_float() if sweep.charging else sweep
         passed = replace(self.after_gap(), last=sweep)
         if sweep.moved_Ah < SHORTEST * context.sheet.capacity_Ah:
             return passed

@@ -9,6 +9,8 @@ from cellbench.estimation.core.arrays import Floats
 
 _MOST_UNREAD = 0.01
 _WIDEST_HOLE = 0.1
+# A share of the highest voltage.
+_FLOAT = 0.03
 
 
 class Sweep(NamedTuple):
@@ -36,6 +38,15 @@ class Sweep(NamedTuple):
         end = self.points[:, -1].copy()
         end[MOVED], end[VOLTS] = (1 + share) * self.moved_Ah, to_V
         return self._replace(moved_Ah=end[MOVED], points=np.column_stack([self.points, end]))
+
+    def without_float(self) -> "Sweep":
+        """A charge up to where its voltage was lowered for good. What floats in is not stored."""
+        volts = self.points[VOLTS]
+        last = np.flatnonzero(volts[:-1] > (1 - _FLOAT) * volts[1:-1].max())[-1]
+        if last >= len(volts) - 2:
+            return self
+        points = self.points[:, [*range(last + 1), last]]
+        return self._replace(moved_Ah=float(points[MOVED, -1]), points=points)
 
     def mean(self, first: float, last: float) -> Floats:
         """Each term's mean between these shares."""

@@ -206,5 +206,18 @@ def test_a_real_cells_next_discharge_is_foreseen_over_its_life():
     assert np.median(errors_V) < 0.015
 
 
+def test_a_discharge_that_follows_a_chattering_hold_at_once_is_foreseen():
+    shares, errors_V = next_discharge_errors(measured("samsung_30q/cell1_cycles4-6"), sheet())
+    assert np.abs(shares).max() < 0.015
+    assert errors_V[1:].max() < 0.015
+
+
+def test_neither_gas_nor_float_counts_towards_a_lead_acid_batterys_capacity():
+    log = measured("lead_acid_12v_17ah/cycling_10days")
+    shares, _ = next_discharge_errors(log, sheet(17.0, 10.4, 14.6, "lead-acid"))
+    assert len(shares) == 5
+    assert np.abs(shares).max() < 0.05
+
+
 def test_a_drive_that_a_peak_cut_short_is_no_capacity_test():
     assert lessons_of(measured("panasonic_18650pf/us06_25C"), sheet(2.9)) == []
