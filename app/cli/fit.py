@@ -10,6 +10,7 @@ from cellbench.app.reports.quantities import quantity
 from cellbench.app.reports.wording import number
 from cellbench.app.services.fitting import MODELS, FitResult, LogScore, fit_to_file
 from cellbench.estimation.cell.thermal import calibrated_thermal
+from cellbench.estimation.core.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,7 +30,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--capacity",
         type=options.positive_number,
         metavar="AH",
-        help="one cell's capacity, for a pulse table from a test that does not reach empty",
+        help="one cell's capacity; with it, no log need run from full to empty",
+    )
+    parser.add_argument(
+        "--soc0",
+        type=_start,
+        action="append",
+        default=[],
+        metavar="[LOG=]X",
+        help="the SOC, from 0 to 1, at which that log begins, or every log; may be repeated",
     )
     parser.add_argument(
         "--rated",
@@ -53,6 +62,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_store_option(parser)
 
 
+def _start(text: str) -> tuple[str, float]:
+    log, _, soc = text.rpartition("=")
+    return log, options.fraction(soc)
+
+
+def _starts(given: list[tuple[str, float]], logs: list[str]) -> dict[str, float]:
+    """A value with a log's name outranks the one for all."""
+    starts: dict[str, float] = {}
+    for log, soc in given:
+        if starts.setdefault(log, soc) != soc:
+            raise InputError(f"--soc0 has two values for {log or 'every log'}.")
+    return dict.fromkeys(logs, starts.pop("")) | starts if "" in starts else starts
+
+
 def run(arguments: argparse.Namespace) -> Outcome:
     result, checks = fit_to_file(
         arguments.logs,
@@ -65,6 +88,7 @@ def run(arguments: argparse.Namespace) -> Outcome:
         parallel=arguments.parallel,
         model=arguments.model,
         capacity_Ah=arguments.capacity,
+        soc0=_starts(arguments.soc0, arguments.logs),
         rated_Ah=arguments.rated,
         mass_g=arguments.mass,
     )
@@ -78,9 +102,11 @@ def _fields(result: FitResult, checks: dict[str, LogScore]) -> dict[str, object]
         "capacity_Ah": result.cell.capacity_Ah,
         **picked(result.cell, "rated_capacity_Ah", "mass_g"),
         "voltage_rmse_V": result.voltage_rmse_V,
+        **picked(result, "left_out_rmse_V", "left_out_soc", "not_known"),
+        "scope": result.scope._asdict(),
         **picked(result.cell, "coulombic_efficiency", "chemistry", "series", "parallel"),
         "logs": [
-            {"log": log.name, **picked(log, "kind", "temperature_C", *errors)}
+            {"log": log.name, **picked(log, "kind", "temperature_C", *errors, "left_out_rmse_V")}
             for log in result.logs
         ],
         "checks": [{"log": log, **picked(score, *errors)} for log, score in checks.items()],
@@ -91,26 +117,35 @@ def _fields(result: FitResult, checks: dict[str, LogScore]) -> dict[str, object]
 
 def _text(result: FitResult, checks: dict[str, LogScore], out: Path) -> str:
     cell = result.cell
-    rows: list[tuple[str, str, float, float, float]] = [
-        (log.name, log.kind, log.temperature_C, log.start_soc, log.voltage_rmse_V)
+    rows: list[tuple[str, str, float, float, float, float | None]] = [
+        (
+            log.name,
+            log.kind,
+            log.temperature_C,
+            log.start_soc,
+            log.voltage_rmse_V,
+            log.left_out_rmse_V,
+        )
         for log in result.logs
     ]
     rows += [
-        (log, "left out", math.nan, s.start_soc, s.voltage_rmse_V) for log, s in checks.items()
+        (log, "left out", math.nan, score.start_soc, math.nan, score.voltage_rmse_V)
+        for log, score in checks.items()
     ]
     table = text_table(
-        ("Log", "Kind", "°C", "Start / %", "Error / mV"),
+        ("Log", "Kind", "°C", "Start / %", "Fitted / mV", "Left out / mV"),
         (
-            (log, kind, number(celsius, 0), number(100 * soc, 0), number(1000 * error_V, 1))
-            for log, kind, celsius, soc, error_V in rows
+            (log, kind, number(celsius, 0), number(100 * soc, 0), *map(_millivolts, errors_V))
+            for log, kind, celsius, soc, *errors_V in rows
         ),
     )
     lines = [
         table,
         "",
         *(f"Warning: {warning}" for warning in result.warnings),
-        f"Wrote {out}: {quantity(cell.capacity_Ah, 'Ah')}, "
-        f"{1000 * result.voltage_rmse_V:.1f} mV RMS.",
+        f"Wrote {out}: {quantity(cell.capacity_Ah, 'Ah')}.",
+        result.error_in_words,
+        result.not_known_in_words,
     ]
     if cell.rated_capacity_Ah:
         lines.append(f"C-rates use its rated capacity, {quantity(cell.rated_capacity_Ah, 'Ah')}.")
@@ -130,3 +165,7 @@ def _text(result: FitResult, checks: dict[str, LogScore], out: Path) -> str:
             "data sheet and set confirmed = true."
         )
     return "\n".join(lines)
+
+
+def _millivolts(error_V: float | None) -> str:
+    return number(math.nan if error_V is None else 1000 * error_V, 1)

@@ -1,6 +1,6 @@
 """From files and sessions to a cell that is ready to monitor with, for the window and `fit`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,7 @@ import numpy as np
 
 from cellbench.app.services.cell_files import cell_in, require_place_for_cell, save_with_backup
 from cellbench.app.services.files import refuse_overwriting
-from cellbench.app.services.logs import LogName, load_log, open_log
+from cellbench.app.services.logs import LogName, load_log, open_log, session_number
 from cellbench.app.services.rating import EarlierCell, check_rating, with_rating
 from cellbench.app.services.sessions import StoreName
 from cellbench.estimation.cell.file import parse_cell
@@ -46,12 +46,14 @@ def fit_logs(
     rated_Ah: float | None = None,
     mass_g: float | None = None,
     replaces: Cell | None = None,
+    soc0: float | Mapping[LogName, float] | None = None,
 ) -> FittedLogs:
     """Fit a cell, and set the fault detectors' thresholds on the same logs.
 
     Runs that all used one cell file hand on its limits, which came from a data sheet, and
     whatever of `name`, `series` and `parallel` is not given. One cell's `rated_Ah` and `mass_g`,
     unless given, are those of the runs' cell, or of the cell that the new one `replaces`.
+    `soc0` is the SOC at which every log begins, or a mapping from some of `names` to theirs.
     """
     check_rating(rated_Ah, mass_g)
     logs, run_with, simulated = _read(names, db, portion(progress, 0, 0.2))
@@ -64,6 +66,7 @@ def fit_logs(
         parallel=parallel or (known.parallel if known else 1),
         model=model,
         capacity_Ah=capacity_Ah,
+        soc0=_by_title(soc0, names, list(logs)) if isinstance(soc0, Mapping) else soc0,
     )
     cell = result.cell
     if known and (known.series, known.parallel) == (cell.series, cell.parallel):
@@ -103,6 +106,20 @@ def fit_to_file(
         scores[log] = score_log(result.cell, samples, log)
     warnings = (*result.warnings, *save_with_backup(result.cell, out))
     return replace(result, warnings=warnings), scores
+
+
+def _by_title(
+    starts: Mapping[LogName, float], names: Sequence[LogName], titles: Sequence[str]
+) -> dict[str, float]:
+    def identity(name: LogName) -> int | Path:
+        number = session_number(name)
+        return Path(str(name)).resolve() if number is None else number
+
+    known = dict(zip(map(identity, names), titles, strict=True))
+    for name in starts:
+        if identity(name) not in known:
+            raise InputError(f"{name} has a starting SOC, but is not among the logs to fit.")
+    return {known[identity(name)]: soc for name, soc in starts.items()}
 
 
 def _fitted_parts(logs: dict[str, Samples], result: FitResult) -> list[Samples]:

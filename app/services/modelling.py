@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from cellbench.app.services.logs import load_log
+from cellbench.app.services.logs import LogName, load_log
+from cellbench.estimation.cell.fitting.ignorance import in_a_sentence
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.progress import Progress, in_turn, portion
@@ -20,6 +21,23 @@ if TYPE_CHECKING:
 
 Use = Literal["Fitted", "Unused", "Left out", "Checked"]
 """A cell file does not say what it was fitted to, so its logs are only 'Checked'."""
+MODEL_TITLES = {
+    "tables": "Tables",
+    "combined": "Ahmed's combined curve",
+    "combined+3": "Ahmed's combined+3 curve",
+    "pulse-table": "Tunga's pulse table",
+}
+
+
+@dataclass(frozen=True)
+class FitRequest:
+    """The options of `fit_logs` that the window offers."""
+
+    model: str
+    series: int | None
+    parallel: int | None
+    capacity_Ah: float | None
+    soc0: Mapping[LogName, float]
 
 
 @dataclass(frozen=True)
@@ -41,6 +59,8 @@ class LogError:
     rmse_V: float
     time_s: Floats
     residual_V: Floats
+    left_out_rmse_V: float | None
+    """Over rows that the model had not been fitted to."""
 
 
 @dataclass
@@ -52,6 +72,13 @@ class Model:
     errors: list[LogError] = field(default_factory=list)
     warnings: Sequence[str] = ()
     simulated: bool = False
+    error_in_words: str = ""
+    """What its fit found on rows left out."""
+
+    @property
+    def trust(self) -> str:
+        """How far it errs and what it does not know, as far as either is on record."""
+        return f"{self.error_in_words}\n{in_a_sentence(self.cell) if self.cell else ''}".strip()
 
     def add_errors(self, errors: Sequence[LogError]) -> None:
         renewed = {error.log for error in errors}
@@ -59,21 +86,19 @@ class Model:
 
 
 def fit_model(
-    sources: Sequence[Source],
-    db: str | None,
-    series: int | None,
-    parallel: int | None,
-    progress: Progress,
+    sources: Sequence[Source], db: str | None, request: FitRequest, progress: Progress
 ) -> Model:
     from cellbench.app.services.fitting import fit_logs
 
-    logs = [source.log for source in sources]
-    fitted = fit_logs(logs, None, db, progress, series=series, parallel=parallel)
+    fitted = fit_logs([source.log for source in sources], None, db, progress, **vars(request))
+    result = fitted.result
     errors = [
-        _error(source, "Unused" if fit.kind == "unused" else "Fitted", fit)
-        for source, fit in zip(sources, fitted.result.logs, strict=True)
+        _error(source, "Unused" if fit.kind == "unused" else "Fitted", fit, fit.left_out_rmse_V)
+        for source, fit in zip(sources, result.logs, strict=True)
     ]
-    return Model(fitted.result.cell, None, errors, fitted.result.warnings, fitted.simulated)
+    return Model(
+        result.cell, None, errors, result.warnings, fitted.simulated, result.error_in_words
+    )
 
 
 def check_model(
@@ -82,23 +107,28 @@ def check_model(
     """`cell` is the model's, with the form's changes."""
     from cellbench.estimation.cell.fitting.validation import score_log
 
-    fitted = {error.log for error in model.errors if error.use == "Fitted"}
+    fitted = {error.log: error.left_out_rmse_V for error in model.errors if error.use == "Fitted"}
     errors = []
     for source, part in in_turn(sources, progress):
         samples = load_log(source.log, db, portion(part, 0, 0.5))
         part(0.5, f"Simulating {source.title}")
         use: Use = "Fitted" if source.log in fitted else "Left out" if fitted else "Checked"
-        errors.append(_error(source, use, score_log(cell, samples, source.title)))
+        score = score_log(cell, samples, source.title)
+        left_out_V = score.voltage_rmse_V if use == "Left out" else fitted.get(source.log)
+        errors.append(_error(source, use, score, left_out_V))
     return errors
 
 
 def pooled_rmse_V(errors: Sequence[LogError]) -> float | None:
-    """Over all their rows, as `cellbench fit` reports it."""
+    """Over all their rows. Fitted logs do not count, as they flatter a model."""
+    errors = [error for error in errors if error.use != "Fitted"]
     rows = np.array([np.isfinite(error.residual_V).sum() for error in errors])
     squares = np.nan_to_num([error.rmse_V**2 for error in errors])
     return float(np.sqrt(squares @ rows / rows.sum())) if rows.sum() else None
 
 
-def _error(source: Source, use: Use, found: LogFit | LogScore) -> LogError:
+def _error(
+    source: Source, use: Use, found: LogFit | LogScore, left_out_V: float | None
+) -> LogError:
     figures = found.start_soc, found.voltage_rmse_V, found.time_s, found.residual_V
-    return LogError(source.log, source.title, use, *figures)
+    return LogError(source.log, source.title, use, *figures, left_out_V)

@@ -29,7 +29,10 @@ RECIPES = {
 def refitted(name):
     folder, logs, credit = RECIPES[name]
     notes = f"Fitted to measurements by {credit}."
-    return replace(fitted_cell(folder, logs), name=name, notes=notes)
+    cell = fitted_cell(folder, logs)
+    # How a cell warms belongs to its mounting too.
+    calibration = {key: table for key, table in cell.calibration.items() if key != "thermal"}
+    return replace(cell, name=name, notes=notes, calibration=calibration)
 
 
 if __name__ == "__main__":

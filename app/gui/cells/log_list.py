@@ -8,6 +8,7 @@ from PySide6.QtGui import QShowEvent
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.table import Column, Table
 from cellbench.app.reports.wording import duration
+from cellbench.app.services.logs import LogName
 from cellbench.app.services.modelling import Source
 from cellbench.db.store.records import Session, Status
 
@@ -20,15 +21,17 @@ def session_title(session: Session) -> str:
 
 class LogList(Table):
     def __init__(self, context: Context) -> None:
+        starts: dict[LogName, float] = {}
         columns = (
             Column("Log", lambda source: source.title, stretch=True),
             Column("Cell", lambda source: source.cell_under_test),
             Column("Length", lambda source: source.duration_s, duration, numeric=True),
+            Column("Start", lambda source: starts.get(source.log), _per_cent, numeric=True),
         )
         placeholder = "Stored sessions are listed here.\nAdd files from any cycler."
         super().__init__(columns, lambda source: source.log, True, placeholder)
         self.setAccessibleName("Logs")
-        self._context = context
+        self._context, self._starts = context, starts
         self._files: list[Source] = []
         self._sessions: list[Source] = []
         self._offered: int | None = None
@@ -40,6 +43,18 @@ class LogList(Table):
         self._files = [*added.values(), *(each for each in self._files if each.log not in added)]
         self.set_rows(self._files + self._sessions)
         self.select(lambda source: source.log in added)
+
+    def give_start(self, soc: float | None) -> None:
+        """For the selected logs. None leaves it to the fit."""
+        for source in self.selected():
+            self._starts.pop(source.log, None)
+            if soc is not None:
+                self._starts[source.log] = soc
+        self.set_rows(self._files + self._sessions)
+
+    def selected_starts(self) -> dict[LogName, float]:
+        selected = {source.log for source in self.selected()}
+        return {log: soc for log, soc in self._starts.items() if log in selected}
 
     def reload(self) -> None:
         self._context.list_sessions(self, self._list)
@@ -59,6 +74,10 @@ class LogList(Table):
         if newest not in (None, self._offered):
             self._offered = newest
             self.select(lambda source: source.log == newest)
+
+
+def _per_cent(soc: float) -> str:
+    return f"{100 * soc:g} %"
 
 
 def _characterises(session: Session) -> bool:

@@ -5,13 +5,14 @@ from functools import partial
 
 from PySide6.QtWidgets import QWidget
 
+from cellbench.app.gui.cells.fit_options import FitOptions
 from cellbench.app.gui.cells.log_list import LogList
 from cellbench.app.gui.cells.model_panel import ModelPanel
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets import dialogs
-from cellbench.app.gui.widgets.controls import button, number_field
+from cellbench.app.gui.widgets.controls import button
 from cellbench.app.gui.widgets.empty_state import EmptyOr, EmptyState
-from cellbench.app.gui.widgets.labels import Label, set_tip
+from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.layout import column, panel, row, split
 from cellbench.app.gui.widgets.pickers import FilePicker
 from cellbench.app.services.modelling import Model, check_model, fit_model
@@ -28,11 +29,8 @@ class ModelView(QWidget):
         self.logs, self.panel = LogList(context), ModelPanel(context)
         self.picker = FilePicker("cells", context, "Open a model…")
         self.picker.setAccessibleName("Open a model")
-        self.series, self.parallel = (number_field(0, 0, 10_000, decimals=0) for _ in range(2))
-        for name, field in (("series", self.series), ("parallel", self.parallel)):
-            field.setSpecialValueText("Auto")
-            field.setAccessibleName(f"Cells in {name}")
-            set_tip(field, f"For a pack's log that does not say how many cells are in {name}.")
+        self.options, self.trust = FitOptions(self.logs), Label(wrap=True)
+        self.trust.hide()
         self.fit = button("Fit", self._fit, "primary", "Fits a new model to the selected logs.")
         self.check = button(
             "Check", self._check, tip="Measures the open model's error on the selected logs."
@@ -44,14 +42,14 @@ class ModelView(QWidget):
             {"New cell": self._new, "Show an example": partial(self._open, EXAMPLE)},
         )
         self.detail = EmptyOr(empty, self.panel)
-        series, parallel = Label("Series", tone="muted"), Label("Parallel", tone="muted")
         listing = panel(
             row((self.picker, 1), button("New cell", self._new)),
             (self.logs, 1),
-            row(series, (self.series, 1), parallel, (self.parallel, 1)),
+            self.options,
             row(button("Add files…", self._choose_files), None, self.check, self.fit),
         )
-        self.setLayout(column(split((listing, 3), (self.detail, 7), name="logs")))
+        opened = panel((self.detail, 1), self.trust)
+        self.setLayout(column(split((listing, 3), (opened, 7), name="logs")))
         self.picker.changed.connect(self._open_picked)
         self.logs.selection_changed.connect(self._enable)
         self._enable()
@@ -71,9 +69,8 @@ class ModelView(QWidget):
         self._replace("Opening the cell", lambda _: Model(load_cell(source), source))
 
     def _fit(self) -> None:
-        series, parallel = (int(field.value()) or None for field in (self.series, self.parallel))
         sources, db = self.logs.selected(), self._context.db
-        self._replace("Fitting", partial(fit_model, sources, db, series, parallel))
+        self._replace("Fitting", partial(fit_model, sources, db, self.options.request()))
 
     def _check(self) -> None:
         model, sources, db = self.panel.model, self.logs.selected(), self._context.db
@@ -94,6 +91,8 @@ class ModelView(QWidget):
     def _show(self, model: Model) -> None:
         self.panel.show_model(model)
         self.detail.show_content()
+        self.trust.setText(model.trust)
+        self.trust.setVisible(bool(model.trust))
 
     def _enable(self) -> None:
         idle = not self._context.jobs.is_running(self)

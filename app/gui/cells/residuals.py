@@ -15,6 +15,12 @@ _COLUMNS = (
     Column("Use", lambda error: error.use),
     Column("Starting SOC / %", lambda e: 100 * e.start_soc, lambda v: number(v, 0), numeric=True),
     Column("Error / mV RMS", lambda e: 1000 * e.rmse_V, lambda v: number(v, 1), numeric=True),
+    Column(
+        "Left out / mV RMS",
+        lambda e: e.left_out_rmse_V,
+        lambda v: number(1000 * v, 1),
+        numeric=True,
+    ),
 )
 
 

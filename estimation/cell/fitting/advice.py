@@ -8,7 +8,7 @@ from cellbench.estimation.cell.fitting.axis import NOT_FULL
 from cellbench.estimation.cell.fitting.ends import missing_at_top
 from cellbench.estimation.cell.fitting.survey import Survey
 from cellbench.estimation.cell.fitting.sweeps import Sweep
-from cellbench.estimation.cell.fitting.tracks import SLOW_C_RATE, SocTrack
+from cellbench.estimation.cell.fitting.tracks import SLOW_C_RATE, SocTrack, rough_ocv
 from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.cell.scope import Scope, scope_of
 
@@ -29,7 +29,7 @@ def warnings(cell: Cell, known: Survey, kinds: Mapping[str, str]) -> Iterator[st
             yield f"{log}: is left out, as too little current flows in it. Is it in amperes?"
     if cell.noise.model_V > _POOR_AT_REST * cell.ocv(0.5):
         yield (
-            f"The model misses these logs by about {1000 * cell.noise.model_V:.0f} mV even at "
+            f"The model misses rows left out by about {1000 * cell.noise.model_V:.0f} mV even at "
             "rest, so the SOC's band will be wide. Check that they are of one cell at one age."
         )
     yield from _beyond_empty(cell, tracks)
@@ -68,21 +68,21 @@ def _about_the_axis(cell: Cell, known: Survey) -> Iterator[str]:
     log, started = reference.whole.log, given.start_of(reference.whole) is not None
     if not given.capacity_Ah:
         yield from _doubts_about_capacity(cell, reference)
+    top_soc, curve_V = known.axis.top_soc, rough_ocv(reference)
+    missing = missing_at_top(reference, curve_V, cell.capacity_Ah)
+    full = f"100 % stands for {cell.ocv(1.0):.3g} V at rest"
     if started:
-        return
-    if known.axis.top_soc < 1:
+        if (missing > NOT_FULL and top_soc == 1) or (not missing and top_soc < 1 - 2 * NOT_FULL):
+            yield f"{log}: check the values given. With them, {full}, which is unusual."
+    elif top_soc < 1:
         yield (
-            f"{log}: is taken to reach 0 %, so its highest SOC is "
-            f"{100 * known.axis.top_soc:.0f} %. Give its starting SOC if that is wrong."
+            f"{log}: is taken to reach 0 %, so its highest SOC is {100 * top_soc:.0f} %. Give its "
+            "starting SOC if that is wrong."
         )
-    elif (
-        given.capacity_Ah
-        or not cell.chemistry
-        or missing_at_top(reference, known.rough_ocv_V, cell.capacity_Ah) > NOT_FULL
-    ):
+    elif given.capacity_Ah or not cell.chemistry or missing > NOT_FULL:
         yield (
-            f"{log}: is taken to be full at its highest charge, so 100 % stands for "
-            f"{cell.ocv(1.0):.3g} V at rest. Give its starting SOC if that is wrong."
+            f"{log}: is taken to be full at its highest charge, so {full}. Give its starting SOC "
+            "if that is wrong."
         )
 
 

@@ -24,6 +24,10 @@ from cellbench.estimation.core.arrays import Floats
 
 _MAX_TRACKS = 120
 _NEARLY_FULL = 0.98
+_COUNT_HOLDS, _WORST_COUNT = 3.0, 0.25
+"""In capacities: how far a count is carried, and by how much it may then be off."""
+_TELLING = 0.002
+"""Of the voltage: less is lost in the hysteresis."""
 
 
 class Aligner:
@@ -55,6 +59,7 @@ class Aligner:
         last = len(whole) - 1
         tops.setdefault(0, False)
         tops[last] = sweeps[-1].charges and self._ends_full(whole)
+        tops = self._by_the_count(whole, tops, given_soc)
         if reference in sweeps:
             tops[reference.start + (len(reference.rows) - 1) * reference.charges] = True
         for start, stop in pairwise(sorted(tops)):
@@ -70,6 +75,26 @@ class Aligner:
             else:
                 yield _starting_at(given_soc, rows)
 
+    def _by_the_count(
+        self, whole: Stretch, tops: dict[int, bool], given_soc: float | None
+    ) -> dict[int, bool]:
+        """Drops the turns that a recent count puts well below full, so that it runs on there.
+
+        On a plateau the voltage cannot place them, and a part charge may rest as if full.
+        """
+        moved = np.cumsum(np.abs(whole.moved_Ah)) / self._capacity_Ah
+        kept: dict[int, bool] = {}
+        known = None if given_soc is None else (0, given_soc)
+        for row, full in sorted(tops.items()):
+            if known and row and moved[row] - moved[known[0]] < _COUNT_HOLDS:
+                counted_Ah = whole.charge_Ah[row] - whole.charge_Ah[known[0]]
+                if 1 - known[1] - counted_Ah / self._capacity_Ah > _WORST_COUNT:
+                    continue
+            kept[row] = full
+            if row or given_soc is None:
+                known = (row, 1.0) if full else None
+        return {len(whole) - 1: False} | kept
+
     def _counted_through(self, whole: Stretch, given_soc: float | None) -> Iterator[SocTrack]:
         reference = self._reference
         if given_soc is not None:
@@ -77,8 +102,16 @@ class Aligner:
         elif whole is reference.whole:
             top_Ah = whole.charge_Ah[reference.start + np.argmax(reference.rows.charge_Ah)]
             yield _starting_at(self._top_soc - top_Ah / self._capacity_Ah, whole)
+        elif self._informs(whole) and self._rests_at_top(whole):
+            yield _starting_at(self._top_soc, whole)
         elif self._informs(whole):
             yield SocTrack(whole, self._search_start(whole), anchored=False)
+
+    def _rests_at_top(self, rows: Stretch) -> bool:
+        """Whether it begins where the reference does, and the curve is steep enough to tell."""
+        top_V, lower_V = np.interp([self._top_soc, self._top_soc - 0.02], OCV_SOC, self._curve_V)
+        apart_V = abs(rest_voltage(rows, self._capacity_Ah) - top_V)
+        return bool(top_V - lower_V > max(apart_V, _TELLING * top_V))
 
     def _informs(self, rows: Stretch) -> bool:
         loaded = np.abs(rows.current_A).max() > REST_C_RATE * self._capacity_Ah

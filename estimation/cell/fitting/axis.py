@@ -15,10 +15,14 @@ from cellbench.estimation.cell.fitting.sweeps import Sweep, check_covers_the_cel
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.errors import InputError
 
-SLOW_TEST_STD = 0.003
+_SLOW_TEST_STD = 0.003
+_CHARGE_STD = 0.03
+"""A slow charge often differs from its discharge by several per cent."""
 _GIVEN_CAPACITY_STD = 0.005
 _GIVEN_START_STD = 0.005
 NOT_FULL = 0.05
+_COUNTED_TO_FULL = 0.9
+"""A later charge to the full voltage outweighs a count that gets this far."""
 _LEAST_SPAN = 0.02
 _LEAST_TO_MEASURE = 0.2
 _SURELY_NOT_FULL, _SURELY_NOT_EMPTY = 0.7, 0.15
@@ -50,16 +54,17 @@ def on_axis(own_curve_V: Floats, reference: Sweep, axis: Axis) -> Floats:
     share = 1 + (OCV_SOC - axis.top_soc) * axis.capacity_Ah / reference.size_Ah
     low_V, high_V = np.interp([0.3, 0.9], OCV_SOC, own_curve_V)
     beyond_V = (share - np.clip(share, 0, 1)) * (high_V - low_V) / 0.6
-    curve_V: Floats = np.interp(share, OCV_SOC, own_curve_V) + beyond_V
-    return np.maximum(curve_V, 0.5 * own_curve_V[0])
+    curve_V = np.interp(share, OCV_SOC, own_curve_V) + beyond_V
+    return np.asarray(np.maximum(curve_V, 0.5 * own_curve_V[0]))
 
 
 def _measured(reference: Sweep, curve_V: Floats, start: float | None) -> Axis:
     size_Ah = reference.size_Ah
     left = left_at_bottom(reference, curve_V, size_Ah)
     missing = missing_at_top(reference, curve_V, size_Ah)
+    least = _CHARGE_STD if reference.charges else _SLOW_TEST_STD
     if start is None:
-        return Axis(size_Ah, float(np.hypot(SLOW_TEST_STD, left + missing)))
+        return Axis(size_Ah, float(np.hypot(least, left + missing)))
     span = 1 - start if reference.charges else start
     if span < _LEAST_TO_MEASURE:
         raise InputError(
@@ -67,7 +72,7 @@ def _measured(reference: Sweep, curve_V: Floats, start: float | None) -> Axis:
             "the capacity on. Check the starting SOC, or give the capacity too."
         )
     far_end = missing if reference.charges else left
-    std = float(np.linalg.norm([SLOW_TEST_STD, far_end, _GIVEN_START_STD / span * (span < 1)]))
+    std = float(np.linalg.norm([least, far_end, _GIVEN_START_STD / span * (span < 1)]))
     return Axis(size_Ah / span, std, 1.0 if reference.charges else start)
 
 
@@ -80,10 +85,13 @@ def _with_capacity(
             f"The logs move at most {reference.size_Ah:.3g} Ah, next to nothing of the capacity "
             f"of {capacity_Ah:g} Ah. Is that in mAh?"
         )
+    missing = missing_at_top(reference, curve_V, capacity_Ah)
     if start is not None:
         top_row = reference.start + int(np.argmax(reference.rows.charge_Ah))
         top_soc = start + reference.whole.charge_Ah[top_row] / capacity_Ah
-    elif _ends_empty(curve_V) and missing_at_top(reference, curve_V, capacity_Ah) > NOT_FULL:
+        if reference.start and not missing and top_soc > _COUNTED_TO_FULL:
+            top_soc = 1.0
+    elif _ends_empty(curve_V) and missing > NOT_FULL:
         top_soc = span
     else:
         top_soc = 1.0

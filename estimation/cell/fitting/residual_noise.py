@@ -12,8 +12,9 @@ from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.cell.noise import Noise, generic_noise
 from cellbench.estimation.core.arrays import Floats, Ints
 
-_LEAST_MODEL_ERROR = 0.0015
-"""Of the voltage. One day's logs share an error that none of them can show."""
+_SHARED_ERROR = np.array([0.0015, 0.04, 0.003])
+"""model_V as a share of the voltage, overpotential_fraction and soc_shift. One campaign's logs
+share an error that none of them can show."""
 _DEGREES_OF_FREEDOM = 4.0
 _CORRELATION_S = 600.0
 _OFFSET_C_RATE = 0.005
@@ -25,7 +26,7 @@ def measure_noise(cell: Cell, tracks: list[SocTrack], left_out: LeftOut) -> Nois
     cautious = np.array([generic.model_V, generic.overpotential_fraction, generic.soc_shift])
     sizes = _likeliest_sizes(cell, tracks, left_out.modelled_V, cautious)
     # Where the error at other currents is not known, the model counts as not calibrated.
-    least = [_LEAST_MODEL_ERROR * voltage_V, 0, 0] if left_out.shows_other_currents else cautious
+    least = _SHARED_ERROR * [voltage_V, 1, 1] if left_out.shows_other_currents else cautious
     sizes = np.hypot(sizes, least)
     white_V, white_A = _sensor_noise(tracks, cell.capacity_Ah)
     return Noise(
@@ -45,7 +46,10 @@ def _likeliest_sizes(
     """The three sizes in `Noise` under which the residuals are likeliest, with heavy tails."""
     picks = Sampler(tracks, cell.capacity_Ah).picks
     errors = np.hstack(
-        [_errors(cell, *each, *pick) for *each, pick in zip(tracks, modelled_V, picks, strict=True)]
+        [
+            _errors(cell, track, blind_V, *pick)
+            for track, blind_V, pick in zip(tracks, modelled_V, picks, strict=True)
+        ]
     )
     weight, residual_V, overpotential_V, slope_V = errors[:, np.isfinite(errors[1])]
     if not weight.size:

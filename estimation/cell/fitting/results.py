@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cellbench.estimation.cell.fitting import ignorance
 from cellbench.estimation.cell.fitting.left_out import LeftOut
 from cellbench.estimation.cell.fitting.pulses import Pulse
 from cellbench.estimation.cell.fitting.tracks import LogKind, SocTrack, kind_of
 from cellbench.estimation.cell.model import Cell
+from cellbench.estimation.cell.scope import Scope, scope_of
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.samples import Samples
 
@@ -48,6 +50,34 @@ class FitResult:
         """The figure to trust: open loop, over rows that the model had not been fitted to. None
         if the logs cannot show the error at currents other than their own."""
         return _if_known(rms(np.concatenate([log.left_out_residual_V for log in self.logs])))
+
+    @property
+    def left_out_soc(self) -> tuple[float, float] | None:
+        """The lowest and the highest SOC of those rows. A lone log's ends are never left out."""
+        soc = np.concatenate([log.soc[np.isfinite(log.left_out_residual_V)] for log in self.logs])
+        return (max(float(soc.min()), 0.0), min(float(soc.max()), 1.0)) if soc.size else None
+
+    @property
+    def not_known(self) -> tuple[str, ...]:
+        return ignorance.not_known(self.cell)
+
+    @property
+    def not_known_in_words(self) -> str:
+        return ignorance.in_a_sentence(self.cell)
+
+    @property
+    def scope(self) -> Scope:
+        return scope_of(self.cell)
+
+    @property
+    def error_in_words(self) -> str:
+        if self.left_out_rmse_V is None or self.left_out_soc is None:
+            return "Error under other loads: not known, as these logs cannot show it."
+        lowest, highest = self.left_out_soc
+        return (
+            f"Error on rows left out: {1000 * self.left_out_rmse_V:.1f} mV RMS, between "
+            f"{100 * lowest:.0f} and {100 * highest:.0f} % SOC."
+        )
 
 
 def describe_log(

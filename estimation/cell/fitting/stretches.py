@@ -18,6 +18,8 @@ from cellbench.estimation.logs.account import account_of
 from cellbench.estimation.logs.flow import BACKING, COURSE_KNOWN, Flow
 
 MIN_ROWS = 20
+_OVERFLOW_A = 1e9
+"""Meters write such as 9.9e37 for a reading that they do not have."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +83,7 @@ class Stretch:
 
 def cut_into_stretches(log: str, samples: Samples, series: int, parallel: int) -> list[Stretch]:
     """The log's usable stretches, or an `InputError` that says why it has none."""
-    known = np.isfinite(samples.time_s) & np.isfinite(samples.current_A)
+    known = np.isfinite(samples.time_s) & (np.abs(samples.current_A) < _OVERFLOW_A)
     measured = known & np.isfinite(samples.voltage_V)
     if measured.sum() < MIN_ROWS:
         raise InputError(

@@ -1,7 +1,7 @@
 """What counting charge tells of a set of logs, before any model is fitted."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from cellbench.estimation.cell.fitting.sweeps import Sweep, aged_rows, check_sig
 from cellbench.estimation.cell.fitting.tracks import SocTrack, rough_ocv, rough_ocv_over
 from cellbench.estimation.core.arrays import Floats
 
-BELOW_EMPTY = -0.005
+_BELOW_EMPTY = 0.001
 """The tables end at 0 %, and the OCV plunges on. A warm cell may go further than the reference."""
 
 
@@ -74,12 +74,17 @@ def survey(stretches: list[Stretch], given: Given) -> Survey:
     ]
     efficiency = _coulombic_efficiency(tracks, guess_chemistry(curve_V))
     check_given(given, tracks, reference, curve_V, axis)
-    tracks = [
-        track.without(track.soc(axis.capacity_Ah, efficiency) < BELOW_EMPTY)
-        if track.anchored
-        else track
+    depths = [
+        -track.soc(axis.capacity_Ah, efficiency) if track.anchored else np.zeros(len(track.rows))
         for track in tracks
     ]
+    tracks = [
+        track.without(each > _BELOW_EMPTY) for track, each in zip(tracks, depths, strict=True)
+    ]
+    if not given.capacity_Ah:
+        # A log that goes further than the reference shows by how much the capacity varies.
+        deepest = max(float(each.max()) for each in depths)
+        axis = replace(axis, capacity_std=max(axis.capacity_std, deepest))
     return Survey(given, axis, efficiency, tracks, curve_V, reference, aged)
 
 

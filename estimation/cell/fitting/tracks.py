@@ -71,7 +71,7 @@ def kind_of(tracks: list[SocTrack], capacity_Ah: float) -> LogKind:
     # A current that chatters while a voltage is held has many steps too, but all near full.
     charge_Ah = np.concatenate([t.rows.charge_Ah - t.rows.charge_Ah.min() for t in tracks])
     tenths = np.unique(np.floor(9.999 * charge_Ah[1:][steps] / charge_Ah.max()))
-    return "dynamic" if len(tenths) > 5 else "cycle"
+    return "dynamic" if len(tenths) > 6 else "cycle"
 
 
 def usual_hysteresis(soc: float) -> float:

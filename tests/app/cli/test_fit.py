@@ -9,7 +9,7 @@ from cellbench.estimation.core import columns
 from tests.support.cli import cellbench, cellbench_json
 from tests.support.runs import run_flat_out
 from tests.support.shared import log_path, measured
-from tests.support.simulated_cell import simulated_log
+from tests.support.simulated_cell import driving_A, simulated_log
 
 
 @pytest.mark.slow
@@ -35,6 +35,27 @@ def discharge(tmp_path):
     log = simulated_log(np.repeat([0, -1.5, 0], [10, 700, 60]), 10.0, soc=1.0)
     pl.DataFrame(log.to_columns()).write_csv(tmp_path / "log.csv")
     return tmp_path / "log.csv"
+
+
+def test_one_discharge_is_not_presented_as_accurate(discharge):
+    out = discharge.with_name("cell.toml")
+    said = cellbench("fit", discharge, "--out", out).out
+    assert "other loads: not known" in said and "mV RMS" not in said
+    assert "Not known: any load but a discharge at 0.51C" in said
+    fitted = cellbench_json("fit", discharge, "--out", out)
+    assert fitted["left_out_rmse_V"] is None and "the hysteresis" in fitted["not_known"]
+
+
+def test_a_start_for_one_log_outranks_that_for_all(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name, soc in (("a=1.csv", 0.9), ("b.csv", 0.6)):
+        log = simulated_log(np.append(0, driving_A(900, -2.0)), 2.0, soc=soc)
+        pl.DataFrame(log.to_columns()).write_csv(name)
+    given = "--capacity", 3, "--soc0", "./a=1.csv=0.9", "--soc0", 0.6
+    fitted = cellbench_json("fit", "a=1.csv", "b.csv", *given, "--out", "cell.toml")
+    assert [log["start_soc"] for log in fitted["logs"]] == [0.9, 0.6]
+    assert (fitted["capacity_Ah"], fitted["scope"]["highest_soc"]) == (3, pytest.approx(0.9, 0.01))
+    assert fitted["voltage_rmse_V"] < fitted["left_out_rmse_V"] < 0.02
 
 
 def test_no_log_is_ever_overwritten(discharge, tmp_path):
@@ -102,6 +123,9 @@ def test_a_fit_to_a_run_leaves_the_currents_of_its_protocols_as_they_were(tmp_pa
         (["--out", "cell.toml", "--rated", "1e9"], "rated capacity must be"),
         (["--out", "."], "is a folder"),
         (["--out", "cell.toml", "--capacity", "2"], "more than the capacity"),
+        (["--out", "cell.toml", "--soc0", "80"], "write 50 % as 0.5"),
+        (["--out", "cell.toml", "--soc0", "other.csv=1"], "not among the logs"),
+        (["--out", "cell.toml", "--soc0", "1", "--soc0", "0.9"], "two values for every log"),
         (["--out", "cell.toml", "--model", "pulse-table"], "two SOCs or more"),
         (["--out", "cell.toml", "--check", "log.csv"], "both fitted and left out"),
     ],

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from cellbench.estimation.cell.file import load_cell
+from cellbench.estimation.cell.scope import scope_of
 from tests.support.bundled_cells import RECIPES, refitted
 from tests.support.shared import measured
 
@@ -17,3 +18,4 @@ def test_a_bundled_cell_is_what_fit_makes_of_its_logs(name):
     np.testing.assert_allclose(*voltages_V, rtol=0.001)
     assert bundled.notes == fresh.notes
     assert bundled.noise.model_V == pytest.approx(fresh.noise.model_V, rel=0.1)
+    assert scope_of(bundled) == pytest.approx(scope_of(fresh), abs=0.011)

@@ -1,6 +1,9 @@
 import numpy as np
 import pytest
+from PySide6.QtCore import Qt
 
+from cellbench.app.services.fitting import MODELS
+from cellbench.app.services.modelling import MODEL_TITLES
 from cellbench.db.store.records import NewSession, Provenance, Status
 from cellbench.estimation.cell.file import cell_to_toml, load_cell
 from cellbench.estimation.cell.model import Cell
@@ -111,6 +114,41 @@ def test_files_fit_as_the_command_does_and_a_log_left_out_gets_its_error(window,
     commanded, clicked = load_cell(tmp_path / "cell.toml"), view.panel.model.cell
     for part in ("open_circuit", "circuit", "limits", "noise", "calibration"):
         assert getattr(clicked, part) == getattr(commanded, part)
+
+
+def test_the_window_names_every_model_of_the_command():
+    assert tuple(MODEL_TITLES) == MODELS
+
+
+@pytest.mark.slow
+def test_the_model_the_capacity_and_each_logs_start_can_be_chosen(window, view, tmp_path):
+    for name, soc0 in (("upper", 0.9), ("lower", 0.6)):
+        log = toy_log([(0, 300), *(6 * [(-2, 180), (0, 300)])], soc0=soc0, interval_s=10)
+        click(view, "Add files…")
+        choose_file(write_log(log, tmp_path / f"{name}.csv"))
+        assert view.options.start.text() == "Auto"
+        type_into(view.options.start, f"{100 * soc0:.0f}\r")
+    click_row(view.logs, 1, Qt.KeyboardModifier.ControlModifier)
+    assert view.options.start.text() == "As listed"
+    pick(view.options.model, "Ahmed's combined curve")
+    type_into(view.options.capacity, "2")
+    click(view, "Fit")
+    settle(window)
+    cell, rows = view.panel.model.cell, view.panel.residuals.table.rows
+    assert (cell.capacity_Ah, len(cell.open_circuit.coefficients_V)) == (2, 5)
+    assert {row.title: row.start_soc for row in rows} == {"upper.csv": 0.9, "lower.csv": 0.6}
+    assert cell.ocv(0.5) == pytest.approx(3.5, abs=0.02)
+    assert "on rows left out" in view.trust.text() and "SOCs above 90 %" in view.trust.text()
+
+
+@pytest.mark.slow
+def test_one_discharge_is_not_presented_as_accurate(window, view, tmp_path):
+    click(view, "Add files…")
+    choose_file(write_log(toy_log([(0, 60), (-2, 3590)], soc0=1.0), tmp_path / "1C.csv"))
+    click(view, "Fit")
+    settle(window)
+    assert view.trust.isVisible() and "other loads: not known" in view.trust.text()
+    assert "mV" not in view.panel.facts.text() + view.trust.text()
 
 
 @pytest.mark.slow
