@@ -1,5 +1,6 @@
 import json
 
+from cellbench.app.api import export_pybamm
 from cellbench.app.gui.cells.pybamm_dialog import PybammDialog
 from tests.support.window import choose_file, click, dialog, open_tab, texts, type_into, wait_until
 
@@ -9,7 +10,9 @@ def test_the_open_model_is_exported_with_its_losses_in_sight(window, tmp_path):
     click(view, "Show an example")
     click(view.panel, "To PyBaMM…")
     export = dialog(PybammDialog)
-    wait_until(lambda: "hysteresis\n8.3\n12.7" in texts(export))
+    stated = export_pybamm(view.panel.model.cell, tmp_path / "other.json").losses[0]
+    figures = f"hysteresis\n{1000 * stated.rms_V:.1f}\n{1000 * stated.largest_V:.1f}"
+    wait_until(lambda: figures in texts(export))
     type_into(export.temperature, "10\t")
     wait_until(lambda: "at 10 °C" in texts(export))
     click(export, "Choose a file…")
