@@ -23,6 +23,8 @@ _GIVEN_START_STD = 0.005
 NOT_FULL = 0.05
 _COUNTED_TO_FULL = 0.9
 """A later charge to the full voltage outweighs a count that gets this far."""
+_STEEPEST_MIDDLE = 0.25
+"""Of the voltage, over all SOC. A sweep that is steeper shows a knee, which does not run on."""
 _LEAST_SPAN = 0.02
 _LEAST_TO_MEASURE = 0.2
 _SURELY_NOT_FULL, _SURELY_NOT_EMPTY = 0.7, 0.15
@@ -53,7 +55,9 @@ def on_axis(own_curve_V: Floats, reference: Sweep, axis: Axis) -> Floats:
     """The reference's curve over the cell's SOC. It runs on at the slope of its middle."""
     share = 1 + (OCV_SOC - axis.top_soc) * axis.capacity_Ah / reference.size_Ah
     low_V, high_V = np.interp([0.3, 0.9], OCV_SOC, own_curve_V)
-    beyond_V = (share - np.clip(share, 0, 1)) * (high_V - low_V) / 0.6
+    span = reference.size_Ah / axis.capacity_Ah
+    slope_V = min((high_V - low_V) / 0.6, _STEEPEST_MIDDLE * high_V * span)
+    beyond_V = (share - np.clip(share, 0, 1)) * slope_V
     curve_V = np.interp(share, OCV_SOC, own_curve_V) + beyond_V
     return np.asarray(np.maximum(curve_V, 0.5 * own_curve_V[0]))
 

@@ -11,7 +11,7 @@ from cellbench.estimation.cell.fitting.coverage import measure_scope
 from cellbench.estimation.cell.fitting.given import Given
 from cellbench.estimation.cell.fitting.left_out import leave_out
 from cellbench.estimation.cell.fitting.model_kinds import MODELS, at_room_temperature, identify
-from cellbench.estimation.cell.fitting.plausibility import check_stretches
+from cellbench.estimation.cell.fitting.plausibility import check_half_charge, check_stretches
 from cellbench.estimation.cell.fitting.pulses import pulses_of
 from cellbench.estimation.cell.fitting.regression import significant
 from cellbench.estimation.cell.fitting.residual_noise import measure_noise
@@ -83,6 +83,7 @@ def fit_cell(
             f"No cell model follows these logs: the best is off by {rmse_V:.3g} V. Check that "
             "they come from one cell, and their columns' units and signs."
         )
+    check_half_charge(cell)
     seen = measure_scope(cell, tracks, logs.values(), known.axis.capacity_std)._asdict()
     calibration = {scope.CALIBRATION_TABLE: seen | voltages_beyond_limits(cell, logs.values())}
     if warming := fit_thermal(cell, tracks, logs):

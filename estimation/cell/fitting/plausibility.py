@@ -6,6 +6,7 @@ from cellbench.estimation.cell.fitting.stretches import Stretch
 from cellbench.estimation.cell.fitting.suggestions import guess_chemistry
 from cellbench.estimation.cell.fitting.sweeps import Sweep, covers_the_cell
 from cellbench.estimation.cell.fitting.tracks import rough_ocv
+from cellbench.estimation.cell.model import Cell
 from cellbench.estimation.core.errors import InputError
 
 _HIGHEST_V = 1500.0
@@ -42,6 +43,16 @@ def check_one_chemistry(sweeps: list[Sweep]) -> None:
     if len(logs) > 1:
         kinds = " and ".join(f"{log} looks like {chemistry}" for chemistry, log in logs.items())
         raise InputError(f"These logs are not of one cell: {kinds}. Fit them apart.")
+
+
+def check_half_charge(cell: Cell) -> None:
+    """Refuse a curve that was carried far beyond the voltages which the logs showed."""
+    low_V, high_V = cell.limits.voltage_min_V, cell.limits.voltage_max_V
+    if not 0.85 * low_V <= cell.ocv(0.5) <= 1.15 * high_V:
+        raise InputError(
+            f"These logs, between {low_V:g} and {high_V:g} V, show too little of the cell for this "
+            "model. Add a log that passes half charge."
+        )
 
 
 def _check_units(rows: Stretch) -> None:

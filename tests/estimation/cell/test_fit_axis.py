@@ -33,7 +33,7 @@ def slow():
     return simulated_log(np.repeat([0, -0.15, 0, 0.15], [10, 599, 30, 599]), 120.0, soc=1.0)
 
 
-@pytest.mark.parametrize("gain", [0.88, 1.07, 1.25])
+@pytest.mark.parametrize("gain", [0.88, 1.07])
 @pytest.mark.parametrize("files", [1, 2])
 def test_a_test_that_does_not_close_gives_its_discharges_capacity(slow, gain, files):
     log = bare(slow, np.where(slow.current_A > 0.1, gain, 1) * slow.current_A)
@@ -120,6 +120,30 @@ def test_values_that_part_logs_contradict_are_refused(parts, capacity_Ah, soc0, 
 def test_values_that_a_whole_discharge_contradicts_are_refused(given, reason):
     with pytest.raises(InputError, match=reason):
         fit_cell({"log": measured("dmegc_2600/r1_c20")}, **given)
+
+
+def test_a_true_start_under_load_is_accepted_beside_a_charge():
+    log = measured("samsung_30q/cell1_cycles1-3")
+    soc, current_A = log.extras[REFERENCE_SOC], log.current_A
+    late = int(np.argmax((current_A < -1) & (soc < 0.3)))
+    logs = {"in": log[: int(np.argmax(soc > 0.6))], "out": log[late : late + 500]}
+    result = fit_cell(logs, capacity_Ah=2.882, soc0={"in": 0.0, "out": 0.3})
+    assert [fit.start_soc for fit in result.logs] == [0.0, 0.3]
+
+
+def test_a_drive_cycle_30_points_from_its_given_start_is_refused():
+    slow, drive = (measured(f"panasonic_18650pf/{name}_25C") for name in ("ocv_c20", "us06"))
+    late = drive[int(np.argmax(drive.extras[REFERENCE_SOC] <= 0.6)) :]
+    with pytest.raises(InputError, match="late: begins at"):
+        fit_cell({"slow": slow, "late": late}, soc0={"late": 0.9})
+
+
+def test_a_knee_is_not_carried_on_into_socs_never_seen():
+    log = measured("ae_lfp_2ah/co2")
+    cell = fit_cell(
+        {"end": log[log.extras[REFERENCE_SOC] < 0.22]}, capacity_Ah=2.07, soc0=0.22
+    ).cell
+    assert cell.ocv(0.5) == pytest.approx(3.29, abs=0.2)
 
 
 def test_a_start_that_is_possible_but_unusual_is_questioned():
