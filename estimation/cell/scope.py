@@ -1,10 +1,14 @@
 """What a cell's model was measured on, and so what it does not know."""
 
+import math
 from typing import NamedTuple
 
 from cellbench.estimation.cell.model import Cell
 
 CALIBRATION_TABLE = "fit"
+FINGERPRINT = "fingerprint"
+_TYPED_STD = 0.025
+"""Of a capacity that was typed over the measured one."""
 
 
 class Scope(NamedTuple):
@@ -28,6 +32,18 @@ class Scope(NamedTuple):
     """As a share: how far the capacity may be from what a slow test would give."""
 
 
+def fingerprint(cell: Cell) -> float:
+    """The settled drop at 1C over the OCV. It is the same for a pack, and not for other cells."""
+    return cell.capacity_Ah * cell.resistance_ohm(0.5, after_s=math.inf) / cell.ocv(0.5)
+
+
+def was_adapted(cell: Cell) -> bool:
+    """Whether the capacity or the model has been edited since the fit, as in a borrowed file."""
+    fitted = cell.calibration.get(CALIBRATION_TABLE, {}).get(FINGERPRINT)
+    return fitted is not None and not math.isclose(fingerprint(cell), fitted, rel_tol=0.002)
+
+
 def scope_of(cell: Cell) -> Scope:
     stored = cell.calibration.get(CALIBRATION_TABLE, {})
-    return Scope(**{key: float(stored[key]) for key in Scope._fields if key in stored})
+    scope = Scope(**{key: float(stored[key]) for key in Scope._fields if key in stored})
+    return scope._replace(capacity_std=_TYPED_STD) if was_adapted(cell) else scope

@@ -85,6 +85,7 @@ def fit_cell(
         )
     check_half_charge(cell)
     seen = measure_scope(cell, tracks, logs.values(), known.axis.capacity_std)._asdict()
+    seen[scope.FINGERPRINT] = significant(scope.fingerprint(cell), 5)
     calibration = {scope.CALIBRATION_TABLE: seen | voltages_beyond_limits(cell, logs.values())}
     if warming := fit_thermal(cell, tracks, logs):
         calibration[thermal.CALIBRATION_TABLE] = asdict(warming)
