@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cellbench.estimation.cell.model_error import Sizes, error_variance
 from cellbench.estimation.cell.tables import (
     FIRST_PAIR,
     FIRST_RC,
@@ -29,8 +30,12 @@ from cellbench.estimation.cell.tables import (
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.jit import kernel
 
+_SLUGGISH = 1.25
+
 Flowed = tuple[float, float, float]
 """An interval's mean current, the current at its end, and for how long that had flowed."""
+Place = tuple[int, float, int, int, float]
+"""The knot below an SOC and the way from it, the temperatures about one and the way between."""
 
 
 class RunningModel(NamedTuple):
@@ -86,6 +91,24 @@ def look_up(tables: Tables, soc: float, temperature_C: float, parameters: Floats
         else:
             parameters[VALUE, column] = low + held * (high - low)
             parameters[SLOPE, column] = 0.0
+
+
+@kernel
+def place_of(tables: Tables, soc: float, temperature_C: float) -> Place:
+    left, along = locate(tables.soc, soc)
+    cold, warmth = locate(tables.temperature_C, temperature_C)
+    warm = min(cold + 1, len(tables.temperature_C) - 1)
+    return left, along, cold, warm, min(max(warmth, 0.0), 1.0)
+
+
+@kernel
+def value_at(tables: Tables, place: Place, column: int) -> float:
+    """One value of `look_up`, for where few are needed."""
+    values, (left, along, cold, warm, warmth) = tables.values, place
+    low, high = values[cold, left, column], values[cold, left + 1, column]
+    low += warmth * (values[warm, left, column] - low)
+    high += warmth * (values[warm, left + 1, column] - high)
+    return float(low + (along if column == OCV_V else min(max(along, 0.0), 1.0)) * (high - low))
 
 
 @kernel
@@ -154,17 +177,23 @@ def gassing(tables: Tables, current_A: float) -> float:
 def overpotential(tables: Tables, parameters: Floats, state: Floats, current_A: float) -> float:
     """The part of the voltage that is due to the resistances."""
     total = parameters[VALUE, SERIES_OHM] * current_A
-    total += parameters[VALUE, SATURATING_OHM] * saturated_current(tables, current_A)
-    total += parameters[VALUE, GASSING_V] * gassing(tables, current_A)
+    if parameters[VALUE, SATURATING_OHM] != 0.0:
+        total += parameters[VALUE, SATURATING_OHM] * saturated_current(tables, current_A)
+    if parameters[VALUE, GASSING_V] != 0.0:
+        total += parameters[VALUE, GASSING_V] * gassing(tables, current_A)
     for pair in range(tables.rc_pairs):
         total += parameters[VALUE, FIRST_PAIR + 2 * pair] * state[FIRST_RC + pair]
     return float(total)
 
 
 @kernel
+def rest_voltage(parameters: Floats, state: Floats) -> float:
+    return float(parameters[VALUE, OCV_V] + parameters[VALUE, HYSTERESIS_V] * state[HYSTERESIS])
+
+
+@kernel
 def terminal_voltage(tables: Tables, parameters: Floats, state: Floats, current_A: float) -> float:
-    rest_V = parameters[VALUE, OCV_V] + parameters[VALUE, HYSTERESIS_V] * state[HYSTERESIS]
-    return float(rest_V + overpotential(tables, parameters, state, current_A))
+    return rest_voltage(parameters, state) + overpotential(tables, parameters, state, current_A)
 
 
 @kernel
@@ -211,16 +240,27 @@ def voltage_slopes(
 @kernel
 def model_variance(tables: Tables, parameters: Floats, state: Floats, current_A: float) -> float:
     """The variance of the model's voltage error here, in V². It lasts `tables.correlation_s`."""
-    under_load = tables.overpotential_fraction * overpotential(tables, parameters, state, current_A)
-    on_slope = tables.soc_shift * parameters[SLOPE, OCV_V]
-    return float(tables.model_error_V**2 + under_load**2 + on_slope**2)
+    sizes = Sizes(tables.model_error_V, tables.overpotential_fraction, tables.soc_shift)
+    load_V = overpotential(tables, parameters, state, current_A)
+    return error_variance(sizes, load_V, parameters[SLOPE, OCV_V])
 
 
 @kernel
-def may_be_starved(soc: float, temperature_C: float, load: float) -> bool:
-    """Cold, low and discharging, a cell's voltage can collapse with charge still in it.
+def is_sluggish(tables: Tables, temperature_C: float) -> bool:
+    """Whether this cell's own model has it markedly slowed by the cold.
 
-    Few fits reach that corner, so a low voltage there is no proof of an empty or a smaller cell.
-    `load` is the current or its overpotential.
+    Its voltage can then collapse under load with charge still in it. Few fits reach that corner,
+    so a low voltage is no proof of an empty or a smaller cell.
     """
-    return load < 0.0 and soc < 0.25 and temperature_C < 15.0
+    return _settled_ohm(tables, temperature_C) > _SLUGGISH * _settled_ohm(
+        tables, ROOM_TEMPERATURE_C
+    )
+
+
+@kernel
+def _settled_ohm(tables: Tables, temperature_C: float) -> float:
+    place = place_of(tables, 0.5, temperature_C)
+    total = value_at(tables, place, SERIES_OHM) + value_at(tables, place, SATURATING_OHM)
+    for pair in range(tables.rc_pairs):
+        total += value_at(tables, place, FIRST_PAIR + 2 * pair)
+    return total

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cellbench.estimation.cell.model import Cell
+from cellbench.estimation.cell.model_error import stated_sizes
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.samples import Samples
@@ -112,8 +113,7 @@ class _Blocks:
     def error_covariance(self, overpotential_V: Floats, slope: Floats) -> Floats:
         """Of w, as calibrated."""
         noise = self._cell.noise
-        under_load_V = noise.overpotential_fraction * overpotential_V
-        size_V = np.sqrt(noise.model_V**2 + under_load_V**2 + (noise.soc_shift * slope) ** 2)
+        size_V = np.sqrt(stated_sizes(self._cell).variance(overpotential_V, slope))
         apart = np.abs(np.subtract.outer(*2 * [np.arange(len(slope))]))
         shape = np.exp(-apart / _ERROR_BLOCKS) + 0.25 * (apart == 0)
         white = np.diag(noise.voltage_V**2 / np.bincount(self._block))

@@ -14,6 +14,7 @@ from cellbench.estimation.health.counted_capacity import CapacityCounter, Counts
 from cellbench.estimation.health.ensemble.loop import Mixture, run_ensemble
 from cellbench.estimation.health.ensemble.state import Design, new_ensemble
 from cellbench.estimation.health.lasting_errors import Errors, LastingErrors
+from cellbench.estimation.health.learned_capacity import LearnedCounts
 from cellbench.estimation.health.resistance_tracker import ResistanceTracker
 from cellbench.estimation.logs.timeline import Intervals, Timeline
 
@@ -38,6 +39,7 @@ class CapacityFilter:
         self._timeline = Timeline(cell.capacity_Ah)
         self._lasting = LastingErrors(cell)
         self._counter = CapacityCounter(cell)
+        self._learned = None if cell.has_model else LearnedCounts(cell)
         self._resistance = ResistanceTracker(cell)
         self._ensemble = new_ensemble(cell, soc0, grid, design)
 
@@ -49,9 +51,11 @@ class CapacityFilter:
         intervals = self._timeline.advance(samples)
         lasting = self._lasting.update(intervals, samples.current_A)
         counts = self._counter.update(samples, intervals, lasting)
+        if self._learned:
+            self._learned.replace(counts, samples, intervals)
         rows, members = len(samples), len(self._ensemble.members)
         mixture = Mixture._make([*empty_arrays(6, rows), np.empty((members, rows))])
-        measured = samples.voltage_V, samples.current_A, lasting.unfitted_C
+        measured = samples.voltage_V, samples.current_A
         run_ensemble(self.cell.tables, self._ensemble, intervals, *measured, counts, mixture)
         soh_std = np.sqrt(mixture.soh_std**2 + (lasting.capacity_std * mixture.soh) ** 2)
         resistance_ohm = self._resistance.update(samples, intervals, mixture.overpotential_V)

@@ -158,7 +158,7 @@ def _count(
             if tally.has_model:
                 error = 0.0 if is_test else _RESISTANCE_STD
                 soc, std = _infer(tables, running, volts, amps, celsius, error)
-            if is_test or not model.may_be_starved(soc, celsius, amps):
+            if is_test or not model.is_sluggish(tables, celsius):
                 _weigh_end(tally, soc, std, drift, is_test)
         _review(tally)
         # An aged cell looks empty well before it is, so a count waits for the discharge's end.

@@ -12,6 +12,7 @@ from cellbench.estimation.cell.fitting.regression import Regressed, Regression
 from cellbench.estimation.cell.fitting.stretches import bulk_resistance_ohm
 from cellbench.estimation.cell.fitting.suggestions import guess_chemistry
 from cellbench.estimation.cell.fitting.tracks import SocTrack
+from cellbench.estimation.cell.model_error import Sizes
 from cellbench.estimation.cell.ocv import Ocv
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.progress import Progress, portion
@@ -148,11 +149,8 @@ class Identification:
 
     def _weight(self, seen: Observations, solution: Regressed) -> Floats:
         """Less for rows where any model errs more, and for rows that this one cannot explain."""
-        variance = (
-            (0.0015 * self._voltage_V) ** 2
-            + (0.05 * solution.overpotential_V) ** 2
-            + (0.002 * solution.ocv_slope_V) ** 2
-        )
+        usual = Sizes(0.0015 * self._voltage_V, 0.05, 0.002)
+        variance = usual.variance(solution.overpotential_V, solution.ocv_slope_V)
         return seen.weight / (variance + (solution.residual_V / 4) ** 2)
 
     def _discrepancies(self, seen: Observations, solution: Regressed) -> sparse.csr_array:

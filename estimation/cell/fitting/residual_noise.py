@@ -9,6 +9,7 @@ from cellbench.estimation.cell.fitting.observations import Sampler
 from cellbench.estimation.cell.fitting.regression import significant
 from cellbench.estimation.cell.fitting.tracks import REST_C_RATE, SocTrack
 from cellbench.estimation.cell.model import Cell
+from cellbench.estimation.cell.model_error import Sizes
 from cellbench.estimation.cell.noise import Noise, generic_noise
 from cellbench.estimation.core.arrays import Floats, Ints
 
@@ -54,10 +55,9 @@ def _likeliest_sizes(
     weight, residual_V, overpotential_V, slope_V = errors[:, np.isfinite(errors[1])]
     if not weight.size:
         return np.zeros(len(start))
-    drivers = np.array([np.ones(len(weight)), overpotential_V, slope_V]) ** 2
 
     def cost(logarithms: Floats) -> float:
-        variance = np.exp(2 * logarithms) @ drivers
+        variance = Sizes(*np.exp(logarithms)).variance(overpotential_V, slope_V)
         tail = np.log1p(residual_V**2 / (_DEGREES_OF_FREEDOM * variance))
         return float(
             np.average(np.log(variance) + (_DEGREES_OF_FREEDOM + 1) * tail, weights=weight)

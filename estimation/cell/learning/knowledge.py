@@ -21,6 +21,7 @@ _CHARGE_ONLY_STD = 0.03
 # How far a charge may differ from the discharge before it and still be its return.
 _CLOSES = (0.6, 1.1)
 _SAME_SPAN = 0.08
+_MOST_LONGER = 0.12
 
 
 class Context(NamedTuple):
@@ -49,6 +50,8 @@ class Knowledge:
     full: ends.Full = field(default_factory=ends.Full)
     stored_share: float = 1.0
     """A discharge over the charge that returned it."""
+    closure: float = math.nan
+    """A discharge over the charge before it, if that one began empty."""
     discharge: Branch = field(default_factory=Branch)
     charge: Branch = field(default_factory=Branch)
     curves: Curves | None = None
@@ -97,18 +100,19 @@ class Knowledge:
         further = bottom.unemptied
         emptied = sweep.continued(further, sheet.limits.voltage_min_V) if further else sweep
         terms, rising = branch_of(emptied, top_soc, span * (1 + further)), self.charge
-        end_soc = max(top_soc - span, 0.0)
+        end_soc, closure = max(top_soc - span, 0.0), self.closure
         if charge and charge.whole and charge.moved_Ah > SHORTEST * sweep.moved_Ah:
             charged = self.stored_share * charge.moved_Ah / gauge.capacity_Ah
             # Both ends of a whole cycle must meet, or the knee would be averaged with the plateau.
             same_ends = self.gauge.best is None or abs(charged / span - 1) < _SAME_SPAN
             if same_ends and math.isfinite(self.end_soc):
-                charged = span
+                charged, closure = span, sweep.moved_Ah / charge.moved_Ah
             rising = rising.renewed(charge, branch_of(charge, top_soc, charged))
         return replace(
             passed,
             gauge=gauge,
             full=top.full,
+            closure=closure,
             discharge=self.discharge.renewed(sweep, terms),
             charge=rising,
             surprise=self._surprise(self.discharge, terms),
@@ -174,6 +178,12 @@ class Knowledge:
     def _with_curves(self, ohms: Resistances) -> "Knowledge":
         curves = curves_through(self.discharge.terms, self.charge.terms, ohms, self.full.voltage_V)
         return replace(self, curves=curves)
+
+    @property
+    def next_Ah(self) -> float:
+        """A hold that ran longer than the last has put in what the next discharge will give."""
+        longer = self.closure / self.stored_share if self.last and self.last.charging else 1.0
+        return self.gauge.capacity_Ah * (longer if abs(longer - 1) < _MOST_LONGER else 1.0)
 
     def cell(self, context: Context) -> Cell:
         assert self.curves is not None

@@ -17,6 +17,10 @@ class Lesson(NamedTuple):
     cell: Cell
     soc: float
     """On that cell's axis, just before that row."""
+    next_Ah: float
+    """What the way from full to empty is expected to take next."""
+    is_counted: bool
+    """The capacity is a discharge's. Until there is one, a charge stands in."""
 
 
 class CellLearner:
@@ -78,7 +82,8 @@ class CellLearner:
             return []
         cell = self._known.cell(context)
         back = (side.furthest_Ah - side.moved_Ah) / cell.capacity_Ah
-        return [Lesson(row, cell, float(self._known.end_soc + (-back if sweep.charging else back)))]
+        soc = float(self._known.end_soc + (-back if sweep.charging else back))
+        return [Lesson(row, cell, soc, self._known.next_Ah, self._known.gauge.best is not None)]
 
     def _context(self) -> Context:
         state, sheet = self._tally.state, self._sheet

@@ -7,6 +7,7 @@ import numpy as np
 from cellbench.estimation.cell.learning.curves import KNOTS, Curves
 from cellbench.estimation.cell.learning.sweep import Sweep
 from cellbench.estimation.cell.learning.tally import SLOW, VOLTS
+from cellbench.estimation.cell.model_error import Sizes
 from cellbench.estimation.cell.noise import Noise
 from cellbench.estimation.cell.scope import Scope
 from cellbench.estimation.core.arrays import Floats
@@ -22,8 +23,8 @@ _CORRELATION_S = 1200.0
 def surprise(earlier: Curves, branch: Floats) -> float:
     """The error of earlier curves on a branch that they had not seen, over the least allowed."""
     modelled_V = earlier.voltage_V(branch)
-    drivers = earlier.ocv_V, modelled_V - earlier.ocv_V, np.gradient(earlier.ocv_V, KNOTS)
-    variance = _LEAST**2 @ np.square(drivers)
+    least = Sizes(*_LEAST * [np.median(earlier.ocv_V), 1.0, 1.0])
+    variance = least.variance(modelled_V - earlier.ocv_V, np.gradient(earlier.ocv_V, KNOTS))
     squares = ((branch[VOLTS] - modelled_V) ** 2 + earlier.ohms.ripple_V**2) / variance
     seen = np.isfinite(squares)
     return math.sqrt(np.average(squares[seen], weights=np.gradient(KNOTS)[seen]))

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from cellbench.estimation.cell.kernels import look_up, soc_at_voltage
+from cellbench.estimation.cell.model_error import Sizes, error_variance
 from cellbench.estimation.cell.tables import OCV_V, VALUE, Tables
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.jit import kernel
@@ -182,9 +183,9 @@ def _update(balance: Balance, point: Point, tables: Tables, parameters: Floats) 
     slope_V = (parameters[VALUE, OCV_V] - ocv_V) / (pointed - point.soc)
 
     load_V = balance.load_Vs / balance.read_s
-    model_variance = (0.0018 * balance.full_V) ** 2 + (0.003 * slope_V) ** 2
-    model_variance += (balance.load_error * load_V) ** 2
-    model_variance *= balance.factor
+    # A fault must not hide behind a poor fit, so only `factor` may widen the error at rest.
+    sizes = Sizes(0.0018 * balance.full_V, balance.load_error, 0.003)
+    model_variance = balance.factor * error_variance(sizes, load_V, slope_V)
     ratios.slopes[LEVEL] = slope_V
     ratios.slopes[MODEL_ERROR] = math.sqrt(model_variance)
     ratios.slopes[RESISTANCE_ERROR] = overpotential_V

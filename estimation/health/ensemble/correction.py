@@ -3,7 +3,16 @@
 import math
 
 from cellbench.estimation.cell import kernels as model
-from cellbench.estimation.cell.tables import HYSTERESIS, HYSTERESIS_V, OCV_V, SOC, VALUE, Tables
+from cellbench.estimation.cell.model_error import error_variance, sizes_at
+from cellbench.estimation.cell.tables import (
+    HYSTERESIS,
+    HYSTERESIS_V,
+    OCV_V,
+    SLOPE,
+    SOC,
+    VALUE,
+    Tables,
+)
 from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.core.records import Records
 from cellbench.estimation.filters.kernels import update_scalar
@@ -20,8 +29,6 @@ from cellbench.estimation.health.ensemble.state import (
     Shared,
 )
 
-# This far outside the fitted temperatures, the variance of the model's error doubles.
-_UNFITTED_DOUBLES_C = 7.0
 _OUTLIER = 3.0
 _WORST_LOG_WEIGHT = -60.0
 # Towards empty the overpotential climbs in a way that depends on the load's history, which no
@@ -38,7 +45,6 @@ def correct(
     predicted_V: float,
     amps: float,
     celsius: float,
-    unfitted_C: float,
 ) -> None:
     members, shared, circuit, parameters, _, doubt = ensemble
     slopes = shared.slopes
@@ -47,13 +53,13 @@ def correct(
     fuller_V = model.overpotential(tables, parameters, circuit, amps)
     # One size of error for all, or the weights would favour the filters that expect least.
     model.look_up(tables, circuit[SOC], celsius, parameters)
-    lasting = model.model_variance(tables, parameters, circuit, amps)
-    lasting *= shared.misfit * (1.0 + (unfitted_C / _UNFITTED_DOUBLES_C) ** 2)
+    slopes[RESISTANCE] = model.overpotential(tables, parameters, circuit, amps)
+    sizes = sizes_at(shared.error, circuit[SOC], celsius, shared.c_rate, circuit[HYSTERESIS])
+    lasting = shared.misfit * error_variance(sizes, slopes[RESISTANCE], parameters[SLOPE, OCV_V])
     slopes[FAST_ERROR] = math.sqrt(lasting + doubt_V(tables, parameters, doubt) ** 2)
     slopes[SLOW_ERROR] = math.sqrt(lasting)
     # The overpotential is shared too. How the resistances vary with SOC is the least certain
     # part of a model, and filters that read their SOC from it grow sure of wrong capacities.
-    slopes[RESISTANCE] = model.overpotential(tables, parameters, circuit, amps)
     common_V = slopes[RESISTANCE] + parameters[VALUE, HYSTERESIS_V] * circuit[HYSTERESIS]
     shared.edge_V = max(shared.edge_V, abs(slopes[RESISTANCE] - fuller_V))
     doubted = (_EDGE_SHARE * shared.edge_V) ** 2 + (_LOAD_SHARE * slopes[RESISTANCE]) ** 2
@@ -61,8 +67,8 @@ def correct(
     white = tables.voltage_noise_V**2 + lasting + distrust * doubted
     # A reading far from the ensemble's prediction is more likely a glitch than news.
     surprise = ((volts - predicted_V) / _OUTLIER) ** 2
-    sags = volts < predicted_V and surprise > lasting
-    if sags and model.may_be_starved(circuit[SOC], celsius, slopes[RESISTANCE]):
+    sags = volts < predicted_V and surprise > lasting and slopes[RESISTANCE] < 0.0
+    if sags and circuit[SOC] < 0.5 and model.is_sluggish(tables, celsius):
         return
     if surprise > white + lasting + slopes[FAST_ERROR] ** 2:
         white = surprise
@@ -88,14 +94,7 @@ def correct(
 
 @kernel
 def _ocv(tables: Tables, soc: float, temperature_C: float) -> float:
-    """One column of `look_up`, at a tenth of its cost."""
-    left, along = model.locate(tables.soc, soc)
-    cold, warmth = model.locate(tables.temperature_C, temperature_C)
-    warm, warmth = min(cold + 1, len(tables.temperature_C) - 1), min(max(warmth, 0.0), 1.0)
-    values = tables.values
-    low = (1.0 - warmth) * values[cold, left, OCV_V] + warmth * values[warm, left, OCV_V]
-    high = (1.0 - warmth) * values[cold, left + 1, OCV_V] + warmth * values[warm, left + 1, OCV_V]
-    return float(low + along * (high - low))
+    return model.value_at(tables, model.place_of(tables, soc, temperature_C), OCV_V)
 
 
 @kernel

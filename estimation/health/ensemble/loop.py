@@ -35,7 +35,6 @@ def run_ensemble(
     intervals: Intervals,
     voltage_V: Floats,
     current_A: Floats,
-    unfitted_C: Floats,
     counts: Counts,
     out: Mixture,
 ) -> None:
@@ -57,6 +56,8 @@ def run_ensemble(
         moved = (circuit[SOC] - before) * shared.soh
         shared.waited_s += dt_s[row]
         shared.moved += moved
+        share = dt_s[row] / (dt_s[row] + 60.0)
+        shared.c_rate += share * (amps / shared.capacity_Ah - shared.c_rate)
         shared.passed += abs(moved)
         look_up(tables, circuit[SOC], celsius, parameters)
         load_V = overpotential(tables, parameters, circuit, amps)
@@ -71,7 +72,7 @@ def run_ensemble(
             if starting:
                 start(tables, ensemble, volts, amps, celsius)
             if usable:
-                correct(tables, ensemble, volts, predicted_V, amps, celsius, unfitted_C[row])
+                correct(tables, ensemble, volts, predicted_V, amps, celsius)
             if counted:
                 weigh_count(members, shared, counts.soh[row], counts.soh_std[row])
             circuit[SOC] = conclude(members, shared)

@@ -12,6 +12,7 @@ import numpy as np
 
 from cellbench.estimation.cell.kernels import start_model
 from cellbench.estimation.cell.model import Cell
+from cellbench.estimation.cell.model_error import ModelError, model_error_of
 from cellbench.estimation.cell.tables import SOC
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.records import Record, Records
@@ -57,6 +58,9 @@ class Shared(Record):
     guess: float
     """At the SOC. NaN if there is none, and after the first reading or a gap."""
     design: Design = Design()
+    error: ModelError = ModelError()
+    c_rate: float = 0.0
+    """The mean of about a minute."""
     # Since the last correction: time, SOC moved and its magnitude on the cell file's capacity,
     # and time without a current reading.
     waited_s: float = 0.0
@@ -110,6 +114,7 @@ def new_ensemble(cell: Cell, soc0: float | None, grid: Floats, design: Design) -
         capacity_Ah=cell.capacity_Ah,
         guess=math.nan if soc0 is None else soc0,
         design=design,
+        error=model_error_of(cell),
         dual_variance=design.spread**2 if design.dual else 0.0,
         soh=float(grid.mean()),
         soh_std=math.hypot(grid.std(), design.spread),
