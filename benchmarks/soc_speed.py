@@ -58,7 +58,7 @@ def against_filterpy(cell: Cell) -> bool:
     peer_s = best_seconds(lambda: filterpy_soc(cell, log, 0.55)) / len(log)
     within_s = min(filterpy_soc(cell, log, 0.55)[1] for _ in range(2)) / len(log)
     rows, met = [], True
-    for name, target, tolerance in (("ekf", 100, 1e-6), (DEFAULT_ESTIMATOR, 3, 0.02)):
+    for name, target, tolerance in (("ekf", 100, 1e-6), (DEFAULT_ESTIMATOR, 30, 0.02)):
         soc = make_estimator(name, cell, 0.55).update(log).columns[columns.SOC]
         ours_s, apart = step_seconds(name, cell, log), float(np.abs(soc - peer_soc)[300:].max())
         met &= peer_s / ours_s >= target and apart < tolerance
@@ -159,11 +159,9 @@ def endurance(cell: Cell, names: list[str], steps: int) -> bool:
 
 
 def _covariances(estimator: Any) -> Floats:
-    """Its one covariance, or that of each live hypothesis of its ensemble."""
-    ensemble = getattr(estimator, "ensemble", None)
-    return np.asarray(
-        ensemble.covariances[ensemble.weights > 0] if ensemble else estimator.covariance
-    )
+    """Its one covariance, or that of each live hypothesis of its trusting bank."""
+    bank, *_ = getattr(estimator, "banks", [None])
+    return np.asarray(bank.covariances[bank.weights > 0] if bank else estimator.covariance)
 
 
 def main() -> int:

@@ -21,6 +21,8 @@ SECOND_CURRENT, SECOND_VOLTAGE = "Second Meter Current / A", "Second Meter Volta
 """The same quantities from another instrument. NaN where that gave no reading."""
 OTHER_CURRENTS = (MEAN_CURRENT, SET_CURRENT, SECOND_CURRENT)
 """Each says what passes the terminals, with the current's sign."""
+CURRENT_CORRECTION, VOLTAGE_CORRECTION = "Current Correction / A", "Voltage Correction / V"
+"""What the fault monitor has added to a reading, on the word of the cell's model."""
 REFERENCE_SOC = "Reference SOC / 1"
 
 COUNTER_SCOPES = ("", "Schedule ", "Cycle ", "Step ")

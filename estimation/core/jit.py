@@ -16,10 +16,22 @@ def kernel(function: Function) -> Function:
 
     Fast-math stays off: NaN marks a missing reading, and replay must repeat a run bit for bit.
     """
+    return _compile(function)
+
+
+def bare_kernel(function: Function) -> Function:
+    """A kernel that makes no array, and so need not count references to those that it is given.
+
+    With arrays in nested tuples, that counting is a quarter of the time.
+    """
+    return _compile(function, _nrt=False)
+
+
+def _compile(function: Function, **more: bool) -> Function:
     # Kernels are never passed as C callbacks, and that wrapper costs compile time. A call that
     # is not inlined counts references to each of its arrays, which is half of an EKF's time.
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "forceinline": True}
-    compiled = numba.njit(**options)(function)
+    compiled = numba.njit(**options, **more)(function)
     if compiled is not function:  # NUMBA_DISABLE_JIT hands the function back
         compiled._cache = _CacheAwareOfCallees(function)
     return cast(Function, compiled)

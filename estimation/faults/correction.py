@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cellbench.estimation.core.arrays import Bools, Floats
-from cellbench.estimation.core.columns import MEAN_CURRENT
+from cellbench.estimation.core.columns import CURRENT_CORRECTION, MEAN_CURRENT, VOLTAGE_CORRECTION
 from cellbench.estimation.core.samples import Samples
 
 
@@ -26,7 +26,8 @@ def corrected(samples: Samples, misreading: Misreading) -> Samples:
     offset_V, unseen_A, gain, voltage_doubted, current_doubted = misreading
     voltage_V = np.where(voltage_doubted, np.nan, samples.voltage_V - offset_V)
     current_A = np.where(current_doubted, np.nan, samples.current_A * gain + unseen_A)
-    extras = dict(samples.extras)
+    added_A = np.nan_to_num(current_A - samples.current_A)
+    extras = {**samples.extras, CURRENT_CORRECTION: added_A, VOLTAGE_CORRECTION: -offset_V}
     if MEAN_CURRENT in extras:
         # A counter adds up what the same sensor reads.
         extras[MEAN_CURRENT] = extras[MEAN_CURRENT] * gain + unseen_A

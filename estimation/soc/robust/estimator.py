@@ -1,171 +1,173 @@
 """The default SOC estimator.
 
-It counts charge, and uses the voltage to find out where the count began and how it errs. Each
-hypothesis of an ensemble is a Kalman filter over those errors and over the model's own, which last
-for minutes and so cannot be averaged away.
+It counts charge, and uses the voltage to find out where the count began and how it errs. One bank
+of hypotheses trusts the cell's model. The other takes it for some other cell's, and so does little
+more than count. A model that is missing or discredited gives way to one learned from the cycles.
+docs/estimators.md has the equations.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from cellbench.estimation.cell import kernels as model
+from cellbench.estimation.cell.learning.learner import CellLearner, Lesson
 from cellbench.estimation.cell.model import Cell
-from cellbench.estimation.cell.tables import SOC, Tables
+from cellbench.estimation.cell.model_error import model_error_of
+from cellbench.estimation.cell.scope import scope_of, was_adapted
+from cellbench.estimation.cell.tables import GASSING_V
+from cellbench.estimation.cell.typical import with_typical_curve
+from cellbench.estimation.core import columns
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.findings import Findings
-from cellbench.estimation.core.jit import kernel
 from cellbench.estimation.core.samples import Samples
-from cellbench.estimation.logs.timeline import Timeline
+from cellbench.estimation.logs.flow import BACKING, UNBACKED, Flow
+from cellbench.estimation.logs.timeline import Intervals, Timeline
 from cellbench.estimation.soc import base
-from cellbench.estimation.soc.base import GAP_C_RATE, GUESS_STD, Rows
-from cellbench.estimation.soc.robust import tally as t
-from cellbench.estimation.soc.robust import window as w
-from cellbench.estimation.soc.robust.assumptions import STATES, Assumptions, assumptions_for
-from cellbench.estimation.soc.robust.hypotheses import Ensemble, empty_ensemble, seed
-from cellbench.estimation.soc.robust.review import Scratch, review
-from cellbench.estimation.soc.robust.sizes import SIZES
+from cellbench.estimation.soc.base import GAP_C_RATE, Rows
+from cellbench.estimation.soc.robust.hypotheses import STATES, Bank, Scratch
+from cellbench.estimation.soc.robust.rows import Known, Running, follow
+from cellbench.estimation.soc.robust.rules import Rules
+from cellbench.estimation.soc.robust.start import Start, doubting_bank, trusting_bank
+from cellbench.estimation.soc.robust.verdict import Verdict, mix
+from cellbench.estimation.soc.robust.window import Context, Facts, History, Window
 
 _GUESS_SPREAD = 0.5
-_TRUST_IN_GUESS = 0.05
-_TRUST_WITHOUT_MODEL = 0.9
 _TRUST_AFTER_GAP = 0.1
-_LEAST_STD = 0.003
-"""No two charges end at quite the same "full"."""
-_BRIDGED_S = 10.0
-"""A current that is missing for this long is taken to have gone on."""
-_START_OVER_UNSEEN_S = 200.0
-_START_OVER_LOST_S = 300.0
-_ABSURD = 1000.0
-"""In C-rates, or in spans of the OCV: an instrument's overflow, not a reading."""
 
 
 class RobustEstimator:
-    def __init__(self, cell: Cell, soc0: float | None = None) -> None:
-        self._cell = cell
-        self._guess = base.checked_guess(soc0)
-        self._assumed = assumptions_for(cell)
-        self._timeline = Timeline(cell.capacity_Ah)
-        self.ensemble = empty_ensemble()
-        self._circuit = cell.tables.new_state(0.0)
-        self._memory, self._decay = np.ones((2, len(self._circuit)))
-        self._window = np.zeros(w.CIRCUIT + len(self._circuit))
-        self._tally = np.zeros(t.SIZE)
-        self._parameters = cell.tables.new_parameters()
-        lengths = len(self.ensemble.weights), STATES, STATES, 2 * STATES, w.PARTS, SIZES
-        self._scratch = Scratch(*map(np.zeros, lengths))
+    def __init__(self, cell: Cell, soc0: float | None = None, rules: Rules | None = None) -> None:
+        self._file, self._guess = cell, base.checked_guess(soc0)
+        self._rules = Rules() if rules is None else rules
+        self._flow, self._timeline = Flow(), Timeline(cell.capacity_Ah)
+        self._learner, self._is_learned, self._most_Ah = CellLearner(cell), False, 0.0
+        self._running: Running | None = None
+        self._use(with_typical_curve(cell))
+
+    @property
+    def banks(self) -> tuple[Bank, ...]:
+        return self._running.banks if self._running else ()
 
     def update(self, samples: Samples, capacity_Ah: Floats | None = None) -> Findings:
-        capacities_Ah = base.capacity_by_row(self._cell, len(samples), capacity_Ah)
+        samples = self._flow.mark(samples)
+        capacities_Ah = base.capacity_by_row(self._file, len(samples), capacity_Ah)
+        if self._is_learned:
+            capacities_Ah[:] = self._cell.capacity_Ah
         intervals = self._timeline.advance(samples)
         rows = Rows(*intervals, samples.current_A, samples.voltage_V, capacities_Ah)
-        estimates = np.empty((3, len(samples)))
-        if len(samples) and not self.ensemble.weights.any():
-            self._start(rows)
-        row = self._follow(rows, 0, estimates)
-        while row < len(samples):
-            self._start_over(rows, row)
-            row = self._follow(rows, row, estimates)
+        estimates, known = np.empty((3, len(samples))), _known_of(samples)
+        lessons = self._learner.update(*_as_measured(samples, intervals, known))
+        first = 0
+        for lesson in lessons:
+            self._follow(rows, known, first, lesson.row, estimates)
+            self._consider(lesson, rows)
+            first = lesson.row
+        self._follow(rows, known, first, len(samples), estimates)
         return base.as_findings(estimates)
 
-    def _start(self, rows: Rows) -> None:
+    def _follow(self, rows: Rows, known: Known, row: int, stop: int, estimates: Floats) -> None:
+        while row < stop:
+            running = self._running = self._running or self._start(rows, known)
+            row = follow(self._context, running, rows, known, row, stop, estimates)
+            if row < stop:
+                self._running = self._start_over(running, rows, row)
+
+    def _use(self, cell: Cell) -> None:
+        self._cell, limits = cell, cell.limits
+        facts = Facts(
+            capacity_Ah=cell.capacity_Ah,
+            capacity_std=scope_of(cell).capacity_std,
+            gasses=bool(cell.tables.values[:, :, GASSING_V].any()),
+            is_sloped=cell.ocv(0.8) - cell.ocv(0.2) > 0.04 * cell.ocv(0.5),
+            was_adapted=was_adapted(cell),
+            is_learned=self._is_learned,
+            noise_V=cell.noise.voltage_V,
+            noise_C_rate=cell.noise.current_A / cell.capacity_Ah,
+            top_V=limits.voltage_max_V - 0.05 * (limits.voltage_max_V - limits.voltage_min_V),
+        )
+        error, parameters = model_error_of(cell, self._rules.growth), cell.tables.new_parameters()
+        self._context = Context(
+            cell.tables, parameters, self._rules, error, facts, Window(), History()
+        )
+
+    def _start(self, rows: Rows, known: Known) -> Running:
+        rules, has_model = self._rules, self._file.has_model
+        trust = rules.trust_in_guess if has_model else rules.trust_without_model
+        start = Start(self._guess, _GUESS_SPREAD, trust, 0.0 if has_model else rules.rated_std)
         if math.isnan(self._guess):
             reading = rows.voltage_V[0], rows.current_A[0], rows.temperature_C[0]
-            self._seed(base.soc_from_reading(self._cell, *reading), math.inf, 0.0, rows, 0)
-        else:
-            trust = _TRUST_IN_GUESS if self._cell.has_model else _TRUST_WITHOUT_MODEL
-            self._seed(self._guess, _GUESS_SPREAD, trust, rows, 0)
+            guess = base.soc_from_reading(self._cell, *reading)
+            start = start._replace(guess=guess, spread=math.inf, trust=0.0)
+        lacks_temperature = scope_of(self._cell).saw_temperature and not known.temperature[0]
+        odds = lacks_temperature * rules.odds_without_temperature - rules.first_odds
+        odds += self._context.facts.was_adapted * rules.strain_adapted
+        return self._afresh([start, start], odds if has_model else math.inf, rows, 0)
 
-    def _start_over(self, rows: Rows, row: int) -> None:
-        """After a gap, or when the voltage shows that every hypothesis is wrong."""
-        tally = self._tally
-        unseen_s, moved = tally[t.UNSEEN_S], self._window[w.MOVED]
+    def _consider(self, lesson: Lesson, rows: Rows) -> None:
+        running, rules = self._running, self._rules
+        learned_Ah = lesson.cell.capacity_Ah
+        self._most_Ah = max(self._most_Ah, learned_Ah if lesson.is_counted else 0.0)
+        has_aged = learned_Ah < (1.0 - rules.learns_after_fade) * self._most_Ah
+        if running and rules.learns and (self._is_learned or has_aged or running.verdict.odds > 0):
+            self._is_learned = True
+            self._use(lesson.cell.with_capacity(lesson.next_Ah))
+            rows.capacity_Ah[lesson.row :] = lesson.next_Ah
+            start = Start(lesson.soc, math.inf, 1.0, rules.learned_std, rules.least_std)
+            row = min(lesson.row, len(rows.dt_s) - 1)
+            self._running = self._afresh([start, start], 0.0, rows, row)
+
+    def _start_over(self, running: Running, rows: Rows, row: int) -> Running:
+        """After a gap, minutes without a current, or a jump of the voltage."""
+        history, moved = self._context.history, self._context.window.moved
+        unseen_s, odds = history.unseen_s, running.verdict.odds
+        if history.jumped_s > self._rules.jump_lasts_s:
+            unseen_s, odds = math.inf, -self._rules.first_odds
         if rows.gap[row]:
             moved += rows.mean_A[row] * rows.dt_s[row] / (3600.0 * rows.capacity_Ah[row])
             unseen_s += rows.dt_s[row]
             rows.gap[row], rows.dt_s[row] = False, 0.0
-        spread = math.hypot(GAP_C_RATE * unseen_s / 3600.0, math.sqrt(tally[t.VARIANCE]), 0.02)
-        if tally[t.LOST_S] > _START_OVER_LOST_S:
-            spread = math.inf
-        soc = min(max(tally[t.SOC] + moved, 0.0), 1.0)
-        self._seed(soc, spread, _TRUST_AFTER_GAP, rows, row)
+        unseen = math.hypot(GAP_C_RATE * unseen_s / 3600.0, 0.02)
+        capacity_std = 0.0 if self._is_learned or self._file.has_model else self._rules.rated_std
+        starts = [
+            Start(
+                min(max(bank.belief.soc + moved, 0.0), 1.0),
+                math.hypot(unseen, math.sqrt(bank.belief.variance)),
+                _TRUST_AFTER_GAP,
+                capacity_std,
+            )
+            for bank in running.banks
+        ]
+        return self._afresh(starts, odds, rows, row)
 
-    def _seed(self, guess: float, spread: float, trust: float, rows: Rows, row: int) -> None:
-        c_rate = rows.current_A[row] / self._cell.capacity_Ah
-        seed(self.ensemble, guess, spread, trust, c_rate, self._cell.coulombic_efficiency)
-        self._circuit[:] = self._window[:] = self._tally[:] = 0.0
-        self._memory[:] = 1.0
-        self._tally[[t.SOC, t.VARIANCE, t.RESTED_C_RATE]] = guess, min(spread, GUESS_STD) ** 2, 1.0
-        model.look_up(self._cell.tables, float(guess), rows.temperature_C[row], self._parameters)
+    def _c_rate(self, rows: Rows, row: int) -> float:
+        return float(rows.current_A[row]) / self._cell.capacity_Ah
 
-    def _follow(self, rows: Rows, first: int, estimates: Floats) -> int:
-        carried = self._circuit, self._memory, self._window, self._tally, self._parameters
-        held = self._cell.tables, self._assumed, self.ensemble, carried
-        return _follow(*held, rows, first, self._decay, self._scratch, estimates)
+    def _afresh(self, starts: list[Start], odds: float, rows: Rows, row: int) -> Running:
+        context = self._context = self._context._replace(window=Window(), history=History())
+        trusting = trusting_bank(self._rules, starts[0], self._c_rate(rows, row))
+        banks = trusting, doubting_bank(self._rules, starts[1])
+        circuit, verdict = context.tables.new_state(0.0), Verdict(odds=odds)
+        scratch = Scratch(*map(np.zeros, (len(banks[0].weights), STATES, STATES, 2 * STATES)))
+        mix(banks, verdict)
+        model.look_up(context.tables, verdict.soc, rows.temperature_C[row], context.parameters)
+        return Running(banks, verdict, circuit, np.ones(len(circuit)), scratch)
 
 
-@kernel
-def _follow(
-    tables: Tables,
-    assumed: Assumptions,
-    ensemble: Ensemble,
-    carried: tuple[Floats, Floats, Floats, Floats, Floats],
-    rows: Rows,
-    first: int,
-    decay: Floats,
-    scratch: Scratch,
-    estimates: Floats,
-) -> int:
-    """Returns the row at which the ensemble has to start over, or else the number of rows."""
-    circuit, memory, window, tally, parameters = carried
-    dt_s, gap, temperature_C, mean_A, held_s, current_A, voltage_V, capacity_Ah = rows
-    for row in range(first, len(dt_s)):
-        known = abs(current_A[row]) < _ABSURD * assumed.capacity_Ah
-        resumes = known and tally[t.UNSEEN_S] > _START_OVER_UNSEEN_S
-        if gap[row] or resumes or tally[t.LOST_S] > _START_OVER_LOST_S:
-            return row
-        if known:
-            amps = tally[t.LAST_CURRENT_A] = current_A[row]
-            window[w.COUNTED_S] += dt_s[row]
-            tally[t.UNSEEN_S] = 0.0
-            flowed = mean_A[row], amps, held_s[row]
-        else:
-            # Charge that flows unseen adds up in step, not as a random walk.
-            before = min(GAP_C_RATE * tally[t.UNSEEN_S] / 3600.0, GUESS_STD)
-            tally[t.UNSEEN_S] += dt_s[row]
-            after = min(GAP_C_RATE * tally[t.UNSEEN_S] / 3600.0, GUESS_STD)
-            window[w.UNSEEN_VARIANCE] += after * after - before * before
-            amps = tally[t.LAST_CURRENT_A] if tally[t.UNSEEN_S] <= _BRIDGED_S else 0.0
-            flowed = amps, amps, 0.0
-        model.step_over(tables, parameters, circuit, flowed, dt_s[row], capacity_Ah[row], decay)
-        for i in range(len(memory)):
-            memory[i] *= decay[i]
-        window[w.ELAPSED_S] += dt_s[row]
-        window[w.CHARGED] += max(circuit[SOC] - window[w.MOVED], 0.0)
-        window[w.MOVED] = circuit[SOC]
+def _known_of(samples: Samples) -> Known:
+    mean_current = np.full(len(samples), columns.MEAN_CURRENT in samples.extras)
+    if BACKING in samples.extras:
+        mean_current = samples.extras[BACKING] > UNBACKED
+    added_A = samples.extras.get(columns.CURRENT_CORRECTION, np.zeros(len(samples)))
+    added_V = samples.extras.get(columns.VOLTAGE_CORRECTION, np.zeros(len(samples)))
+    has_temperature = np.isfinite(samples.temperature_or_ambient_C)
+    return Known(has_temperature, mean_current, added_A, added_V)
 
-        model.look_up(tables, tally[t.SOC] + circuit[SOC], temperature_C[row], parameters)
-        missed_V = tally[t.RESISTANCE_ERROR] * model.overpotential(
-            tables, parameters, circuit, amps
-        )
-        missed_V += tally[t.BIAS_V]
-        estimates[2, row] = model.terminal_voltage(tables, parameters, circuit, amps) + missed_V
-        if known and abs(voltage_V[row]) < _ABSURD * assumed.span_V:
-            window[w.READINGS] += 1.0
-            window[w.VOLTAGE_V] += voltage_V[row]
-            window[w.CURRENT_A] += amps
-            window[w.SQUARED_A2] += amps * amps
-            window[w.SATURATED_A] += model.saturated_current(tables, amps)
-            window[w.GASSING] += model.gassing(tables, amps)
-            for i in range(len(circuit)):
-                window[w.CIRCUIT + i] += circuit[i]
-        if window[w.ELAPSED_S] >= w.WINDOW_S or (tally[t.AGE_S] == 0 and window[w.READINGS] > 0):
-            celsius = temperature_C[row]
-            review(tables, assumed, ensemble, parameters, window, celsius, memory, tally, scratch)
-            circuit[SOC] = 0.0
-            for i in range(len(window)):
-                window[i] = 0.0
-        estimates[0, row] = min(max(tally[t.SOC] + circuit[SOC], 0.0), 1.0)
-        variance = tally[t.VARIANCE] + window[w.UNSEEN_VARIANCE] + _LEAST_STD * _LEAST_STD
-        estimates[1, row] = min(math.sqrt(variance), 0.5)
-    return len(dt_s)
+
+def _as_measured(samples: Samples, intervals: Intervals, known: Known) -> tuple[Samples, Intervals]:
+    if not (known.added_A.any() or known.added_V.any()):
+        return samples, intervals
+    voltage_V, current_A = samples.voltage_V - known.added_V, samples.current_A - known.added_A
+    measured = replace(samples, voltage_V=voltage_V, current_A=current_A)
+    return measured, intervals._replace(mean_A=intervals.mean_A - known.added_A)

@@ -1,105 +1,123 @@
-"""The ensemble's bookkeeping: starting hypotheses, and copying, merging and dropping them.
+"""A bank's hypotheses: their states, and copying, merging and dropping them.
 
 A slot of weight zero is free.
 """
 
-from itertools import product
+import math
 from typing import NamedTuple
 
-import numpy as np
-
 from cellbench.estimation.core.arrays import Floats
-from cellbench.estimation.core.jit import kernel
-from cellbench.estimation.soc.robust.assumptions import (
-    CHARGE_GAIN,
-    FAST_RESISTANCE_ERROR,
-    GAIN,
-    OFFSET,
-    PAST_CURRENT,
-    PAST_HYSTERESIS,
+from cellbench.estimation.core.jit import bare_kernel
+from cellbench.estimation.core.records import Record
+from cellbench.estimation.filters.kernels import update_scalar
+from cellbench.estimation.soc.robust.rules import Sensor
+
+# A hypothesis's state. The circuit's own states follow from the current, and are shared.
+(
     SOC,
+    OFFSET,  # of the current sensor, as a C-rate
+    GAIN,  # the count's relative error, from the sensor or the capacity
+    # Only the trusting bank has the rest.
+    PAST_CURRENT,  # the C-rate that the RC pairs held when the log began
+    PAST_HYSTERESIS,
+    BRIEF_ERROR,  # of the model, in units of its size, as is the next
+    LASTING_ERROR,
+    RESISTANCE_ERROR,  # as a fraction
     STATES,
-)
+) = range(9)
+COUNT_STATES = GAIN + 1
 
-# The spreads of the offset and the gain, for a sound sensor and for one that is not.
-_SOUND_SENSOR = (0.001, 0.004)
-POOR_SENSOR = (0.017, 0.015)
-_POOR_CHANCE = 0.5
-_CHARGE_GAIN_STD = 0.006
-_RESISTANCE_STD = 0.3
-# The past current's mean and spread and the hysteresis's spread, after a rest and after a load.
-_RESTED = (0.0, 0.0, 0.7)
-_LOADED = (-0.5, 0.4, 0.4)
-_LOADED_C_RATE = 0.03
-_FULL_CHANCE = 0.4
-"""Charging ends at full, so that one SOC is far likelier than any other."""
-_FULL_STD = 0.001
-_GRID = (np.arange(25) + 0.5) / 25
-_GRID_STD = 0.02
-_SLOTS = 128
-_NEGLIGIBLE = 1e-7
+_NEGLIGIBLE = 1e-6
 
 
-class Ensemble(NamedTuple):
+class Belief(Record):
+    """A bank's summary, at the end of the last window."""
+
+    soc: float = 0.0
+    variance: float = 0.0
+    # The trusting bank's.
+    resistance_error: float = 0.0
+    load_V: float = 0.0
+    """The recent mean size of the overpotential."""
+    # The doubting bank's.
+    read_at_s: float = 0.0
+    unread: float = 0.0
+    """How much of an independent reading has built up since."""
+    sharpest: float = math.inf
+    """The least variance of any reading."""
+    capacity_variance: float = 0.0
+
+
+class Bank(NamedTuple):
     weights: Floats
     states: Floats
     covariances: Floats
+    sensor: Sensor
+    belief: Belief
 
 
-def empty_ensemble() -> Ensemble:
-    return Ensemble(
-        np.zeros(_SLOTS), np.zeros((_SLOTS, STATES)), np.zeros((_SLOTS, STATES, STATES))
-    )
+class Scratch(NamedTuple):
+    scores: Floats
+    """One for each slot."""
+    slopes: Floats
+    process: Floats
+    """One each for each state."""
+    work: Floats
 
 
-def seed(
-    ensemble: Ensemble, guess: float, spread: float, trust: float, c_rate: float, efficiency: float
+@bare_kernel
+def measure(
+    x: Floats, p: Floats, state: int, surprise: float, variance: float, scratch: Scratch
 ) -> None:
-    """Start afresh, with every combination of an SOC, a sensor and a past.
-
-    The SOC is near `guess` with probability `trust`, and otherwise within `spread` of it.
-    """
-    full = len(_GRID)
-    starts = np.array([*_GRID, 1.0, guess])
-    shares = np.append(np.full(full, (1 - _FULL_CHANCE) / full), _FULL_CHANCE)
-    shares *= np.exp(-0.5 * ((starts[:-1] - guess) / spread) ** 2)
-    shares = np.append((1 - trust) * shares / shares.sum(), trust)
-    loaded_chance = 0.8 if abs(c_rate) > _LOADED_C_RATE else 0.3
-    sensors = (1 - _POOR_CHANCE, _SOUND_SENSOR), (_POOR_CHANCE, POOR_SENSOR)
-    pasts = (1 - loaded_chance, _RESTED), (loaded_chance, _LOADED)
-    # What a cell loses on charge varies from one charge to the next by about its own size.
-    charge_gain_std = max(_CHARGE_GAIN_STD, 1.0 - efficiency)
-    ensemble.weights[:] = 0.0
-    for number, ((sensor_chance, sensor), (past_chance, past)) in enumerate(
-        product(sensors, pasts)
-    ):
-        slots = slice(number * len(starts), (number + 1) * len(starts))
-        state, std = np.zeros((len(starts), STATES)), np.ones((len(starts), STATES))
-        state[:, SOC], std[:, SOC] = starts, _GRID_STD
-        std[:, [OFFSET, GAIN, CHARGE_GAIN]] = *sensor, charge_gain_std
-        state[:, PAST_CURRENT], std[:, PAST_CURRENT], std[:, PAST_HYSTERESIS] = past
-        std[:, FAST_RESISTANCE_ERROR] = _RESISTANCE_STD
-        state[full, [PAST_CURRENT, PAST_HYSTERESIS]] = 0.0, 1.0
-        std[full, [SOC, PAST_CURRENT, PAST_HYSTERESIS]] = _FULL_STD, 0.0, 0.1
-        ensemble.weights[slots] = sensor_chance * past_chance * shares
-        ensemble.states[slots] = state
-        ensemble.covariances[slots] = std[:, None, :] ** 2 * np.eye(STATES)
+    """Use a reading of one state."""
+    slopes = scratch.slopes[: len(x)]
+    for i in range(len(x)):
+        slopes[i] = 1.0 if i == state else 0.0
+    update_scalar(x, p, slopes, surprise, variance, scratch.work)
 
 
-@kernel
+@bare_kernel
+def hold_below(x: Floats, p: Floats, highest: float) -> None:
+    """Only measured charge takes a cell past full, so the other states must explain the rest."""
+    excess = (x[SOC] - highest) / p[SOC, SOC]
+    if excess > 0.0:
+        for i in range(len(x)):
+            x[i] -= excess * p[i, SOC]
+
+
+@bare_kernel
+def student(surprise: float, freedom: float) -> tuple[float, float]:
+    """The cost of a squared miss in units of its variance, and the share of that variance to add
+    to the noise. With such tails no single reading rules a hypothesis out or drags it away."""
+    cost = 0.5 * (freedom + 1.0) * math.log(1.0 + surprise / freedom)
+    return cost, max((surprise - 1.0) / (freedom + 1.0), 0.0)
+
+
+@bare_kernel
+def summarise(bank: Bank) -> None:
+    weights, states, covariances, _, belief = bank
+    mean = square = 0.0
+    for slot in range(len(weights)):
+        if weights[slot] > 0.0:
+            mean += weights[slot] * states[slot, SOC]
+            square += weights[slot] * (states[slot, SOC] ** 2 + covariances[slot, SOC, SOC])
+    belief.soc, belief.variance = mean, square - mean * mean
+
+
+@bare_kernel
 def absorb(states: Floats, covariances: Floats, into: int, other: int, share: float) -> None:
     """Replace slot `into` by its mixture with `share` of `other`. A share of 1 copies."""
-    for i in range(STATES):
+    for i in range(states.shape[1]):
         apart = states[other, i] - states[into, i]
         for j in range(i + 1):
             value = (1.0 - share) * covariances[into, i, j] + share * covariances[other, i, j]
             value += share * (1.0 - share) * apart * (states[other, j] - states[into, j])
             covariances[into, i, j] = covariances[into, j, i] = value
-    for i in range(STATES):
+    for i in range(states.shape[1]):
         states[into, i] = (1.0 - share) * states[into, i] + share * states[other, i]
 
 
-@kernel
+@bare_kernel
 def split(weights: Floats, states: Floats, covariances: Floats, slot: int, share: float) -> int:
     """Move `share` of a hypothesis's weight to a copy. Returns its slot, or −1 if none is free."""
     for free in range(len(weights)):
@@ -111,7 +129,7 @@ def split(weights: Floats, states: Floats, covariances: Floats, slot: int, share
     return -1
 
 
-@kernel
+@bare_kernel
 def thin_out(weights: Floats, states: Floats, covariances: Floats) -> None:
     """Drop the hypotheses that are ruled out, and merge those that have come to agree.
 

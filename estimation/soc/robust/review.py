@@ -1,89 +1,65 @@
-"""What the ensemble does at the end of each window."""
+"""What happens at the end of each window: each bank is updated, and the two are weighed."""
 
-from typing import NamedTuple
+import math
 
-from cellbench.estimation.cell import tables as layout
-from cellbench.estimation.cell.tables import Tables
-from cellbench.estimation.core.arrays import Floats
-from cellbench.estimation.core.jit import kernel
-from cellbench.estimation.filters.kernels import update_weights
-from cellbench.estimation.soc.robust import hypotheses, sensor, update
-from cellbench.estimation.soc.robust import tally as t
-from cellbench.estimation.soc.robust import window as w
-from cellbench.estimation.soc.robust.assumptions import FAST_RESISTANCE_ERROR, SOC, Assumptions
-from cellbench.estimation.soc.robust.hypotheses import Ensemble
-from cellbench.estimation.soc.robust.sizes import note_resistance, size_errors
+from cellbench.estimation.cell.tables import FIRST_RC
+from cellbench.estimation.core.jit import bare_kernel
+from cellbench.estimation.soc.robust import sensor
+from cellbench.estimation.soc.robust.counting import count
+from cellbench.estimation.soc.robust.doubting import doubt_capacity, read_coarsely
+from cellbench.estimation.soc.robust.hypotheses import Bank, Scratch, summarise, thin_out
+from cellbench.estimation.soc.robust.trusting import age_errors, read_closely
+from cellbench.estimation.soc.robust.verdict import Verdict, judge, mix, note_miss, probe_resistance
+from cellbench.estimation.soc.robust.window import BUSY_S, FAST_S, WINDOW_S, Context, take_means
 
-
-class Scratch(NamedTuple):
-    scores: Floats
-    """One for each slot."""
-    slopes: Floats
-    process: Floats
-    """One each for each state."""
-    work: Floats
-    parts: Floats
-    sizes: Floats
+_FAILURE_EVERY_S = 900.0
 
 
-@kernel
-def review(
-    tables: Tables,
-    assumed: Assumptions,
-    ensemble: Ensemble,
-    parameters: Floats,
-    window: Floats,
-    temperature_C: float,
-    memory: Floats,
-    tally: Floats,
-    scratch: Scratch,
-) -> None:
-    weights, states, covariances = ensemble
-    scores, slopes, process, work, parts, sizes = scratch
-    tally[t.AGE_S] += max(window[w.ELAPSED_S], 1.0)
-    update.predict(assumed, weights, states, covariances, window, slopes, process)
-    measured = window[w.READINGS] > 0
+@bare_kernel
+def review(context: Context, banks: tuple[Bank, Bank], verdict: Verdict, scratch: Scratch) -> None:
+    window, history, (trusting, doubting) = context.window, context.history, banks
+    history.age_s += max(window.elapsed_s, 1.0)
+    measured, rests, ended_hold_C_rate = window.readings > 0, False, math.nan
+    doubt_capacity(context, doubting)
+    for number in range(2):
+        pace = window.capacity_Ah / context.facts.capacity_Ah if number else 1.0
+        count(context, banks[number], pace)
     if measured:
-        for i in range(w.VOLTAGE_V, len(window)):
-            window[i] /= window[w.READINGS]
-        size_errors(tables, assumed, parameters, window, temperature_C, memory, tally, parts, sizes)
-        past_variance = update.past_variance(assumed, window, tally)
-        for slot in range(len(weights)):
-            if weights[slot] > 0.0:
-                scores[slot] = update.correct(
-                    tables,
-                    assumed,
-                    parameters,
-                    states[slot],
-                    covariances[slot],
-                    window,
-                    temperature_C,
-                    memory,
-                    sizes,
-                    past_variance,
-                    parts,
-                    slopes,
-                    work,
-                )
-        update_weights(weights, scores, 0.0)
-        if sensor.may_have_come_to_rest(assumed, window, tally):
-            c_rate = tally[t.RESTED_C_RATE]
-            sensor.weigh_rest(weights, states, covariances, c_rate, scores, slopes, work)
-    sensor.allow_for_failure(weights, states, covariances, tally)
-    hypotheses.thin_out(weights, states, covariances)
-
-    mean = square = resistance_error = 0.0
-    for slot in range(len(weights)):
-        if weights[slot] > 0.0:
-            soc = states[slot, SOC]
-            mean += weights[slot] * soc
-            square += weights[slot] * (soc * soc + covariances[slot, SOC, SOC])
-            resistance_error += weights[slot] * states[slot, FAST_RESISTANCE_ERROR]
-    tally[t.SOC], tally[t.VARIANCE] = mean, square - mean * mean
+        take_means(window, FIRST_RC + context.tables.rc_pairs)
+    age_errors(context, trusting, scratch)
     if measured:
-        soc = mean + window[w.CIRCUIT + layout.SOC] - window[w.MOVED]
-        model_V = w.split_voltage(tables, parameters, soc, temperature_C, window, memory, parts)
-        tally[t.RESISTANCE_ERROR] = resistance_error
-        note_resistance(assumed, window, resistance_error, tally)
-        model_V += resistance_error * (parts[w.FAST_V] + parts[w.SLOW_V])
-        tally[t.BIAS_V] = window[w.VOLTAGE_V] - model_V
+        _follow_load(context)
+        rests = sensor.may_have_come_to_rest(context)
+        ended_hold_C_rate = sensor.ended_hold_C_rate(context)
+        probe_resistance(context, verdict)
+        read_closely(context, trusting, scratch)
+        read_coarsely(context, doubting, scratch)
+    may_fail = history.age_s >= history.doubted_at_s + _FAILURE_EVERY_S
+    if may_fail:
+        history.doubted_at_s = history.age_s
+    for bank in banks:
+        if rests:
+            sensor.weigh_rest(bank, history.rested_C_rate, scratch)
+        if not math.isnan(ended_hold_C_rate):
+            sensor.weigh_full(context, bank, ended_hold_C_rate, scratch)
+        if may_fail:
+            sensor.allow_for_failure(context.rules, bank)
+        thin_out(bank.weights, bank.states, bank.covariances)
+        summarise(bank)
+    judge(context, trusting, verdict)
+    mix(banks, verdict)
+    if measured:
+        note_miss(context, verdict, trusting.belief.resistance_error)
+
+
+@bare_kernel
+def _follow_load(context: Context) -> None:
+    window, history, capacity_Ah = context.window, context.history, context.facts.capacity_Ah
+    elapsed_s, rms_A = window.elapsed_s, math.sqrt(window.squared_A2)
+    history.peak_A = max(rms_A, history.peak_A * math.exp(-elapsed_s / WINDOW_S))
+    so_far = max(elapsed_s, 1.0) / history.age_s
+    share = max(1.0 - math.exp(-elapsed_s / FAST_S), so_far)
+    history.c_rate += share * (window.current_A / capacity_Ah - history.c_rate)
+    share = max(1.0 - math.exp(-elapsed_s / BUSY_S), so_far)
+    history.busy_C_rate += share * (rms_A / capacity_Ah - history.busy_C_rate)
+    history.unseen_C_rate += share * (window.unseen_A / capacity_Ah - history.unseen_C_rate)

@@ -65,10 +65,8 @@ def test_a_cached_kernel_is_compiled_again_when_a_class_that_it_took_is_gone(tmp
 def test_no_kernel_takes_more_than_eight_arguments():
     counts = {}
     for module in pkgutil.walk_packages(estimation.__path__, "cellbench.estimation."):
-        if module.name.startswith("cellbench.estimation.soc.robust."):
-            continue
         for node in ast.walk(ast.parse(inspect.getsource(import_module(module.name)))):
-            if "kernel" in map(ast.unparse, getattr(node, "decorator_list", ())):
+            if any("kernel" in ast.unparse(d) for d in getattr(node, "decorator_list", ())):
                 counts[f"{module.name}.{node.name}"] = len(node.args.args)
     assert counts["cellbench.estimation.filters.kernels.update_scalar"] == 6
     assert {name: count for name, count in counts.items() if count > 8} == {}

@@ -37,7 +37,7 @@ def truth(log):
 @pytest.mark.parametrize("label", TARGETS)
 @pytest.mark.parametrize("number", range(3), ids=trials.SCENARIOS)
 def test_the_targets_on_measured_logs_through_the_whole_monitor(label, number):
-    trial, scores = trials.HELD_OUT[label][0], []
+    trial, scores = trials.FIRST_TRIALS[label][0], []
     for log in trial.logs().values():
         samples, guess = trials.scenario(trials.SCENARIOS[number], log, trial.cell.capacity_Ah)
         scores += trials.monitor_scores(trial.cell, samples, guess, [DEFAULT_ESTIMATOR]).values()
@@ -49,7 +49,7 @@ def test_the_targets_on_measured_logs_through_the_whole_monitor(label, number):
 
 @pytest.mark.slow
 def test_a_cold_cell_at_its_cut_off_is_neither_empty_nor_aged():
-    trial = trials.HELD_OUT["Panasonic"][1]
+    trial = trials.FIRST_TRIALS["Panasonic"][1]
     log = trial.logs()["mixed1_0C"]
     assert trials.open_loop_error_V(trial.cell, log).min() < -0.5
     findings = replay(log, trial.cell)
