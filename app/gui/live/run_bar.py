@@ -16,6 +16,7 @@ from cellbench.app.gui.models.run_words import (
     step_title,
     whereabouts,
 )
+from cellbench.app.gui.sessions.learning import LearnButton
 from cellbench.app.gui.shell.resuming import offer_resume
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.state.runs import Channel
@@ -70,6 +71,8 @@ class RunBar(Card):
         self.change = button(
             "Change the run…", self._change, "flat", "Its protocol, its variables or its line"
         )
+        self.learn = LearnButton(context, self)
+        self.learn.setProperty("role", "flat")
         for each in (self.pause, self.resume):
             each.setMinimumWidth(84)
         controls = [self.confirm, self.pause, self.resume, self.skip, self.stop, self.end_watch]
@@ -83,7 +86,9 @@ class RunBar(Card):
                 self.state,
                 (column(self.step, self.place, self.origin, gap=0), 1),
                 column(None, self.progress, self.timing, None, gap=5),
-                column(None, row(None, *controls), row(None, *plans, gap=0), None, gap=2),
+                column(
+                    None, row(None, *controls), row(None, self.learn, *plans, gap=0), None, gap=2
+                ),
                 gap=20,
             )
         )
