@@ -115,8 +115,7 @@ class RobustEstimator:
             self._use(lesson.cell.with_capacity(lesson.next_Ah))
             rows.capacity_Ah[lesson.row :] = lesson.next_Ah
             start = Start(lesson.soc, math.inf, 1.0, rules.learned_std, rules.least_std)
-            row = min(lesson.row, len(rows.dt_s) - 1)
-            self._running = self._afresh([start, start], 0.0, rows, row)
+            self._running = self._afresh([start, start], 0.0, rows, lesson.row)
 
     def _start_over(self, running: Running, rows: Rows, row: int) -> Running:
         """After a gap, minutes without a current, or a jump of the voltage."""
@@ -141,13 +140,10 @@ class RobustEstimator:
         ]
         return self._afresh(starts, odds, rows, row)
 
-    def _c_rate(self, rows: Rows, row: int) -> float:
-        return float(rows.current_A[row]) / self._cell.capacity_Ah
-
     def _afresh(self, starts: list[Start], odds: float, rows: Rows, row: int) -> Running:
         context = self._context = self._context._replace(window=Window(), history=History())
-        trusting = trusting_bank(self._rules, starts[0], self._c_rate(rows, row))
-        banks = trusting, doubting_bank(self._rules, starts[1])
+        c_rate = rows.current_A[row] / self._cell.capacity_Ah
+        banks = trusting_bank(self._rules, starts[0], c_rate), doubting_bank(self._rules, starts[1])
         circuit, verdict = context.tables.new_state(0.0), Verdict(odds=odds)
         scratch = Scratch(*map(np.zeros, (len(banks[0].weights), STATES, STATES, 2 * STATES)))
         mix(banks, verdict)

@@ -55,7 +55,8 @@ def trusting_bank(rules: Rules, start: Start, c_rate: float) -> Bank:
     stds[:, _FULL, [PAST_CURRENT, PAST_HYSTERESIS]] = 0.0, 0.1
     loaded = rules.loaded_chance if abs(c_rate) > IDLE_C_RATE else _LOADED_CHANCE_AT_REST
     weights = np.outer([1 - loaded, loaded], shares).ravel()
-    return _with_sensors(rules, rules.trusting, start, weights, np.vstack(states), np.vstack(stds))
+    by_slot = states.reshape(-1, STATES), stds.reshape(-1, STATES)
+    return _with_sensors(rules, rules.trusting, start, weights, *by_slot)
 
 
 def doubting_bank(rules: Rules, start: Start) -> Bank:

@@ -69,9 +69,9 @@ class History(Record):
     peak_A: float = 0.0
     c_rate: float = 0.0
     """The mean of about a minute."""
-    unseen_C_rate: float = 0.0
+    # Means of about five minutes: of the current's size, and of what the rows miss of it.
     busy_C_rate: float = 0.0
-    """The mean size of about five minutes."""
+    unseen_C_rate: float = 0.0
     # What the model missed before the voltage jumped, and for how long it has stayed away.
     before_jump_V: float = math.nan
     jumped_s: float = 0.0
@@ -102,6 +102,7 @@ class Facts(Record):
     noise_V: float
     noise_C_rate: float
     top_V: float
+    """A charge above this is near its end."""
     is_sloped: bool = False
     gasses: bool = False
     was_adapted: bool = False
