@@ -57,7 +57,7 @@ def run_ensemble(
         shared.waited_s += dt_s[row]
         shared.moved += moved
         share = dt_s[row] / (dt_s[row] + 60.0)
-        shared.c_rate += share * (amps / shared.capacity_Ah - shared.c_rate)
+        shared.c_rate += share * (mean_A[row] / shared.capacity_Ah - shared.c_rate)
         shared.passed += abs(moved)
         look_up(tables, circuit[SOC], celsius, parameters)
         load_V = overpotential(tables, parameters, circuit, amps)

@@ -58,7 +58,7 @@ def _time_jump(context: Context, trusted: bool, answer_V: float, beyond_V: float
     history, least_V = context.history, context.rules.jump * context.error.span_V
     if abs(history.missed_V + answer_V - history.before_jump_V) > least_V:
         history.jumped_s += context.window.elapsed_s
-    elif trusted and beyond_V > least_V:
+    elif trusted and beyond_V > least_V and math.isnan(history.before_jump_V):
         history.before_jump_V, history.jumped_s = history.missed_V, 0.0
     else:
         history.before_jump_V, history.jumped_s = math.nan, 0.0
