@@ -34,7 +34,7 @@ WITHOUT = {
     "the end of a hold": {"hold_s": NEVER},
     "not full during a hold": {"unfilled_in_hold": 0.0},
     "the charge that coarse rows miss": {"between_rows": 0.0},
-    "the voltage that they miss": {"brief_between_rows": 0.0, "strain_between_rows": 0.0},
+    "the voltage that they miss": {"brief_between_rows": 0.0},
     "unseen temperatures": {"growth.per_C": 0.0},
     "a missing temperature": {"growth.without_temperature_C": 0, "odds_without_temperature": 0},
     "unseen currents, hysteresis and SOCs": dict.fromkeys(

@@ -62,4 +62,3 @@ def _follow_load(context: Context) -> None:
     history.c_rate += share * (window.current_A / capacity_Ah - history.c_rate)
     share = max(1.0 - math.exp(-elapsed_s / BUSY_S), so_far)
     history.busy_C_rate += share * (rms_A / capacity_Ah - history.busy_C_rate)
-    history.unseen_C_rate += share * (window.unseen_A / capacity_Ah - history.unseen_C_rate)

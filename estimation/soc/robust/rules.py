@@ -100,7 +100,6 @@ class Rules(Record):
     strain_lasts_s: float = 150.0
     strain_knee_soc: float = 0.39
     """Below it even a cell's own model is poor, so the strain is hardly renewed."""
-    strain_between_rows: float = 2.0
     forgiven_per_soc: float = 5.0
     probe_prior: float = 0.02
     probe_memory: float = 0.13

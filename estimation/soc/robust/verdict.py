@@ -42,8 +42,11 @@ def probe_resistance(context: Context, verdict: Verdict) -> None:
     by_load_V = (1.0 + _MOST_RESISTANCE * history.unprobed) * abs(change_V)
     beyond_V = abs(answer_V - history.probed_error * change_V) - by_load_V
     _time_jump(context, verdict.odds < 0 and soc > _KNEE_SOC, answer_V, beyond_V)
+    # The circuit starts relaxed, so at first it may only be catching up with the cell.
+    by_start_V = abs(here.past_ohm - history.past_ohm) * history.peak_A
+    history.past_ohm = here.past_ohm
     # What no resistance explains is a glitch or a jump.
-    if beyond_V < context.error.rest_V and soc > _KNEE_SOC:
+    if beyond_V < context.error.rest_V and soc > _KNEE_SOC and by_start_V < 0.1 * abs(change_V):
         kept = math.exp(-abs(window.moved) / rules.probe_memory)
         history.probed_V2 = kept * history.probed_V2 + change_V * change_V
         history.answered_V2 = kept * history.answered_V2 + change_V * answer_V
@@ -89,8 +92,6 @@ def judge(context: Context, trusting: Bank, verdict: Verdict) -> None:
             own += per_resistance * math.log(max(1.0 + x[RESISTANCE_ERROR], 0.1)) ** 2
             strain += weights[slot] * own
     share = 1.0 - math.exp(-window.elapsed_s / rules.strain_lasts_s)
-    # Rows that miss the current strain any model, and leave no good count to fall back on.
-    strain /= 1.0 + rules.strain_between_rows * context.history.unseen_C_rate
     share *= min(max(verdict.soc, 0.0) / rules.strain_knee_soc, 1.0) ** 4
     verdict.strain += share * (strain - verdict.strain)
     # Trust is lost at once, and comes back only as charge moves without strain.

@@ -69,15 +69,15 @@ class History(Record):
     peak_A: float = 0.0
     c_rate: float = 0.0
     """The mean of about a minute."""
-    # Means of about five minutes: of the current's size, and of what the rows miss of it.
     busy_C_rate: float = 0.0
-    unseen_C_rate: float = 0.0
+    """The mean size of about five minutes."""
     # What the model missed before the voltage jumped, and for how long it has stayed away.
     before_jump_V: float = math.nan
     jumped_s: float = 0.0
     # For the regression of the changes in what the model missed on those in its overpotential.
     missed_V: float = math.nan
     load_V: float = 0.0
+    past_ohm: float = 0.0
     probed_V2: float = 0.0
     answered_V2: float = 0.0
     probed_error: float = 0.0

@@ -137,6 +137,7 @@ def test_a_correction_by_a_model_that_is_not_believed_is_undone(cycles):
         ("DMEGC 2", soc_cases.FITTED, "full", 0.6, 0.9),
         ("DMEGC 2", soc_cases.FITTED, "offset", 1.2, 0.9),
         ("DMEGC 2", soc_cases.FITTED, "mid", 2.0, 0.9),
+        ("DMEGC 1", soc_cases.FITTED, "mid", 2.0, 0.9),
         ("DMEGC 2", soc_cases.BORROWED, "full", 1.0, 0.85),
         ("LFP 18650", soc_cases.ONE_DISCHARGE, "full", 5.0, 0.85),
         ("LFP 18650", soc_cases.UNMARKED, "full", 2.0, 0.85),
