@@ -110,7 +110,8 @@ class RobustEstimator:
         learned_Ah = lesson.cell.capacity_Ah
         self._most_Ah = max(self._most_Ah, learned_Ah if lesson.is_counted else 0.0)
         has_aged = learned_Ah < (1.0 - rules.learns_after_fade) * self._most_Ah
-        if running and rules.learns and (self._is_learned or has_aged or running.verdict.odds > 0):
+        is_discredited = running is not None and running.verdict.odds > rules.learns_above_odds
+        if rules.learns and (self._is_learned or has_aged or is_discredited):
             self._is_learned = True
             self._use(lesson.cell.with_capacity(lesson.next_Ah))
             rows.capacity_Ah[lesson.row :] = lesson.next_Ah

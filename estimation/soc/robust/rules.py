@@ -85,9 +85,9 @@ class Rules(Record):
     foreign_capacity: float = 0.3
     """Of the change in the capacity that is given."""
 
-    # The log-odds that the model is another cell's.
-    first_odds: float = 5.4
-    least_odds: float = 6.0
+    # The log-odds that the model is another cell's. The first two are below zero.
+    first_odds: float = 4.8
+    least_odds: float = 5.5
     most_odds: float = 6.0
     odds_without_temperature: float = 1.0
     strain_adapted: float = 4.9
@@ -104,6 +104,7 @@ class Rules(Record):
     probe_prior: float = 0.02
     probe_memory: float = 0.13
     learns: bool = True
+    learns_above_odds: float = 2.5
     learns_after_fade: float = 0.04
     """A cell that has lost this share of its capacity is no longer the one that was fitted."""
 
