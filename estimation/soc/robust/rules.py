@@ -86,8 +86,8 @@ class Rules(Record):
     """Of the change in the capacity that is given."""
 
     # The log-odds that the model is another cell's. The first two are below zero.
-    first_odds: float = 4.8
-    least_odds: float = 5.5
+    first_odds: float = 5.2
+    least_odds: float = 5.7
     most_odds: float = 6.0
     odds_without_temperature: float = 1.0
     strain_adapted: float = 4.9
@@ -98,7 +98,7 @@ class Rules(Record):
     strain_probed: float = 20.0
     strain_capacity: float = 220.0
     strain_lasts_s: float = 150.0
-    strain_knee_soc: float = 0.39
+    strain_knee_soc: float = 0.45
     """Below it even a cell's own model is poor, so the strain is hardly renewed."""
     forgiven_per_soc: float = 5.0
     probe_prior: float = 0.02
