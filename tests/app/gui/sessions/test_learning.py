@@ -1,6 +1,7 @@
 import pytest
 
 from cellbench.app.gui.widgets.pickers import FilePicker
+from cellbench.app.services.files import own_folder
 from cellbench.db.store.records import Provenance
 from cellbench.estimation.cell.file import cell_to_toml, load_cell
 from tests.support.learning import Cycling, sheet_text
@@ -15,6 +16,7 @@ from tests.support.window import (
     texts,
     wait_until,
 )
+from tests.support.window_runs import write_protocol
 
 
 def inspector_of(window, log, cell_text=""):
@@ -48,3 +50,16 @@ def test_an_import_is_asked_for_its_data_sheet_and_told_what_is_missing(window):
     wait_until(lambda: inspector.name.text() == "modelled")
     settle(window)
     assert not inspector.learning.isVisible()
+
+
+def test_a_run_from_a_data_sheet_offers_it_on_the_live_tab(window):
+    own_folder("cells").mkdir(parents=True, exist_ok=True)
+    (own_folder("cells") / "sheet.toml").write_text(sheet_text(3.3))
+    window.context.files_changed.emit()
+    tab = write_protocol(window, "Rest for 100 hours")
+    pick(tab.setup.cell, "sheet")
+    click(tab, "Start")
+    wait_until(lambda: window.current_tab == "Live" and window.context.feed.labels)
+    click(window.tabs["Live"].run_bar, "Learn the cell…")
+    assert "No model yet" in texts(dialog())
+    click(dialog(), "Close")
