@@ -6,22 +6,10 @@ from cellbench.estimation.cell import tables as layout
 from cellbench.estimation.cell.model_error import Sizes, error_variance
 from cellbench.estimation.core.jit import bare_kernel
 from cellbench.estimation.filters.kernels import update_weights
-from cellbench.estimation.soc.robust.hypotheses import GAIN, SOC, Bank, Scratch, measure, student
+from cellbench.estimation.soc.robust.hypotheses import SOC, Bank, Scratch, measure, student
 from cellbench.estimation.soc.robust.window import FAST_S, Context, unpinned, voltage_at
 
 _HALVINGS = 8
-_MOST_AGED = 0.3
-
-
-@bare_kernel
-def doubt_capacity(context: Context, bank: Bank) -> None:
-    """The capacity that is given rests on the model, so it is not used. But it may be right."""
-    apart = min(abs(context.facts.capacity_Ah / context.window.capacity_Ah - 1.0), _MOST_AGED)
-    more = (context.rules.foreign_capacity * apart) ** 2 - bank.belief.capacity_variance
-    if more > 0.0:
-        bank.belief.capacity_variance += more
-        for slot in range(len(bank.weights)):
-            bank.covariances[slot, GAIN, GAIN] += more
 
 
 @bare_kernel

@@ -143,8 +143,7 @@ class RobustEstimator:
 
     def _afresh(self, starts: list[Start], odds: float, rows: Rows, row: int) -> Running:
         context = self._context = self._context._replace(window=Window(), history=History())
-        c_rate = rows.current_A[row] / self._cell.capacity_Ah
-        banks = trusting_bank(self._rules, starts[0], c_rate), doubting_bank(self._rules, starts[1])
+        banks = trusting_bank(self._rules, starts[0]), doubting_bank(self._rules, starts[1])
         circuit, verdict = context.tables.new_state(0.0), Verdict(odds=odds)
         scratch = Scratch(*map(np.zeros, (len(banks[0].weights), STATES, STATES, 2 * STATES)))
         mix(banks, verdict)

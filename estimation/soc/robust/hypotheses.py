@@ -45,7 +45,6 @@ class Belief(Record):
     """How much of an independent reading has built up since."""
     sharpest: float = math.inf
     """The least variance of any reading."""
-    capacity_variance: float = 0.0
 
 
 class Bank(NamedTuple):

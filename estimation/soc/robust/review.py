@@ -6,7 +6,7 @@ from cellbench.estimation.cell.tables import FIRST_RC
 from cellbench.estimation.core.jit import bare_kernel
 from cellbench.estimation.soc.robust import sensor
 from cellbench.estimation.soc.robust.counting import count
-from cellbench.estimation.soc.robust.doubting import doubt_capacity, read_coarsely
+from cellbench.estimation.soc.robust.doubting import read_coarsely
 from cellbench.estimation.soc.robust.hypotheses import Bank, Scratch, summarise, thin_out
 from cellbench.estimation.soc.robust.trusting import age_errors, read_closely
 from cellbench.estimation.soc.robust.verdict import Verdict, judge, mix, note_miss, probe_resistance
@@ -20,7 +20,7 @@ def review(context: Context, banks: tuple[Bank, Bank], verdict: Verdict, scratch
     window, history, (trusting, doubting) = context.window, context.history, banks
     history.age_s += max(window.elapsed_s, 1.0)
     measured, rests, ended_hold_C_rate = window.readings > 0, False, math.nan
-    doubt_capacity(context, doubting)
+    # The capacity that is given rests on the model too, so the doubting bank keeps to the file's.
     for number in range(2):
         pace = window.capacity_Ah / context.facts.capacity_Ah if number else 1.0
         count(context, banks[number], pace)

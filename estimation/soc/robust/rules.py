@@ -24,8 +24,6 @@ class Rules(Record):
     """Charging ends at full, so that one SOC is far likelier than any other."""
     trust_in_guess: float = 0.05
     trust_without_model: float = 0.4
-    loaded_chance: float = 0.44
-    """That a log which begins under load was under load before."""
     rated_std: float = 0.08
     learned_std: float = 0.015
     """The errors of a data sheet's capacity, and of the last cycle's."""
@@ -64,9 +62,6 @@ class Rules(Record):
     shared_resistance: float = 0.35
     bend_noise: float = 7.4
     degrees_of_freedom: float = 2.0
-    variance_penalty: float = 0.85
-    """Below 1, since a steep stretch of the OCV would otherwise count against a hypothesis in full
-    each time, though the error that it magnifies is the same one."""
     above_full: float = 1.0
     jump: float = 0.08
     """As a share of the OCV's span: a step of the voltage that no model's error makes."""
@@ -82,8 +77,6 @@ class Rules(Record):
     foreign_lasts_for_soc: float = 0.73
     foreign_lasts_s: float = 40000.0
     towards_likeliest: float = 1.0
-    foreign_capacity: float = 0.3
-    """Of the change in the capacity that is given."""
 
     # The log-odds that the model is another cell's. The first two are below zero.
     first_odds: float = 5.2
@@ -96,7 +89,6 @@ class Rules(Record):
     strain_count: float = 0.5
     strain_resistance: float = 25.0
     strain_probed: float = 20.0
-    strain_capacity: float = 220.0
     strain_lasts_s: float = 150.0
     strain_knee_soc: float = 0.45
     """Below it even a cell's own model is poor, so the strain is hardly renewed."""

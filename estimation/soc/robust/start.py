@@ -19,7 +19,6 @@ from cellbench.estimation.soc.robust.hypotheses import (
     Belief,
 )
 from cellbench.estimation.soc.robust.rules import Rules, Sensor
-from cellbench.estimation.soc.robust.sensor import IDLE_C_RATE
 
 _GRID = (np.arange(25) + 0.5) / 25
 _GRID_STD = 0.02
@@ -28,7 +27,7 @@ _FULL = -2
 """The place of the full cell among the starting SOCs. The guess comes last."""
 # The past current's mean and spread and the hysteresis's spread, after a rest and after a load.
 _PASTS = (0.0, 0.0, 0.7), (-0.5, 0.4, 0.4)
-_LOADED_CHANCE_AT_REST = 0.3
+_LOADED_CHANCE = 0.3
 _SPARE_SLOTS = 6
 
 
@@ -42,7 +41,7 @@ class Start(NamedTuple):
     near_std: float = _GRID_STD
 
 
-def trusting_bank(rules: Rules, start: Start, c_rate: float) -> Bank:
+def trusting_bank(rules: Rules, start: Start) -> Bank:
     """Every combination of an SOC, a past and a sensor."""
     shares = _shares(rules, start)
     states, stds = np.zeros((2, len(shares), STATES)), np.ones((2, len(shares), STATES))
@@ -53,8 +52,7 @@ def trusting_bank(rules: Rules, start: Start, c_rate: float) -> Bank:
         state[:, PAST_CURRENT], std[:, PAST_CURRENT], std[:, PAST_HYSTERESIS] = past
     states[:, _FULL, [PAST_CURRENT, PAST_HYSTERESIS]] = 0.0, 1.0
     stds[:, _FULL, [PAST_CURRENT, PAST_HYSTERESIS]] = 0.0, 0.1
-    loaded = rules.loaded_chance if abs(c_rate) > IDLE_C_RATE else _LOADED_CHANCE_AT_REST
-    weights = np.outer([1 - loaded, loaded], shares).ravel()
+    weights = np.outer([1 - _LOADED_CHANCE, _LOADED_CHANCE], shares).ravel()
     by_slot = states.reshape(-1, STATES), stds.reshape(-1, STATES)
     return _with_sensors(rules, rules.trusting, start, weights, *by_slot)
 

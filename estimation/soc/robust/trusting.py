@@ -156,7 +156,7 @@ def _correct(context: Context, errors: _Errors, x: Floats, p: Floats, scratch: S
     highest = max(x[SOC], 1.0)
     update_scalar(x, p, slopes, miss_V, noise + excess * variance, scratch.work)
     hold_below(x, p, highest)
-    return -cost - 0.5 * rules.variance_penalty * math.log(variance)
+    return -cost - 0.5 * math.log(variance)
 
 
 @bare_kernel

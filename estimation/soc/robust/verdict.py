@@ -79,8 +79,7 @@ def note_miss(context: Context, verdict: Verdict, resistance_error: float) -> No
 def judge(context: Context, trusting: Bank, verdict: Verdict) -> None:
     """The strain is how far the trusting bank has had to bend the cell file to fit the voltage."""
     rules, window, (weights, states, _, sensor, _) = context.rules, context.window, trusting
-    strain = rules.strain_capacity * math.log(window.capacity_Ah / context.facts.capacity_Ah) ** 2
-    strain += rules.strain_probed * math.log(1.0 + context.history.probed_error) ** 2
+    strain = rules.strain_probed * math.log(1.0 + context.history.probed_error) ** 2
     strain += rules.strain_adapted * context.facts.was_adapted
     # Under a steady load the resistance only stands in for other errors.
     per_resistance = rules.strain_resistance * (1.0 - context.history.unprobed)
