@@ -18,6 +18,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--confirm-limits", action="store_true", help="the cell's limits match its data sheet")
     add("--name", default="", help="the session's name (default: the protocol's)")
     add("--cell-under-test", default="", metavar="LABEL", help="your name for the physical cell")
+    add("--lot", default="", help="file the cell under this lot")
+    add("--operator", default="", metavar="NAME", help="who runs the test")
     add("--rate", type=positive_number, metavar="HZ", help="samples a second, 1 to 100")
     add(
         "--soc0",
@@ -56,6 +58,8 @@ def run(arguments: argparse.Namespace) -> Outcome:
         db=arguments.db,
         name=arguments.name,
         cell_label=arguments.cell_under_test,
+        lot=arguments.lot,
+        operator=arguments.operator,
         speed=arguments.speed,
         sample_rate_Hz=arguments.rate,
         limits_confirmed=arguments.confirm_limits,

@@ -54,6 +54,9 @@ class RunRequest:
     """After a trip for heat or a short, the run is not settled until its cell has cooled."""
     parameters: Mapping[str, str] = field(default_factory=dict)
     """Values for the protocol's parameters, written as in it, such as {"rate": "C/2"}."""
+    lot: str = ""
+    """The cell under test is filed under it."""
+    operator: str = ""
 
 
 @dataclass(frozen=True)

@@ -52,6 +52,11 @@ class Database:
     @property
     def file(self) -> Path:
         """The SQLite file, for the changes that only a bench's own store can take."""
+        self.check_is_own()
+        assert self.path is not None
+        return self.path
+
+    def check_is_own(self) -> None:
         if self.path is None:
             raise InputError(
                 f"{self.name} is a shared copy, which only 'cellbench sync' fills. Run, import, "
@@ -59,7 +64,6 @@ class Database:
             )
         if self._why_read_only:
             raise access.unwritable(self.path, self._why_read_only)
-        return self.path
 
     @contextmanager
     def reading(self) -> Iterator[sa.Connection]:

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import sqlalchemy as sa
 
-from cellbench.db.store import analyses, attention, result_rows, schema, session_rows
+from cellbench.db.store import analyses, attention, cell_rows, result_rows, schema, session_rows
 from cellbench.db.store.database import Database
 from cellbench.db.store.locks import WriterLock
 from cellbench.db.store.marked_log import MarkedLog
 from cellbench.db.store.overview import Overview, read_envelope
 from cellbench.db.store.records import (
     Analysis,
+    CellUnderTest,
     Event,
     Provenance,
     Result,
@@ -68,6 +69,31 @@ class StoreReader:
         query = sa.select(table.c.name).join(schema.sessions).distinct().order_by(table.c.name)
         with self._database.reading() as connection:
             return list(connection.scalars(query))
+
+    def cells(self, lot: str | None = None) -> list[CellUnderTest]:
+        """The cells under test, in the order in which they came: all, or those of one lot."""
+        if not self._database.has(schema.cell_details):
+            return [] if lot else [CellUnderTest(serial) for serial in self.cells_under_test()]
+        conditions = [schema.cell_details.c.lot == lot] if lot else []
+        with self._database.reading() as connection:
+            return cell_rows.read_cells(connection, *conditions)
+
+    def cell(self, serial: str) -> CellUnderTest:
+        """One that the store has never met is blank."""
+        found = []
+        if self._database.has(schema.cell_details):
+            with self._database.reading() as connection:
+                found = cell_rows.read_cells(connection, schema.cells_under_test.c.name == serial)
+        return found[0] if found else CellUnderTest(serial)
+
+    def lots(self) -> list[str]:
+        if not self._database.has(schema.cell_details):
+            return []
+        lot = schema.cell_details.c.lot
+        with self._database.reading() as connection:
+            return list(
+                connection.scalars(sa.select(lot).where(lot != "").distinct().order_by(lot))
+            )
 
     def provenance(self, session: int) -> Provenance:
         table = schema.provenances

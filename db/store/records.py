@@ -7,7 +7,9 @@ from enum import StrEnum
 from typing import Any, Literal
 
 from cellbench.estimation.core.alarms import Alarm
-from cellbench.estimation.core.errors import CellbenchError
+from cellbench.estimation.core.errors import CellbenchError, InputError
+
+MAX_LABEL_LENGTH = 200
 
 
 class StoreError(CellbenchError):
@@ -48,6 +50,44 @@ class Provenance:
     details: Mapping[str, Any] = field(default_factory=dict)
     """Anything else that fits in JSON: instrument identities, profiles, an import's repairs."""
 
+    @property
+    def operator(self) -> str:
+        return str(self.details.get("operator", ""))
+
+
+@dataclass(frozen=True)
+class CellUnderTest:
+    """One physical cell. What is not known of it is empty."""
+
+    serial: str
+    type: str = ""
+    lot: str = ""
+    mass_g: float | None = None
+    notes: str = ""
+
+    def check_may_join(self, lot: str) -> None:
+        """Two lots that each count their cells from 1 must not become one history."""
+        if self.lot and (lot := checked_label(lot, "lot")) not in ("", self.lot):
+            raise InputError(
+                f"The cell '{self.serial}' is in the lot '{self.lot}', not '{lot}'. If this is "
+                "another cell, give it a serial of its own. If not, change its lot first."
+            )
+
+
+def storable(text: str) -> str:
+    """Without what a database cannot hold: NUL, and the stray bytes of an odd file name."""
+    return text.encode(errors="replace").decode().replace("\0", "")
+
+
+def checked_label(text: str, what: str) -> str:
+    """A serial, a type, a lot or an operator, as it is stored."""
+    label = storable(text).strip()
+    if len(label) > MAX_LABEL_LENGTH:
+        raise InputError(
+            f"The {what} '{label[:20]}…' is longer than {MAX_LABEL_LENGTH} characters."
+        )
+    return label
+
 
 @dataclass(frozen=True)
 class NewSession:
@@ -60,6 +100,13 @@ class NewSession:
     source_digest: str | None = None
     """An imported file's SHA-256, by which a second import is noticed."""
     provenance: Provenance = field(default_factory=Provenance)
+    lot: str = ""
+    """The cell is filed under it. One that has no name is named after the lot and the session."""
+    cell_type: str = ""
+    """For a cell that has no type yet."""
+    operator: str = ""
+    queued_test: int | None = None
+    """It leaves its queue as the session begins."""
 
 
 @dataclass(frozen=True)

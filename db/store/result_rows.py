@@ -8,8 +8,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from cellbench.db.store import schema
-from cellbench.db.store.records import Result, Revision
-from cellbench.db.store.session_rows import storable
+from cellbench.db.store.records import Result, Revision, storable
 
 
 def write_numbered(

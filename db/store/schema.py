@@ -5,7 +5,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-REVISION = "0003"
+REVISION = "0004"
 VERSION_TABLE = "cellbench_version"
 
 metadata = sa.MetaData()
@@ -46,6 +46,38 @@ cells_under_test = sa.Table(
     metadata,
     sa.Column("id", sa.Integer, primary_key=True),
     sa.Column("name", sa.Text, nullable=False, unique=True),
+)
+
+cell_details = sa.Table(
+    "cell_details",
+    metadata,
+    sa.Column(
+        "cell_id", sa.ForeignKey("cells_under_test.id", ondelete="CASCADE"), primary_key=True
+    ),
+    _required("type", sa.Text),
+    sa.Column("lot", sa.Text, nullable=False, index=True),
+    sa.Column("mass_g", sa.Double),
+    _required("notes", sa.Text),
+    _required("edited_at", UtcTime),
+)
+
+queued_tests = sa.Table(
+    "queued_tests",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    # In a shared store, the PC and the store that it was copied from. Else empty.
+    _required("station", sa.Text),
+    _required("channel", sa.Text),
+    _required("position", sa.Integer),
+    _required("added_at", UtcTime),
+    _required("test", sa.JSON),
+    # A run that starts takes its test off by number, so no other test may come to have that.
+    sqlite_autoincrement=True,
+)
+
+# Which run each queue follows, or why it waits. It means nothing on another PC, so is not synced.
+queues = sa.Table(
+    "queues", metadata, sa.Column("channel", sa.Text, primary_key=True), _required("state", sa.JSON)
 )
 
 sessions = sa.Table(

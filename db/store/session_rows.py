@@ -8,7 +8,16 @@ from typing import Any, TypeVar, cast
 import sqlalchemy as sa
 
 from cellbench.db.store import schema
-from cellbench.db.store.records import Event, NewSession, Session, Status, StepRecord
+from cellbench.db.store.cell_rows import cell_under_test_id, file_cell
+from cellbench.db.store.records import (
+    Event,
+    NewSession,
+    Session,
+    Status,
+    StepRecord,
+    checked_label,
+    storable,
+)
 from cellbench.estimation.core.errors import InputError
 
 START_IS_KNOWN = "start_is_known"
@@ -25,11 +34,6 @@ VISIBLE_SESSIONS = (
     .where(_sessions.c.status != Status.PARTIAL.value)
     .order_by(_sessions.c.id)
 )
-
-
-def storable(text: str) -> str:
-    """Without what a database cannot hold: NUL, and the stray bytes of an odd file name."""
-    return text.encode(errors="replace").decode().replace("\0", "")
 
 
 def to_record(kind: type[Record], row: sa.Row[Any], /, **converted: object) -> Record:
@@ -59,7 +63,6 @@ def insert_session(connection: sa.Connection, new: NewSession, uid: str, status:
         status=status.value,
         reason="",
         simulated=new.simulated,
-        cell_under_test_id=cell_under_test_id(connection, new.cell_under_test),
         bench=storable(new.bench),
         started_at=new.started_at or datetime.now(UTC),
         program_version=version("cellbench"),
@@ -71,7 +74,13 @@ def insert_session(connection: sa.Connection, new: NewSession, uid: str, status:
         healthy=False,
     )
     number = int(connection.execute(insert.returning(_sessions.c.id)).scalar_one())
+    _attach_cell(connection, number, new)
+    if new.queued_test is not None:
+        queued = schema.queued_tests
+        connection.execute(queued.delete().where(queued.c.id == new.queued_test))
     details = dict(new.provenance.details)
+    if operator := checked_label(new.operator, "operator"):
+        details["operator"] = operator
     if new.started_at and status is Status.PARTIAL:
         details[START_IS_KNOWN] = True
     provenance = {**vars(new.provenance), "details": details}
@@ -79,20 +88,19 @@ def insert_session(connection: sa.Connection, new: NewSession, uid: str, status:
     return number
 
 
+def _attach_cell(connection: sa.Connection, session: int, new: NewSession) -> None:
+    lot = checked_label(new.lot, "lot")
+    serial = storable(new.cell_under_test or "").strip() or (lot and f"{lot} #{session}")
+    if (cell := cell_under_test_id(connection, serial)) is not None:
+        same = _sessions.c.id == session
+        connection.execute(_sessions.update().where(same).values(cell_under_test_id=cell))
+        file_cell(connection, serial, new.cell_type, lot)
+
+
 def update_session(connection: sa.Connection, number: int, **values: object) -> None:
     """Change a session's row, and count the change even if it lies in another table."""
     update = _sessions.update().where(_sessions.c.id == number)
     connection.execute(update.values(revision=_sessions.c.revision + 1, **values))
-
-
-def cell_under_test_id(connection: sa.Connection, name: str | None) -> int | None:
-    name = storable(name or "").strip()
-    if not name:
-        return None
-    # Two PCs may add the same cell to a shared store at once.
-    add = sa.text("INSERT INTO cells_under_test (name) VALUES (:name) ON CONFLICT DO NOTHING")
-    connection.execute(add, {"name": name})
-    return int(connection.scalars(sa.select(_cells.c.id).where(_cells.c.name == name)).one())
 
 
 def write_step(connection: sa.Connection, session: int, step: StepRecord) -> None:

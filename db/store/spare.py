@@ -9,7 +9,7 @@ from typing import IO, Any
 
 import sqlalchemy as sa
 
-from cellbench.db.store import analyses, schema, session_rows
+from cellbench.db.store import analyses, cell_rows, schema, session_rows
 from cellbench.db.store.appender import SessionEnd
 from cellbench.db.store.database import Database
 from cellbench.db.store.pending import Pending
@@ -37,13 +37,8 @@ class Spare:
         self._recent_rows = 0
         number = end.session
         with database.reading() as connection:
-            self._cell = (
-                connection.execute(
-                    session_rows.VISIBLE_SESSIONS.where(schema.sessions.c.id == number)
-                )
-                .one()
-                .cell_under_test
-            )
+            own = sa.select(schema.sessions.c.cell_under_test_id).filter_by(id=number)
+            self._cells = cell_rows.read_cells(connection, schema.cells_under_test.c.id.in_(own))
             self._heads = {
                 column.table: dict(
                     connection.execute(column.table.select().where(column == key)).mappings().one()
@@ -77,7 +72,9 @@ class Spare:
     def write(self, database: Database) -> SessionEnd:
         """Into an empty store, under the same number."""
         with database.writing() as connection:
-            cell = session_rows.cell_under_test_id(connection, self._cell)
+            cell = None
+            for each in self._cells:
+                cell = cell_rows.describe_cell(connection, **vars(each))
             empty = {"sample_count": 0, "duration_s": 0.0, "cell_under_test_id": cell}
             for table, row in self._heads.items():
                 connection.execute(table.insert(), row | empty if table is schema.sessions else row)

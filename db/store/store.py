@@ -11,15 +11,15 @@ from uuid import uuid4
 
 import sqlalchemy as sa
 
-from cellbench.db.store import analyses, bulk, schema, session_rows
+from cellbench.db.store import analyses, bulk, cell_rows, schema, session_rows
 from cellbench.db.store.access import own_store
 from cellbench.db.store.appender import SessionEnd
 from cellbench.db.store.database import Database, open_file
 from cellbench.db.store.locks import WriterLock
 from cellbench.db.store.reader import INTERRUPTED_REASON, StoreReader
-from cellbench.db.store.records import Event, NewSession, Status, StoreError
+from cellbench.db.store.records import Event, NewSession, Status, StoreError, storable
 from cellbench.db.store.server import is_url, open_server
-from cellbench.db.store.session_rows import storable, update_session
+from cellbench.db.store.session_rows import update_session
 from cellbench.db.store.writer import SessionWriter
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.findings import Findings
@@ -164,7 +164,7 @@ class Store(StoreReader):
             values["healthy"] = healthy
         with self._database.writing() as connection:
             if cell_under_test is not None:
-                cell = session_rows.cell_under_test_id(connection, cell_under_test)
+                cell = cell_rows.cell_under_test_id(connection, cell_under_test)
                 values["cell_under_test_id"] = cell
             row = self._row(connection, session)._asdict()
             if changed := [name for name, value in values.items() if value != row[name]]:
@@ -173,6 +173,25 @@ class Store(StoreReader):
                 event = Event(row["duration_s"], datetime.now(UTC), "edited", f"Edited: {what}.")
                 session_rows.write_event(connection, session, event)
                 update_session(connection, session, **values)
+
+    def describe_cell(
+        self,
+        serial: str,
+        *,
+        type: str | None = None,
+        lot: str | None = None,
+        mass_g: float | None = None,
+        notes: str | None = None,
+    ) -> None:
+        """Change what is given, of a cell that need not have a session yet.
+
+        An empty text, or a mass of 0, takes that away.
+        """
+        self._database.check_is_own()
+        with self._database.writing() as connection:
+            cell_rows.describe_cell(
+                connection, serial, type=type, lot=lot, mass_g=mass_g, notes=notes
+            )
 
     def delete(self, session: int) -> None:
         lock = self._claim(session)

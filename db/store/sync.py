@@ -12,12 +12,12 @@ import sqlalchemy as sa
 
 from cellbench.db.store import analyses, schema
 from cellbench.db.store.appender import SessionEnd
+from cellbench.db.store.cell_rows import cell_under_test_id
 from cellbench.db.store.database import Database
 from cellbench.db.store.lineage import Standing, branch_uid, rows_meet, standing
 from cellbench.db.store.reader import StoreReader
 from cellbench.db.store.records import Session, Status
 from cellbench.db.store.sample_rows import read_labels
-from cellbench.db.store.session_rows import cell_under_test_id
 from cellbench.db.store.summary_copy import SummaryCopy
 from cellbench.estimation.core.progress import Progress, no_progress, portion
 

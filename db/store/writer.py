@@ -15,8 +15,15 @@ from cellbench.db.store.database import Database, open_file
 from cellbench.db.store.locks import WriterLock, remove_locks
 from cellbench.db.store.marked_log import MarkedLog
 from cellbench.db.store.pending import Pending
-from cellbench.db.store.records import Event, Result, Revision, Status, StepRecord, StoreGoneError
-from cellbench.db.store.session_rows import storable
+from cellbench.db.store.records import (
+    Event,
+    Result,
+    Revision,
+    Status,
+    StepRecord,
+    StoreGoneError,
+    storable,
+)
 from cellbench.db.store.spare import Spare
 from cellbench.db.store.step_marks import StepMarks
 from cellbench.estimation.core.alarms import Alarm

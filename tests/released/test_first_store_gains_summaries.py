@@ -13,11 +13,12 @@ from cellbench.db.store.store import open_store
 from tests.support.summaries import rows_summed_for, sql, summed
 
 __all__ = ["summed"]
+RELEASED = Path(__file__).parent / "0.1" / "store.db"
 
 
 @pytest.fixture
 def path(tmp_path):
-    return Path(shutil.copy(Path(__file__).parent / "0.1" / "store.db", tmp_path))
+    return Path(shutil.copy(RELEASED, tmp_path))
 
 
 def revision(path):
@@ -25,7 +26,9 @@ def revision(path):
 
 
 def dump(path):
-    old = set(schema.metadata.tables) - {"summaries", "summary_parts", "results", "revisions"}
+    names = "SELECT name FROM sqlite_master WHERE type = 'table'"
+    released = sql(f"file:{RELEASED}?immutable=1", names, uri=True)
+    old = {name for (name,) in released} & set(schema.metadata.tables)
     return {table: sql(path, f"SELECT * FROM {table}") for table in old}
 
 

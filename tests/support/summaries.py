@@ -27,8 +27,8 @@ def summed(monkeypatch):
     return take
 
 
-def sql(path, statement):
-    with closing(sqlite3.connect(path, isolation_level=None)) as connection:
+def sql(path, statement, uri=False):
+    with closing(sqlite3.connect(path, isolation_level=None, uri=uri)) as connection:
         return connection.execute(statement).fetchall()
 
 

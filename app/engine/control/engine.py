@@ -199,6 +199,9 @@ class Engine:
             cell_under_test=plan.request.cell_label or None,
             bench=plan.bench.name,
             provenance=replace(provenance, details=details),
+            lot=plan.request.lot,
+            cell_type=plan.cell.name,
+            operator=plan.request.operator,
         )
         return store.begin_run(new, plan.monitor_settings.to_json())
 

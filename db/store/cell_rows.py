@@ -1,0 +1,77 @@
+"""Cells under test to and from the rows of their tables."""
+
+import math
+from datetime import UTC, datetime
+
+import sqlalchemy as sa
+
+from cellbench.db.store import schema
+from cellbench.db.store.records import CellUnderTest, checked_label, storable
+from cellbench.estimation.core.errors import InputError
+
+_cells, _details = schema.cells_under_test, schema.cell_details
+
+
+def cell_under_test_id(connection: sa.Connection, name: str | None) -> int | None:
+    name = storable(name or "").strip()
+    if not name:
+        return None
+    # Two PCs may add the same cell to a shared store at once.
+    add = sa.text("INSERT INTO cells_under_test (name) VALUES (:name) ON CONFLICT DO NOTHING")
+    connection.execute(add, {"name": name})
+    return int(connection.scalars(sa.select(_cells.c.id).where(_cells.c.name == name)).one())
+
+
+def read_cells(
+    connection: sa.Connection, *conditions: sa.ColumnElement[bool]
+) -> list[CellUnderTest]:
+    """Those that have a session, or that someone has described."""
+    is_tested = _cells.c.id.in_(sa.select(schema.sessions.c.cell_under_test_id))
+    query = (
+        sa.select(_cells.c.name, _details)
+        .select_from(_cells.outerjoin(_details))
+        .where(is_tested | _details.c.cell_id.is_not(None), *conditions)
+        .order_by(_cells.c.id)
+    )
+    return [
+        CellUnderTest(row.name, row.type or "", row.lot or "", row.mass_g, row.notes or "")
+        for row in connection.execute(query)
+    ]
+
+
+def describe_cell(
+    connection: sa.Connection,
+    serial: str,
+    *,
+    type: str | None = None,
+    lot: str | None = None,
+    mass_g: float | None = None,
+    notes: str | None = None,
+) -> int:
+    """Changes what is given, and returns the cell's id. An empty text or a mass of 0 clears."""
+    if (cell := cell_under_test_id(connection, checked_label(serial, "serial"))) is None:
+        raise InputError("A cell needs a serial.")
+    labels = {"type": type, "lot": lot}
+    values: dict[str, object] = {k: checked_label(v, k) for k, v in labels.items() if v is not None}
+    if notes is not None:
+        values["notes"] = storable(notes)
+    if mass_g is not None:
+        if not 0 <= mass_g < math.inf:
+            raise InputError(f"The mass of '{serial}' must be above zero, not {mass_g:g} g.")
+        values["mass_g"] = mass_g or None
+    values["edited_at"] = datetime.now(UTC)
+    same = _details.c.cell_id == cell
+    if not connection.execute(_details.update().where(same).values(values)).rowcount:
+        blank = {"cell_id": cell, "type": "", "lot": "", "notes": ""}
+        connection.execute(_details.insert().values(blank | values))
+    return cell
+
+
+def file_cell(connection: sa.Connection, serial: str, type: str, lot: str) -> None:
+    """Fills in the type and the lot of a new session's cell, where it has none yet."""
+    known = read_cells(connection, _cells.c.name == storable(serial).strip())
+    cell = known[0] if known else CellUnderTest(serial)
+    cell.check_may_join(lot)
+    missing = {name: new for name, new in (("type", type), ("lot", lot)) if new}
+    if missing := {name: new for name, new in missing.items() if not getattr(cell, name)}:
+        describe_cell(connection, serial, type=missing.get("type"), lot=missing.get("lot"))
