@@ -18,6 +18,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--mass", type=positive_number, metavar="G", help="the active mass in grams, for mAh/g"
     )
+    parser.add_argument(
+        "--appendix", action="store_true", help="add the bench and cell files as they were stored"
+    )
     add_store_option(parser)
 
 
@@ -30,5 +33,6 @@ def run(arguments: argparse.Namespace) -> Outcome:
             arguments.progress,
             rated_Ah=arguments.rated,
             mass_g=arguments.mass,
+            appendix=arguments.appendix,
         )
     return Outcome({"session": arguments.session, "out": arguments.out}, f"Wrote {arguments.out}.")

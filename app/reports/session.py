@@ -42,10 +42,12 @@ def write_report(
     *,
     rated_Ah: float | None = None,
     mass_g: float | None = None,
+    appendix: bool = False,
 ) -> None:
     """Write a session's report as a PDF or as one HTML file, by the ending of `path`.
 
-    `rated_Ah` and `mass_g` stand in for those of the session's cell file.
+    `rated_Ah` and `mass_g` stand in for those of the session's cell file. With `appendix`, the
+    bench file is printed as it is.
     """
     is_pdf(Path(path))
     found, provenance = read_results(store, session), store.provenance(session)
@@ -73,7 +75,7 @@ def write_report(
         add_studies(document, account)
     _cell(document, provenance.cell_text)
     add_protocol(document, read_history(store, session))
-    _set_up(document, provenance)
+    _set_up(document, provenance, appendix)
     if events := store.events(session):
         document.heading("Events")
         rows = [(clock(event.time_s), event.kind, event.message) for event in events]
@@ -193,11 +195,12 @@ def _cell(document: Document, cell_text: str) -> None:
     )
 
 
-def _set_up(document: Document, provenance: Provenance) -> None:
+def _set_up(document: Document, provenance: Provenance, appendix: bool) -> None:
     if provenance.bench_text:
         document.heading("Bench")
         document.facts(provenance.details.get("identities", {}))
-        document.listing(provenance.bench_text)
+        if appendix:
+            document.listing(provenance.bench_text)
     if "format" in provenance.details:
         document.heading("Source")
         document.paragraph(f"Imported from a file in {provenance.details['format']} format.")
