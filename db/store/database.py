@@ -238,6 +238,12 @@ def _take_write_lock(connection: sa.Connection, wait_s: float) -> None:
         connection.exec_driver_sql(f"PRAGMA busy_timeout = {1000 * _LOCK_WAIT_S:.0f}")
 
 
+def in_batches(values: Sequence[Any]) -> Iterator[Sequence[Any]]:
+    """As many at a time as one statement takes."""
+    for start in range(0, len(values), _VALUES_PER_STATEMENT):
+        yield values[start : start + _VALUES_PER_STATEMENT]
+
+
 def insert_rows(
     connection: sa.Connection, table: sa.Table, rows: Sequence[tuple[Any, ...]]
 ) -> None:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import sqlalchemy as sa
 
 from cellbench.db.store import analyses, attention, cell_rows, result_rows, schema, session_rows
-from cellbench.db.store.database import Database
+from cellbench.db.store.database import Database, in_batches
 from cellbench.db.store.locks import WriterLock
 from cellbench.db.store.marked_log import MarkedLog
 from cellbench.db.store.overview import Overview, read_envelope
@@ -23,6 +23,7 @@ from cellbench.db.store.records import (
     Status,
     StepRecord,
     StoredAlarm,
+    measured_order,
 )
 from cellbench.db.store.sample_rows import read_labels, read_rows
 from cellbench.db.store.session_rows import VISIBLE_SESSIONS
@@ -48,11 +49,25 @@ class StoreReader:
         """The file's path, or the server's URL without its password."""
         return self._database.name
 
+    @property
+    def database(self) -> Database:
+        """For the modules of this package."""
+        return self._database
+
     def sessions(self, cell_under_test: str | None = None) -> list[Session]:
         """The sessions, oldest first: all of them, or those of one physical cell."""
         if cell_under_test is None:
             return self._sessions_where()
         return self._sessions_where(schema.cells_under_test.c.name == cell_under_test)
+
+    def sessions_by_cell(self, serials: Collection[str]) -> dict[str, list[Session]]:
+        """The sessions of each of these cells, in the order in which they were measured."""
+        name = schema.cells_under_test.c.name
+        found: dict[str, list[Session]] = {serial: [] for serial in serials}
+        for some in in_batches(list(found)):
+            for session in sorted(self._sessions_where(name.in_(some)), key=measured_order):
+                found[session.cell_under_test or ""].append(session)
+        return found
 
     def session(self, session: int) -> Session:
         with self._database.reading() as connection:

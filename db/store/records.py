@@ -248,10 +248,14 @@ class StoredAlarm:
     acknowledged_at: datetime | None
 
 
+def measured_order(session: Session) -> tuple[datetime, int]:
+    """A key to sort by. An import may be older than the runs before it."""
+    return session.started_at, session.number
+
+
 def in_measured_order(sessions: Iterable[Session]) -> list[int]:
-    """The numbers of those that have samples. An import may be older than the runs before it."""
-    ordered = sorted(sessions, key=lambda session: (session.started_at, session.number))
-    return [session.number for session in ordered if session.sample_count]
+    """The numbers of those that have samples."""
+    return [each.number for each in sorted(sessions, key=measured_order) if each.sample_count]
 
 
 def main_analysis(analyses: Iterable[Analysis]) -> Analysis | None:

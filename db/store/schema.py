@@ -61,6 +61,15 @@ cell_details = sa.Table(
     _required("edited_at", UtcTime),
 )
 
+# A lot is its cells. It has a row here only once someone has set its grades.
+lots = sa.Table(
+    "lots",
+    metadata,
+    sa.Column("name", sa.Text, primary_key=True),
+    _required("grades", sa.JSON),
+    _required("edited_at", UtcTime),
+)
+
 queued_tests = sa.Table(
     "queued_tests",
     metadata,
@@ -215,6 +224,17 @@ summary_parts = sa.Table(
     _session_key("CASCADE"),
     _key("first_piece"),
     _required("block", sa.LargeBinary),
+)
+
+# Derived too. Those of a cell's whole history are kept with its last session.
+figures = sa.Table(
+    "figures",
+    metadata,
+    _session_key("CASCADE"),
+    sa.Column("kind", sa.Text, primary_key=True),
+    # Of the content and of what it was made from, so it tells both damage and age.
+    _required("digest", sa.Text),
+    _required("content", sa.Text),
 )
 
 events = sa.Table(

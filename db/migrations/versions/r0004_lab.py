@@ -1,4 +1,4 @@
-"""What is known of each cell under test, and the channels' queues."""
+"""What is known of each cell and each lot, the sessions' figures, and the channels' queues."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -23,6 +23,22 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("cell_id"),
     )
     op.create_index("ix_cell_details_lot", "cell_details", ["lot"])
+    op.create_table(
+        "lots",
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("grades", sa.JSON(), nullable=False),
+        sa.Column("edited_at", sa.DateTime(), nullable=False),
+        sa.PrimaryKeyConstraint("name"),
+    )
+    op.create_table(
+        "figures",
+        sa.Column("session_id", sa.Integer(), nullable=False),
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("digest", sa.Text(), nullable=False),
+        sa.Column("content", sa.Text(), nullable=False),
+        sa.ForeignKeyConstraint(["session_id"], ["sessions.id"], ondelete="CASCADE"),
+        sa.PrimaryKeyConstraint("session_id", "kind"),
+    )
     op.create_table(
         "queued_tests",
         sa.Column("id", sa.Integer(), nullable=False),

@@ -1,0 +1,93 @@
+"""A few figures for each of many sessions."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+from cellbench.db.store.figure_cache import Sources, kept_or_made
+from cellbench.db.store.measured import measured
+from cellbench.db.store.reader import StoreReader
+from cellbench.db.store.records import Session, Verdict
+from cellbench.db.store.session_results import read_results
+from cellbench.estimation.core.progress import Progress, no_progress, portion
+
+
+class Recorded(NamedTuple):
+    """The last value that a protocol recorded under a name, in one pass of its `For each`."""
+
+    name: str
+    context: str
+    value: float | None
+    unit: str
+
+
+@dataclass(frozen=True)
+class Outcome:
+    verdict: Verdict
+    verdict_text: str
+    failed_checks: Sequence[str]
+    """Each condition once."""
+    check_count: int
+    amendments: int
+    alarm_count: int
+    """Of the run itself, or else of the newest replay."""
+    is_monitored: bool
+    """False for an import that was never replayed, whose alarms are not known."""
+    recorded: Sequence[Recorded]
+
+
+@dataclass(frozen=True)
+class SessionFigures(Outcome):
+    """NaN where its log does not say."""
+
+    capacity_Ah: float
+    """Of its last full discharge; where they differ, the last of the usual ones."""
+    energy_Wh: float
+    resistance_ohm: float
+
+
+def session_figures(
+    store: StoreReader, sessions: Iterable[Session], progress: Progress = no_progress
+) -> dict[int, SessionFigures]:
+    """By session number. Only what is new or still running is worked out."""
+    listed = list(sessions)
+    ends = outcomes(store, listed, portion(progress, 0, 0.2))
+    logs = measured(store, [[each] for each in listed], portion(progress, 0.2, 1))
+    return {
+        session.number: SessionFigures(
+            **vars(ends[session.number]),
+            capacity_Ah=log.capacity_Ah,
+            energy_Wh=log.energy_Wh,
+            resistance_ohm=log.resistance_ohm,
+        )
+        for session, log in zip(listed, logs, strict=True)
+    }
+
+
+def outcomes(
+    store: StoreReader, sessions: Sequence[Session], progress: Progress
+) -> dict[int, Outcome]:
+    wanted = [[each] for each in sessions]
+    contents = kept_or_made(store.database, "outcome", wanted, partial(_outcome, store), progress)
+    return {
+        session.number: Outcome(**each | {"recorded": [Recorded(*r) for r in each["recorded"]]})
+        for session, each in zip(sessions, contents, strict=True)
+    }
+
+
+def _outcome(store: StoreReader, sessions: Sources, _progress: Progress) -> dict[str, Any]:
+    number = sessions[0].number
+    found, is_monitored = read_results(store, number), bool(store.analyses(number))
+    latest = {(each.name, each.context): each for each in found.results}
+    outcome = Outcome(
+        found.verdict,
+        found.verdict_text,
+        list(dict.fromkeys(each.name for each in found.checks if each.passed is False)),
+        len(found.checks),
+        found.amendments,
+        len(store.alarms(number)) if is_monitored else 0,
+        is_monitored,
+        [Recorded(each.name, each.context, each.value, each.unit) for each in latest.values()],
+    )
+    return vars(outcome)
