@@ -1,6 +1,8 @@
-"""Cells under test to and from the rows of their tables."""
+"""Cells under test and their lots, to and from the rows of their tables."""
 
+import dataclasses
 import math
+from collections.abc import Sequence
 from datetime import UTC, datetime
 
 import sqlalchemy as sa
@@ -8,8 +10,9 @@ import sqlalchemy as sa
 from cellbench.db.store import schema
 from cellbench.db.store.records import CellUnderTest, checked_label, storable
 from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.lots.grades import Grade, Limit
 
-_cells, _details = schema.cells_under_test, schema.cell_details
+_cells, _details, _lots = schema.cells_under_test, schema.cell_details, schema.lots
 
 
 def cell_under_test_id(connection: sa.Connection, name: str | None) -> int | None:
@@ -65,6 +68,18 @@ def describe_cell(
         blank = {"cell_id": cell, "type": "", "lot": "", "notes": ""}
         connection.execute(_details.insert().values(blank | values))
     return cell
+
+
+def read_grades(connection: sa.Connection, lot: str) -> list[Grade]:
+    stored = connection.scalar(sa.select(_lots.c.grades).where(_lots.c.name == lot)) or []
+    return [Grade(g["name"], tuple(Limit(**limit) for limit in g["limits"])) for g in stored]
+
+
+def write_grades(connection: sa.Connection, lot: str, grades: Sequence[Grade]) -> None:
+    """The row of a lot whose grades were taken away stays, so that a sync passes that on."""
+    connection.execute(_lots.delete().where(_lots.c.name == lot))
+    stored = [dataclasses.asdict(grade) for grade in grades]
+    connection.execute(_lots.insert().values(name=lot, grades=stored, edited_at=datetime.now(UTC)))
 
 
 def file_cell(connection: sa.Connection, serial: str, type: str, lot: str) -> None:

@@ -1,5 +1,7 @@
 """A few figures for each of many sessions."""
 
+import hashlib
+import json
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -7,6 +9,7 @@ from typing import Any, NamedTuple
 
 from cellbench.db.store.figure_cache import Sources, kept_or_made
 from cellbench.db.store.measured import measured
+from cellbench.db.store.protocol_history import read_history
 from cellbench.db.store.reader import StoreReader
 from cellbench.db.store.records import Session, Verdict
 from cellbench.db.store.session_results import read_results
@@ -20,10 +23,14 @@ class Recorded(NamedTuple):
     context: str
     value: float | None
     unit: str
+    is_share: bool
+    """It was shown in per cent."""
 
 
 @dataclass(frozen=True)
 class Outcome:
+    test: str
+    """The same for runs that were started with one protocol and the same parameters."""
     verdict: Verdict
     verdict_text: str
     failed_checks: Sequence[str]
@@ -79,8 +86,11 @@ def outcomes(
 def _outcome(store: StoreReader, sessions: Sources, _progress: Progress) -> dict[str, Any]:
     number = sessions[0].number
     found, is_monitored = read_results(store, number), bool(store.analyses(number))
-    latest = {(each.name, each.context): each for each in found.results}
+    latest = {(each.name.casefold(), each.context): each for each in found.results}
+    first = read_history(store, number)[0]
+    started = json.dumps([first.protocol_text, dict(first.files), sorted(first.parameters.items())])
     outcome = Outcome(
+        hashlib.sha256(started.encode()).hexdigest()[:16],
         found.verdict,
         found.verdict_text,
         list(dict.fromkeys(each.name for each in found.checks if each.passed is False)),
@@ -88,6 +98,9 @@ def _outcome(store: StoreReader, sessions: Sources, _progress: Progress) -> dict
         found.amendments,
         len(store.alarms(number)) if is_monitored else 0,
         is_monitored,
-        [Recorded(each.name, each.context, each.value, each.unit) for each in latest.values()],
+        [
+            Recorded(r.name, r.context, r.value, r.unit, r.shown.endswith("%"))
+            for r in latest.values()
+        ],
     )
     return vars(outcome)

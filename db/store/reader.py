@@ -30,6 +30,7 @@ from cellbench.db.store.session_rows import VISIBLE_SESSIONS
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.progress import Progress, no_progress
 from cellbench.estimation.core.samples import Samples
+from cellbench.estimation.lots.grades import Grade
 
 if TYPE_CHECKING:
     from cellbench.db.store.accounts import Accounts
@@ -109,6 +110,13 @@ class StoreReader:
             return list(
                 connection.scalars(sa.select(lot).where(lot != "").distinct().order_by(lot))
             )
+
+    def grades(self, lot: str) -> list[Grade]:
+        """Best first."""
+        if not self._database.has(schema.lots):
+            return []
+        with self._database.reading() as connection:
+            return cell_rows.read_grades(connection, lot)
 
     def provenance(self, session: int) -> Provenance:
         table = schema.provenances

@@ -25,6 +25,7 @@ from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.findings import Findings
 from cellbench.estimation.core.progress import Progress, no_progress
 from cellbench.estimation.core.text import replacing
+from cellbench.estimation.lots.grades import Grade
 
 if TYPE_CHECKING:
     from cellbench.estimation.logs.bookkeeper import Bookkeeper
@@ -176,22 +177,27 @@ class Store(StoreReader):
 
     def describe_cell(
         self,
-        serial: str,
-        *,
+        *serials: str,
         type: str | None = None,
         lot: str | None = None,
         mass_g: float | None = None,
         notes: str | None = None,
     ) -> None:
-        """Change what is given, of a cell that need not have a session yet.
+        """Change what is given, of all these cells or of none. They need not have a session yet.
 
         An empty text, or a mass of 0, takes that away.
         """
         self._database.check_is_own()
         with self._database.writing() as connection:
-            cell_rows.describe_cell(
-                connection, serial, type=type, lot=lot, mass_g=mass_g, notes=notes
-            )
+            for serial in serials:
+                cell_rows.describe_cell(
+                    connection, serial, type=type, lot=lot, mass_g=mass_g, notes=notes
+                )
+
+    def set_grades(self, lot: str, grades: Sequence[Grade]) -> None:
+        self._database.check_is_own()
+        with self._database.writing() as connection:
+            cell_rows.write_grades(connection, lot, grades)
 
     def delete(self, session: int) -> None:
         lock = self._claim(session)
