@@ -1,0 +1,1 @@
+from tests.support.listeners import mail_server, site  # noqa: F401
