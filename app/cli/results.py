@@ -6,21 +6,35 @@ from collections.abc import Sequence
 from cellbench.app.cli.options import add_store_option
 from cellbench.app.cli.outcome import Outcome, picked, text_table
 from cellbench.app.reports.wording import clock
-from cellbench.app.services.results import SessionResults, outcome_of, results_of, value_text
+from cellbench.app.services.results import (
+    SessionResults,
+    outcome_of,
+    results_of,
+    results_of_lot,
+    value_text,
+)
 from cellbench.db.store.records import Result
+from cellbench.estimation.core.errors import InputError
 
 _PLACE = ("time_s", "cycle", "line", "context")
 _PLACE_TITLES = ("time", "cycle", "line", "for")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("sessions", metavar="SESSION", type=int, nargs="+")
+    parser.add_argument("sessions", metavar="SESSION", type=int, nargs="*")
+    parser.add_argument("--lot", metavar="LOT", help="every session of this lot's cells")
     add_store_option(parser)
 
 
 def run(arguments: argparse.Namespace) -> Outcome:
-    found = results_of(arguments.sessions, arguments.db)
-    return Outcome({"sessions": list(map(_fields, found))}, "\n\n".join(map(_text, found)))
+    if bool(arguments.sessions) == (arguments.lot is not None):
+        raise InputError("Give either a SESSION, or several, or --lot LOT.")
+    if arguments.sessions:
+        found = results_of(arguments.sessions, arguments.db)
+    else:
+        found = results_of_lot(arguments.lot, arguments.db, arguments.progress)
+    text = "\n\n".join(map(_text, found)) or "No cell of this lot has a session yet."
+    return Outcome({"sessions": list(map(_fields, found))}, text)
 
 
 def _fields(found: SessionResults) -> dict[str, object]:

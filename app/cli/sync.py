@@ -3,7 +3,8 @@
 import argparse
 
 from cellbench.app.cli.options import add_store_option
-from cellbench.app.cli.outcome import Outcome, text_table
+from cellbench.app.cli.outcome import Exit, Outcome, text_table
+from cellbench.app.reports.wording import counted
 from cellbench.app.services.sessions import copy_to_server
 
 
@@ -32,6 +33,17 @@ def run(arguments: argparse.Namespace) -> Outcome:
         "which was left as it is."
         for each in synced.outdated
     ]
-    if not synced.outdated and not any(each.diverged_from for each in synced.copied):
+    lots = synced.lots
+    if lots.cells or lots.lots:
+        cells, graded = counted(len(lots.cells), "cell"), counted(len(lots.lots), "lot")
+        lines.append(f"Sent the details of {cells} and the grades of {graded}.")
+    lines += [
+        f"The cell {each.serial!r} is in the lot {each.lot!r} here and in {each.shared_lot!r} "
+        "there, so its sessions were not sent. If these are two cells, give this one's sessions "
+        "another serial and take the old one out of its lot. If not, put it in the same lot."
+        for each in lots.clashes
+    ]
+    if not (synced.outdated or lots.clashes or any(each.diverged_from for each in synced.copied)):
         lines.append(f"{server} is up to date.")
-    return Outcome({"copied": synced.copied, "outdated": synced.outdated}, "\n".join(lines))
+    fields = {"copied": synced.copied, "outdated": synced.outdated, **vars(lots)}
+    return Outcome(fields, "\n".join(lines), Exit.BAD_INPUT if lots.clashes else Exit.DONE)

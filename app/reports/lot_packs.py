@@ -8,7 +8,7 @@ import numpy as np
 
 from cellbench.app.reports.lot_quantities import CAPACITY, RESISTANCE, Quantity
 from cellbench.app.reports.lot_table import Lot, LotRow
-from cellbench.app.reports.wording import counted, listed
+from cellbench.app.reports.wording import MISSING, counted, listed, number
 from cellbench.estimation.core.arrays import Ints
 from cellbench.estimation.core.errors import InputError, check_known
 from cellbench.estimation.core.progress import Progress, no_progress
@@ -78,6 +78,10 @@ def match_lot(
     left_out = {serial: why or "spare" for serial, why in reasons.items() if serial not in used}
     warnings = _warnings(lot, [row for row in fit if row.serial in used])
     return Matching(series, parallel, quantity, packs, left_out, warnings)
+
+
+def spread_text(spread: float) -> str:
+    return f"{number(100 * spread, 2)} %" if math.isfinite(spread) else MISSING
 
 
 def _why_unfit(lot: Lot, row: LotRow, by: Quantity, grade: str | None, has_real: bool) -> str:

@@ -25,7 +25,6 @@ from cellbench.db.store.measured import Measured, measured
 from cellbench.db.store.reader import StoreReader
 from cellbench.db.store.records import CellUnderTest, Session
 from cellbench.estimation.core.arrays import Floats
-from cellbench.estimation.core.errors import InputError, suggest
 from cellbench.estimation.core.progress import Progress, no_progress, portion
 from cellbench.estimation.health.series import Kind, Series, find_series
 from cellbench.estimation.lots.grades import NO_GRADE, NOT_KNOWN, Grade, Limit, grade_of
@@ -126,6 +125,12 @@ class Lot:
         return {name: counts[name] for name in (*(each.name for each in self.grades), *others)}
 
     @property
+    def grading(self) -> str:
+        """Such as 'Grades: 5 A, 2 B, 1 no grade.', or nothing."""
+        counts = ", ".join(f"{count:,} {name}" for name, count in self.grade_counts.items())
+        return counts and f"Grades: {counts}."
+
+    @property
     def verdict_counts(self) -> dict[str, int]:
         counts = Counter(row.verdict.text for row in self.rows)
         return {text: counts[text] for text in _VERDICTS if counts[text]}
@@ -164,15 +169,8 @@ class Lot:
         return {(each.name.casefold(), each.unit): each for each in self.all_quantities}
 
 
-def cells_of(store: StoreReader, lot: str) -> list[CellUnderTest]:
-    if not (lot.strip() and (cells := store.cells(lot.strip()))):
-        advice = suggest(lot, store.lots()) or "Make one with 'cellbench cells SERIAL --lot LOT'."
-        raise InputError(f"There is no lot '{lot}'. {advice}")
-    return cells
-
-
 def read_lot(store: StoreReader, name: str, progress: Progress = no_progress) -> Lot:
-    cells = cells_of(store, name)
+    cells = store.cells_of(name)
     histories = list(store.sessions_by_cell([cell.serial for cell in cells]).values())
     ends = outcomes(store, [each for own in histories for each in own], portion(progress, 0, 0.2))
     logs = measured(store, histories, portion(progress, 0.2, 1))

@@ -7,13 +7,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from cellbench.app.reports.lot_fade import GROUPINGS, FadeGroup, FadeOverlay, fade_overlay
-from cellbench.app.reports.lot_packs import MatchedPack, Matching, match_lot
+from cellbench.app.reports.lot_packs import MatchedPack, Matching, match_lot, spread_text
 from cellbench.app.reports.lot_quantities import CAPACITY, Quantity
 from cellbench.app.reports.lot_table import Lot, LotRow, Outlier, read_lot
 from cellbench.app.services.lot_grading import parse_grades
 from cellbench.app.services.sessions import StoreName, store_named
 from cellbench.db.store.reader import StoreReader
-from cellbench.db.store.store import Store
 from cellbench.estimation.core.progress import Progress, no_progress
 from cellbench.estimation.lots.matching import MOST_CELLS_IN_A_PACK
 from cellbench.estimation.lots.spread import FEWEST_FOR_OUTLIERS, Distribution, histogram
@@ -34,13 +33,13 @@ __all__ = [
     "Quantity",
     "export_lot",
     "fade_overlay",
-    "grade_lot",
     "histogram",
     "lot_sizes",
     "match_lot",
     "open_lot",
     "read_lot",
     "report_lot",
+    "spread_text",
     "with_grades",
 ]
 
@@ -57,15 +56,9 @@ def open_lot(name: str, db: StoreName = None, progress: Progress = no_progress) 
 
 
 def with_grades(lot: Lot, text: str) -> Lot:
-    """As it would be graded by that text, which has a grade on each line. Nothing is stored."""
+    """As it would be graded by that text, which has a grade on each line. The store's `set_grades`
+    keeps its `grades`."""
     return replace(lot, grades=parse_grades(text, lot.all_quantities))
-
-
-def grade_lot(store: Store, lot: Lot, text: str) -> Lot:
-    """The same, and keeps the grades with the lot. An empty text takes them away."""
-    graded = with_grades(lot, text)
-    store.set_grades(lot.name, graded.grades)
-    return graded
 
 
 def report_lot(store: StoreReader, name: str, out: Path, progress: Progress = no_progress) -> None:

@@ -11,6 +11,7 @@ from cellbench.db.store.protocol_history import (
     read_history,
 )
 from cellbench.db.store.session_results import SessionResults, outcome_of, read_results
+from cellbench.estimation.core.progress import Progress, in_turn, no_progress
 
 __all__ = [
     "SessionResults",
@@ -23,6 +24,7 @@ __all__ = [
     "read_history",
     "read_results",
     "results_of",
+    "results_of_lot",
     "session_results",
     "trend_of",
     "value_text",
@@ -37,3 +39,18 @@ def session_results(session: int, db: StoreName = None) -> SessionResults:
 def results_of(sessions: Iterable[int], db: StoreName) -> list[SessionResults]:
     with store_named(db) as store:
         return [read_results(store, session) for session in sessions]
+
+
+def results_of_lot(
+    lot: str, db: StoreName = None, progress: Progress = no_progress
+) -> list[SessionResults]:
+    """Those of every session of its cells, in the order of their numbers."""
+    with store_named(db) as store:
+        by_cell = store.sessions_by_cell([cell.serial for cell in store.cells_of(lot)])
+        found = []
+        for number, part in in_turn(
+            sorted(s.number for own in by_cell.values() for s in own), progress
+        ):
+            part(0, "Reading the results")
+            found.append(read_results(store, number))
+        return found

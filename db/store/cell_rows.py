@@ -4,11 +4,12 @@ import dataclasses
 import math
 from collections.abc import Sequence
 from datetime import UTC, datetime
+from typing import Any
 
 import sqlalchemy as sa
 
 from cellbench.db.store import schema
-from cellbench.db.store.records import CellUnderTest, checked_label, storable
+from cellbench.db.store.records import MAX_LABEL_LENGTH, CellUnderTest, checked_label, storable
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.lots.grades import Grade, Limit
 
@@ -31,7 +32,9 @@ def read_cells(
     """Those that have a session, or that someone has described."""
     is_tested = _cells.c.id.in_(sa.select(schema.sessions.c.cell_under_test_id))
     query = (
-        sa.select(_cells.c.name, _details)
+        sa.select(
+            _cells.c.name, _details.c.type, _details.c.lot, _details.c.mass_g, _details.c.notes
+        )
         .select_from(_cells.outerjoin(_details))
         .where(is_tested | _details.c.cell_id.is_not(None), *conditions)
         .order_by(_cells.c.id)
@@ -50,8 +53,8 @@ def describe_cell(
     lot: str | None = None,
     mass_g: float | None = None,
     notes: str | None = None,
-) -> int:
-    """Changes what is given, and returns the cell's id. An empty text or a mass of 0 clears."""
+) -> None:
+    """Changes what is given. An empty text or a mass of 0 clears."""
     if (cell := cell_under_test_id(connection, checked_label(serial, "serial"))) is None:
         raise InputError("A cell needs a serial.")
     labels = {"type": type, "lot": lot}
@@ -62,12 +65,22 @@ def describe_cell(
         if not 0 <= mass_g < math.inf:
             raise InputError(f"The mass of '{serial}' must be above zero, not {mass_g:g} g.")
         values["mass_g"] = mass_g or None
-    values["edited_at"] = datetime.now(UTC)
+    _write_details(connection, cell, values, datetime.now(UTC).isoformat(timespec="microseconds"))
+
+
+def _write_details(connection: sa.Connection, cell: int, values: dict[str, Any], at: str) -> None:
     same = _details.c.cell_id == cell
-    if not connection.execute(_details.update().where(same).values(values)).rowcount:
+    before = connection.execute(_details.select().where(same)).first()
+    edited_at, lots = (before.edited_at, before.lots) if before else ({}, [])
+    values = values | {
+        "edited_at": edited_at | dict.fromkeys(values, at),
+        "lots": sorted({*lots, values.get("lot", "")} - {""}),
+    }
+    if before:
+        connection.execute(_details.update().where(same), values)
+    else:
         blank = {"cell_id": cell, "type": "", "lot": "", "notes": ""}
-        connection.execute(_details.insert().values(blank | values))
-    return cell
+        connection.execute(_details.insert(), blank | values)
 
 
 def read_grades(connection: sa.Connection, lot: str) -> list[Grade]:
@@ -82,11 +95,11 @@ def write_grades(connection: sa.Connection, lot: str, grades: Sequence[Grade]) -
     connection.execute(_lots.insert().values(name=lot, grades=stored, edited_at=datetime.now(UTC)))
 
 
-def file_cell(connection: sa.Connection, serial: str, type: str, lot: str) -> None:
+def file_cell(connection: sa.Connection, cell: int, type: str, lot: str) -> None:
     """Fills in the type and the lot of a new session's cell, where it has none yet."""
-    known = read_cells(connection, _cells.c.name == storable(serial).strip())
-    cell = known[0] if known else CellUnderTest(serial)
-    cell.check_may_join(lot)
-    missing = {name: new for name, new in (("type", type), ("lot", lot)) if new}
-    if missing := {name: new for name, new in missing.items() if not getattr(cell, name)}:
-        describe_cell(connection, serial, type=missing.get("type"), lot=missing.get("lot"))
+    (known,) = read_cells(connection, _cells.c.id == cell)
+    known.check_may_join(lot)
+    given = {"type": storable(type).strip()[:MAX_LABEL_LENGTH], "lot": lot}
+    if missing := {name: new for name, new in given.items() if new and not getattr(known, name)}:
+        # Without a time, so that in a shared store it gives way to anything that was typed.
+        _write_details(connection, cell, missing, at="")

@@ -51,7 +51,7 @@ def kept_or_made(
     try:
         for at, part in in_turn(missing, progress):
             last = wanted[at][-1]
-            part(0, f"Reading session {last.number}")
+            part(0, "Reading the sessions")
             contents[at] = content = json.dumps(make(wanted[at], part))
             if not any(each.status.is_live for each in wanted[at]):
                 rows[last.number] = (last.number, kind, _digest(stamps[at], content), content)
@@ -66,13 +66,14 @@ def kept_or_made(
 def _stamps(database: Database, wanted: Sequence[Sources]) -> list[str]:
     """Each changes with anything that its figures depend on. A killed run changes its status
     without writing, so that is in it too."""
-    sessions, revisions = schema.sessions, dict[int, int]()
+    sessions = schema.sessions
     query = sa.select(sessions.c.id, sessions.c.revision)
     with database.reading() as connection:
-        for some in in_batches([each.number for sources in wanted for each in sources]):
-            revisions.update(
-                connection.execute(query.where(sessions.c.id.in_(some))).tuples().all()
-            )
+        revisions = {
+            row.id: row.revision
+            for some in in_batches([each.number for sources in wanted for each in sources])
+            for row in connection.execute(query.where(sessions.c.id.in_(some)))
+        }
     return [
         " ".join(f"{s.uid} {revisions.get(s.number)} {s.status} {s.sample_count}" for s in sources)
         for sources in wanted

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -11,8 +12,9 @@ from cellbench.db.store.figure_cache import Sources, kept_or_made
 from cellbench.db.store.measured import measured
 from cellbench.db.store.protocol_history import read_history
 from cellbench.db.store.reader import StoreReader
-from cellbench.db.store.records import Session, Verdict
+from cellbench.db.store.records import Session, StoreError, Verdict
 from cellbench.db.store.session_results import read_results
+from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.progress import Progress, no_progress, portion
 
 
@@ -70,6 +72,17 @@ def session_figures(
         )
         for session, log in zip(listed, logs, strict=True)
     }
+
+
+def make_figures(store: StoreReader, number: int, progress: Progress, *, of_cell: bool) -> None:
+    """Those of a session that has just ended, and perhaps its cell's, so that no reader waits."""
+    try:
+        session = store.session(number)
+        session_figures(store, [session], progress)
+        if of_cell and (serial := session.cell_under_test):
+            measured(store, [store.sessions_by_cell([serial])[serial]], progress)
+    except (StoreError, InputError) as error:
+        logging.info("The figures of session %d are left to a reader. %s", number, error)
 
 
 def outcomes(

@@ -24,10 +24,12 @@ from cellbench.db.store.records import (
     StepRecord,
     StoredAlarm,
     measured_order,
+    storable,
 )
 from cellbench.db.store.sample_rows import read_labels, read_rows
 from cellbench.db.store.session_rows import VISIBLE_SESSIONS
 from cellbench.estimation.core.arrays import Floats
+from cellbench.estimation.core.errors import InputError, suggest
 from cellbench.estimation.core.progress import Progress, no_progress
 from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.lots.grades import Grade
@@ -93,6 +95,15 @@ class StoreReader:
         conditions = [schema.cell_details.c.lot == lot] if lot else []
         with self._database.reading() as connection:
             return cell_rows.read_cells(connection, *conditions)
+
+    def cells_of(self, lot: str) -> list[CellUnderTest]:
+        """The same, of a lot that must exist."""
+        if not ((name := storable(lot).strip()) and (cells := self.cells(name))):
+            advice = (
+                suggest(name, self.lots()) or "Make one with 'cellbench cells SERIAL --lot LOT'."
+            )
+            raise InputError(f"There is no lot '{name}'. {advice}")
+        return cells
 
     def cell(self, serial: str) -> CellUnderTest:
         """One that the store has never met is blank."""

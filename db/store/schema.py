@@ -58,7 +58,9 @@ cell_details = sa.Table(
     sa.Column("lot", sa.Text, nullable=False, index=True),
     sa.Column("mass_g", sa.Double),
     _required("notes", sa.Text),
-    _required("edited_at", UtcTime),
+    # For a sync: when each of those four was set, and every lot that the cell has been in.
+    _required("edited_at", sa.JSON),
+    _required("lots", sa.JSON),
 )
 
 # A lot is its cells. It has a row here only once someone has set its grades.

@@ -94,7 +94,7 @@ def _attach_cell(connection: sa.Connection, session: int, new: NewSession) -> No
     if (cell := cell_under_test_id(connection, serial)) is not None:
         same = _sessions.c.id == session
         connection.execute(_sessions.update().where(same).values(cell_under_test_id=cell))
-        file_cell(connection, serial, new.cell_type, lot)
+        file_cell(connection, cell, new.cell_type, lot)
 
 
 def update_session(connection: sa.Connection, number: int, **values: object) -> None:

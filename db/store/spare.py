@@ -9,7 +9,7 @@ from typing import IO, Any
 
 import sqlalchemy as sa
 
-from cellbench.db.store import analyses, cell_rows, schema, session_rows
+from cellbench.db.store import analyses, schema, session_rows
 from cellbench.db.store.appender import SessionEnd
 from cellbench.db.store.database import Database
 from cellbench.db.store.pending import Pending
@@ -37,17 +37,19 @@ class Spare:
         self._recent_rows = 0
         number = end.session
         with database.reading() as connection:
-            own = sa.select(schema.sessions.c.cell_under_test_id).filter_by(id=number)
-            self._cells = cell_rows.read_cells(connection, schema.cells_under_test.c.id.in_(own))
+            cell = connection.scalar(
+                sa.select(schema.sessions.c.cell_under_test_id).filter_by(id=number)
+            )
             self._heads = {
-                column.table: dict(
-                    connection.execute(column.table.select().where(column == key)).mappings().one()
-                )
+                column.table: dict(row)
                 for column, key in (
+                    (schema.cells_under_test.c.id, cell),
+                    (schema.cell_details.c.cell_id, cell),
                     (schema.sessions.c.id, number),
                     (schema.provenances.c.session_id, number),
                     (schema.analyses.c.id, analysis),
                 )
+                for row in connection.execute(column.table.select().where(column == key)).mappings()
             }
             self._rest = _read_rest(connection, number, analysis)
         for start in range(0, end.row_count, _ROWS_A_READ):
@@ -72,10 +74,7 @@ class Spare:
     def write(self, database: Database) -> SessionEnd:
         """Into an empty store, under the same number."""
         with database.writing() as connection:
-            cell = None
-            for each in self._cells:
-                cell = cell_rows.describe_cell(connection, **vars(each))
-            empty = {"sample_count": 0, "duration_s": 0.0, "cell_under_test_id": cell}
+            empty = {"sample_count": 0, "duration_s": 0.0}
             for table, row in self._heads.items():
                 connection.execute(table.insert(), row | empty if table is schema.sessions else row)
             end = SessionEnd.read(connection, self._heads[schema.sessions]["id"])

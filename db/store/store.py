@@ -104,9 +104,14 @@ class Store(StoreReader):
     def keep_summaries(self, session: int, keeper: "Bookkeeper") -> None:
         """Of an import, from a keeper that was given its rows. If the store does not take them
         now, they are made again on first use."""
+        from cellbench.db.store.figures import make_figures
         from cellbench.db.store.summaries import Summaries
 
-        Summaries(self._database, session, keeper).keep()
+        summaries = Summaries(self._database, session, keeper)
+        summaries.keep()
+        if not summaries.unkept_rows:
+            # Not its cell's, which would be made again for each of a thousand files.
+            make_figures(self, session, no_progress, of_cell=False)
 
     def add_analysis(
         self, session: int, settings: Mapping[str, Any], cell_text: str, blocks: Iterable[Findings]

@@ -1,4 +1,4 @@
-"""Sending a session's summaries to its shared copy, whose readers then need not make them."""
+"""Sending a session's summaries and figures along, so its copy's readers need not make them."""
 
 import logging
 
@@ -8,7 +8,7 @@ from cellbench.db.store import schema
 from cellbench.db.store.database import Database
 from cellbench.db.store.records import StoreError
 
-_TABLES = (schema.summaries, schema.summary_parts)
+_TABLES = (schema.summaries, schema.summary_parts, schema.figures)
 
 
 class SummaryCopy:
@@ -16,18 +16,19 @@ class SummaryCopy:
 
     def __init__(self, own: Database, session: int) -> None:
         self._rows: dict[sa.Table, list[dict[str, object]]] = {}
-        if own.has(schema.summaries):
-            with own.reading() as connection:
-                for table in _TABLES:
-                    found = connection.execute(table.select().where(table.c.session_id == session))
-                    self._rows[table] = [dict(row) for row in found.mappings()]
+        tables = list(filter(own.has, _TABLES))
+        with own.reading() as connection:
+            for table in tables:
+                found = connection.execute(table.select().where(table.c.session_id == session))
+                if rows := [dict(row) for row in found.mappings()]:
+                    self._rows[table] = rows
 
     def write(self, shared: Database, target: int) -> None:
         """A failure costs only speed, so it does not fail the sync."""
-        if not (self._rows and all(self._rows.values())):
+        if not self._rows:
             return
         try:
-            if not shared.has(schema.summaries):
+            if not all(map(shared.has, self._rows)):
                 shared.upgrade()
             with shared.writing() as connection:
                 for table, rows in self._rows.items():

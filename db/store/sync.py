@@ -15,6 +15,7 @@ from cellbench.db.store.appender import SessionEnd
 from cellbench.db.store.cell_rows import cell_under_test_id
 from cellbench.db.store.database import Database
 from cellbench.db.store.lineage import Standing, branch_uid, rows_meet, standing
+from cellbench.db.store.lot_copy import LotsCopied, copy_lots
 from cellbench.db.store.reader import StoreReader
 from cellbench.db.store.records import Session, Status
 from cellbench.db.store.sample_rows import read_labels
@@ -52,6 +53,7 @@ class Outdated:
 class Synced:
     copied: list[Copied]
     outdated: list[Outdated]
+    lots: LotsCopied
 
 
 class _OtherHistoryError(Exception):
@@ -62,6 +64,10 @@ def sync(own: Database, shared: Database, progress: Progress = no_progress) -> S
     """Send the shared store all that it lacks."""
     there, here = _Summary(shared), _Summary(own)
     sessions = StoreReader(own).sessions()
+    lots = copy_lots(own, shared)
+    # They would become part of another cell's history.
+    held_back = {each.serial for each in lots.clashes}
+    sessions = [each for each in sessions if each.cell_under_test not in held_back]
     changed = [each for each in sessions if not there.has_all_of(each, here)]
     results = [
         _copy(own, shared, session, portion(progress, n / len(changed), (n + 1) / len(changed)))
@@ -70,6 +76,7 @@ def sync(own: Database, shared: Database, progress: Progress = no_progress) -> S
     return Synced(
         [each for each in results if isinstance(each, Copied)],
         [each for each in results if isinstance(each, Outdated)],
+        lots,
     )
 
 

@@ -15,6 +15,7 @@ from cellbench.db.store.database import Database, open_file
 from cellbench.db.store.locks import WriterLock, remove_locks
 from cellbench.db.store.marked_log import MarkedLog
 from cellbench.db.store.pending import Pending
+from cellbench.db.store.reader import StoreReader
 from cellbench.db.store.records import (
     Event,
     Result,
@@ -56,7 +57,7 @@ class SessionWriter:
         self._end = end
         self._analysis = analysis
         self._spare = Spare(database, end, analysis)
-        self._has_moved = False
+        self._has_moved = self._has_ended = False
         self._pending = Pending()
         self._queueing = threading.Lock()
         self._committing = threading.Lock()
@@ -122,6 +123,7 @@ class SessionWriter:
 
     def set_status(self, status: Status, reason: str = "") -> None:
         ended_at = None if status.is_live else datetime.now(UTC)
+        self._has_ended = not status.is_live
         with self._queueing:
             self._pending.session_fields.update(
                 status=status.value, reason=storable(reason), ended_at=ended_at
@@ -133,7 +135,8 @@ class SessionWriter:
             self._end = self._write_pending(self._database, self._end, self._has_moved)
 
     def summarise(self, progress: Progress = no_progress) -> None:
-        """Adds the committed rows to the session's summaries. Commits go on meanwhile."""
+        """Adds the committed rows to the session's summaries, and once it has ended keeps its
+        figures. Commits go on meanwhile."""
         from cellbench.db.store.summaries import Summaries
 
         summaries, database = self._summaries, self._database
@@ -149,6 +152,10 @@ class SessionWriter:
         log = MarkedLog(database, self.number, end.row_count, end.labels, marks, rows)
         summaries.catch_up(log, progress)
         summaries.keep()
+        if self._has_ended and not summaries.unkept_rows:
+            from cellbench.db.store.figures import make_figures
+
+            make_figures(StoreReader(database), self.number, progress, of_cell=True)
 
     def verify(self) -> None:
         """Reads back that the store at its path holds every row that was committed."""

@@ -18,7 +18,8 @@ def upgrade() -> None:
         sa.Column("lot", sa.Text(), nullable=False),
         sa.Column("mass_g", sa.Double(), nullable=True),
         sa.Column("notes", sa.Text(), nullable=False),
-        sa.Column("edited_at", sa.DateTime(), nullable=False),
+        sa.Column("edited_at", sa.JSON(), nullable=False),
+        sa.Column("lots", sa.JSON(), nullable=False),
         sa.ForeignKeyConstraint(["cell_id"], ["cells_under_test.id"], ondelete="CASCADE"),
         sa.PrimaryKeyConstraint("cell_id"),
     )
