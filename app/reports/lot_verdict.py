@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from cellbench.app.reports.wording import listed
 from cellbench.db.store.figures import Outcome
 from cellbench.db.store.records import Session, Status, Verdict
 
@@ -26,7 +27,7 @@ def cell_verdict(tests: Sequence[tuple[Session, Outcome]]) -> CellVerdict:
     for session, found in tests:
         name, test = f"session {session.number}", found.test
         if found.verdict == "fail":
-            failed[test] = f"{name} failed: {', '.join(found.failed_checks)}"
+            failed[test] = f"{name} failed on {listed([f'“{c}”' for c in found.failed_checks])}"
         elif session.status is Status.TRIPPED:
             tripped[test] = f"{name} tripped"
         elif session.status is Status.COMPLETED:

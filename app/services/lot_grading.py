@@ -46,8 +46,7 @@ def _limits(text: str, quantities: Sequence[Quantity]) -> Iterator[Limit]:
             raise InputError(f"'{text.strip()[:60]}' is not a limit. {_EXAMPLE}")
         name, relation, number, unit = match.groups()
         quantity, shown = quantity_named(name.strip(), quantities), f"{number} {unit}".strip()
-        # Rounded, so that a cell of exactly 0.035 Ω is within 35 mΩ.
-        value = float(f"{float(number) * _factor(unit, quantity, shown):.14g}")
+        value = float(number) * _factor(unit, quantity, shown)
         if not math.isfinite(value):
             raise InputError(f"'{shown[:60]}' is too large for a limit.")
         yield Limit(quantity.name, relation, value, quantity.unit, shown)

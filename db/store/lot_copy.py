@@ -1,5 +1,6 @@
 """Sending what is known of cells and lots to a shared store, which several PCs may feed."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,8 +31,11 @@ class LotsCopied:
     clashes: list[Clash]
 
 
-def copy_lots(own: Database, shared: Database) -> LotsCopied:
-    """Of each detail of a cell, and of a lot's grades, the later edit stands."""
+def copy_lots(own: Database, shared: Database, tested: Collection[str | None]) -> LotsCopied:
+    """Of each detail of a cell, and of a lot's grades, the later edit stands.
+
+    `tested` are the serials that have sessions here.
+    """
     if not own.has(_details):
         return LotsCopied([], [], [])
     with own.reading() as connection:
@@ -43,7 +47,7 @@ def copy_lots(own: Database, shared: Database) -> LotsCopied:
     with shared.writing() as connection:
         if shared.path is None:
             connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({access.APPLICATION_ID})")
-        changed, clashes = _write_cells(connection, cells)
+        changed, clashes = _write_cells(connection, cells, tested)
         return LotsCopied(changed, _write_lots(connection, lots), clashes)
 
 
@@ -56,7 +60,9 @@ def _read_lots(connection: sa.Connection) -> dict[str, _Row]:
     return {row.name: row._asdict() for row in connection.execute(_lots.select())}
 
 
-def _write_cells(shared: sa.Connection, cells: dict[str, _Row]) -> tuple[list[str], list[Clash]]:
+def _write_cells(
+    shared: sa.Connection, cells: dict[str, _Row], tested: Collection[str | None]
+) -> tuple[list[str], list[Clash]]:
     there, changed, clashes = _read_cells(shared), [], []
     for serial, ours in cells.items():
         theirs = there.get(serial)
@@ -64,8 +70,11 @@ def _write_cells(shared: sa.Connection, cells: dict[str, _Row]) -> tuple[list[st
             row = {name: value for name, value in ours.items() if name != "name"}
             shared.execute(_details.insert(), row | {"cell_id": cell_under_test_id(shared, serial)})
             changed.append(serial)
-        elif ours["lot"] and theirs["lot"] and set(ours["lots"]).isdisjoint(theirs["lots"]):
-            clashes.append(Clash(serial, ours["lot"], theirs["lot"]))
+        elif ours["lots"] and theirs["lots"] and set(ours["lots"]).isdisjoint(theirs["lots"]):
+            if ours["lot"] or serial in tested:
+                clashes.append(
+                    Clash(serial, *(each["lot"] or each["lots"][0] for each in (ours, theirs)))
+                )
         elif later := _later_in(ours, theirs):
             shared.execute(_details.update().where(_details.c.cell_id == theirs["cell_id"]), later)
             changed.append(serial)

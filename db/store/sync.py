@@ -64,7 +64,7 @@ def sync(own: Database, shared: Database, progress: Progress = no_progress) -> S
     """Send the shared store all that it lacks."""
     there, here = _Summary(shared), _Summary(own)
     sessions = StoreReader(own).sessions()
-    lots = copy_lots(own, shared)
+    lots = copy_lots(own, shared, {each.cell_under_test for each in sessions})
     # They would become part of another cell's history.
     held_back = {each.serial for each in lots.clashes}
     sessions = [each for each in sessions if each.cell_under_test not in held_back]

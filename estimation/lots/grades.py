@@ -26,7 +26,9 @@ class Limit:
         return f"{self.quantity} {self.relation} {self.shown}"
 
     def admits(self, value: float) -> bool:
-        return bool(_RELATIONS[self.relation](value, self.value))
+        # Rounded, so that a cell of exactly 0.035 Ω is within 35 mΩ.
+        found, limit = (float(f"{each:.12g}") for each in (value, self.value))
+        return bool(_RELATIONS[self.relation](found, limit))
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,6 @@ from cellbench.estimation.core.samples import Samples
 from tests.support.stored_results import add, check, value
 
 ROWS = 30
-MEAN_V = 3.6
 
 
 def cycled(capacities_Ah, resistance_ohm=0.03, current_A=2.0):

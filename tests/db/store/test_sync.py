@@ -7,7 +7,7 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 from cellbench.db.migrations.upgrade import stored_revision
-from cellbench.db.store import schema
+from cellbench.db.store import measured, schema
 from cellbench.db.store.records import NewSession, Provenance, Status, StepRecord, StoreError
 from cellbench.db.store.store import open_database, open_store
 from cellbench.db.store.sync import sync
@@ -18,6 +18,7 @@ from cellbench.estimation.core.findings import Findings
 from cellbench.estimation.core.progress import no_progress
 from tests.support.cli import cellbench, cellbench_json
 from tests.support.logs import assert_same_columns, assert_same_samples, random_log
+from tests.support.lots import fill_lot, import_cell, run_cell
 from tests.support.postgres import PASSWORD, Postgres
 from tests.support.sessions import cycling, store_session
 from tests.support.stored_results import REVISION, store_results, value
@@ -152,6 +153,9 @@ def test_an_old_backup_does_not_undo_newer_notes(store, url, tmp_path):
     assert cellbench_json("sync", url, "--db", tmp_path / "old.db") == {
         "copied": [],
         "outdated": [{"session": 1, "shared_session": 1}],
+        "cells": [],
+        "lots": [],
+        "clashes": [],
     }
     assert "up to date" not in cellbench("sync", url, "--db", tmp_path / "old.db").out
     assert_copied_whole(store, url)
@@ -320,3 +324,82 @@ def test_an_older_shared_store_gains_results_and_keeps_its_revision(store, postg
     assert_copied_whole(store, url)
     with closing(open_database(url)) as database, database.reading() as connection:
         assert stored_revision(connection, "") == "0002"
+
+
+@pytest.fixture
+def other_pc(tmp_path):
+    with open_store(tmp_path / "other.db") as opened:
+        yield opened
+
+
+def shared_cells(url):
+    with open_store(url) as shared:
+        return [dataclasses.astuple(each) for each in shared.cells()]
+
+
+def test_a_lot_reads_the_same_from_the_server_without_making_its_figures(store, url, monkeypatch):
+    fill_lot(store)
+    words = ("lot", "L1", "--packs", "3S2P", "--fade", "lot")
+    here = cellbench_json(*words, "--grade", "A: capacity >= 3 Ah", "--db", store.name)
+    sent = cellbench_json("sync", url, "--db", store.name)
+    assert (len(sent["cells"]), sent["lots"]) == (9, ["L1"])
+    monkeypatch.delattr(measured, "_content")
+    assert cellbench_json(*words, "--db", url) == here
+    assert "shared copy" in cellbench("cells", "C1", "--lot", "L2", "--db", url).err
+    assert not any(cellbench_json("sync", url, "--db", store.name).values())
+    cellbench_json("lot", "L1", "--grade", "", "--db", store.name)
+    copy(store, url)
+    assert cellbench_json("lot", "L1", "--db", url)["grades"] == []
+
+
+def test_of_each_detail_the_later_edit_stands_whichever_pc_syncs_last(store, other_pc, url):
+    store.describe_cell("A", type="typed", lot="L1", mass_g=45.0, notes="dented")
+    other_pc.describe_cell("A", notes="taped")
+    other_pc.add_session(NewSession("log", False, "A", lot="L1", cell_type="run's"), random_log(5))
+    for each in (other_pc, store, other_pc):
+        copy(each, url)
+    assert shared_cells(url) == [("A", "typed", "L1", 45.0, "taped")]
+    store.describe_cell("A", lot="L2", mass_g=0)
+    for each in (store, other_pc):
+        assert cellbench_json("sync", url, "--db", each.name)["clashes"] == []
+    assert shared_cells(url) == [("A", "typed", "L2", None, "taped")]
+
+
+def test_a_serial_of_two_lots_is_held_back_until_it_has_its_own(store, other_pc, url):
+    run_cell(store, "1", 3.0, lot="L1")
+    import_cell(other_pc, "1", 2.0, lot="L2")
+    import_cell(other_pc, "2", 2.1, lot="L2")
+    copy(store, url)
+    refused = cellbench("sync", url, "--db", other_pc.name, "--json")
+    assert refused.status == 2
+    assert refused.json["clashes"] == [{"serial": "1", "lot": "L2", "shared_lot": "L1"}]
+    assert [each["session"] for each in refused.json["copied"]] == [2]
+    other_pc.annotate(1, cell_under_test="L2-1")
+    other_pc.describe_cell("L2-1", lot="L2")
+    other_pc.describe_cell("1", lot="")
+    cellbench_json("sync", url, "--db", other_pc.name)
+    for lot, expected in (("L1", {"1": 3.0}), ("L2", {"2": 2.1, "L2-1": 2.0})):
+        cells = cellbench_json("lot", lot, "--db", url)["cells"]
+        assert {c["serial"]: c["capacity_Ah"] for c in cells} == pytest.approx(expected, rel=1e-3)
+
+
+def test_pcs_that_send_the_same_cells_at_once_both_succeed(store, other_pc, url):
+    open_store(url).close()
+    serials = [f"C{number}" for number in range(30)]
+    store.describe_cell(*serials, lot="L1")
+    other_pc.describe_cell(*serials[::-1], type="T")
+    with ThreadPoolExecutor() as pool:
+        list(pool.map(copy, (store, other_pc), (url, url)))
+    assert sorted(shared_cells(url)) == sorted((each, "T", "L1", None, "") for each in serials)
+
+
+def test_an_older_shared_store_gains_lots_and_keeps_its_revision(store, postgres, url):
+    open_store(url).close()
+    postgres.execute(url, "DROP TABLE cell_details, lots, figures, queued_tests, queues")
+    postgres.execute(url, f"UPDATE {schema.VERSION_TABLE} SET version_num = '0003'")
+    assert cellbench_json("lot", "--db", url) == {"lots": []}
+    store.describe_cell("A", lot="L1")
+    copy(store, url)
+    assert cellbench_json("lot", "--db", url) == {"lots": [{"lot": "L1", "cells": 1}]}
+    with closing(open_database(url)) as database, database.reading() as connection:
+        assert stored_revision(connection, "") == "0003"

@@ -55,7 +55,7 @@ class FadeView(QWidget):
         if self._lot is None or lot.name != self._lot.name:
             self.plot.clear()
         self._lot = lot
-        self.beside.set_options({"No other lot": None} | {f" {name}": name for name in others})
+        self.beside.set_options({"No other lot": None} | {f"Lot {name}": name for name in others})
         self.beside.setEnabled(bool(others))
         self.cells.set_rows(lot.rows)
         self._overlay()

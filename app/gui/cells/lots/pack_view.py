@@ -59,7 +59,7 @@ class PackView(QWidget):
             ("In parallel", self.parallel),
             ("Packs", self.count),
             ("Match by", self.by),
-            ("Of the grade", self.grade),
+            ("Cells of", self.grade),
         )
         tables = row((self.packs, 5), (self.groups, 3), (self.left_out, 3))
         self.setLayout(column(row(*controls, None), self.summary, self.warnings, (tables, 1)))
@@ -74,7 +74,9 @@ class PackView(QWidget):
             self._show(None)
         self._lot = lot
         self.by.set_options({q.title: q.name for q in [lot.quantity(CAPACITY), *lot.quantities]})
-        self.grade.set_options({"Any": None} | {f" {g.name}": g.name for g in lot.grades})
+        self.grade.set_options(
+            {"Any grade": None} | {f"Grade {g.name}": g.name for g in lot.grades}
+        )
         self.grade.setEnabled(bool(lot.grades))
         self._match()
 

@@ -77,12 +77,18 @@ class SpreadView(QWidget):
             factor = 1.0 if is_prefixed else quantity.shown_in.factor
             label = f"{quantity.title} / {unit}" if is_prefixed else quantity.heading
             self.plot.set_labels(label, "Cells")
-            if spread.count:
-                self.plot.bars("Count", factor * (edges[:-1] + edges[1:]) / 2, counts)
-                median = np.full(2, factor * spread.median)
-                self.plot.line("Median", median, [0, 1.05 * counts.max()], "muted", "dashed")
-            if far := [factor * value for value in values if spread.side_of(value)]:
-                self.plot.points("▲ Outlier", far, np.zeros(len(far)), "warning", "t1")
+            if not spread.count:
+                continue
+            self.plot.bars("Count", factor * (edges[:-1] + edges[1:]) / 2, counts)
+            median = np.full(2, factor * spread.median)
+            self.plot.line("Median", median, [0, 1.05 * counts.max()], "plain", "dashed")
+            is_far = np.array([bool(spread.side_of(value)) for value in values])
+            under = np.full(len(values), -0.04 * counts.max())
+            self.plot.points("● Each cell", factor * values[~is_far], under[~is_far], "muted")
+            if is_far.any():
+                self.plot.points(
+                    "▲ Outlier", factor * values[is_far], under[is_far], "warning", "t1"
+                )
         self.plot.fit()
 
 

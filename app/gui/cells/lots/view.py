@@ -40,6 +40,7 @@ class LotsView(QWidget):
         super().__init__()
         self._context = context
         self._wanted = ""
+        self._is_stale = False
         self._stored: list[str] = []
         self._example: Lot | None = None
         self.lot: Lot | None = None
@@ -73,12 +74,15 @@ class LotsView(QWidget):
 
     def show_lot(self, name: str) -> None:
         self._wanted = name.strip()
+        self._context.jobs.cancel(self)
         if self.lot is None or self.lot.name != self._wanted:
-            self._blank("Reading the lot")
+            self._blank(f"Reading the lot {self._wanted}")
         self.reload()
 
     def reload(self) -> None:
-        if not self.isVisible():
+        # A busy lab changes more often than a first reading takes, so that one goes on.
+        self._is_stale = self._context.jobs.is_running(self)
+        if self._is_stale or not self.isVisible():
             return
         self._timer.start()
         self._context.jobs.start(
@@ -86,12 +90,17 @@ class LotsView(QWidget):
             partial(self._read, self._wanted, self._example),
             self._show,
             on_problem=partial(self._blank, "The lot could not be read"),
+            on_end=self._catch_up,
             key=self,
             quiet=self.lot is not None,
         )
 
     def showEvent(self, event: QShowEvent) -> None:
         self.reload()
+
+    def _catch_up(self) -> None:
+        if self._is_stale:
+            self.reload()
 
     def _read(
         self, wanted: str, example: Lot | None, progress: Progress
