@@ -17,6 +17,7 @@ from cellbench.app.services.health import (
     discharge_capacity,
     read_health,
 )
+from cellbench.app.services.life import forecast_logs
 from cellbench.estimation.cell.file import load_cell
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.errors import InputError
@@ -94,8 +95,9 @@ def run(arguments: argparse.Namespace) -> Outcome:
         raise InputError("Give either logs or --cell-under-test. See 'cellbench health --help'.")
     require_table_name(arguments.out, *arguments.logs)
     cell = load_cell(arguments.cell) if arguments.cell else None
+    logs = arguments.logs or cell_sessions(arguments.cell_under_test, arguments.db)
     health = read_health(
-        arguments.logs or cell_sessions(arguments.cell_under_test, arguments.db),
+        logs,
         arguments.db,
         arguments.progress,
         table=arguments.table,
@@ -104,7 +106,9 @@ def run(arguments: argparse.Namespace) -> Outcome:
         mass_g=arguments.mass,
     )
     save_table(health.table, arguments.out)
-    summary = summarise(health.history, arguments.end_of_life)
+    end_of_life = arguments.end_of_life
+    life = forecast_logs(logs, arguments.db, health.history, end_of_life, arguments.progress)
+    summary = summarise(health.history, end_of_life, life)
     fields = vars(summary) | picked(health, *_HEALTH_FIELDS)
     fields["series"] = [_series_fields(health.history, each) for each in health.history.series]
     lines = [*(f"Repaired: {repair}" for repair in health.repairs), _as_text(health.table), ""]

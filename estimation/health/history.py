@@ -17,6 +17,8 @@ from cellbench.estimation.health import labels
 from cellbench.estimation.health.analysis import LogAnalysis, resistance_label
 from cellbench.estimation.health.differential import Differential, differentiate
 from cellbench.estimation.health.life import LifeForecast, forecast_life
+from cellbench.estimation.health.lifetime.curve import Fade
+from cellbench.estimation.health.lifetime.early import EARLY_CYCLES, early_feature
 from cellbench.estimation.health.series import Kind, Series, find_series
 from cellbench.estimation.logs.tables import Table, join_tables
 
@@ -26,6 +28,8 @@ if TYPE_CHECKING:
 DEFAULT_END_OF_LIFE = 0.8
 
 _MOST_CURVES = 12
+# A check-up may take the place of the very cycle.
+_NEAR_CYCLES = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,10 +122,28 @@ class CellHistory:
         own_Ah = last_known(np.array([account.known.rated_Ah for account in self.accounts]))
         return replace(self, rated_Ah=rated_Ah or own_Ah)
 
-    def forecast(self, end_of_life: float = DEFAULT_END_OF_LIFE) -> LifeForecast | None:
-        """When the SOH falls to `end_of_life`, by `age`; None if too few capacities are known."""
+    def fade(self, end_of_life: float = DEFAULT_END_OF_LIFE) -> Fade:
+        """The followed capacities, by `age`."""
         followed_Ah = self.within(self.followed, self.capacity_Ah)
-        return forecast_life(self.age, followed_Ah, end_of_life * self.reference_Ah)
+        return Fade.of(self.age, followed_Ah, end_of_life * self.reference_Ah)
+
+    def forecast(self, end_of_life: float = DEFAULT_END_OF_LIFE) -> LifeForecast | None:
+        """When the SOH falls to `end_of_life`, from this cell alone; None if it is too young."""
+        return forecast_life(self.fade(end_of_life))
+
+    def early_feature(self) -> float:
+        """Severson's, from the usual discharges at cycles 10 and 100. NaN if there are none."""
+        discharges = self._discharges(self.usual) if self.usual else []
+        age, curves = self.age, []
+        for wanted in EARLY_CYCLES:
+            near = [each for each in discharges if abs(age[each[0]] - wanted) <= _NEAR_CYCLES]
+            if not near:
+                return math.nan
+            _, account, rows = near[np.argmin([abs(age[each[0]] - wanted) for each in near])]
+            ledger = account.ledger(rows)
+            loaded = (ledger.direction < 0) & np.isfinite(ledger.samples.voltage_V)
+            curves.append((ledger.samples.voltage_V[loaded], -np.cumsum(ledger.moved_Ah)[loaded]))
+        return early_feature(*curves)
 
     def curves(self, progress: Progress = no_progress) -> dict[int, Differential]:
         """dQ/dV of a spread of the followed discharges, or else of any, by the cycle's index."""
@@ -151,14 +173,19 @@ class CellHistory:
             labels.RESISTANCE_SOH: self.soh_by_resistance,
         }
 
-    def _spread_of_discharges(self) -> list[tuple[int, Account, slice]]:
-        wanted = set(self.followed.cycles.tolist()) if self.followed else set()
+    def _discharges(self, series: Series | None) -> list[tuple[int, Account, slice]]:
+        """Those of a series, or else all: each with its cycle's index and its rows."""
+        wanted = set(series.cycles.tolist()) if series else set()
         found, earlier = [], 0
         for account in self.accounts:
             for index, cycle in enumerate((earlier + account.discharge_cycles).tolist()):
                 if not wanted or (cycle in wanted and account.is_full[index]):
                     found.append((cycle, account, account.discharges.rows(index)))
             earlier += len(account.cycles)
+        return found
+
+    def _spread_of_discharges(self) -> list[tuple[int, Account, slice]]:
+        found = self._discharges(self.followed)
         spread = np.linspace(0, len(found) - 1, min(len(found), _MOST_CURVES))
         return [found[round(index)] for index in spread]
 

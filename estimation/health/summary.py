@@ -8,7 +8,7 @@ import numpy as np
 from cellbench.estimation.core import columns
 from cellbench.estimation.core.units import in_words
 from cellbench.estimation.health.history import DEFAULT_END_OF_LIFE, CellHistory, last_known
-from cellbench.estimation.health.life import FEWEST_CAPACITIES
+from cellbench.estimation.health.life import MEASURED, NEEDS, LifeForecast
 from cellbench.estimation.health.series import Series
 from cellbench.estimation.logs import tables
 
@@ -45,13 +45,23 @@ class HealthSummary:
     cycles_left_low: float
     cycles_left_high: float
     """With `cycles_left_low`, a 90 % interval."""
+    life_cycles: float
+    life_low: float
+    life_high: float
+    """The same three, as total cycles."""
+    knee_cycle: float
+    rests_on: str
 
 
-def summarise(history: CellHistory, end_of_life: float = DEFAULT_END_OF_LIFE) -> HealthSummary:
-    left = (math.nan, math.nan, math.nan)
-    if life := history.forecast(end_of_life):
+def summarise(
+    history: CellHistory, end_of_life: float = DEFAULT_END_OF_LIFE, life: LifeForecast | None = None
+) -> HealthSummary:
+    """`life` is the forecast to that end of life, if one was made."""
+    left = whole = (math.nan, math.nan, math.nan)
+    if life:
+        whole = life.life_cycles, life.life_low, life.life_high
         # The forecast starts at the last capacity, which need not be the last cycle.
-        since = float(history.age[-1] - life.cycle[0])
+        since = max(float(history.age[-1] - life.cycle[0]), 0)
         left = (
             max(life.cycles_left - since, 0),
             max(life.cycles_left_low - since, 0),
@@ -83,6 +93,9 @@ def summarise(history: CellHistory, end_of_life: float = DEFAULT_END_OF_LIFE) ->
         last_known(history.soh_by_resistance),
         end_of_life,
         *left,
+        *whole,
+        life.knee_cycle if life else math.nan,
+        life.rests_on if life else "",
     )
 
 
@@ -138,17 +151,26 @@ def describe_resistance(summary: HealthSummary) -> str:
 
 def describe_life(summary: HealthSummary) -> str:
     end = f"{100 * summary.end_of_life:g} % SOH"
-    if summary.soh <= summary.end_of_life:
-        return f"The cell is past its end of life at {end}."
-    if math.isnan(summary.cycles_left):
-        return f"A life forecast needs {forecast_needs(summary)}."
-    if math.isinf(summary.cycles_left):
-        return f"No end of life at {end} is in sight."
-    return f"Cycles left to {end}: {summary.cycles_left:.0f} ({describe_interval(summary)})"
+    if is_past_its_end(summary):
+        when = f", since cycle {summary.life_cycles:.0f}" if summary.life_cycles > 0 else ""
+        text = f"The cell is past its end of life at {end}{when}."
+    elif math.isnan(summary.cycles_left):
+        text = f"A life forecast needs {NEEDS}."
+    elif math.isinf(summary.cycles_left):
+        text = f"No end of life at {end} is in sight, as the cell has not begun to fade."
+    else:
+        text = (
+            f"Cycles left to {end}: {summary.cycles_left:.0f} ({describe_interval(summary)}), "
+            f"for a life of {summary.life_cycles:.0f}. That rests on {summary.rests_on}."
+        )
+    if math.isnan(summary.knee_cycle):
+        return text
+    return f"{text} Its fade has a knee at cycle {summary.knee_cycle:.0f}."
 
 
-def forecast_needs(summary: HealthSummary) -> str:
-    return f"{FEWEST_CAPACITIES} {'check-ups' if summary.soh_from_check_ups else 'like discharges'}"
+def is_past_its_end(summary: HealthSummary) -> bool:
+    """By the forecast's rule, so one low capacity is not the end."""
+    return summary.rests_on == MEASURED
 
 
 def describe_interval(summary: HealthSummary) -> str:

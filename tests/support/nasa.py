@@ -3,6 +3,7 @@
 import numpy as np
 
 from cellbench.estimation.health.life import forecast_life
+from cellbench.estimation.health.lifetime.curve import Fade
 from tests.support.shared import shared_path
 
 NASA_CELLS = ("nasa_b0005", "nasa_b0006", "nasa_b0007")
@@ -21,7 +22,7 @@ def life_back_test(cell, end_of_life):
     end = np.flatnonzero(capacity_Ah <= limit_Ah)[0]
     rows = []
     for seen in range(20, end + 1, 5):
-        life = forecast_life(cycle[:seen], capacity_Ah[:seen], limit_Ah)
+        life = forecast_life(Fade.of(cycle[:seen], capacity_Ah[:seen], limit_Ah))
         left = cycle[end] - cycle[seen - 1]
         rows.append((left, life.cycles_left_low, life.cycles_left, life.cycles_left_high))
     return np.array(rows)

@@ -19,7 +19,7 @@ from cellbench.estimation.health.summary import (
     describe_reference,
     describe_resistance,
     describe_soh,
-    forecast_needs,
+    is_past_its_end,
 )
 
 _NO_FULL_DISCHARGE = "No discharge ran from full to empty"
@@ -65,10 +65,10 @@ class HistoryFigures(QWidget):
             self.soh.set(100 * summary.soh, f"of {describe_reference(summary)}")
 
     def _show_life(self, summary: HealthSummary) -> None:
-        if summary.soh <= summary.end_of_life:
+        if is_past_its_end(summary):
             self.left.set(0, "Past its end of life", "warning")
         elif math.isnan(summary.cycles_left):
-            self.left.set(None, f"Needs {forecast_needs(summary)}")
+            self.left.set(None, "Too few cycles so far")
         elif math.isinf(summary.cycles_left):
             self.left.set(None, "No end in sight")
         else:

@@ -18,8 +18,7 @@ from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.units import unit_for
 from cellbench.estimation.health.history import CellHistory, last_known
 from cellbench.estimation.health.life import LifeForecast
-
-_Z_90 = 1.645
+from cellbench.estimation.health.summary import describe_life
 
 
 class HistoryPlots(Card):
@@ -30,6 +29,7 @@ class HistoryPlots(Card):
         )
         self.differential = Plot("Voltage / V", "dQ/dV / Ah/V")
         self.series = SeriesTable()
+        self.life = Label(role="caption", wrap=True)
         self.sentences = Label(role="caption", wrap=True)
         self.notes = ElidedLabel(role="caption", tone="muted")
         grid = QGridLayout()
@@ -49,7 +49,7 @@ class HistoryPlots(Card):
         for index, share in enumerate((4, 3)):
             grid.setColumnStretch(index, share)
         self.body.addLayout(grid, 1)
-        self.body.addLayout(column(self.sentences, self.notes, gap=0))
+        self.body.addLayout(column(self.life, self.sentences, self.notes, gap=0))
 
     def show_assessment(self, found: Assessment, by_charge: bool) -> None:
         history, by_cycle = (
@@ -68,8 +68,11 @@ class HistoryPlots(Card):
             "Measured", x, 100 * history.soh_by_capacity, followed.colour, followed.symbol
         )
         self.fade.level("End of life", 100 * found.summary.end_of_life)
-        if found.life is not None and found.life.cycles_left > 0:
+        if found.life is not None and 0 < found.life.cycles_left < math.inf:
             self._draw_forecast(history, found.life, by_charge)
+        if math.isfinite(knee := found.summary.knee_cycle):
+            at = np.searchsorted(history.age, [knee])
+            self.fade.points("Knee ◆", x[at], 100 * history.soh_by_capacity[at], "warning", "d")
         self._draw_resistances(history, x, x_label)
         self.efficiency.set_labels(x_label, "Efficiency / %")
         for kind, glyph, colour, symbol in (
@@ -80,6 +83,7 @@ class HistoryPlots(Card):
             self.efficiency.points(f"{kind} {glyph}", x, 100 * shares, colour, symbol)
         for plot in by_cycle:
             plot.fit()
+        self.life.setText(describe_life(found.summary))
         self.sentences.setText(in_sentences(found))
         self.notes.setText(" ".join(found.charge_notes))
 
@@ -112,14 +116,16 @@ class HistoryPlots(Card):
 
     def _draw_forecast(self, history: CellHistory, life: LifeForecast, by_charge: bool) -> None:
         # Far enough to show the end of life, but not so far that the measurements are a speck.
-        reach = min(1.2 * life.cycles_left + 5, 4 * len(history.cycle))
+        reach = min(1.05 * life.cycles_left_high, 20 * life.cycle[0])
         shown = life.cycle <= life.cycle[0] + reach
         # The forecast counts repeated numbers apart, which the axis does not.
         repeats = np.interp(life.cycle[0], history.age, history.age - history.cycle)
         x = (_throughput_ahead_Ah(history, life) if by_charge else life.cycle - repeats)[shown]
-        soh = 100 * life.capacity_Ah[shown] / history.reference_Ah
-        spread = 100 * _Z_90 * life.capacity_std_Ah[shown] / history.reference_Ah
-        self.fade.band("Interval", x, soh - spread, soh + spread, "violet")
+        soh, low, high = (
+            100 * each[shown] / history.reference_Ah
+            for each in (life.capacity_Ah, life.capacity_low_Ah, life.capacity_high_Ah)
+        )
+        self.fade.band("Interval", x, low, high, "violet")
         self.fade.line("Forecast", x, soh, "violet")
 
 

@@ -159,12 +159,12 @@ class HistoryView(QWidget):
         self._assess()
 
     def _assess(self) -> None:
-        if (health := self._measured) is None:
+        if (health := self._measured) is None or self._read is None:
             return
         given = (self.rated.rated_Ah(), self.mass.mass_g(), self.end_of_life.value() / 100)
         self._context.jobs.start(
             "Forecasting",
-            lambda _: assess(health, *given),
+            partial(assess, health, *given, self._read.logs, self._context.db),
             partial(self._show, health),
             key=(self, "assess"),
             quiet=True,

@@ -61,12 +61,13 @@ def test_the_example_is_marked_as_simulated(window, view):
 def test_a_cells_history_grows_with_its_sessions(window, view):
     add_session(window, CAPACITIES_AH[:6])
     assert view.subject.currentText() == "<i>A</i>"
-    assert "Needs 10 like discharges" in texts(view.figures)
+    assert "Too few cycles so far" in texts(view.figures)
     add_session(window, CAPACITIES_AH[6:])
     plots = view.plots
     np.testing.assert_allclose(plots.fade.series["Measured"].y, 50 * CAPACITIES_AH)
     np.testing.assert_allclose(plots.efficiency.series["Coulombic ●"].y, 100)
-    assert (view.figures.soh.value.text(), view.figures.left.value.text()) == ("92.5", "25")
+    assert view.figures.soh.value.text() == "92.5"
+    assert float(view.figures.left.value.text()) == pytest.approx(25, abs=2)
     first, last = (plots.differential.series[f"Cycle {n}"] for n in (1, 16))
     assert first.colour != last.colour
     assert np.median(last.y) == pytest.approx(1.85, rel=0.01)

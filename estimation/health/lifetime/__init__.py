@@ -1,0 +1,1 @@
+"""The parts of a life forecast. `health/life.py` puts them together."""
