@@ -13,11 +13,11 @@ from cellbench.app.engine.protocol.mistakes import ProtocolError
 from cellbench.app.engine.protocol.parser import parse_protocol
 from cellbench.app.engine.protocol.program import Protocol
 from cellbench.app.engine.recording.rescue import check_none_missing
-from cellbench.app.engine.recording.webhook import check_url
 from cellbench.app.engine.request import PlanFile, RunRequest, RunSettings, cell_on_bench
 from cellbench.app.engine.safety.protocol_checks import unsuitable
 from cellbench.app.engine.sequencer.envelope import Envelope
 from cellbench.app.engine.status import RunStatus
+from cellbench.app.engine.telling.web import check_url
 from cellbench.db.store.access import own_store
 from cellbench.db.store.records import Provenance
 from cellbench.db.store.room import check_takes_rows
@@ -130,6 +130,7 @@ def _from_session(request: RunRequest) -> RunPlan:
                 f"Session {number} is {session.status}. Only a stopped, tripped or interrupted "
                 "one resumes."
             )
+        request = replace(request, cell_label=session.cell_under_test or "")
         # A checkpoint that cannot be read is refused before the session is touched.
         plan, _ = standing_plan(store, number, request)
     if request.parameters:
@@ -187,4 +188,4 @@ def _check_options(plan: RunPlan) -> None:
     for text in request.inject:
         parse_fault(text)
     if request.webhook is not None:
-        check_url(request.webhook)
+        check_url(request.webhook, "webhook")

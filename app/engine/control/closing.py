@@ -3,18 +3,18 @@
 import logging
 import math
 import time
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
+from dataclasses import replace
 from pathlib import Path
 
 from cellbench.app.engine.control.cooling import Cooling, calls_for_a_watch
 from cellbench.app.engine.control.ending import trip_alarms, verdict
 from cellbench.app.engine.control.parts import Begun, Parts
-from cellbench.app.engine.recording import webhook
 from cellbench.app.engine.recording.afterwards import note_found_on
 from cellbench.app.engine.safety.switch_off import keep_trying
 from cellbench.app.engine.safety.trips import Trip
 from cellbench.app.engine.states import State
-from cellbench.app.engine.status import RunStatus
+from cellbench.app.engine.telling.wording import OFF_AT_LAST
 from cellbench.db.store.records import Status, StoreError
 from cellbench.estimation.core.findings import Findings
 
@@ -26,23 +26,27 @@ class Closing:
         self._parts, self._cause, self._rescue_file = parts, cause, rescue_file
         self._retries: Future[bool] | None = None
         self._state, self._reason = State.TRIPPED, ""
+        self._has_told = False
 
     def run(self) -> None:
         parts, begun = self._parts, self._parts.begun
+        parts.teller.hold_back()
         unconfirmed = self._switch_off()
         self._state, self._reason, refusal = verdict(self._cause, bool(begun), unconfirmed)
         parts.say(outputs_unconfirmed=unconfirmed, refusal=refusal)
-        cooling = None
-        if begun:
-            self._save(begun)
-            if cooling := self._cooling(begun):
-                self._watch(begun, cooling)
-            self._close_session(begun)
+        try:
+            if begun:
+                self._save(begun)
+                if cooling := self._cooling(begun):
+                    self._watch(begun, cooling)
+                self._close_session(begun)
+        finally:
+            # The guard is dismissed, so nothing else would tell of a failure in there.
+            self._tell()
         if self._state is State.COMPLETED:
             parts.say(progress=1.0, time_left_s=0.0)
         self._announce("Closing")
-        if not cooling:
-            self._call_webhook(parts.status)
+        parts.teller.outwait_the_webhook()
         if self._retries:
             parts.say(activity="", watching="")
             if self._retries.result():
@@ -95,9 +99,8 @@ class Closing:
 
         loop.note("watching", cooling.text)
         publish()
-        with ThreadPoolExecutor(1, "webhook") as pool:
-            pool.submit(self._call_webhook, parts.status)
-            loop.note("watched", cooling.watch(loop, parts.pacer, parts.inbox, publish))
+        self._tell()
+        loop.note("watched", cooling.watch(loop, parts.pacer, parts.inbox, publish))
         loop.hand_over()
         begun.journal.save(Status(self._state.value), self._reason)
 
@@ -118,15 +121,17 @@ class Closing:
 
     def _note_off_at_last(self) -> None:
         self._parts.say(outputs_unconfirmed="")
-        self._add_event("off", "Every output is now confirmed off.")
+        self._parts.teller.tell_off_at_last()
+        self._add_event("off", OFF_AT_LAST)
         if (begun := self._parts.begun) and (last := begun.bench.unmeasured(math.inf, 0.0)):
             off_unix_s = time.time() - min(each.ended_ago_s for each in last)
             note_found_on(begun.store, begun.journal.writer.number, off_unix_s)
 
-    def _call_webhook(self, status: RunStatus) -> None:
-        url = self._parts.plan.request.webhook
-        if url and status.session is not None and (failure := webhook.tell(url, status)):
-            self._add_event("warning", f"The webhook was not told: {failure}.")
+    def _tell(self) -> None:
+        if not self._has_told:
+            self._has_told = True
+            ended = replace(self._parts.status, state=self._state, reason=self._reason)
+            self._parts.teller.tell_ending(ended)
 
     def _add_event(self, kind: str, message: str) -> None:
         try:

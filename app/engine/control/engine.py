@@ -56,7 +56,7 @@ class Engine:
         return self._parts.status
 
     def run(self) -> RunStatus:
-        with ExitStack() as resources:
+        with ExitStack() as resources, self._parts.teller.looking_on():
             cause: BaseException
             try:
                 self._start(resources).run()
@@ -103,6 +103,7 @@ class Engine:
         writer = writer or resources.enter_context(self._begin_session(bench, store))
         journal, beat = Journal(plan, writer, parts.watcher), self._guard.beat
         parts.say(session=writer.number)
+        parts.teller.follow(writer.alarms)
         loop = ControlLoop(
             plan, bench, journal, parts.pacer, self._inbox, beat, parts.publish, soc0
         )

@@ -13,6 +13,7 @@ from cellbench.app.engine.recording.watcher import Watcher
 from cellbench.app.engine.safety.start_checks import unwatched_limits
 from cellbench.app.engine.safety.stopper import Stopper
 from cellbench.app.engine.sequencer.envelope import Envelope
+from cellbench.app.engine.telling.teller import Teller
 from cellbench.db.store.store import Store
 from cellbench.instruments.bench.bench import Bench
 
@@ -54,6 +55,7 @@ class Parts:
         self.unwatched = unwatched_limits(self.envelope)
         self.pacer = Pacer.for_bench(plan.bench, plan.request.speed, inbox)
         self.watcher = Watcher(plan)
+        self.teller = Teller(plan.request, lambda: self.status)
         self.stopper: Stopper | None = None
         self.begun: Begun | None = None
 

@@ -7,10 +7,11 @@ from contextlib import suppress
 from dataclasses import replace
 
 from cellbench.app.engine.processes.folders import RunFolder
-from cellbench.app.engine.recording import webhook
 from cellbench.app.engine.request import PlanFile
 from cellbench.app.engine.states import State
 from cellbench.app.engine.status import RunStatus
+from cellbench.app.engine.telling import post
+from cellbench.app.engine.telling.wording import OFF_AT_LAST, Wording
 from cellbench.estimation.core.errors import CellbenchError
 
 
@@ -32,15 +33,25 @@ class Aftermath:
             status = replace(status, state=State.INTERRUPTED, reason=reason)
         self._write(replace(status, activity="Closing"))
         status = self._store(status, "interrupted", reason, ends_it)
-        if ends_it and (url := self._plan.request.webhook):
-            webhook.tell(url, status)
+        if ends_it and (message := self._wording(status).ending()):
+            post.outwait(post.tell_ending(message, self._plan.request.webhook))
+        elif before.outputs_unconfirmed and not unconfirmed:
+            post.tell(self._wording(status).off_at_last())
         self._write(replace(status, activity=""))
+
+    def tell_overdue(self, warning: str) -> None:
+        """Switching off hangs, so there may never be a `report`."""
+        post.tell(self._wording(self._folder.read_status() or RunStatus()).overdue(warning))
 
     def report_off_at_last(self) -> None:
         status = replace(self._folder.read_status() or RunStatus(), outputs_unconfirmed="")
         self._write(replace(status, activity="Closing"))
-        self._store(status, "off", "Every output is now confirmed off.", ends_it=False)
+        self._store(status, "off", OFF_AT_LAST, ends_it=False)
+        post.tell(self._wording(status).off_at_last())
         self._write(replace(status, activity=""))
+
+    def _wording(self, status: RunStatus) -> Wording:
+        return Wording(status, self._plan.request.cell_label)
 
     def _write(self, status: RunStatus) -> None:
         with suppress(OSError):

@@ -33,6 +33,10 @@ class Notifications(Versioned):
     def kinds(self) -> list[Kind]:
         return [kind for kind in Kind if kind not in self.muted]
 
+    @property
+    def has_readers(self) -> bool:
+        return not all(each.is_webhook for each in self.addresses)
+
     def recipients(self, message: Message) -> list[Address]:
         is_wanted = not message.kinds.isdisjoint(self.kinds)
         return [

@@ -1,8 +1,7 @@
-"""What a run does about each kind of alarm, and whom it tells when it ends."""
+"""What a run does about each kind of alarm."""
 
-from PySide6.QtWidgets import QLineEdit, QWidget
+from PySide6.QtWidgets import QWidget
 
-from cellbench.app.engine.recording.webhook import check_url
 from cellbench.app.engine.request import default_reaction_in_words
 from cellbench.app.gui.state.reactions import chosen_reactions, keep_reactions
 from cellbench.app.gui.state.settings import Settings
@@ -12,7 +11,6 @@ from cellbench.app.gui.widgets.layout import column, form, row
 from cellbench.app.reports.verdicts import name_of
 from cellbench.app.reports.wording import words
 from cellbench.estimation.core.alarms import AlarmKind, Reaction
-from cellbench.estimation.core.errors import InputError
 
 _LEFT_COLUMN = 7
 
@@ -33,9 +31,6 @@ class ReactionEditor(QWidget):
         for kind, choice in self.choices.items():
             choice.choose(kept.get(kind))
             choice.currentIndexChanged.connect(self._keep_reactions)
-        self.webhook = QLineEdit(settings.get("webhook", ""))
-        self.webhook.setPlaceholderText("An https:// address, or nothing")
-        self.webhook.editingFinished.connect(self._keep_webhook)
         self.verdict = Label(wrap=True)
         fields = [(name_of(kind), choice) for kind, choice in self.choices.items()]
         layout = column(
@@ -48,13 +43,6 @@ class ReactionEditor(QWidget):
                 wrap=True,
             ),
             row((form(*fields[:_LEFT_COLUMN]), 1), (form(*fields[_LEFT_COLUMN:]), 1), gap=24),
-            form(("Webhook", self.webhook)),
-            Label(
-                "It is sent JSON when a run trips or finishes. If that fails, the event log "
-                "says so and the run is not affected.",
-                tone="muted",
-                wrap=True,
-            ),
             self.verdict,
             None,
         )
@@ -64,14 +52,3 @@ class ReactionEditor(QWidget):
         chosen = {kind: each.value() for kind, each in self.choices.items() if each.value()}
         keep_reactions(self._settings, chosen)
         self.verdict.say("The reactions are saved.", "good")
-
-    def _keep_webhook(self) -> None:
-        url = self.webhook.text().strip()
-        try:
-            if url:
-                check_url(url)
-        except InputError as error:
-            self.verdict.say(f"{error} It was not saved.", "critical")
-            return
-        self._settings.set("webhook", url)
-        self.verdict.say("The webhook is saved." if url else "There is no webhook.", "good")

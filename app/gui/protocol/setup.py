@@ -86,7 +86,6 @@ class RunSetup(Card):
             estimators=monitor.estimators,
             soc0=monitor.soc0,
             reactions=chosen_reactions(settings),
-            webhook=settings.get("webhook", "") or None,
         )
 
     def remember(self) -> None:

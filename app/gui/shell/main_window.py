@@ -15,11 +15,12 @@ from cellbench.app.gui.shell.replay_bar import ReplayBar
 from cellbench.app.gui.shell.tabs import TABS, tab_class
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets import dialogs, theme
-from cellbench.app.gui.widgets.controls import menu_button
+from cellbench.app.gui.widgets.controls import button, menu_button
 from cellbench.app.gui.widgets.empty_state import EmptyState
 from cellbench.app.gui.widgets.labels import ElidedLabel
 from cellbench.app.gui.widgets.layout import column, panel
 from cellbench.app.reports.wording import counted
+from cellbench.estimation.core.errors import CellbenchError
 from cellbench.estimation.core.locations import RESOURCES
 
 _REMARK_MS = 12_000
@@ -57,6 +58,7 @@ class MainWindow(QMainWindow):
         QApplication.styleHints().colorSchemeChanged.connect(self._follow_system_theme)
         self.resize(1340, 700)
         self.restoreGeometry(_from_text(context.settings.get("geometry", "")))
+        self._carry_over_webhook()
 
     def show_tab(self, title: str) -> QWidget:
         if title not in self.tabs:
@@ -147,6 +149,7 @@ class MainWindow(QMainWindow):
         choices = {name.capitalize(): partial(self.set_theme, name) for name in theme.THEMES}
         self.theme_button = menu_button("Theme", choices, "flat")
         bar.addPermanentWidget(self.job_bar)
+        bar.addPermanentWidget(button("Notifications…", self._open_notifications, "flat"))
         bar.addPermanentWidget(self.theme_button)
         self.remark = ElidedLabel(tone="muted")
         bar.addWidget(self.remark, 1)
@@ -154,6 +157,25 @@ class MainWindow(QMainWindow):
         fading.timeout.connect(lambda: self.remark.setText(""))
         self.context.said.connect(self.remark.setText)
         self.context.said.connect(lambda: fading.start())
+
+    def _open_notifications(self) -> None:
+        from cellbench.app.gui.shell.notifications_dialog import NotificationsDialog
+
+        opened = self.findChild(NotificationsDialog) or NotificationsDialog(self, self.context.jobs)
+        opened.show()
+        opened.raise_()
+
+    def _carry_over_webhook(self) -> None:
+        """Version 0.1 kept it in the window's own settings, which other users can read."""
+        if url := self.context.settings.get("webhook", ""):
+            from cellbench.app.services.notifications import add_webhook
+
+            try:
+                add_webhook(url)
+            except CellbenchError as error:
+                self.errors.report("Your webhook is not being told", error)
+            else:
+                self.context.settings.set("webhook", "")
 
     def _place_replay_bar(self) -> None:
         wanted = getattr(self._stack.currentWidget(), "shows_feed", False)

@@ -11,13 +11,7 @@ from cellbench.db.store.records import Session, Status
 def offer_resume(parent: QWidget, context: Context, session: Session, db: str | None) -> None:
     def resume(skip_step: bool) -> None:
         context.start_run(
-            RunRequest(
-                resume_session=session.number,
-                db=db,
-                skip_step=skip_step,
-                review=True,
-                webhook=context.settings.get("webhook", "") or None,
-            )
+            RunRequest(resume_session=session.number, db=db, skip_step=skip_step, review=True)
         )
 
     cause = "" if session.status is Status.STOPPED else "the cause is gone and "

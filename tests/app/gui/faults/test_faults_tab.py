@@ -1,8 +1,6 @@
 from dataclasses import replace
 
 import pytest
-from PySide6.QtCore import Qt
-from PySide6.QtTest import QTest
 
 from cellbench.app.services import demos
 from cellbench.db.store.records import Provenance
@@ -22,7 +20,6 @@ from tests.support.window import (
     pick,
     settle,
     texts,
-    type_into,
     wait_until,
 )
 from tests.support.window_runs import reach, start_protocol
@@ -141,17 +138,12 @@ def test_the_demo_catches_a_voltage_sensor_and_then_a_short_during_a_charge(wind
     wait_until(lambda: "Setpoint" in tab.plots[1].series and "Air" in tab.plots[2].series)
 
 
-def test_reactions_and_a_sound_webhook_reach_the_next_request(window):
+def test_reactions_reach_the_next_request(window):
     tab = open_tab(window, "Faults")
     open_view(tab.views, "Reactions")
     pick(tab.reactions.choices[Kind.INTERNAL_SHORT], "Trip")
-    for address in ("http://127.0.0.1:9/done", "file:///etc"):
-        type_into(tab.reactions.webhook, address)
-        QTest.keyClick(tab.reactions.webhook, Qt.Key.Key_Return)
-    assert "It was not saved" in texts(tab.reactions)
     request = open_tab(window, "Protocol").setup.request("x", "Rest for 1 s", {}, wired=False)
     assert request.reactions[Kind.INTERNAL_SHORT] is Reaction.TRIP
-    assert request.webhook == "http://127.0.0.1:9/done"
 
 
 def test_calibrating_on_a_session_marked_healthy(window):
