@@ -8,6 +8,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core.caching import FunctionCache
 
+from cellbench.estimation.core.machine_code import MachineCode
+
 Function = TypeVar("Function", bound=Callable[..., object])
 
 
@@ -40,13 +42,21 @@ def _compile(function: Function, **more: bool) -> Function:
 class _CacheAwareOfCallees(FunctionCache):  # type: ignore[misc]
     """Numba watches only a kernel's own file, and so keeps stale copies of what it calls."""
 
+    _impl_class = MachineCode
+
     def __init__(self, function: Callable[..., object]) -> None:
         super().__init__(function)
         self._cache_file: _SelfCheckingFile = _SelfCheckingFile(self._cache_file)
 
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba's own would first load the whole compiler."""
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+
     def _index_key(self, signature: Any, codegen: Any) -> tuple[object, ...]:
         parts = "\n".join([*_compiled_in(self._py_func, set()), *_field_orders(signature)])
-        return (*super()._index_key(signature, codegen), hashlib.sha256(parts.encode()).digest())
+        digest = hashlib.sha256(parts.encode()).digest()
+        return (*super()._index_key(signature, codegen), digest, MachineCode.FORMAT)
 
 
 class _SelfCheckingFile:

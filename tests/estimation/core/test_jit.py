@@ -70,3 +70,24 @@ def test_no_kernel_takes_more_than_eight_arguments():
                 counts[f"{module.name}.{node.name}"] = len(node.args.args)
     assert counts["cellbench.estimation.filters.kernels.update_scalar"] == 6
     assert {name: count for name, count in counts.items() if count > 8} == {}
+
+
+@pytest.mark.slow
+def test_a_cached_kernel_runs_without_the_compiler_and_can_still_be_called_by_a_new_one(tmp_path):
+    def printed(script):
+        return subprocess.check_output([sys.executable, "-B", "-c", script], cwd=tmp_path).split()
+
+    gain = "import numpy as np\n@kernel\ndef gain(x):\n    return np.full(3, x).sum()\n"
+    (tmp_path / "callee.py").write_text(HEADER + gain)
+    (tmp_path / "caller.py").write_text(HEADER + CALLER)
+    call = "import callee, sys; print(callee.gain(1.0), 'numba.np.arraymath' in sys.modules)"
+    assert printed(call) == [b"3.0", b"True"]
+    assert printed(f"{call}; {REPORT}") == [b"3.0", b"False", b"6.0", b"0"]
+
+
+@pytest.mark.slow
+def test_a_cached_kernel_finds_what_only_the_compiler_provides(tmp_path):
+    (tmp_path / "callee.py").write_text(HEADER + "@kernel\ndef mixed():\n    return hash('a' * 9)")
+    command = [sys.executable, "-B", "-c", "import callee; print(callee.mixed() == hash('a' * 9))"]
+    for _ in ("compiled", "loaded"):
+        assert subprocess.check_output(command, cwd=tmp_path).split() == [b"True"]
