@@ -11,6 +11,7 @@ import time
 from concurrent.futures import wait
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -19,6 +20,7 @@ from cellbench.app.engine.orders import Order
 from cellbench.app.engine.processes.channel import ChannelServer
 from cellbench.app.engine.processes.folders import RunFolder
 from cellbench.app.engine.processes.guard_link import GuardLink
+from cellbench.app.engine.processes.heap import give_back_freed_memory, limit_page_cache
 from cellbench.app.engine.processes.signals import catch_signals
 from cellbench.app.engine.states import Change, State
 from cellbench.app.engine.status import RunStatus
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
     from cellbench.app.engine.control.engine import Engine
 
 _POLL_S = 0.05
+_GIVE_BACK_EVERY_S = 5.0
 _OBJECTS_A_COLLECTION = 10_000
 
 
@@ -49,13 +52,14 @@ class EngineProcess:
             threading.Thread(target=self._end_with_parent, daemon=True).start()
         try:
             channel = ChannelServer(self._folder, self._handle)
-            guard = GuardLink(self._folder, lambda why: self._inbox.end(Change.TRIP, why))
+            file = self._folder.read_plan()
+            guard = GuardLink(self._folder, file.wired, partial(self._inbox.end, Change.TRIP))
             # Imported only now, so that a stop is heard from the first moment.
             from cellbench.app.engine.control.engine import Engine
             from cellbench.app.engine.plan import plan_from_provenance
             from cellbench.app.engine.processes.making_way import make_way
 
-            file = self._folder.read_plan()
+            limit_page_cache()
             plan = plan_from_provenance(file.provenance, file.request, file.revision)
             self._engine = Engine(plan, self._inbox, guard, self._folder.rescue_file, make_way)
         except Exception as error:
@@ -83,13 +87,16 @@ class EngineProcess:
             self._inbox.end(Change.INTERRUPT, "The command that started the run has ended.")
 
     def _keep_publishing(self) -> None:
-        frozen = False
+        frozen, give_back_at = False, 0.0
         while True:
             self._publish()
             if not frozen and self._written.session is not None and not self._written.activity:
                 # A full collection over all that Numba has loaded would hold up a sample.
                 gc.freeze()
                 frozen = True
+            if frozen and time.monotonic() > give_back_at:
+                give_back_freed_memory()
+                give_back_at = time.monotonic() + _GIVE_BACK_EVERY_S
             time.sleep(_POLL_S)
 
     def _publish(self) -> None:

@@ -7,19 +7,20 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
+from cellbench.app.engine.processes.beats import BEAT, DISMISS, RELAX, SIMULATED, TAKE_CHARGE
 from cellbench.app.engine.processes.folders import RunFolder
 from cellbench.app.engine.processes.spawning import spawn
 
-TAKE_CHARGE, BEAT, RELAX, DISMISS = b"T", b"B", b"R", b"D"
-_BEAT_EVERY_S = 0.05
+_BEAT_EVERY_S, _SIMULATED_BEAT_EVERY_S = 0.05, 0.5
 # Counted in beats and not in seconds, so that a PC that froze as a whole blames nobody.
-_MOST_UNANSWERED_BEATS = 200
+_MOST_UNANSWERED_S = 10.0
 
 
 class GuardLink:
-    def __init__(self, folder: RunFolder, on_loss: Callable[[str], None]) -> None:
-        pipe = subprocess.PIPE
-        self._process = spawn("guard", folder, str(os.getpid()), stdin=pipe, stdout=pipe)
+    def __init__(self, folder: RunFolder, wired: bool, on_loss: Callable[[str], None]) -> None:
+        pipe, whom = subprocess.PIPE, str(os.getpid()) if wired else SIMULATED
+        self._process = spawn("guard", folder, whom, stdin=pipe, stdout=pipe)
+        self._every_s = _BEAT_EVERY_S if wired else _SIMULATED_BEAT_EVERY_S
         self._on_loss = on_loss
         self._ready = self._relaxed = False
         self._beaten_at = 0.0
@@ -33,11 +34,11 @@ class GuardLink:
         return self._ready
 
     def beat(self) -> None:
-        if self._relaxed or (now := time.monotonic()) - self._beaten_at < _BEAT_EVERY_S:
+        if self._relaxed or (now := time.monotonic()) - self._beaten_at < self._every_s:
             return
         self._beaten_at = now
         self._unanswered += self._ready
-        if self._unanswered > _MOST_UNANSWERED_BEATS:
+        if self._unanswered * self._every_s > _MOST_UNANSWERED_S:
             self._process.kill()
         else:
             self._send(BEAT)

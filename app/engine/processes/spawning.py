@@ -13,6 +13,12 @@ from cellbench.app.engine.processes.folders import Role, RunFolder
 
 _MODULES = {"engine": "engine_process", "guard": "guard"}
 _VISIBLE_WITHIN_S = 2.0
+_FRUGAL = {
+    # The matrices are small, and idle BLAS threads would spin against the control loop.
+    "OPENBLAS_NUM_THREADS": "1",
+    # With a heap for each thread, glibc cannot reuse on one what another has freed.
+    "MALLOC_ARENA_MAX": "1",
+}
 
 
 def spawn(role: Role, folder: RunFolder, *arguments: str, **pipes: int) -> subprocess.Popen[bytes]:
@@ -20,8 +26,7 @@ def spawn(role: Role, folder: RunFolder, *arguments: str, **pipes: int) -> subpr
     # -P keeps a stray numpy.py in the working folder out of the engine.
     module = f"{__package__}.{_MODULES[role]}"
     command = [sys.executable, "-P", "-m", module, str(folder.path), *arguments]
-    # The matrices are small, and idle BLAS threads would spin against the control loop.
-    environment = {"OPENBLAS_NUM_THREADS": "1", **os.environ}
+    environment = {**_FRUGAL, **os.environ}
     with folder.log_file.open("ab") as log:
         streams = {"stdin": subprocess.DEVNULL, "stdout": log, "stderr": log, **pipes}
         process = _start_detached(command, env=environment, bufsize=0, **streams)

@@ -8,7 +8,7 @@ import sys
 
 import pytest
 
-from cellbench.app.engine.processes import guard
+from cellbench.app.engine.processes import takeover
 from cellbench.app.engine.processes.client import active_runs
 from cellbench.app.engine.states import State
 from cellbench.app.engine.status import RunStatus
@@ -159,8 +159,8 @@ def test_no_other_run_comes_between_the_engines_death_and_the_guards_off(monkeyp
 
 def test_the_guard_shouts_while_a_driver_hangs(monkeypatch):
     folder = idle_folder(RunStatus(State.RUNNING))
-    monkeypatch.setattr(guard, "_OVERDUE_S", 0.01)
-    with guard._shouting_if_overdue(folder):
+    monkeypatch.setattr(takeover, "_OVERDUE_S", 0.01)
+    with takeover._shouting_if_overdue(folder):
         assert "MAY STILL BE ON" in wait_for(lambda: folder.read_status().outputs_unconfirmed)
 
 
