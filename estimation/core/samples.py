@@ -12,6 +12,8 @@ from cellbench.estimation.core import columns
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.errors import InputError
 
+_MOST_BLOCKS = 100
+
 
 @dataclass(frozen=True, eq=False, init=False)
 class Samples:
@@ -124,6 +126,11 @@ class Samples:
             return Samples([], [], [])
         tables = [block.to_columns() for block in blocks]
         return Samples.from_columns(join_columns(tables))
+
+
+def compacted(blocks: list[Samples]) -> list[Samples]:
+    """The same rows, joined once the blocks are many. A row alone takes thirty times its size."""
+    return blocks if len(blocks) <= _MOST_BLOCKS else [Samples.concatenate(blocks)]
 
 
 def join_columns(tables: Sequence[Mapping[str, Floats]]) -> dict[str, Floats]:

@@ -38,7 +38,7 @@ from cellbench.instruments.bench.bench import Bench
 from cellbench.instruments.bench.readout import Reading
 from cellbench.instruments.bench.unmeasured import LiveSpan
 
-_PUBLISH_EVERY_S = 0.1
+_PUBLISH_EVERY_S, _REPUBLISH_EVERY_S = 0.1, 0.3
 _ENDLESS_AFTER_S = 86400.0
 _BY_DEFAULT = "Such an alarm trips the run unless another reaction is chosen for its kind."
 
@@ -76,7 +76,7 @@ class ControlLoop:
         self.state = State.STARTING
         self.reason = self._prompt = ""
         self._offset_s = self._planned_s = self._read_s = 0.0
-        self._published = -math.inf
+        self._published = self._published_time_s = -math.inf
         self.reading: Reading
         self._left: Left | None = None
         self._tail = Tail(self._unmeasured, self._sequencer, self._trips, self)
@@ -337,10 +337,10 @@ class ControlLoop:
             self._journal.watcher.await_progress(SLICE_S / 10)
 
     def _publish_if_due(self) -> bool:
-        now = time.monotonic()
-        due = now - self._published > _PUBLISH_EVERY_S
+        now, is_new = time.monotonic(), self.time_s != self._published_time_s
+        due = now - self._published > (_PUBLISH_EVERY_S if is_new else _REPUBLISH_EVERY_S)
         if due:
-            self._published = now
+            self._published, self._published_time_s = now, self.time_s
             self._publish()
         return due
 

@@ -9,6 +9,8 @@ from cellbench.instruments.bench.clock import Clock, RealClock, SimulatedClock
 from cellbench.instruments.config.spec import BenchSpec
 
 SLICE_S = 0.02
+# No instrument needs tending, and a lab of simulations shares one PC.
+_SIMULATED_SLICE_S = 0.05
 
 
 class Pacer:
@@ -16,6 +18,7 @@ class Pacer:
         self.clock = clock
         self.speed = speed
         self._inbox = inbox
+        self._slice_s = _SIMULATED_SLICE_S if isinstance(clock, SimulatedClock) else SLICE_S
 
     @staticmethod
     def for_bench(bench: BenchSpec, speed: float | None, inbox: Inbox) -> "Pacer":
@@ -35,7 +38,7 @@ class Pacer:
             self.clock.sleep_until(due_s)
             return True
         while not self._inbox.is_waiting:
-            slice_end_s = self.clock.now() + SLICE_S * self.speed
+            slice_end_s = self.clock.now() + self._slice_s * self.speed
             if slice_end_s >= due_s:
                 self.clock.sleep_until(due_s)
                 return True

@@ -88,7 +88,8 @@ class Findings:
         """`charged_Ah` has gone in since anything last tied the count of charge to the cell."""
         envelope, pack = self._envelope, self._envelope.pack
         doubt = _CHARGE_DOUBT * charged_Ah / (pack.capacity_Ah * envelope.batteries.count)
-        if doubt < _LEAST_DOUBT_SOC or not reading.current_A:
+        is_told = (active.step.line, "doubt") in self.messages
+        if is_told or doubt < _LEAST_DOUBT_SOC or not reading.current_A:
             return
         direction = int(math.copysign(1, reading.current_A))
         worst = soc + direction * doubt

@@ -22,7 +22,7 @@ from cellbench.estimation.core.alarms import Reaction
 
 LAST_TRY_S = 20.0
 """How long a run that has ended waits for the store, before it saves its rows elsewhere."""
-_BATCH_EVERY_S = 0.25
+_BATCH_EVERY_S, _BETWEEN_SAMPLES_EVERY_S = 0.25, 1.5
 _BATCH_ROWS, _MONITOR_LAG_ROWS = 2000, 50_000
 # A reaction to an alarm must not come hours of simulated time late.
 _PROMPT_BATCH_ROWS = 20
@@ -59,8 +59,11 @@ class Journal:
     def is_due(self, time_s: float) -> bool:
         if time_s >= self._paced_from_s and time_s - self._time_s >= _MONITOR_LAG_S:
             return True
-        waited_s = time.monotonic() - self._handed_at
-        return waited_s >= _BATCH_EVERY_S or len(self.thinner) >= self._batch_rows
+        is_new = time_s != self._time_s or len(self.thinner) or self._records
+        every_s = _BATCH_EVERY_S if is_new else _BETWEEN_SAMPLES_EVERY_S
+        return (
+            time.monotonic() - self._handed_at >= every_s or len(self.thinner) >= self._batch_rows
+        )
 
     def hand_over(self, checkpoint: Checkpoint) -> None:
         rows = self.thinner.take()

@@ -9,10 +9,12 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from pathlib import Path
 from queue import SimpleQueue
 from typing import TYPE_CHECKING
+from uuid import uuid4
 
-from filelock import FileLock
+from filelock import FileLock, Timeout
 
 from cellbench.app.engine.plan import RunPlan
 from cellbench.app.engine.recording import summariser
@@ -29,7 +31,7 @@ from cellbench.estimation.monitor.labels import MONITOR_FAILURE
 if TYPE_CHECKING:
     from cellbench.estimation.monitor.pipeline import Monitor
 
-_TURN_WAIT_S = 120.0
+_TURN_WAIT_S, _TURN_POLL_S = 120.0, 0.2
 
 
 class Watcher:
@@ -223,13 +225,23 @@ class Watcher:
 @contextmanager
 def _in_turn() -> Iterator[None]:
     """Channels that all warmed up at once would leave the running ones no time to store."""
-    lock = FileLock(user_folder() / "warming-up.lock")
-    with suppress(OSError):  # a timeout too: a stuck channel must not hold up the others
-        lock.acquire(timeout=_TURN_WAIT_S)
+    lock, turn = FileLock(user_folder() / "warming-up.lock"), user_folder() / "warming-up.turn"
+    with suppress(OSError):
+        _await_turn(lock, turn)
     try:
         yield
     finally:
         lock.release()
+
+
+def _await_turn(lock: FileLock, turn: Path) -> None:
+    """However long the line is, as long as it moves: a stuck channel must not hold up the rest."""
+    holder = None
+    while holder != (holder := turn.read_text() if turn.exists() else ""):
+        with suppress(Timeout):
+            lock.acquire(timeout=_TURN_WAIT_S, poll_interval=_TURN_POLL_S)
+            turn.write_text(uuid4().hex)
+            return
 
 
 def describe(alarm: Alarm) -> str:

@@ -5,10 +5,11 @@ import random
 
 import numpy as np
 import pytest
-from filelock import FileLock
+from filelock import FileLock, Timeout
 
 from benchmarks.kills import kill_one
 from cellbench.app.engine.processes.client import active_runs
+from cellbench.app.engine.recording import watcher
 from cellbench.app.services.runs import find_run
 from cellbench.estimation.core.locations import user_folder
 from tests.support.cli import cellbench_json
@@ -72,3 +73,16 @@ def test_a_run_killed_with_its_guard_resumes_at_its_counters():
 def test_a_kill_at_a_random_moment_leaves_a_sound_store(tmp_path, seed):
     delay_s = random.Random(seed).uniform(0, 0.2 if seed == 0 else 1)
     assert kill_one(tmp_path / "killed.db", delay_s, while_starting=seed == 0).sound
+
+
+def test_a_channel_waits_for_as_long_as_the_turns_move_on_and_no_longer(monkeypatch):
+    turns, waits = iter("abcc"), []
+
+    def time_out(*_, **__):
+        waits.append(next(turns))
+        (user_folder() / "warming-up.turn").write_text(waits[-1])
+        raise Timeout("warming-up.lock")
+
+    monkeypatch.setattr(FileLock, "acquire", time_out)
+    with watcher._in_turn():
+        assert waits == list("abcc")
