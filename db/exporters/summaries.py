@@ -65,6 +65,7 @@ def _properties(
     store: Store, session: Session, account: Account, history: CellHistory
 ) -> Iterator[tuple[str, object]]:
     provenance, health = store.provenance(session.number), summarise(history)
+    cell = store.cell(session.cell_under_test or "")
     yield from {
         "Session": session.number,
         "Name": session.name,
@@ -72,6 +73,10 @@ def _properties(
         "Status": session.status,
         "Reason": session.reason,
         "Cell under test": session.cell_under_test,
+        "Cell type": cell.type,
+        "Lot": cell.lot,
+        "Mass / g": cell.mass_g,
+        "Operator": provenance.operator,
         "Bench": session.bench,
         "Started": session.started_at,
         "Ended": session.ended_at,

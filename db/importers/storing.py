@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from cellbench.db.importers.filing import check_filing, file_session, serial_from
 from cellbench.db.importers.formats.opening import check_file, naming
 from cellbench.db.importers.mapping import ColumnMapping
 from cellbench.db.importers.reader import LogRows, open_with_layout
 from cellbench.db.importers.remembered import remember
 from cellbench.db.store.bulk import rows_in
-from cellbench.db.store.records import NewSession, Provenance
+from cellbench.db.store.records import NewSession, Provenance, Session
 from cellbench.db.store.store import Store
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.progress import Progress, no_progress, portion
@@ -65,16 +66,28 @@ def import_log(
     *,
     cell_under_test: str | None = None,
     remembered: bool = True,
+    lot: str = "",
+    cell_type: str = "",
+    operator: str = "",
 ) -> ImportResult:
     """Stores a log as a new session: all of it, or nothing if it fails or is cancelled.
 
     A file that was imported before gives its old session, unless `again` is set or the mapping
     differs. A mapping that works is remembered for files with the same header; with
     `remembered=False`, none is used or kept.
+
+    With a `lot`, the cell is filed under it, and without `cell_under_test` its serial is the
+    file's name without endings. An old session is filed too, and keeps its cell and operator.
     """
     from cellbench.estimation.logs.bookkeeper import Bookkeeper
 
     path, mapping = Path(path), mapping or ColumnMapping()
+    file_name = path.name.encode(errors="replace").decode()
+    given, lot, cell_type = (cell_under_test or "").strip(), lot.strip(), cell_type.strip()
+    serial = given or (serial_from(file_name) if lot else "")
+    if cell_type and not serial:
+        raise InputError("A cell type needs a cell. Give a lot or a cell under test too.")
+    is_filed = bool(lot or cell_type)
     digest = _digest(path, portion(progress, 0, 0.05))
     if not again and (earlier := store.imported_from(digest)):
         details = store.provenance(earlier.number).details
@@ -82,18 +95,24 @@ def import_log(
             account = store.account(earlier.number, portion(progress, 0.05, 1))
             extent = _extent(_extremes_of(store, earlier.number))
             kind, repairs = details.get("format", ""), details.get("repairs", [])
+            if is_filed:
+                file_session(
+                    store, earlier.number, _cell_of(earlier, given) or serial, lot, cell_type
+                )
             return _result(earlier.number, True, kind, extent, account, repairs)
+    if is_filed:
+        check_filing(store, serial, lot, cell_type)
     log, layout = open_with_layout(path, mapping, portion(progress, 0.05, 0.6), remembered)
     keeper = Bookkeeper()
     with np.errstate(all="ignore"):
         extent = _extent(_booked(log, keeper, portion(progress, 0.6, 0.7)))
         account = keeper.account(log.read)
     repairs = log.repairs_with(account)
-    file_name = path.name.encode(errors="replace").decode()
     new = NewSession(
         name=file_name,
         simulated=log.simulated,
-        cell_under_test=cell_under_test,
+        cell_under_test=serial,
+        operator=operator,
         started_at=log.started_at,
         source_digest=digest,
         provenance=Provenance(
@@ -107,12 +126,24 @@ def import_log(
     )
     session = store.add_session(new, log, portion(progress, 0.7, 1))
     store.keep_summaries(session, keeper)
+    if is_filed:
+        # Only now, or an import that is cancelled would leave a cell in the lot.
+        file_session(store, session, serial, lot, cell_type)
     if remembered and layout.signature and mapping.given():
         try:
             remember(layout.signature, layout.mapping)
         except (InputError, OSError) as error:
             repairs = [*repairs, f"The mapping could not be remembered: {error}"]
     return _result(session, False, log.format, extent, account, repairs)
+
+
+def _cell_of(earlier: Session, given: str) -> str | None:
+    if earlier.cell_under_test and given not in ("", earlier.cell_under_test):
+        raise InputError(
+            f"This file is already session {earlier.number}, of the cell "
+            f"'{earlier.cell_under_test}' and not '{given}'. Change that session's cell first."
+        )
+    return earlier.cell_under_test
 
 
 def _result(
