@@ -1,13 +1,23 @@
-"""Store a cycler's file as a session. Its format is recognised by its content."""
+"""Store each cycler's file as a session. Its format is recognised by its content."""
+
+from __future__ import annotations
 
 import argparse
+import sys
 from dataclasses import asdict, fields
+from typing import TYPE_CHECKING, Any
 
-from cellbench.app.cli.options import add_store_option
-from cellbench.app.cli.outcome import Outcome, text_table
+from cellbench.app.cli.options import add_store_option, refuse_flags
+from cellbench.app.cli.outcome import Exit, Outcome, picked, text_table
+from cellbench.app.reports.wording import counted
+from cellbench.app.services.filing import import_logs
+from cellbench.app.services.session_list import list_sessions
 from cellbench.app.services.sessions import store_named
 from cellbench.db.importers.mapping import CHOICES, ColumnMapping, flag
 from cellbench.estimation.core.units import in_words
+
+if TYPE_CHECKING:
+    from cellbench.db.importers.storing import ImportResult
 
 _HELP = {
     "time": "the column of test time, or of dates",
@@ -26,8 +36,14 @@ _HELP = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE")
+    parser.add_argument("more", metavar="FILE", nargs="*", default=[], help="any further files")
     add_store_option(parser)
     parser.add_argument("--cell-under-test", metavar="NAME", help="the cell that the log is of")
+    parser.add_argument(
+        "--lot", default="", help="file the cells under it; a serial is by default the file's name"
+    )
+    parser.add_argument("--cell-type", metavar="TYPE", default="", help="for cells that have none")
+    parser.add_argument("--operator", metavar="NAME", default="", help="who ran the test")
     parser.add_argument("--again", action="store_true", help="store it even if it is there already")
     parser.add_argument("--preview", action="store_true", help="show its columns and store nothing")
     group = parser.add_argument_group(
@@ -47,22 +63,49 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> Outcome:
     mapping = ColumnMapping(**{f.name: getattr(arguments, f.name) for f in fields(ColumnMapping)})
+    options = picked(
+        arguments, "again", "progress", "cell_under_test", "lot", "cell_type", "operator"
+    )
+    options |= {"mapping": mapping, "remembered": not arguments.no_remember}
+    if arguments.more:
+        refuse_flags(arguments, ["preview"], "takes one file.")
+        return _import_several(arguments, options)
     if arguments.preview:
         return _preview(arguments.file, mapping)
 
     from cellbench.db.importers.storing import import_log
 
     with store_named(arguments.db, create=True) as store:
-        result = import_log(
-            store,
-            arguments.file,
-            mapping,
-            arguments.progress,
-            arguments.again,
-            cell_under_test=arguments.cell_under_test,
-            remembered=not arguments.no_remember,
-        )
-    lines = [
+        result = import_log(store, arguments.file, **options)
+        cell = store.cell(store.session(result.session).cell_under_test or "")
+    filed = [f"Its cell '{cell.serial}' is in the lot '{cell.lot}'."] if cell.lot else []
+    return Outcome(asdict(result), "\n".join([*_described(result), *filed]))
+
+
+def _import_several(arguments: argparse.Namespace, options: dict[str, Any]) -> Outcome:
+    with store_named(arguments.db, create=True) as store:
+        found = import_logs(store, [arguments.file, *arguments.more], **options)
+        listing = list_sessions(store)
+    sessions = {each.number: each for each in listing.sessions}
+    files, lines = [], []
+    for each in found:
+        files.append(entry := picked(each, "file", "error"))
+        if each.result is None:
+            print(f"cellbench: {each.file} was not imported: {each.error}", file=sys.stderr)
+            continue
+        session = sessions[each.result.session]
+        serial, lot = session.cell_under_test, listing.lot_of(session)
+        entry |= asdict(each.result) | {"cell_under_test": serial, "lot": lot or None}
+        lines.append(f"{each.file}" + (f", cell '{serial}' of the lot '{lot}'" if lot else ""))
+        lines.extend(f"  {line}" for line in _described(each.result))
+    done = sum(each.result is not None for each in found)
+    lines.append(f"The store has {done:,} of these {counted(len(found), 'file')}.")
+    status = Exit.DONE if done == len(found) else Exit.BAD_INPUT
+    return Outcome({"files": files}, "\n".join(lines), status)
+
+
+def _described(result: ImportResult) -> list[str]:
+    return [
         f"This file is already session {result.session}. Use --again to store it once more."
         if result.duplicate
         else f"Stored as session {result.session}.",
@@ -72,7 +115,6 @@ def run(arguments: argparse.Namespace) -> Outcome:
         *result.charge_notes,
         *(f"- {repair}" for repair in result.repairs),
     ]
-    return Outcome(asdict(result), "\n".join(lines))
 
 
 def _preview(path: str, mapping: ColumnMapping) -> Outcome:

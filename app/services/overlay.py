@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -49,6 +50,7 @@ def overlay(
     """Whole sessions, or the `cycles` named as in '1-3, 50'. An empty text picks a spread."""
     wanted = parse_ranges(cycles or "")
     shown = [session for session in sessions if session.sample_count][:MOST_CURVES]
+    labels = _labels(shown)
     curves: list[Curve] = []
     available = len(sessions) if cycles is None else 0
     for session, part in in_turn(shown, progress):
@@ -56,10 +58,10 @@ def overlay(
         tracer = Tracer(store, session.number, account)
         if cycles is None:
             trace = tracer.trace(slice(0, account.row_count))
-            curves.append(_curve(f"#{session.number} {session.name}", trace, -trace.net_Ah))
+            curves.append(_curve(labels[session.number], trace, -trace.net_Ah))
             continue
         available += len(account.cycles)
-        prefix = f"#{session.number} cycle" if len(shown) > 1 else "Cycle"
+        prefix = f"{labels[session.number]}, cycle" if len(shown) > 1 else "Cycle"
         picked = _pick(account, wanted, max(_USUAL_CYCLES // len(shown), 1))
         names = cycle_names(account, picked[: MOST_CURVES - len(curves)], prefix)
         for done, (cycle, name) in enumerate(names.items()):
@@ -77,6 +79,17 @@ def parse_ranges(text: str) -> list[range]:
         first, last = sorted((int(match[1]), int(match[2] or match[1])))
         ranges.append(range(first, last + 1))
     return ranges
+
+
+def _labels(sessions: Sequence[Session]) -> dict[int, str]:
+    """Each has its number and its cell's serial, and its name where that does not tell it apart."""
+    uses = Counter(each.cell_under_test for each in sessions)
+    labels = {}
+    for each in sessions:
+        serial = each.cell_under_test
+        parts = (serial, "" if serial and uses[serial] == 1 else each.name)
+        labels[each.number] = f"#{each.number} {', '.join(filter(None, parts))}"
+    return labels
 
 
 def _pick(account: Account, wanted: list[range], usual: int) -> list[int]:
