@@ -1,34 +1,20 @@
-"""What can be done with stored sessions: replay, resume, change, export, delete, back up."""
+"""What can be done with stored sessions: replay, resume, change, delete, back up."""
 
-from collections.abc import Callable
 from datetime import date
 from pathlib import Path
 
-from PySide6.QtWidgets import QCheckBox, QWidget
+from PySide6.QtWidgets import QWidget
 
 from cellbench.app.gui.amending.dialog import offer_change
 from cellbench.app.gui.sessions.analysis_dialog import offer_analysis
 from cellbench.app.gui.shell.resuming import offer_resume
 from cellbench.app.gui.state.context import Context
-from cellbench.app.gui.state.settings import Settings
 from cellbench.app.gui.widgets import dialogs, exporting
 from cellbench.app.gui.widgets.controls import button
-from cellbench.app.gui.widgets.labels import Label
 from cellbench.app.gui.widgets.layout import row
 from cellbench.app.reports.wording import counted
-from cellbench.app.services.files import file_stem
 from cellbench.db.store.records import Session
 from cellbench.estimation.core.progress import Progress
-
-EXPORTS = {
-    "BDF CSV…": ".csv",
-    "Parquet…": ".parquet",
-    "Excel workbook…": ".xlsx",
-    "Report as PDF…": ".pdf",
-    "Report as HTML…": ".html",
-}
-_REPORTS = (".pdf", ".html")
-_WITH_ESTIMATES = "export_estimates"
 
 
 class RunActions(QWidget):
@@ -98,54 +84,6 @@ def replay(parent: QWidget, context: Context, session: Session, analysis: int | 
             context.show_tab("Live")
             return
     context.jobs.start("Opening", lambda _: bool(context.store.analyses(session.number)), decide)
-
-
-def export(parent: QWidget, context: Context, session: Session, ending: str) -> None:
-    """The samples of a session that has estimates are offered with them."""
-
-    def choose_file(estimates: bool = False) -> None:
-        def write(path: Path, progress: Progress) -> None:
-            if ending in _REPORTS:
-                from cellbench.app.reports.session import write_report
-
-                write_report(context.store, session.number, path, progress)
-            else:
-                from cellbench.db.exporters.session import export_session
-
-                export_session(context.store, session.number, path, progress, estimates=estimates)
-
-        name = f"session-{session.number}-{file_stem(session.name)}".rstrip("-") + ending
-        kinds = [f"{ending[1:].upper()} (*{ending})"]
-        exporting.export(parent, context, "Export", name, kinds, write)
-
-    def has_estimates(_: Progress) -> bool:
-        return any(each.row_count for each in context.store.analyses(session.number))
-
-    def decide(is_offered: bool) -> None:
-        if is_offered:
-            _offer_estimates(parent, session, choose_file)
-        else:
-            choose_file()
-
-    if ending in _REPORTS:
-        choose_file()
-    else:
-        context.jobs.start("Opening", has_estimates, decide, key=(parent, "export"))
-
-
-def _offer_estimates(parent: QWidget, session: Session, go_on: Callable[[bool], None]) -> None:
-    dialog, settings = dialogs.Dialog(parent, f"Export {session.name}"), Settings()
-    tick = QCheckBox("Add the monitor's estimates, such as SOC and capacity")
-    tick.setChecked(settings.get(_WITH_ESTIMATES, False))
-
-    def choose() -> None:
-        settings.set(_WITH_ESTIMATES, tick.isChecked())
-        go_on(tick.isChecked())
-
-    text = "Each row has its readings, step, cycle, wall time, and the charge and energy so far."
-    answers = {"Cancel": None, "Choose a file…": choose}
-    dialog.lay_out(Label(text, tone="muted", wrap=True), tick, answers=answers)
-    dialog.show()
 
 
 def delete(parent: QWidget, context: Context, sessions: list[Session]) -> None:

@@ -8,6 +8,7 @@ from cellbench.app.gui.widgets.controls import button
 from cellbench.app.gui.widgets.empty_state import EmptyOr, EmptyState
 from cellbench.app.gui.widgets.labels import ElidedLabel
 from cellbench.app.gui.widgets.layout import column, panel, row, split
+from cellbench.app.gui.widgets.legend import line_style
 from cellbench.app.gui.widgets.table import Column, Table
 from cellbench.app.gui.widgets.time_plots import TimePlots
 from cellbench.app.reports.wording import local_time, number
@@ -44,6 +45,8 @@ class CompareView(SessionView):
             several=True,
         )
         self.plots = TimePlots(["SOC / %", "Error / points"])
+        for lane in self.plots.lanes:
+            lane.legend.wraps = True
         self.remark = ElidedLabel(tone="muted")
         empty = EmptyState(
             "No estimates yet",
@@ -100,14 +103,16 @@ class CompareView(SessionView):
 
     def _draw(self) -> None:
         soc_lane, error_lane = self.plots.lanes
-        soc_lane.clear()
-        error_lane.clear()
+        for lane in self.plots.lanes:
+            lane.legend.subject = self.cell.serial if self.cell else ""
+            lane.clear()
         drawn = [r for r in self.table.selected() or self._results if len(r.curves)]
         for result in drawn:
             name, colour, curves = self._name(result), self._results.index(result), result.curves
-            soc_lane.line(name, curves[columns.TIME], 100 * curves[columns.SOC], colour)
+            look = (colour, line_style(colour))
+            soc_lane.line(name, curves[columns.TIME], 100 * curves[columns.SOC], *look)
             if ERROR in curves:
-                error_lane.line(name, curves[columns.TIME], 100 * curves[ERROR], colour)
+                error_lane.line(name, curves[columns.TIME], 100 * curves[ERROR], *look)
         # The first moments after a wrong guess would flatten all that is scored.
         if worst := max((100 * r.score.worst for r in drawn if r.score.worst > 0), default=0):
             error_lane.item.setYRange(-1.2 * worst, 1.2 * worst)

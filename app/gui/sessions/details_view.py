@@ -1,5 +1,6 @@
 """The operator's name, tags and notes for a session, and where it came from."""
 
+from collections.abc import Callable
 from typing import Any
 
 from PySide6.QtCore import QTimer
@@ -7,11 +8,14 @@ from PySide6.QtGui import QFontDatabase, QHideEvent
 from PySide6.QtWidgets import QCheckBox, QLineEdit, QPlainTextEdit
 
 from cellbench.app.gui.models.provenance import describe
+from cellbench.app.gui.sessions.filing_dialog import FILE_UNDER_A_LOT
 from cellbench.app.gui.sessions.view import SessionView
 from cellbench.app.gui.state.context import Context
-from cellbench.app.gui.widgets.layout import column, form
+from cellbench.app.gui.widgets.controls import button
+from cellbench.app.gui.widgets.labels import ElidedLabel
+from cellbench.app.gui.widgets.layout import column, form, row
 from cellbench.app.services.results import read_history
-from cellbench.db.store.records import Session
+from cellbench.db.store.records import CellUnderTest, Session
 
 _TYPING_PAUSE_MS = 700
 
@@ -19,7 +23,7 @@ _TYPING_PAUSE_MS = 700
 class DetailsView(SessionView):
     """Changes are saved as they are made."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, file_under_a_lot: Callable[[], None]) -> None:
         super().__init__(context)
         self._editing: Session | None = None
         self._origin_text = ""
@@ -28,6 +32,7 @@ class DetailsView(SessionView):
         self._writing: dict[int, dict[str, Any]] = {}
         self.name = QLineEdit(maxLength=200)
         self.cell_under_test = QLineEdit(placeholderText="Its label, such as A-017", maxLength=200)
+        self.lot, self.operator = ElidedLabel(), ElidedLabel()
         self.tags = QLineEdit(placeholderText="Separated by commas")
         self.notes = QPlainTextEdit(tabChangesFocus=True)
         self.notes.setFixedHeight(72)
@@ -38,6 +43,8 @@ class DetailsView(SessionView):
         fields = form(
             ("Name", self.name),
             ("Cell under test", self.cell_under_test),
+            ("Lot", row((self.lot, 1), button(FILE_UNDER_A_LOT, file_under_a_lot, "flat"))),
+            ("Operator", self.operator),
             ("Tags", self.tags),
             ("Notes", self.notes),
             ("Healthy", self.healthy),
@@ -57,10 +64,15 @@ class DetailsView(SessionView):
         self._read_origin()
 
     def load(self, sessions: list[Session]) -> None:
+        session = sessions[0] if sessions else None
+        self.lot.setText(_lot_text(self.cell))
+        if session and self._editing and session.uid == self._editing.uid:
+            self._follow_cell(session.cell_under_test or "")
+            return
         self.save()
-        self._editing = session = sessions[0] if sessions else None
+        self._editing = session
         self.context.jobs.cancel((self, "origin"))
-        self._show_origin("")
+        self._show_origin("", "")
         if session is None:
             return
         self.name.setText(session.name)
@@ -94,24 +106,34 @@ class DetailsView(SessionView):
     def hideEvent(self, event: QHideEvent) -> None:
         self.save()
 
+    def _follow_cell(self, serial: str) -> None:
+        """Filing gives a session a cell. Whatever is being typed stays."""
+        if self._entered()["cell_under_test"] == self._saved.get("cell_under_test"):
+            self.cell_under_test.setText(serial)
+            self._saved["cell_under_test"] = serial
+
     def _read_origin(self) -> None:
         if self.sessions and self.isVisible():
             session = self.sessions[0]
             self.context.jobs.start(
                 "Reading the session",
                 lambda _: self._described(session),
-                self._show_origin,
-                on_problem=self._show_origin,
+                lambda found: self._show_origin(*found),
+                on_problem=lambda problem: self._show_origin(problem, ""),
                 key=(self, "origin"),
                 quiet=True,
             )
 
-    def _described(self, session: Session) -> str:
+    def _described(self, session: Session) -> tuple[str, str]:
+        """Its origin and its operator."""
         store, number = self.context.store, session.number
-        return describe(session, store.provenance(number), read_history(store, number))
+        provenance = store.provenance(number)
+        origin = describe(session, provenance, read_history(store, number))
+        return origin, provenance.operator or "Not known"
 
-    def _show_origin(self, text: str) -> None:
-        """The same text again would lose the place scrolled to."""
+    def _show_origin(self, text: str, operator: str) -> None:
+        self.operator.setText(operator)
+        # The same text again would lose the place scrolled to.
         if text != self._origin_text:
             self._origin_text = text
             self.origin.setPlainText(text)
@@ -147,3 +169,10 @@ class DetailsView(SessionView):
         self._writing = {}
         if self._waiting:
             self.save()
+
+
+def _lot_text(cell: CellUnderTest | None) -> str:
+    if cell is None:
+        return "None"
+    mass = f"{cell.mass_g:g} g" if cell.mass_g else ""
+    return " · ".join(filter(None, (cell.lot or "None", cell.type and f"type {cell.type}", mass)))

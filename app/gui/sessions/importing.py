@@ -25,8 +25,8 @@ if TYPE_CHECKING:
 
 
 class Importer(QObject):
-    imported = Signal(int)
-    """The session that holds the file."""
+    imported = Signal(list)
+    """The sessions that hold the files, once the last is done."""
 
     def __init__(self, context: Context, parent: QWidget) -> None:
         super().__init__(parent)
@@ -34,13 +34,19 @@ class Importer(QObject):
         self._queue: deque[tuple[Path, ColumnMapping | None]] = deque()
         self._job: Job | None = None
         self._asking = False
+        self._sessions: list[int] = []
+        self._duplicates: list[str] = []
 
     def add(self, paths: Iterable[Path]) -> None:
         self._queue.extend((path, None) for path in paths)
         self._next()
 
     def _next(self) -> None:
-        if self._queue and self._job is None and not self._asking:
+        if self._job is not None or self._asking:
+            return
+        if not self._queue:
+            self._sum_up()
+        else:
             path, mapping = self._queue.popleft()
             self._job = self._context.jobs.start(
                 f"Importing {path.name}",
@@ -48,6 +54,19 @@ class Importer(QObject):
                 lambda outcome: self._take(path, outcome),
                 on_end=self._ended,
             )
+
+    def _sum_up(self) -> None:
+        sessions, self._sessions = list(dict.fromkeys(self._sessions)), []
+        duplicates, self._duplicates = self._duplicates, []
+        if duplicates:
+            dialogs.tell(self._widget, "Already in the store", "\n".join(duplicates))
+        if len(sessions) > 1:
+            self._context.say(
+                f"The {len(sessions):,} sessions of these files are selected, "
+                "ready to be filed under a lot."
+            )
+        if sessions:
+            self.imported.emit(sessions)
 
     def _ended(self) -> None:
         if self._job is not None and self._job.cancelled:
@@ -73,14 +92,14 @@ class Importer(QObject):
             return
         if outcome.duplicate:
             text = f"{path.name} is session {outcome.session}, so it was not imported again."
-            dialogs.tell(self._widget, "Already in the store", text)
+            self._duplicates.append(text)
         else:
             repairs = f" {counted(len(outcome.repairs), 'repair')}: see Details."
             self._context.say(
                 f"Imported {path.name} as {outcome.format}, {counted(outcome.rows, 'row')}."
                 + (repairs if outcome.repairs else "")
             )
-        self.imported.emit(outcome.session)
+        self._sessions.append(outcome.session)
 
     def _ask(self, path: Path, question: _Question) -> None:
         from cellbench.app.gui.sessions.mapping_dialog import MappingDialog

@@ -2,10 +2,11 @@
 
 from functools import partial
 
-from cellbench.app.gui.sessions import actions
+from cellbench.app.gui.sessions import actions, exporting
 from cellbench.app.gui.sessions.browsing_feed import BrowsingFeed
 from cellbench.app.gui.sessions.compare_view import CompareView
 from cellbench.app.gui.sessions.details_view import DetailsView
+from cellbench.app.gui.sessions.filing_dialog import FILE_UNDER_A_LOT, FilingDialog
 from cellbench.app.gui.sessions.learning import LearnOffer, offer_learning
 from cellbench.app.gui.sessions.overlay_view import OverlayView
 from cellbench.app.gui.sessions.plots_view import PlotsView
@@ -17,7 +18,10 @@ from cellbench.app.gui.widgets.controls import button, menu_button
 from cellbench.app.gui.widgets.labels import ElidedLabel
 from cellbench.app.gui.widgets.layout import Card, column, row, switched
 from cellbench.app.reports.wording import counted, duration, local_time, words
+from cellbench.app.services.session_list import SessionList
 from cellbench.db.store.records import Session
+
+_LEARN = "Cell file, learned from it…"
 
 
 class Inspector(Card):
@@ -25,6 +29,7 @@ class Inspector(Card):
         super().__init__()
         self._context = context
         self._sessions: list[Session] = []
+        self._listing = SessionList()
         self.name, self.facts = ElidedLabel(role="title"), ElidedLabel(tone="muted")
         feed = BrowsingFeed(context, self)
         self.plots, self.comparison = PlotsView(context, feed), CompareView(context)
@@ -32,7 +37,7 @@ class Inspector(Card):
             SpansView(context, feed, "cycle"),
             SpansView(context, feed, "step"),
         )
-        self.overlay, self.details = OverlayView(context), DetailsView(context)
+        self.overlay, self.details = OverlayView(context), DetailsView(context, self.file_selected)
         self.studies, self.results = StudiesView(context), ResultsView(context)
         self._views = {
             "Plots": self.plots,
@@ -47,13 +52,14 @@ class Inspector(Card):
         self.views, stack = switched(self._views)
         self.replay = button("Replay", self.open_selected, "primary")
         self.run_actions = actions.RunActions(context)
-        exports = {text: partial(self._export, end) for text, end in actions.EXPORTS.items()}
+        exports = {text: partial(self._export, kind) for text, kind in exporting.EXPORTS.items()}
         self.learning = LearnOffer(context)
-        self.export = menu_button("Export", {**exports, "Cell file, learned from it…": self._learn})
+        self.export = menu_button("Export", {**exports, _LEARN: self._learn})
+        self.filing = button(FILE_UNDER_A_LOT, self.file_selected, "primary")
         self.delete = button("Delete…", self.delete_selected, "danger")
         heading = column(self.name, self.facts, gap=0)
         self.body.addLayout(
-            row((heading, 1), self.replay, self.run_actions, self.export, self.delete)
+            row((heading, 1), self.replay, self.filing, self.run_actions, self.export, self.delete)
         )
         self.body.addWidget(self.learning)
         self.body.addLayout(row(self.views, None))
@@ -64,14 +70,16 @@ class Inspector(Card):
         context.analysed.connect(self.plots.reload)
         context.analysed.connect(self.comparison.reload)
 
-    def set_sessions(self, sessions: list[Session]) -> None:
+    def set_sessions(self, sessions: list[Session], listing: SessionList) -> None:
         for_several = (self.overlay, self.studies)
         in_sight = list(self._views.values())[self.views.currentIndex()]
         if len(sessions) > 1 and in_sight not in for_several:
             self.views.setCurrentIndex(list(self._views).index("Overlay"))
         self._sessions, single = sessions, len(sessions) == 1
+        self._listing, cell = listing, listing.cell_of(sessions)
         for index, view in enumerate(self._views.values()):
             self.views.setTabEnabled(index, len(sessions) < 2 or view in for_several)
+            view.cell = cell
             view.set_sessions(sessions if single or view in for_several else [])
         if not sessions:
             return
@@ -80,7 +88,10 @@ class Inspector(Card):
         self.facts.setText(_facts(first) if single else ", ".join(s.name for s in sessions[:20]))
         self.replay.setText("Watch" if single and first.status.is_live else "Replay")
         self.replay.setEnabled(single and first.sample_count > 0)
-        self.export.setEnabled(single and first.sample_count > 0)
+        self.replay.setVisible(single)
+        self.filing.setVisible(not single)
+        self.export.setEnabled(any(session.sample_count for session in sessions))
+        self.export.menu().actions()[-1].setEnabled(single)
         self.run_actions.set_sessions(sessions)
         self.learning.set_session(first if single else None)
         self.delete.setEnabled(not any(session.status.is_live for session in sessions))
@@ -94,11 +105,15 @@ class Inspector(Card):
         if self._sessions and self.delete.isEnabled():
             actions.delete(self, self._context, self._sessions)
 
+    def file_selected(self) -> None:
+        if self._sessions:
+            FilingDialog(self, self._context, self._sessions, self._listing).show()
+
     def _learn(self) -> None:
         offer_learning(self, self._context, self._sessions[0].number, self._context.db)
 
-    def _export(self, ending: str) -> None:
-        actions.export(self, self._context, self._sessions[0], ending)
+    def _export(self, format: str) -> None:
+        exporting.export(self, self._context, self._sessions, format)
 
 
 def _facts(session: Session) -> str:

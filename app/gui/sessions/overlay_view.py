@@ -7,6 +7,7 @@ from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.widgets.controls import Choice
 from cellbench.app.gui.widgets.labels import ElidedLabel, Label
 from cellbench.app.gui.widgets.layout import column, row
+from cellbench.app.gui.widgets.legend import line_style
 from cellbench.app.gui.widgets.plot import Plot
 from cellbench.app.reports.wording import counted
 from cellbench.app.services.overlay import Overlay, overlay, parse_ranges
@@ -18,7 +19,6 @@ _QUANTITIES = {
     "Current / A": "current_A",
     "Temperature / °C": "temperature_C",
 }
-_COLOURS = 8
 
 
 class OverlayView(SessionView):
@@ -40,6 +40,7 @@ class OverlayView(SessionView):
             field.setAccessibleName(name)
         self.remark = ElidedLabel(tone="muted")
         self.plot = Plot("", "")
+        self.plot.legend.wraps = True
         against = Label("against", tone="muted")
         choices = row(self.what, self.cycles, None, self.quantity, against, self.against)
         self.setLayout(column(choices, (self.plot, 1), self.remark))
@@ -81,10 +82,11 @@ class OverlayView(SessionView):
     def _draw(self) -> None:
         by_time = self.against.value() == "Time"
         capacity = "Capacity / Ah" if self.cycles.isEnabled() else "Net charge removed / Ah"
+        self.plot.legend.subject = self.cell.serial if self.cell else ""
         self.plot.clear()
         self.plot.set_labels("Time / h" if by_time else capacity, self.quantity.currentText())
         for index, curve in enumerate(self._overlay.curves):
             x = curve.samples.time_s / 3600 if by_time else curve.capacity_Ah
             y = getattr(curve.samples, self.quantity.value())
-            self.plot.line(curve.name, x, y, index, "solid" if index < _COLOURS else "dashed")
+            self.plot.line(curve.name, x, y, index, line_style(index))
         self.plot.fit()

@@ -4,7 +4,7 @@ from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QWidget
 
 from cellbench.app.gui.state.context import Context
-from cellbench.db.store.records import Session
+from cellbench.db.store.records import CellUnderTest, Session
 
 
 class SessionView(QWidget):
@@ -14,14 +14,20 @@ class SessionView(QWidget):
         super().__init__()
         self.context = context
         self.sessions: list[Session] = []
+        self.cell: CellUnderTest | None = None
+        """The one that all of the sessions are of."""
         self._loaded: object = None
+
+    @property
+    def stored_mass_g(self) -> float | None:
+        return self.cell.mass_g if self.cell else None
 
     def load(self, sessions: list[Session]) -> None:
         raise NotImplementedError
 
     def set_sessions(self, sessions: list[Session]) -> None:
         self.sessions = sessions
-        wanted = [(session.uid, session.status) for session in sessions]
+        wanted = (self.cell, [(each.uid, each.status, each.cell_under_test) for each in sessions])
         if self.isVisible() and wanted != self._loaded:
             self._loaded = wanted
             self.load(sessions)

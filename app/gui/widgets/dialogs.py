@@ -101,6 +101,12 @@ def open_files(parent: QWidget, title: str, on_chosen: Callable[[list[Path]], ob
     dialog.show()
 
 
+def choose_folder(parent: QWidget, title: str, on_chosen: Callable[[Path], object]) -> None:
+    dialog = _file_dialog(parent, title, ["Folders (*)"], lambda paths: on_chosen(paths[0]))
+    dialog.setFileMode(QFileDialog.FileMode.Directory)
+    dialog.show()
+
+
 def save_file(
     parent: QWidget,
     title: str,

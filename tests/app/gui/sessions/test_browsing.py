@@ -6,7 +6,7 @@ from PySide6.QtGui import QDragEnterEvent, QDropEvent
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
-from cellbench.app.gui.sessions.actions import EXPORTS
+from cellbench.app.gui.sessions.exporting import EXPORTS
 from cellbench.db.importers.reader import read_log
 from cellbench.db.store.store import open_store
 from tests.support.cli import cellbench
@@ -126,13 +126,13 @@ def test_sessions_and_cycles_are_overlaid(window, tab):
     click_row(tab.table, 1, Qt.KeyboardModifier.ControlModifier)
     view = tab.inspector.overlay
     settle(window)
-    assert list(view.plot.series) == ["#2 warm test", "#1 <b>cold</b> test"]
+    assert list(view.plot.series) == ["#2 warm test", "#1 A-17"]
     view.what.choose("Cycles")
     view.against.choose("Capacity")
     type_into(view.cycles, "3\r")
     settle(window)
-    assert list(view.plot.series) == ["#2 cycle 3"]
-    assert view.plot.series["#2 cycle 3"].x[-1] == pytest.approx(2 * 200 / 3600)
+    assert list(view.plot.series) == ["#2 warm test, cycle 3"]
+    assert view.plot.series["#2 warm test, cycle 3"].x[-1] == pytest.approx(2 * 200 / 3600)
     type_into(view.cycles, "x\r")
     assert "'x' is not a cycle" in view.remark.text()
 
@@ -141,7 +141,9 @@ def test_sessions_and_cycles_are_overlaid(window, tab):
 @pytest.mark.parametrize("choice", EXPORTS)
 def test_each_export_writes_its_file(window, tab, tmp_path, choice):
     next(each for each in tab.inspector.export.menu().actions() if each.text() == choice).trigger()
-    choose_file(path := tmp_path / f"out{EXPORTS[choice]}")
+    if choice.startswith("Report"):
+        click(dialog(), "Choose a file…")
+    choose_file(path := tmp_path / f"out.{EXPORTS[choice]}")
     settle(window)
     assert window.remark.text() == f"Wrote {path.name}."
     if marker := {".pdf": b"%PDF", ".html": b"warm test"}.get(path.suffix):
