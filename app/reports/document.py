@@ -1,110 +1,103 @@
 """A document of headings, tables and charts, written as one HTML file or as a PDF."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from html import escape
+from collections.abc import Mapping, Sequence
+from itertools import zip_longest
 from pathlib import Path
 
+from cellbench.app.reports.blocks import Block, Drawing, Figure, Figures, Role, Table, Text
+from cellbench.app.reports.line_breaks import wrapped
+from cellbench.app.reports.markup import as_html
+from cellbench.app.reports.pages import print_pages
 from cellbench.app.reports.wording import MISSING, shown
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.text import replacing, write_text
 
-# Qt takes seconds to lay out a few thousand rows, and nobody reads them on paper.
+# Nobody reads more on paper.
 MAX_TABLE_ROWS = 200
-
-# Kept to what Qt's rich text also understands, since that lays out the PDF.
-_STYLE = """
-body { font-family: 'DejaVu Sans', Verdana, sans-serif; color: #1c1c1c; background: #fff; }
-h1, h2 { color: #0b4f7c; }
-h2 { margin-top: 22px; }
-table { border-collapse: collapse; margin-top: 6px; }
-td, th { border-bottom: 1px solid #d4d4d4; padding: 3px 10px 3px 0; text-align: left; }
-.lead { font-size: x-large; font-weight: bold; }
-.title { white-space: nowrap; }
-pre { white-space: pre-wrap; background: #f3f4f6; font-family: 'DejaVu Sans Mono', monospace; }
-.banner { background: #fde8c8; font-weight: bold; }
-"""
-_SCREEN_STYLE = """
-body { max-width: 900px; margin: 2em auto; padding: 0 1em; font-size: 14px; }
-td { overflow-wrap: anywhere; vertical-align: top; }
-pre, .banner { padding: 8px; }
-"""
-
-
-@dataclass(frozen=True)
-class _Chart:
-    svg: str
+NOT_KNOWN = "not known"
 
 
 class Document:
-    """Everything handed to it is plain text, and is escaped here and nowhere else."""
+    """Everything handed to it is plain text, and stays that."""
 
     def __init__(self, title: str) -> None:
         self.title = title
-        self._parts: list[str | _Chart] = [f"<h1>{escape(title)}</h1>"]
+        self._first_page: list[Block] = []
+        self._blocks: list[Block] = [Text("title", title)]
+
+    def end_first_page(self) -> None:
+        """All that came so far stands on page one, and nothing else does."""
+        self._first_page, self._blocks = self._blocks, []
 
     def heading(self, text: str) -> None:
-        self._parts.append(f"<h2>{escape(text)}</h2>")
+        self._text("heading", text)
+
+    def caption(self, text: str) -> None:
+        """It stays on the page of the chart or table that follows."""
+        self._text("caption", text)
 
     def paragraph(self, text: str) -> None:
-        self._parts.append(f"<p>{escape(text)}</p>")
+        self._text("paragraph", text)
 
-    def lead(self, text: str) -> None:
-        self._parts.append(f'<p class="lead">{escape(text)}</p>')
+    def verdict(self, text: str, passed: bool | None) -> None:
+        self._text("undecided" if passed is None else "pass" if passed else "fail", text)
 
     def banner(self, text: str) -> None:
-        self._parts.append(f'<p class="banner">{escape(text)}</p>')
+        self._text("banner", text)
 
     def listing(self, text: str) -> None:
-        self._parts.append(f"<pre>{escape(text.strip())}</pre>")
+        self._text("listing", text.strip())
 
     def chart(self, svg: str) -> None:
-        self._parts.append(_Chart(svg))
+        self._blocks.append(Drawing(svg))
 
-    def facts(self, facts: Mapping[str, object]) -> None:
-        """Names and values. Those that are empty or unknown are left out."""
-        rows = (
-            f"<tr><th>{escape(name)}</th>{_cells([value])}</tr>"
-            for name, value in facts.items()
-            if shown(value) not in ("", MISSING)
+    def figures(self, figures: Sequence[Figure]) -> None:
+        if figures:
+            self._blocks.append(Figures(figures))
+
+    def facts(self, *sides: Mapping[str, object]) -> None:
+        """Names and values, side by side. Those that are empty or missing are left out."""
+        pairs = (
+            [
+                (name, text)
+                for name, value in side.items()
+                if (text := shown(value)) not in ("", MISSING)
+            ]
+            for side in sides
         )
-        self._parts.append(f"<table>{''.join(rows)}</table>")
+        if rows := [sum(row, ()) for row in zip_longest(*pairs, fillvalue=("", ""))]:
+            self._blocks.append(Table((), rows))
 
     def table(
         self, header: Sequence[str], rows: Sequence[Sequence[object]], whole: str = ""
     ) -> None:
         """A long one keeps its two ends. `whole` then says where all of it is to be had."""
-        half, left_out = MAX_TABLE_ROWS // 2, len(rows) - MAX_TABLE_ROWS
-        kept = [*rows[:half], ["…"] * len(header), *rows[-half:]] if left_out > 0 else rows
-        if left_out > 0:
+        if len(rows) > MAX_TABLE_ROWS:
+            half = MAX_TABLE_ROWS // 2
             ends = f"These are the first {half} and the last {half} of {len(rows):,} rows."
             self.paragraph(f"{ends} {whole}".strip())
-        body = "".join(f"<tr>{_cells(row)}</tr>" for row in kept)
-        # Qt would break a long title within a word.
-        lines = (escape(title).replace(" / ", "<br>/ ", 1) for title in header)
-        titles = "".join(f'<th class="title">{text}</th>' for text in lines)
-        self._parts.append(f'<table width="100%"><thead><tr>{titles}</tr></thead>{body}</table>')
+            rows = [*rows[:half], ["…"] * len(header), *rows[-half:]]
+        self.whole_table(header, rows)
 
-    def html(self, embed: Callable[[str], str] = str, extra_style: str = _SCREEN_STYLE) -> str:
-        """`embed` turns a chart's SVG into the markup that shows it."""
-        body = (
-            f"<p>{embed(part.svg)}</p>" if isinstance(part, _Chart) else part
-            for part in self._parts
-        )
-        return (
-            '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
-            f"<title>{escape(self.title)}</title><style>{_STYLE}{extra_style}</style></head>\n"
-            "<body>\n" + "\n".join(body) + "\n</body></html>\n"
-        )
+    def whole_table(self, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+        if header and rows:
+            self._blocks.append(Table(header, [list(map(shown, row)) for row in rows]))
+
+    def html(self) -> str:
+        return as_html(self.title, self._first_page, self._blocks)
 
     def write(self, path: Path) -> None:
         if not is_pdf(path):
             write_text(path, self.html())
             return
-        from cellbench.app.gui.pdf import print_to_pdf
+        from cellbench.app.gui.pdf import pdf_canvas
 
-        with replacing(path) as scratch:
-            print_to_pdf(self.title, self.html, scratch)
+        with replacing(path) as scratch, pdf_canvas(self.title, scratch) as canvas:
+            print_pages(canvas, self.title, self._first_page, self._blocks)
+
+    def _text(self, role: Role, text: str) -> None:
+        if text:
+            self._blocks.append(Text(role, text))
 
 
 def is_pdf(path: Path) -> bool:
@@ -114,5 +107,7 @@ def is_pdf(path: Path) -> bool:
     return path.suffix.lower() == ".pdf"
 
 
-def _cells(values: Iterable[object]) -> str:
-    return "".join(f"<td>{escape(shown(value))}</td>" for value in values)
+def shortened(text: str, most: int = 200) -> str:
+    """On one line and cut after a word, so that no text crowds the others off page one."""
+    line = " ".join(text.split())
+    return line if len(line) <= most else f"{wrapped(line[: 2 * most], most, len)[0]} …"

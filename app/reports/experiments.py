@@ -34,6 +34,6 @@ def experiments_document(experiments: Sequence[Experiment]) -> Document:
             [(*summary_row(each), each.criterion, each.note) for each in group],
         )
         for plot in (plot for experiment in group for plot in experiment.plots):
-            document.paragraph(plot.title)
+            document.caption(plot.title)
             document.chart(line_chart(plot.x_label, plot.y_label, plot.curves, plot.log_y))
     return document

@@ -25,7 +25,7 @@ def add_protocol(document: Document, history: Sequence[Revision]) -> None:
     if profiles := profile_names(standing):
         document.paragraph(f"Profiles stored with the session: {listed(profiles)}.")
     for name, text in included_files(standing).items():
-        document.paragraph(f"The included file {name}:")
+        document.caption(f"The included file {name}:")
         document.listing(text)
     if standing.number:
         document.heading("Revisions")

@@ -1,4 +1,4 @@
-"""The verdict, the checks and the recorded values in a session's report."""
+"""The checks and the recorded values in a session's report."""
 
 from collections.abc import Sequence
 
@@ -11,16 +11,13 @@ from cellbench.db.store.session_results import SessionResults, outcome_of
 
 _MOST_LISTED = 12
 _MOST_CHARTS = 6
-_ALL_ROWS = "The session's xlsx export has them all."
+ALL_ROWS = "The session's xlsx export has them all."
 
 
 def add_results(document: Document, found: SessionResults) -> None:
     if found.is_empty:
         return
     document.heading("Results")
-    document.lead(f"Verdict: {found.verdict_text}")
-    if found.grounds:
-        document.paragraph(found.grounds)
     _checks(document, found.checks)
     _values(document, found.results)
 
@@ -32,10 +29,10 @@ def _checks(document: Document, checks: Sequence[Result]) -> None:
     many.sort(key=lambda own: all(each.passed is not False for each in own))
     if few:
         rows = [(each.name, outcome_of(each), each.shown, _when(each)) for each in few]
-        document.table(("Check", "Outcome", "Went by", "When"), rows, _ALL_ROWS)
+        document.table(("Check", "Outcome", "Went by", "When"), rows, ALL_ROWS)
     if many:
         header = ("Check", "Passed", "Failed", "Not known", "First failure")
-        document.table(header, [_tally(own) for own in many], _ALL_ROWS)
+        document.table(header, [_tally(own) for own in many], ALL_ROWS)
 
 
 def _tally(checks: list[Result]) -> tuple[object, ...]:
@@ -49,9 +46,9 @@ def _values(document: Document, results: Sequence[Result]) -> None:
     few, many = _few_and_many(results)
     if few:
         rows = [(each.name, value_text(each), _when(each)) for each in few]
-        document.table(("Name", "Value", "When"), rows, _ALL_ROWS)
+        document.table(("Name", "Value", "When"), rows, ALL_ROWS)
     if many:
-        document.paragraph(f"These were recorded over {_MOST_LISTED} times. {_ALL_ROWS}")
+        document.paragraph(f"These were recorded over {_MOST_LISTED} times. {ALL_ROWS}")
         header = ("Name", "Times", "First", "Last", "Least", "Greatest")
         document.table(header, [_extent(own) for own in many])
     for trend in filter(None, map(trend_of, many[:_MOST_CHARTS])):

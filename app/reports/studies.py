@@ -1,6 +1,10 @@
 """A report's sections for the analyses that its log supports."""
 
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from functools import partial
+
+import numpy as np
 
 from cellbench.app.reports.chart import Look, line_chart
 from cellbench.app.reports.document import Document
@@ -21,31 +25,37 @@ _ANALYSES = (
 )
 
 
-def add_studies(document: Document, account: Account) -> None:
+def supported_studies(account: Account) -> dict[str, Display]:
+    """By their kinds."""
+    found = {}
     for analysis in _ANALYSES:
-        try:
+        with suppress(UnsupportedError):
             study = analysis([account], Givens())
-        except UnsupportedError:
-            continue
-        _add(document, display(study), study.kind)
+            found[study.kind] = display(study)
+    return found
 
 
-def _add(document: Document, shown: Display, kind: str) -> None:
-    document.heading(shown.title)
-    document.paragraph(" ".join(shown.findings))
-    if shown.notes:
-        document.paragraph(" ".join(shown.notes))
+def study_charts(shown: Display) -> Iterator[str]:
+    """Without those that have one place along x, and so say no more than the table."""
     for chart in shown.charts:
-        looks = {
-            name: Look(at, at, None if chart.joined(name) else at)
-            for at, name in enumerate(chart.curves)
-        }
-        document.chart(
-            line_chart(chart.x_label, chart.y_label, chart.curves, chart.log_y, looks=looks)
+        if np.ptp(np.hstack([x for x, _ in chart.curves.values()])) > 0:
+            looks = {
+                name: Look(at, at, None if chart.joined(name) else at)
+                for at, name in enumerate(chart.curves)
+            }
+            yield line_chart(chart.x_label, chart.y_label, chart.curves, chart.log_y, looks=looks)
+
+
+def add_studies(document: Document, studies: Mapping[str, Display]) -> None:
+    for kind, shown in studies.items():
+        document.heading(shown.title)
+        document.paragraph(" ".join(shown.findings))
+        document.paragraph(" ".join(shown.notes))
+        for chart in study_charts(shown):
+            document.chart(chart)
+        texts = ([column.text(value) for value in column.values] for column in shown.columns)
+        document.table(
+            [column.heading for column in shown.columns],
+            list(zip(*texts, strict=True)),
+            f"'cellbench analyse {kind}' has them all.",
         )
-    texts = ([column.text(value) for value in column.values] for column in shown.columns)
-    document.table(
-        [column.heading for column in shown.columns],
-        list(zip(*texts, strict=True)),
-        f"'cellbench analyse {kind}' has them all.",
-    )

@@ -30,7 +30,7 @@ def report(store, tmp_path):
 
 def test_the_verdict_and_results_come_before_all_else(report):
     text = report([value("ocv", 3.7, "V"), check("ocv <b> 4 V", False, shown="ocv = 3.7 V")])
-    top = text[: text.index("Alarms")]
+    top = text[: text.index("Cycles")]
     assert "Verdict: fail" in top
     assert "ocv <b> 4 V failed ocv = 3.7 V 0:00:02" in top
     assert "ocv 3.7 V 0:00:01" in top
@@ -43,7 +43,7 @@ def test_what_came_hundreds_of_times_takes_a_row_and_hides_no_failure(report):
         made += [value("capacity", amount, cycle=cycle)]
         made += [check("capacity > 2 Ah", amount and amount > 2, cycle=cycle, shown=f"{amount}")]
     text = report(made)
-    results = text[text.index("Results") : text.index("Alarms")]
+    results = text[text.index("Results") : text.index("Cycles")]
     assert "capacity > 2 Ah 498 1 1 1.0 (0:08:20, cycle 250)" in results
     assert "capacity 500 (1 not known) 2.999 Ah 2.5 Ah 1 Ah 2.999 Ah [chart]" in results
     assert len(results) < 500
@@ -55,7 +55,7 @@ def test_the_report_has_the_protocol_as_it_stands_and_each_revision(report):
     assert all(each in protocol for each in ("until 3.2 V", "rate = 2C", "9 minutes", "drive.csv"))
     assert "test time 0:01:30 (2026-03-04 05:06 UTC). Line 3 was <b>changed." in revisions
     assert "-Discharge at rate until 3 V +Discharge at rate until 3.2 V" in revisions
-    assert "Verdict" not in text and "1.234" not in protocol
+    assert "Verdict: no checks" in text and "1.234" not in protocol
 
 
 def test_a_trend_is_by_cycle_only_where_that_tells_the_values_apart():

@@ -4,7 +4,6 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from pypdf import PdfReader
 
 from cellbench.app.reports import estimates, session_checks, traces
 from cellbench.app.reports.chart import line_chart
@@ -16,13 +15,16 @@ from cellbench.estimation.cell.file import cell_to_toml, load_cell
 from cellbench.estimation.core import columns
 from cellbench.estimation.core.alarms import AlarmKind, checked_label
 from cellbench.estimation.core.findings import Findings
+from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.faults.injection import inject, parse_fault
 from cellbench.estimation.health import labels
 from cellbench.estimation.monitor.replay import replay
+from cellbench.instruments.config.file import bench_to_toml, load_bench
 from tests.support.ageing import life_with_check_ups
 from tests.support.cli import cellbench, cellbench_json
 from tests.support.cycling import TOY_CELL, fading_log, toy_log
 from tests.support.logs import pulsed_log
+from tests.support.printed import page_texts
 from tests.support.sessions import store_session
 
 MARKUP = "<img src=x onerror=alert(1)> & <b>co</b>"
@@ -114,7 +116,7 @@ def assert_complete(text):
 def test_the_html_is_one_file_in_which_users_text_stays_text(session, tmp_path):
     cellbench_json("report", session, tmp_path / "r.html")
     page = Page(html := (tmp_path / "r.html").read_text(encoding="utf-8"))
-    assert_complete(page.text)
+    assert_complete(" ".join(page.text.split()))
     assert set(re.findall(r"<title>([^<]* against [^<]*)</title>", html)) >= CHARTS
     assert not {"img", "b", "script", "link"} & set(page.tags)
 
@@ -122,10 +124,9 @@ def test_the_html_is_one_file_in_which_users_text_stays_text(session, tmp_path):
 @pytest.mark.slow
 def test_the_pdf_has_the_same_text_and_charts(qapp, session, tmp_path):
     cellbench_json("report", session, tmp_path / "r.pdf")
-    pages = PdfReader(tmp_path / "r.pdf").pages
-    assert_complete(" ".join(" ".join(page.extract_text() for page in pages).split()))
-    charts = report_of(session, tmp_path).tags.count("svg")
-    assert sum(len(page.images) for page in pages) == charts
+    assert_complete(text := " ".join(page_texts(tmp_path / "r.pdf")))
+    charts = report_of(session, tmp_path).text.count("against Test time / min")
+    assert text.count("Test time / min") == charts > 0
 
 
 def test_a_run_that_never_took_a_sample_has_a_report(tmp_path):
@@ -211,3 +212,42 @@ def test_a_chart_of_a_million_rows_is_small_and_keeps_a_spike():
     line = ElementTree.fromstring(svg).findall(".//{*}path")[-1].get("d")
     assert len(svg) < 60_000 and line.count("M") == 2
     assert len(set(re.findall(r" ([\d.]+)", line))) == 2
+
+
+def test_two_long_curves_under_one_name_are_not_joined():
+    x = np.r_[np.linspace(0, 1, 9001), np.nan, np.linspace(0, 1, 9001)]
+    line = ElementTree.fromstring(line_chart("x", "y", {"": (x, 1 - x)})).findall(".//{*}path")[-1]
+    assert line.get("d").count("M") == 2
+
+
+def test_no_line_is_drawn_across_a_long_gap_in_the_log(tmp_path):
+    log = toy_log([(-1.0, 1800)], soc0=0.8)
+    time_s = log.time_s + 36_000 * (log.time_s > 900)
+    report_of(stored(Samples(time_s, log.voltage_V, log.current_A)), tmp_path)
+    html = (tmp_path / "r.html").read_text(encoding="utf-8")
+    chart = re.search(r"<svg[^>]*><title>Current.*?</svg>", html)[0]
+    assert ElementTree.fromstring(chart).findall(".//{*}path")[-1].get("d").count("M") == 2
+
+
+def test_the_calibration_is_that_stored_with_the_session(tmp_path):
+    bench = load_bench("sim-pack")
+    voltage = bench.channels["voltage"].model_copy(update={"gain": 1.00123, "offset": -0.0031})
+    taps = bench.taps.model_copy(update={"offset": [0.0] * 7 + [0.004]})
+    trimmed = bench.model_copy(
+        update={"channels": bench.channels | {"voltage": voltage}, "taps": taps}
+    )
+
+    def text_for(bench_text, *options):
+        provenance = Provenance("", bench_text, details={"identities": {"meter": "ACME 34 SN77"}})
+        return report_of(stored(None, provenance=provenance), tmp_path, *options).text
+
+    text = text_for(bench_to_toml(trimmed))
+    assert "voltage meter, voltage linear 1.00123 −0.0031 V set" in text
+    assert "current meter, current linear 1 0 A none" in text
+    assert "tap 8 meter, cell8 linear 1 0.004 V set" in text
+    assert "meter sim ACME 34 SN77" in text and "load sim not known" in text
+    assert "No calibration" not in text and "[instruments" not in text
+    text = text_for(bench_to_toml(bench), "--appendix")
+    assert "No calibration was in force" in text and "[instruments" in text
+    assert "The calibration is not known" in text_for("version = 99")
+    assert "Calibration and instruments Not known." in text_for("")

@@ -3,7 +3,7 @@ import re
 import pytest
 
 from cellbench.app.reports.document import Document
-from cellbench.app.reports.studies import add_studies
+from cellbench.app.reports.studies import add_studies, supported_studies
 from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.logs.account import account_of
 from tests.support.standard_tests import circuit_log, hppc_steps, peukert_log, storage_log
@@ -22,8 +22,8 @@ from tests.support.standard_tests import circuit_log, hppc_steps, peukert_log, s
 )
 def test_a_report_has_only_the_analyses_that_its_log_supports(log, headings, charts, finding):
     document = Document("Test")
-    add_studies(document, account_of(log))
+    add_studies(document, supported_studies(account_of(log)))
     html = document.html()
     assert re.findall("<h2>(.*?)</h2>", html) == headings
     assert html.count("<svg") == charts
-    assert finding in html
+    assert finding in " ".join(html.split())
