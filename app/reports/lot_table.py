@@ -26,7 +26,7 @@ from cellbench.db.store.reader import StoreReader
 from cellbench.db.store.records import CellUnderTest, Session
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.progress import Progress, no_progress, portion
-from cellbench.estimation.health.series import Kind, Series, find_series
+from cellbench.estimation.health.series import Kind, find_series
 from cellbench.estimation.lots.grades import NO_GRADE, NOT_KNOWN, Grade, Limit, grade_of
 from cellbench.estimation.lots.spread import Distribution, distribution_of
 
@@ -203,12 +203,12 @@ def _compared(logs: Sequence[Measured]) -> tuple[str, list[dict[str, str]]]:
     if not kinds:
         return "", unlike
     groups = find_series(np.array(list(kinds)), list(kinds.values())).series
-    most: Series = max(groups, key=lambda each: len(each.cycles))
+    most = max(groups, key=lambda each: len(each.cycles))
     for group in (each for each in groups if each is not most):
         why = f"discharged at {group.name}, unlike the others"
         for at in group.cycles.tolist():
             unlike[at] = dict.fromkeys((CAPACITY, ENERGY, RESISTANCE), why)
-    conditions = f"Measured in each cell's last full discharge, at {most.name}"
+    conditions = f"Measured in each cell's latest full discharge at {most.name}"
     delays_s = {
         at: logs[at].resistance_delay_s
         for at in most.cycles.tolist()

@@ -7,9 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from cellbench.app.reports.lot_fade import GROUPINGS, FadeGroup, FadeOverlay, fade_overlay
-from cellbench.app.reports.lot_packs import MatchedPack, Matching, match_lot, spread_text
+from cellbench.app.reports.lot_packs import Matching, match_lot, spread_text
 from cellbench.app.reports.lot_quantities import CAPACITY, Quantity
-from cellbench.app.reports.lot_table import Lot, LotRow, Outlier, read_lot
+from cellbench.app.reports.lot_table import Lot, LotRow, read_lot
 from cellbench.app.services.lot_grading import parse_grades
 from cellbench.app.services.sessions import StoreName, store_named
 from cellbench.db.store.reader import StoreReader
@@ -27,9 +27,7 @@ __all__ = [
     "FadeOverlay",
     "Lot",
     "LotRow",
-    "MatchedPack",
     "Matching",
-    "Outlier",
     "Quantity",
     "export_lot",
     "fade_overlay",

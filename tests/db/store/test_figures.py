@@ -15,6 +15,8 @@ from cellbench.estimation.core.errors import CancelledError, InputError
 from cellbench.estimation.core.findings import Findings
 from cellbench.estimation.health.summary import summarise
 from tests.support.lots import cycled, import_cell, run_cell
+from tests.support.nasa import nasa_table
+from tests.support.shared import shared_path
 from tests.support.summaries import sql
 
 ALARM = Alarm(AlarmKind.IMBALANCE, "pack", 12.0, 9.5, Severity.WARNING, "Low.")
@@ -69,6 +71,15 @@ def test_a_cells_figures_and_curve_are_those_of_its_history(store):
         summary.capacity_Ah,
         summary.resistance_ohm,
     )
+
+
+@pytest.mark.slow
+def test_an_imported_cells_curve_is_that_of_nasas_own_table(store):
+    cycle, *_, capacity_Ah = nasa_table()
+    import_log(store, shared_path("cells/nasa_b0005/whole_life.csv.gz"), cell_under_test="B5")
+    curve = fade_curves(store, ["B5"])["B5"]
+    assert len(curve.cycle) >= 0.98 * len(cycle)
+    assert curve.capacity_Ah == pytest.approx(np.interp(curve.cycle, cycle, capacity_Ah), rel=0.01)
 
 
 def test_they_are_made_once_and_again_when_stale_or_damaged(store, made, monkeypatch):

@@ -28,7 +28,8 @@ from cellbench.estimation.core.progress import Progress
 
 # As many as colours and styles tell apart.
 _MOST_NAMED = 24
-_MOST_CROWD_POINTS = 40
+# A longer path would be thinned, and lose the gaps between its curves.
+_CURVES_A_PATH, _POINTS_A_CURVE = 100, 40
 
 
 class FadeView(QWidget):
@@ -85,17 +86,16 @@ class FadeView(QWidget):
         notes = list(overlay.notes)
         if len(groups) > _MOST_NAMED:
             self._draw_crowd(groups, factor)
-            notes.append(f"Select up to {_MOST_NAMED} cells to see them by name.")
-        else:
-            for index, group in enumerate(groups):
-                name = group.name
-                if by != "cell":
-                    name += f" ({counted(group.fade.cells, 'cell')})"
-                self._draw_group(name, group, index, factor)
-            if any(group.fade.cells > 1 for group in groups):
-                notes.append("The shading is one standard deviation either way.")
-            if not all(group.fade.is_whole.all() for group in groups):
-                notes.append("A dotted mean lacks some of its cells, so it jumps where one ends.")
+            far = self._lot.outliers if self._lot else {}
+            groups = [each for each in groups if each.serials[0] in far][:_MOST_NAMED]
+            notes.append(f"Only outliers are named. Select up to {_MOST_NAMED} cells to name them.")
+        for index, group in enumerate(groups):
+            size = "" if by == "cell" else f" ({counted(group.fade.cells, 'cell')})"
+            self._draw_group(group.name + size, group, index, factor)
+        if any(group.fade.cells > 1 for group in groups):
+            notes.append("The shading is one standard deviation either way.")
+        if not all(group.fade.is_whole.all() for group in groups):
+            notes.append("A dotted mean lacks some of its cells, so it jumps where one ends.")
         self.notes.setText(" ".join(notes))
         self.plot.fit()
 
@@ -114,13 +114,15 @@ class FadeView(QWidget):
             self.plot.line(name, fade.cycle[whole], mean[whole], index, line_style(index))
 
     def _draw_crowd(self, groups: Sequence[FadeGroup], factor: float) -> None:
-        """As one path, since hundreds of curves would hold up the window."""
-        x, y = [], []
-        for fade in (each.fade for each in groups):
-            at = np.unique(np.linspace(0, len(fade.cycle) - 1, _MOST_CROWD_POINTS).astype(int))
-            x += [*fade.cycle[at], np.nan]
-            y += [*(factor * fade.mean[at]), np.nan]
-        self.plot.line(f"{len(groups):,} curves", x, y)
+        """Many to a path, since hundreds of paths would hold up the window."""
+        for first in range(0, len(groups), _CURVES_A_PATH):
+            x, y = [], []
+            for fade in (each.fade for each in groups[first : first + _CURVES_A_PATH]):
+                at = np.unique(np.linspace(0, len(fade.cycle) - 1, _POINTS_A_CURVE).astype(int))
+                x += [*fade.cycle[at], np.nan]
+                y += [*(factor * fade.mean[at]), np.nan]
+            name = f"{first} and on" if first else f"{len(groups):,} curves"
+            self.plot.line(name, x, y, "disabled", listed=not first)
         if lone := [each.fade for each in groups if len(each.fade.cycle) == 1]:
             cycles, values = zip(*((e.cycle[0], factor * e.mean[0]) for e in lone), strict=True)
-            self.plot.points("Measured once", cycles, values, 1)
+            self.plot.points("Measured once", cycles, values, "muted")

@@ -80,7 +80,7 @@ class DetailsDialog(Dialog):
             field.setText("" if others else first)
             field.setPlaceholderText("They differ" if others else "None")
         mass_g, *other_masses = {cell.mass_g for cell in cells}
-        self.mass = number_field(0 if other_masses else mass_g or 0, 0, 1e7, "g", decimals=4)
+        self.mass = number_field(0 if other_masses else mass_g or 0, 0, 1e7, decimals=4)
         self.mass.setSpecialValueText("They differ" if other_masses else "Not known")
         self._before = self._details()
         texts = ((name.capitalize(), field) for name, field in self.texts.items())
@@ -89,7 +89,7 @@ class DetailsDialog(Dialog):
             if changed := {k: v for k, v in self._details().items() if v != self._before[k]}:
                 describe([cell.serial for cell in cells], changed)
 
-        self.lay_out(form(*texts, ("Mass", self.mass)), answers={"Cancel": None, "Save": save})
+        self.lay_out(form(*texts, ("Mass / g", self.mass)), answers={"Cancel": None, "Save": save})
 
     def _details(self) -> dict[str, Any]:
         return {name: f.text() for name, f in self.texts.items()} | {"mass_g": typed(self.mass)}

@@ -1,10 +1,12 @@
 import csv
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from PySide6.QtCore import Qt
 
 from cellbench.app.gui.cells.lots.forms import AddCellsDialog, DetailsDialog, GradesDialog
+from cellbench.db.store.records import CellUnderTest
 from tests.support.lots import fill_lot, import_cell
 from tests.support.window import (
     choose_file,
@@ -112,6 +114,22 @@ def test_imported_cells_are_put_into_a_lot_described_and_overlaid(window):
     settle(window)
     assert "The lot Gone has no cells" in texts(view)
     assert not view.export.isEnabled()
+
+
+def test_a_crowd_of_curves_is_not_joined_up_and_names_its_outliers(window):
+    store = window.context.store
+    import_cell(store, "A", *np.linspace(3, 2.8, 45))
+    view = lots_view(window)
+    (typical,) = view.lot.rows
+    values = [{"measured capacity": 2.0 if number == 7 else 3.0} for number in range(200)]
+    rows = [replace(typical, cell=CellUnderTest(f"S{n}"), values=v) for n, v in enumerate(values)]
+    open_view(view.views, "Fade")
+    view.fade.show_lot(replace(view.lot, rows=rows), [])
+    settle(window)
+    assert [entry.name for entry in view.fade.plot.legend.entries] == ["200 curves", "S7"]
+    drawn = [series.item.getData()[0] for series in view.fade.plot.series.values()]
+    assert not any((np.diff(x) < 0).any() for x in drawn)
+    assert sum(np.count_nonzero(x == 1) for x in drawn) == 201
 
 
 def test_the_example_is_marked_and_leaves_the_store_empty(window):
