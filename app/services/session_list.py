@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 
 from cellbench.app.reports.quantities import quantity
 from cellbench.app.services.failures import attempt
+from cellbench.db.importers.filing import serial_from
 from cellbench.db.store.records import CellUnderTest, Session, Verdict, main_analysis
 from cellbench.estimation.core.errors import CancelledError, check_known
 from cellbench.estimation.core.progress import Progress, in_turn, no_progress, portion
@@ -85,6 +86,11 @@ class ListedFigures:
 
 def list_sessions(store: StoreReader) -> SessionList:
     return SessionList(store.sessions(), {cell.serial: cell for cell in store.cells()})
+
+
+def short_name(session: Session) -> str:
+    """For a narrow column, where a file's endings would crowd out what tells it from others."""
+    return "[sim] " * session.simulated + serial_from(session.name)
 
 
 def in_growing_batches(sessions: Sequence[Session]) -> Iterator[Sequence[Session]]:

@@ -15,6 +15,7 @@ class CapacityPlot(Plot):
     def __init__(self) -> None:
         super().__init__(_X_LABEL.format("Ah"), "Voltage / V")
         self.setAccessibleName("Plot of voltage against capacity")
+        self.legend.wraps = True
 
     def show_curves(self, curves: Sequence[CapacityCurve], mass_g: float) -> None:
         by_mass = math.isfinite(mass_g)

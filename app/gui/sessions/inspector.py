@@ -57,10 +57,8 @@ class Inspector(Card):
         self.export = menu_button("Export", {**exports, _LEARN: self._learn})
         self.filing = button(FILE_UNDER_A_LOT, self.file_selected, "primary")
         self.delete = button("Delete…", self.delete_selected, "danger")
-        heading = column(self.name, self.facts, gap=0)
-        self.body.addLayout(
-            row((heading, 1), self.replay, self.filing, self.run_actions, self.export, self.delete)
-        )
+        buttons = (self.replay, self.filing, self.run_actions, self.export, self.delete)
+        self.body.addLayout(column(row((self.name, 1), *buttons), self.facts, gap=0))
         self.body.addWidget(self.learning)
         self.body.addLayout(row(self.views, None))
         self.body.addWidget(stack, 1)

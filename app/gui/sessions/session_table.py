@@ -17,6 +17,7 @@ from cellbench.app.services.session_list import (
     SessionList,
     in_growing_batches,
     read_figures,
+    short_name,
 )
 from cellbench.db.store.records import Session, Status
 
@@ -89,7 +90,7 @@ class SessionTable(Table):
         return [
             Column("#", lambda session: session.number, numeric=True),
             Column("Cell", lambda session: session.cell_under_test),
-            Column("Name", lambda s: f"[sim] {s.name}" if s.simulated else s.name),
+            Column("Name", short_name),
             Column("Status", self._status, words, tone=self._status_tone),
             self._figure_column("Capacity", lambda f: _figure(f.capacity_Ah, f.capacity_text)),
             self._figure_column(

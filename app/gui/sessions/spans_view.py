@@ -63,7 +63,7 @@ class SpansView(SessionView):
     def _lay_out(self) -> None:
         controls = row((self.remark, 1), self.whole, *named(("Mass", self.mass)), self.export)
         listing = panel(controls, (self.table, 1))
-        plots = panel(row((self.signals, 2), (self.curves, 3)))
+        plots = panel(row((self.signals, 1), (self.curves, 1)))
         panes = split((listing, 1), (plots, 1), name=f"{self._noun}s", vertical=True)
         self.setLayout(column((panes, 1), self.notes, gap=2))
 

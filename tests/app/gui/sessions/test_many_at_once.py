@@ -118,6 +118,8 @@ def test_details_follow_a_filing_and_the_stored_mass_is_the_default(window):
     open_view(inspector.views, "Analyses")
     mass = inspector.studies.inputs["mass_g"]
     assert (mass.text(), mass.given()) == ("40 g", 40)
+    open_view(inspector.views, "Estimators")
+    assert inspector.comparison.plots[0].legend.subject == "A-1"
 
 
 def test_selected_sessions_are_exported_past_one_that_fails(window, tmp_path):
