@@ -1,7 +1,8 @@
 """Life forecasts on four public ageing studies: python -m benchmarks.life
 
 No cell is in its own reference. The constants were chosen on severson, tongji, rwth and NASA's
-cells, so isu-ilcc alone shows what to expect of a study that the method has never seen.
+cells, so isu-ilcc alone shows what to expect of a study that the method has never seen. The use of
+groups was revised on all four.
 """
 
 import tempfile
@@ -27,23 +28,26 @@ HEADER = ("Study", "25 % of life", "50 %", "75 %", "Cycle 200")
 def main():
     with_interval = "median error / inside the interval / its width, in % of life"
     table(f"From the study's other cells: {with_interval}", from_all)
-    table(f"The same from five check-ups: {with_interval}", from_all, check_ups=5)
+    table(f"The same, told their groups: {with_interval}", from_all, with_groups=True)
+    table(f"Without groups, from five check-ups: {with_interval}", from_all, check_ups=5)
     table(f"From three of them, drawn at random: {with_interval}", from_three)
     table(f"From another study's cells, scaled to this size: {with_interval}", from_another_type)
     by_low_end = "median error / low end holds / low end over life, in %"
     for title, check_ups in (("Alone", None), ("Alone, from five check-ups", 5)):
         shown = ("error", "low_holds", "low_over_true")
         table(f"{title}: {by_low_end}", lambda _: alone, check_ups, shown)
+    stopped_early()
     knees()
     early_feature()
     speed()
 
 
-def table(title, like_for, check_ups=None, shown=("error", "inside", "width")):
+def table(title, like_for, check_ups=None, shown=("error", "inside", "width"), with_groups=False):
     rows = []
     for name in END_OF_LIFE_AH:
-        like = like_for(study(name))
-        found = [score(study(name), cut, like, check_ups) for cut in CUTS]
+        fades = study(name, with_groups)
+        like = like_for(fades)
+        found = [score(fades, cut, like, check_ups) for cut in CUTS]
         rows.append((name, *(worded(each, shown) for each in found)))
     print_table(title, HEADER, rows)
 
@@ -68,7 +72,9 @@ def from_three(fades):
 
 def from_another_type(fades):
     """The worst case, since the size does not give them away."""
-    others = study("tongji" if fades is study("severson") else "severson")
+    others = study(
+        "tongji" if fades[0].end_of_life_Ah == END_OF_LIFE_AH["severson"] else "severson"
+    )
     by_size = {
         size: LikeCells(
             replace(f, measured_Ah=f.measured_Ah * size / f.end_of_life_Ah, end_of_life_Ah=size)
@@ -77,6 +83,18 @@ def from_another_type(fades):
         for size in {fade.end_of_life_Ah for fade in fades}
     }
     return lambda fade: by_size[fade.end_of_life_Ah]
+
+
+def stopped_early():
+    rows = []
+    for name in ("severson", "isu-ilcc"):
+        stop = np.median([true_life(fade) for fade in study(name)])
+        stopped = [until(fade, stop) for fade in study(name)]
+        for kept, fades in (("all", stopped), ("the ended", [f for f in stopped if f.has_ended])):
+            found = score(study(name), 0.25, from_all(fades))
+            rows.append((name, kept, worded(found, ("error", "bias", "inside"))))
+    title = "At 25 % of life, from tests stopped at the median life: error / bias / inside, in %"
+    print_table(title, ("Study", "From", "Scores"), rows)
 
 
 def knees():

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.progress import Progress, no_progress
 from cellbench.estimation.health.history import DEFAULT_END_OF_LIFE, CellHistory
 from cellbench.estimation.health.life import LifeForecast, forecast_life
@@ -32,8 +33,15 @@ class EndOfLife:
     share: float = DEFAULT_END_OF_LIFE
     capacity_Ah: float | None = None
 
+    @classmethod
+    def at_soh(cls, soh: float, reference_Ah: float, capacity_Ah: Floats) -> EndOfLife:
+        """Of a cell with those capacities. A rating holds for its siblings too."""
+        is_rated = reference_Ah > 0 and reference_Ah not in capacity_Ah[:1]
+        return cls(soh, soh * reference_Ah if is_rated else None)
+
     def applied(self, fade: Fade) -> Fade:
-        first_Ah = float(fade.measured_Ah[0]) if len(fade) else math.nan
+        """As for the SOH, a lone capacity is no measure of itself."""
+        first_Ah = float(fade.measured_Ah[0]) if len(fade) > 1 else math.nan
         return replace(fade, end_of_life_Ah=self.capacity_Ah or self.share * first_Ah)
 
 
@@ -56,6 +64,11 @@ class Siblings:
             self._curves |= fade_curves(self._store, unread, self._progress)
         return [self._curves[serial] for serial in serials]
 
+    def made_as(self, serials: Sequence[str], simulated: bool) -> list[str]:
+        """The simulated ones or the real ones, as neither says anything of the other."""
+        curves = zip(serials, self.curves(serials), strict=True)
+        return [serial for serial, curve in curves if curve.simulated == simulated]
+
     def fades(self, serials: Sequence[str], end: EndOfLife) -> list[Fade]:
         return [
             end.applied(
@@ -72,39 +85,33 @@ class Siblings:
         `history` is where `fade` came from, if that is not all that the store has of the cell.
         """
         fade = replace(end.applied(fade), group=self._lot(fade.name))
-        if not len(fade) or fade.has_ended or fade.name not in self.cells:
+        cell = self.cells.get(fade.name)
+        serials = tuple(
+            other.serial
+            for other in self.cells.values()
+            if (other.lot == lot if lot else cell and _is_sibling(cell, other))
+        )
+        if not len(fade) or fade.has_ended or set(serials) <= {fade.name}:
             return forecast_life(fade)
-        like, knows_early = self._like_cells(self.cells[fade.name], end, lot)
+        key = serials, end, self.curves([fade.name])[0].simulated
+        if key not in self._like:
+            self._like[key] = self._like_cells(*key)
+        like, knows_early = self._like[key]
         if knows_early:
             own = history.early_feature() if history else self._features([fade.name])[fade.name]
             fade = replace(fade, early_feature=own)
         return forecast_life(fade, like)
 
     def _like_cells(
-        self, cell: CellUnderTest, end: EndOfLife, lot: str | None
+        self, serials: Sequence[str], end: EndOfLife, simulated: bool
     ) -> tuple[LikeCells, bool]:
-        """And whether enough of them have the early feature."""
-        simulated = self.curves([cell.serial])[0].simulated
-        key = (cell.type, cell.lot, simulated, end, lot)
-        if key not in self._like:
-            serials = [
-                other.serial
-                for other in self.cells.values()
-                if (other.lot == lot if lot else _is_sibling(cell, other))
-            ]
-            # What a simulation does says nothing of a real cell.
-            fades = [
-                fade
-                for fade, curve in zip(self.fades(serials, end), self.curves(serials), strict=True)
-                if len(fade) and curve.simulated == simulated
-            ]
-            ended = [f.name for f in fades if f.has_ended and f.life > early.EARLY_CYCLES[-1]]
-            enough = len(ended) >= early.FEWEST_CELLS
-            features = self._features(ended[-_MOST_EARLY_FEATURES:]) if enough else {}
-            fades = [replace(f, early_feature=features.get(f.name, math.nan)) for f in fades]
-            like = LikeCells(fades, lambda one, other: one.name == other.name, self._progress)
-            self._like[key] = like, enough
-        return self._like[key]
+        """And whether enough of them may have the early feature."""
+        fades = self.fades(self.made_as(serials, simulated), end)
+        ended = [each.name for each in fades if len(each) and each.life > early.EARLY_CYCLES[-1]]
+        enough = len(ended) >= early.FEWEST_CELLS
+        features = self._features(ended[-_MOST_EARLY_FEATURES:]) if enough else {}
+        fades = [replace(each, early_feature=features.get(each.name, math.nan)) for each in fades]
+        return LikeCells(fades, lambda one, other: one.name == other.name, self._progress), enough
 
     def _features(self, serials: Collection[str]) -> dict[str, float]:
         from cellbench.db.store.early_features import early_features
@@ -132,7 +139,7 @@ def forecast_for(
     if store is None or not serial:
         return history.forecast(end_of_life)
     fade = replace(history.fade(end_of_life), name=serial)
-    end = EndOfLife(end_of_life, fade.end_of_life_Ah if history.soh_basis == "rated" else None)
+    end = EndOfLife.at_soh(end_of_life, history.reference_Ah, fade.measured_Ah)
     return Siblings(store, progress).forecast(fade, end, history=history)
 
 

@@ -60,11 +60,8 @@ def forecast_table(
     fades, others = _read(table, end), _read(like, end) if like else []
     if like_lot:
         with store_named(db) as store:
-            siblings, serials = Siblings(store, progress), _serials_of(store, like_lot)
-            real = [
-                s for s, c in zip(serials, siblings.curves(serials), strict=True) if not c.simulated
-            ]
-            others += siblings.fades(real, end)
+            siblings = Siblings(store, progress)
+            others += siblings.fades(siblings.made_as(_serials_of(store, like_lot), False), end)
     like_cells = LikeCells(others, progress=progress)
     return [
         _cell_life(fade, forecast_life(fade, like_cells)) for fade in _counting(fades, progress)
@@ -98,15 +95,13 @@ def forecast_cells(
         if like_lot:
             _serials_of(store, like_lot)
         wanted = list(dict.fromkeys([*serials, *(_serials_of(store, lot) if lot else [])]))
-        siblings.curves(wanted)
+        curves = dict(zip(wanted, siblings.curves(wanted), strict=True))
         from_table = _forecaster(like, progress) if like else None
         found = []
         for serial in _counting(wanted, progress):
-            (curve,) = siblings.curves([serial])
-            end = asked
-            if not asked.capacity_Ah and curve.reference_Ah not in curve.capacity_Ah[:1]:
-                rated_Ah = end_of_life * curve.reference_Ah
-                end = EndOfLife(end_of_life, rated_Ah if rated_Ah > 0 else None)
+            curve = curves[serial]
+            own = EndOfLife.at_soh(end_of_life, curve.reference_Ah, curve.capacity_Ah)
+            end = asked if end_of_life_Ah else own
             (fade,) = siblings.fades([serial], end)
             life = from_table(fade, end) if from_table else siblings.forecast(fade, end, like_lot)
             found.append(_cell_life(fade, life, curve.simulated))

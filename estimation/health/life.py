@@ -96,12 +96,12 @@ def forecast_life(fade: Fade, like: LikeCells | None = None) -> LifeForecast | N
 
 
 def _capacities(fade: Fade, outlook: Outlook, shares: Floats) -> Floats:
-    """At those shares of the cycles left. Past the end they go straight on, for half as far."""
+    """At those shares of the cycles left. Past the end they go straight on."""
     known = np.linspace(0, 1, len(outlook.remainder))
     headroom = np.interp(shares, known, outlook.remainder)
     beyond = np.interp(0.9, known, outlook.remainder) * 10 * np.maximum(shares - 1, 0)
-    headroom -= np.minimum(beyond, 0.5)
-    capacities_Ah: Floats = fade.end_of_life_Ah * (1 + fade.headroom[-1] * headroom)
+    headroom -= beyond
+    capacities_Ah: Floats = fade.end_of_life_Ah * np.maximum(1 + fade.headroom[-1] * headroom, 0)
     return capacities_Ah
 
 

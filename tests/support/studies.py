@@ -26,6 +26,7 @@ class Scores(NamedTuple):
     low_holds: float
     low_over_true: float
     width: float
+    bias: float
 
 
 def study_path(name):
@@ -33,13 +34,14 @@ def study_path(name):
 
 
 @cache
-def study(name):
-    """Read without the product's importer, and without the groups."""
+def study(name, with_groups=False):
+    """Read without the product's importer."""
     fades = []
     for rows in pl.read_csv(study_path(name), infer_schema_length=None).partition_by("Cell"):
         capacity_Ah, end_Ah = rows["Discharge Capacity / Ah"], END_OF_LIFE_AH[name]
         end_Ah = _TONGJI_BLEND_AH if name == "tongji" and capacity_Ah[0] < 2.7 else end_Ah
-        fades.append(Fade.of(rows["Cycle Count / 1"], capacity_Ah, end_Ah, str(rows["Cell"][0])))
+        names = str(rows["Cell"][0]), str(rows["Group"][0]) if with_groups else ""
+        fades.append(Fade.of(rows["Cycle Count / 1"], capacity_Ah, end_Ah, *names))
     return fades
 
 
@@ -88,6 +90,7 @@ def score(fades, cut, like_for, check_ups=None):
         np.mean(low <= 1),
         np.median(low),
         np.median(high - np.minimum(low, 1e9)),
+        np.median(median - 1),
     )
 
 

@@ -71,8 +71,7 @@ class HistoryPlots(Card):
         if found.life is not None and 0 < found.life.cycles_left < math.inf:
             self._draw_forecast(history, found.life, by_charge)
         if math.isfinite(knee := found.summary.knee_cycle):
-            at = np.searchsorted(history.age, [knee])
-            self.fade.points("Knee ◆", x[at], 100 * history.soh_by_capacity[at], "warning", "d")
+            self._mark_knee(float(np.interp(knee, history.age, x)))
         self._draw_resistances(history, x, x_label)
         self.efficiency.set_labels(x_label, "Efficiency / %")
         for kind, glyph, colour, symbol in (
@@ -106,6 +105,13 @@ class HistoryPlots(Card):
             name = f"{mark.glyph} ({index + 1})"
             self.capacity.points(name, x[own], values[own], mark.colour, mark.symbol)
 
+    def _mark_knee(self, x: float) -> None:
+        """Only the capacities' legend has room to name it."""
+        for plot in (self.capacity, self.fade):
+            drawn = np.concatenate([each.y for each in plot.series.values()])
+            span = np.nanmin(drawn), np.nanmax(drawn)
+            plot.line("Knee", (x, x), span, "warning", "dashed", listed=plot is self.capacity)
+
     def _draw_resistances(self, history: CellHistory, x: Floats, x_label: str) -> None:
         usual_ohm = history.within(history.usual, history.resistance_ohm)
         unit = unit_for(last_known(usual_ohm), "Ω")
@@ -125,8 +131,10 @@ class HistoryPlots(Card):
             100 * each[shown] / history.reference_Ah
             for each in (life.capacity_Ah, life.capacity_low_Ah, life.capacity_high_Ah)
         )
-        self.fade.band("Interval", x, low, high, "violet")
-        self.fade.line("Forecast", x, soh, "violet")
+        end = 100 * life.end_of_life_Ah / history.reference_Ah
+        self.fade.band("Interval", x, np.maximum(low, end), np.maximum(high, end), "violet")
+        alive = life.cycle[shown] <= life.life_cycles + 0.5
+        self.fade.line("Forecast", x[alive], soh[alive], "violet")
 
 
 def _empty(plot: Plot) -> None:

@@ -51,6 +51,7 @@ class HistoryView(QWidget):
         self._title = ""
         self._measured: Health | None = None
         self._sampled: Health | None = None
+        self._shown: tuple[Health, str] | None = None
         self.history: CellHistory | None = None
         self.subject = Choice()
         self.axis = Choice({"Against cycle": False, "Against throughput": True})
@@ -118,6 +119,9 @@ class HistoryView(QWidget):
         self.subject.set_options(self._stored | self._opened)
         # A long history may take more than one interval to read.
         if not self._context.jobs.is_running(self):
+            if self.subject.value() == self._read:
+                # A sibling may have finished, or joined the lot.
+                self._assess()
             self._read_chosen()
 
     def _read_chosen(self) -> None:
@@ -144,7 +148,7 @@ class HistoryView(QWidget):
         self._context.jobs.cancel(self)
         self._context.jobs.cancel((self, "assess"))
         self._context.jobs.cancel((self, "curves"))
-        self._measured = self._sampled = self.history = None
+        self._measured = self._sampled = self._shown = self.history = None
         self.plots.show_curves([])
         self.figures.em.estimate(None)
         self.figures.em.model.choose(None)
@@ -171,7 +175,11 @@ class HistoryView(QWidget):
         )
 
     def _show(self, health: Health, found: Assessment) -> None:
-        self.history = found.history
+        # Drawing the same again would undo the user's zoom.
+        shown = health, repr((found.summary, found.history.mass_g, self.axis.value()))
+        if shown == self._shown:
+            return
+        self._shown, self.history = shown, found.history
         self.figures.show_assessment(found)
         self.plots.show_assessment(found, self.axis.value())
         self.export.setEnabled(True)

@@ -52,7 +52,8 @@ def forecast_alone(fade: Fade) -> Outlook | None:
     parts = _settled(fade.parts())
     shapes, prior = _usual_shapes()
     tried = shapes.tried(parts)
-    misfit = misfit_of(parts, tried * (parts.headroom.mean() / tried.mean(axis=0)))
+    tried *= parts.headroom.mean() / tried.mean(axis=0)
+    misfit = misfit_of(parts, tried)
     stretch = stretches(fade.age, np.array([_USUAL_LIFE])) / _USUAL_STRETCH
     # The median takes a clean curve at its word, and the interval does not.
     close, loose = (

@@ -113,5 +113,5 @@ def _completed_life(fade: Fade, outlook: Outlook) -> Life:
     cycles = fade.age + outlook.median
     cycle = np.append(fade.cycle, np.linspace(fade.age, cycles, len(outlook.remainder))[1:])
     headroom = np.append(fade.headroom, fade.headroom[-1] * outlook.remainder[1:])
-    doubt = (outlook.high - outlook.low) / (2 * Z_90)
+    doubt = math.log((fade.age + outlook.high) / (fade.age + outlook.low)) / (2 * Z_90)
     return Life(fade, cycles, doubt, np.interp(SHARES * cycles, cycle, headroom))

@@ -1,6 +1,7 @@
 """A Gaussian process from like cells' histories up to one age to the cycles that they had left."""
 
 import math
+from itertools import product
 
 import numpy as np
 
@@ -12,28 +13,28 @@ FEWEST_CELLS = 8
 _MOST_CELLS = 100
 # The cells choose among these, by how well each explains them.
 _LENGTHS = (1.0, 3.0)
+_GROUP_SHARES = (0.03, 0.3)
 _NOISES = (0.003, 0.02, 0.1, 0.5)
 _LEVEL_WEIGHT = 2.0
-_GROUP_WEIGHT = 0.1
+# It stands for the cells' mean, which is not known either.
 _VAGUE = 100.0
 
 
-def regress(own: Floats, others: Floats, log_left: Floats, doubt: Floats, groups: Ints) -> Opinion:
+def regress(own: Floats, others: Floats, log_left: Floats, groups: Ints) -> Opinion:
     """`others` has a row of headrooms for each cell. `groups` numbers them, and last the own."""
     features = _features(np.vstack([others, own]))
-    nearest = np.argsort(np.sum((features[:-1] - features[-1]) ** 2, axis=1))[:_MOST_CELLS]
+    apart = np.sum((features[:-1] - features[-1]) ** 2, axis=1)
+    nearest = np.lexsort((apart, groups[:-1] != groups[-1]))[:_MOST_CELLS]
     rows = np.append(nearest, len(others))
     features, groups, values = features[rows], groups[rows], log_left[nearest]
     products = features @ features.T / features.shape[1]
     squares = np.diag(products)
     distance = np.sqrt(np.maximum(squares[:, None] + squares - 2 * products, 0))
-    # The vague constant stands for their mean, which is not known either.
-    shared = _VAGUE + _GROUP_WEIGHT * (groups[:, None] == groups)
-    unsure = np.diag(doubt[nearest] ** 2 / max(float(values.var()), 1e-4))
+    is_mate = groups[:, None] == groups
     freedom, found = len(values) - 1, []
-    for length in _LENGTHS:
-        kernel = (1 + distance / length) * np.exp(-distance / length) + shared
-        eigenvalues, vectors = np.linalg.eigh(kernel[:-1, :-1] + unsure)
+    for length, share in product(_LENGTHS, (0.0,) if is_mate.all() else _GROUP_SHARES):
+        kernel = (1 + distance / length) * np.exp(-distance / length) + share * is_mate + _VAGUE
+        eigenvalues, vectors = np.linalg.eigh(kernel[:-1, :-1])
         seen, link = (values - values.mean()) @ vectors, kernel[-1, :-1] @ vectors
         for noise in _NOISES:
             spread = eigenvalues + noise

@@ -31,15 +31,14 @@ _DOUBT_OF_GAP, _DOUBT_OF_MISFIT, _DOUBT_OF_STRETCH = 1.5, 2.0, 0.4
 # Past the first, the interval takes in that of the cell alone. Past the second, the cell is alone.
 _SOMEWHAT_UNLIKE, _UNLIKE = 0.25, 0.45
 
-_SAME_GROUP_WEIGHT = 3.0
-
 
 class Life(NamedTuple):
     """A whole life, measured or in part forecast."""
 
     fade: Fade
     cycles: float
-    doubt_cycles: float
+    doubt: float
+    """The σ of its logarithm."""
     headroom: Floats
     """At `SHARES`."""
 
@@ -55,13 +54,15 @@ def forecast_from(fade: Fade, lives: Sequence[Life]) -> Resemblance | None:
     parts = fade.parts()
     shapes = Shapes.of(np.column_stack([life.headroom for life in lives]))
     cycles = np.array([life.cycles for life in lives])
-    doubts = np.array([life.doubt_cycles for life in lives])
+    doubts = np.array([life.doubt for life in lives])
     groups = np.unique([*(life.fade.group for life in lives), fade.group], return_inverse=True)[1]
 
     misfit = np.hypot(misfit_of(parts, shapes.tried(parts)), LEAST_MISFIT)
     stretch = stretches(fade.age, cycles)
     gap = math.sqrt((np.log(cycles).var() + _USUAL_SPREAD**2 / len(lives)) / len(lives))
-    prior = np.where(groups[:-1] == groups[-1], _SAME_GROUP_WEIGHT, 1.0)
+    # Its own group, however small, weighs as much as all cells together.
+    is_mate = groups[:-1] == groups[-1]
+    prior = is_mate / max(is_mate.sum(), 1) + 1 / len(lives)
     weights = weigh(parts, misfit, stretch / (_LEAST_STRETCH + gap), prior)
     unlikeness = math.hypot(
         _DOUBT_OF_MISFIT * np.sum(weights * misfit), _DOUBT_OF_STRETCH * np.sum(weights * stretch)
@@ -74,7 +75,6 @@ def forecast_from(fade: Fade, lives: Sequence[Life]) -> Resemblance | None:
         math.sqrt(by_odds @ (LOG_ODDS - middle) ** 2),
         unlikeness,
         _DOUBT_OF_GAP * gap,
-        by_cell @ (doubts / cycles) * (1 + math.exp(-middle)),
     )
     opinions = [Opinion(middle + math.log(fade.age), std)]
 
@@ -82,13 +82,16 @@ def forecast_from(fade: Fade, lives: Sequence[Life]) -> Resemblance | None:
     if alive.sum() >= regression.FEWEST_CELLS:
         left = cycles[alive] - fade.age
         then = shapes.own_means(parts.first[:, None] / cycles, parts.last[:, None] / cycles)
-        known = then.T[alive], np.log(left), doubts[alive] / left, groups[np.append(alive, True)]
+        known = then.T[alive], np.log(left), groups[np.append(alive, True)]
         opinions.append(regression.regress(parts.headroom, *known))
     features = np.array([life.fade.early_feature for life in lives])
     if early := early_opinion(fade.early_feature, fade.age, features, cycles):
         opinions.append(early)
 
-    outlook = pooled(opinions).outlook(shapes.remainder(by_cell, middle))
+    # Giving completed lives less weight would bring back the bias that they are there to remove.
+    mean, std = pooled(opinions)
+    unfinished = by_cell @ doubts * (1 + fade.age / math.exp(mean))
+    outlook = Opinion(mean, math.hypot(std, unfinished)).outlook(shapes.remainder(by_cell, middle))
     is_loose = unlikeness > _SOMEWHAT_UNLIKE
     if is_loose and (alone := forecast_alone(fade)):
         low, high = min(outlook.low, alone.low), max(outlook.high, alone.high)

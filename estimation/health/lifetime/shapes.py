@@ -40,19 +40,19 @@ class Shapes:
 
     def means(self, first: Floats, last: Floats) -> Floats:
         """Of every shape, between those shares of its life. The last axis is the shapes'."""
-        first, last = _widened(first, last)
-        rows, past = _rows(np.stack([first, last]))
-        area = self.area[rows] + past[..., None] * (self.area[rows + 1] - self.area[rows])
-        means: Floats = (area[1] - area[0]) / (last - first)[..., None]
+        from scipy.sparse import csr_array
+
+        rows, weights = _mean_as_sum(first.ravel(), last.ravel())
+        starts = np.arange(0, rows.size + 1, rows.shape[-1])
+        sums = csr_array((weights.ravel(), rows.ravel(), starts), (first.size, len(SHARES)))
+        means: Floats = (sums @ self.area).reshape(*first.shape, -1)
         return means
 
     def own_means(self, first: Floats, last: Floats) -> Floats:
-        """The same, with other shares for each shape."""
-        first, last = _widened(first, last)
-        rows, past = _rows(np.stack([first, last]))
-        own = np.arange(self.area.shape[1])
-        area = self.area[rows, own] + past * (self.area[rows + 1, own] - self.area[rows, own])
-        means: Floats = (area[1] - area[0]) / (last - first)
+        """The same, with other shares for each shape along the last axis."""
+        rows, weights = _mean_as_sum(first, last)
+        own = np.arange(self.area.shape[1])[:, None]
+        means: Floats = np.sum(weights * self.area[rows, own], axis=-1)
         return means
 
     def tried(self, parts: Parts) -> Floats:
@@ -69,12 +69,15 @@ class Shapes:
 
 
 def misfit_of(parts: Parts, tried: Floats) -> Floats:
-    """Relative, with a row for each of `LOG_ODDS`."""
-    errors = tried - parts.headroom[:, None, None]
+    """Relative, with a row for each of `LOG_ODDS`. It overwrites `tried`, which is large."""
+    errors = tried
+    errors -= parts.headroom[:, None, None]
     fade, left = float(np.ptp(parts.headroom)), float(parts.headroom[-1])
     fade, left = max(fade, _LEAST_FADE * left), max(left, 0.01 * fade)
     level = _LEVEL_WEIGHT * errors[-1] / left
-    misfit: Floats = np.sqrt(errors.var(axis=0) / fade**2 + level**2)
+    errors -= errors.mean(axis=0)
+    variance = np.einsum("ijk,ijk->jk", errors, errors) / len(errors)
+    misfit: Floats = np.sqrt(variance / fade**2 + level**2)
     return misfit
 
 
@@ -98,14 +101,15 @@ def quantile(weights: Floats, share: float) -> float:
     return float(np.interp(share, np.cumsum(weights) - weights / 2, LOG_ODDS))
 
 
-def _widened(first: Floats, last: Floats) -> tuple[Floats, Floats]:
-    """To one step at least, over which a mean is the value in its middle."""
+def _mean_as_sum(first: Floats, last: Floats) -> tuple[Ints, Floats]:
+    """Four rows of an area, and their weights, along a new last axis.
+
+    A span is widened to one step at least, over which a mean is the value in its middle.
+    """
     half = np.maximum(last - first, SHARES[1]) / 2
     middle = np.clip((first + last) / 2, half, 1 - half)
-    return middle - half, middle + half
-
-
-def _rows(shares: Floats) -> tuple[Ints, Floats]:
-    position = shares / SHARES[1]
+    position = np.stack([middle - half, middle + half], axis=-1) / SHARES[1]
     rows = np.clip(position.astype(np.int64), 0, len(SHARES) - 2)
-    return rows, position - rows
+    past, scale = position - rows, np.array([-0.5, 0.5]) / half[..., None]
+    weights = np.concatenate([scale * (1 - past), scale * past], axis=-1)
+    return np.concatenate([rows, rows + 1], axis=-1), weights

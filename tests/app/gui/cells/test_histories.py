@@ -13,6 +13,7 @@ from tests.support import ageing
 from tests.support.capacity import write_log
 from tests.support.cli import cellbench, cellbench_json
 from tests.support.cycling import TOY_CELL, fading_log, toy_log
+from tests.support.fades import kneed_Ah
 from tests.support.sessions import store_session
 from tests.support.window import (
     choose_file,
@@ -181,7 +182,24 @@ def test_history_the_command_and_the_report_give_one_cell_the_same_figures(windo
     printed = cellbench("health", "--cell-under-test", "A").out.splitlines()
     said = [line for line in printed if line.startswith(("Capacity:", "SOH:", "DC resistance:"))]
     cellbench_json("report", 2, tmp_path / "r.html")
-    report = html.unescape((tmp_path / "r.html").read_text(encoding="utf-8"))
+    report = " ".join(html.unescape((tmp_path / "r.html").read_text(encoding="utf-8")).split())
     assert len(said) == 3
     for sentence in said:
         assert sentence in view.plots.sentences.text() and f"<p>{sentence}</p>" in report
+
+
+@pytest.mark.slow
+def test_the_forecast_rests_on_finished_cells_of_the_lot_and_marks_a_knee(window, view):
+    for serial, life, cycles in (("B", 28, 30), ("C", 33, 35), ("A", 30, 28)):
+        log = fading_log(kneed_Ah(np.arange(cycles), life))
+        store_session(window.context.store, "cycling", log, cell_under_test=serial, lot="L")
+    window.context.sessions_changed.emit()
+    settle(window)
+    (told,) = cellbench_json("life", "--cell-under-test", "A")["cells"]
+    assert view.figures.left.value.text() == f"{told['life_cycles'] - 28:.0f}" == "3"
+    assert "That rests on 2 finished cells." in view.plots.life.text()
+    assert view.plots.fade.series["Knee"].x[0] == told["knee_cycle"]
+    window.context.store.describe_cell("B", lot="another")
+    window.context.sessions_changed.emit()
+    settle(window)
+    assert "That rests on 1 finished cell" in view.plots.life.text()
