@@ -37,6 +37,10 @@ def window(qapp, home):
 @contextlib.contextmanager
 def opened_window(db=None, size=(1366, 700), stop_runs=True):
     threads = set(threading.enumerate())
+    if not any(isinstance(each, MainWindow) for each in QApplication.topLevelWidgets()):
+        # What is older than this window is left out of the search for its leaks.
+        gc.collect()
+        gc.freeze()
     # As in the application: a job's thread must not be the one to collect a Qt object.
     gc.disable()
     opened = MainWindow(db)
