@@ -12,7 +12,7 @@ Role = Literal[
 ]
 
 
-class Look(NamedTuple):
+class Face(NamedTuple):
     size_pt: float
     bold: bool = False
     colour: str = "#1c1c1c"
@@ -20,16 +20,16 @@ class Look(NamedTuple):
     space_above_pt: float = 5
 
 
-LOOKS: dict[Role, Look] = {
-    "title": Look(17, True, "#0b4f7c", space_above_pt=0),
-    "heading": Look(12.5, True, "#0b4f7c", space_above_pt=16),
-    "caption": Look(8.5, True, space_above_pt=10),
-    "paragraph": Look(8.5),
-    "listing": Look(7.5, background="#f3f4f6"),
-    "banner": Look(8.5, True, background="#fde8c8"),
-    "pass": Look(14, True, "#14532d", "#dcf2e1", 9),
-    "fail": Look(14, True, "#8a1212", "#fbe0e0", 9),
-    "undecided": Look(14, True, background="#e8eaed", space_above_pt=9),
+FACES: dict[Role, Face] = {
+    "title": Face(17, True, "#0b4f7c", space_above_pt=0),
+    "heading": Face(12.5, True, "#0b4f7c", space_above_pt=16),
+    "caption": Face(8.5, True, space_above_pt=10),
+    "paragraph": Face(8.5),
+    "listing": Face(7.5, background="#f3f4f6"),
+    "banner": Face(8.5, True, background="#fde8c8"),
+    "pass": Face(14, True, "#14532d", "#dcf2e1", 9),
+    "fail": Face(14, True, "#8a1212", "#fbe0e0", 9),
+    "undecided": Face(14, True, background="#e8eaed", space_above_pt=9),
 }
 FAINT_COLOUR, RULE_COLOUR = "#555555", "#d4d4d4"
 

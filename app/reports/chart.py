@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -212,7 +212,10 @@ def _curve(x_px: Floats, y_px: Floats, look: Look) -> str:
         f"{'L' if joined else 'M'}{x:.1f} {y:.1f}"
         for (x, y), joined in zip(points, follows_known, strict=True)
     )
-    marks = _marks(points, look) if look.dotted and len(points) <= _FEW_POINTS else ""
+    # A point with no neighbour is part of no line, and would not show.
+    is_lone = ~follows_known & ~np.append(follows_known[1:], False)
+    are_few = look.dotted and len(points) <= _FEW_POINTS
+    marks = _marks(compress(points, is_lone | are_few), look)
     return f'<path d="{moves}" {_pen(look)}/>{marks}'
 
 

@@ -162,10 +162,8 @@ def _cells(document: Document, lot: Lot) -> None:
         )
     document.heading("Every cell")
     rows = lot.rows
-    types, simulated = (
-        [row.cell.type for row in rows],
-        ["yes" if row.simulated else "no" for row in rows],
-    )
+    types = [row.cell.type for row in rows]
+    simulated = ["yes" if row.simulated else "no" for row in rows]
     columns: list[tuple[str, Sequence[object]]] = [
         ("Serial", [row.serial for row in rows]),
         *([("Type", types)] if len(set(types)) > 1 else []),
@@ -176,9 +174,8 @@ def _cells(document: Document, lot: Lot) -> None:
         ("Alarms", [row.alarm_count for row in rows]),
     ]
     document.paragraph("A dash is a value that is not known.")
-    document.whole_table(
-        [title for title, _ in columns], list(zip(*(c for _, c in columns), strict=True))
-    )
+    titles, values = zip(*columns, strict=True)
+    document.whole_table(titles, list(zip(*values, strict=True)))
     if remarks := [(row.serial, text) for row in rows if (text := lot.remarks(row))]:
         document.heading("Remarks")
         document.whole_table(("Serial", "Remark"), remarks)

@@ -52,10 +52,10 @@ def fade_chart(overlay: FadeOverlay, outliers: Collection[str]) -> str:
         name = f"{counted(len(groups) - len(named), 'other cell' if named else 'cell')} {at or ''}"
         kept = np.unique(np.linspace(0, len(each.fade.cycle) - 1, _MOST_POINTS).round()).astype(int)
         curves[name] = (each.fade.cycle[kept], each.fade.mean[kept] * unit.factor)
-        looks[name] = Look(0, listed=not at, dotted=len(kept) == 1, faint=True)
+        looks[name] = Look(0, listed=not at, dotted=False, faint=True)
     for at, each in enumerate(named):
         curves[each.name] = (each.fade.cycle, each.fade.mean * unit.factor)
-        looks[each.name] = Look(at, at, dotted=len(each.fade.cycle) == 1)
+        looks[each.name] = Look(at, at, dotted=False)
     return line_chart("Cycle", f"Capacity / {unit.name}", curves, looks=looks, whole_x=True)
 
 

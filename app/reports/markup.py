@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from html import escape
 
 from cellbench.app.reports.blocks import (
+    FACES,
     FAINT_COLOUR,
-    LOOKS,
     RULE_COLOUR,
     Block,
     Drawing,
@@ -52,11 +52,11 @@ def as_html(title: str, first_page: Sequence[Block], others: Sequence[Block]) ->
 
 def _role_styles() -> str:
     return "".join(
-        f"{_TAGS.get(role, f'.{role}')} {{ color: {look.colour}; "
-        f"font-size: {look.size_pt / LOOKS['paragraph'].size_pt:.2f}em; "
-        f"font-weight: {'bold' if look.bold else 'normal'}; "
-        f"{f'background: {look.background}; padding: 8px; ' if look.background else ''}}}\n"
-        for role, look in LOOKS.items()
+        f"{_TAGS.get(role, f'.{role}')} {{ color: {face.colour}; "
+        f"font-size: {face.size_pt / FACES['paragraph'].size_pt:.2f}em; "
+        f"font-weight: {'bold' if face.bold else 'normal'}; "
+        f"{f'background: {face.background}; padding: 8px; ' if face.background else ''}}}\n"
+        for role, face in FACES.items()
     )
 
 

@@ -68,8 +68,9 @@ def fade_chart(history: CellHistory, life: LifeForecast | None, most: int = MOST
         for name, cycles in shown.items()
     }
     looks, bands = {name: Look(at, mark=at) for at, name in enumerate(curves)}, {}
-    if life and math.isfinite(life.knee_cycle):
-        knee_Ah = history.capacity_Ah[cycle.searchsorted(life.knee_cycle)]
+    if life and history.followed and math.isfinite(life.knee_cycle):
+        own = history.followed.cycles
+        knee_Ah = np.interp(life.knee_cycle, cycle[own], history.capacity_Ah[own])
         curves["Knee"], looks["Knee"] = (
             ([life.knee_cycle], [knee_Ah * unit.factor]),
             Look(GREY, mark=RING),

@@ -24,7 +24,9 @@ from cellbench.db.store.session_results import SessionResults, outcome_of
 from cellbench.db.store.session_rows import START_IS_KNOWN
 from cellbench.estimation.core.alarms import AlarmKind, Severity
 from cellbench.estimation.core.units import in_words
-from cellbench.estimation.health.summary import describe_soh
+from cellbench.estimation.health.analysis import LogAnalysis
+from cellbench.estimation.health.history import cell_history
+from cellbench.estimation.health.summary import describe_capacity, describe_soh, summarise
 
 _MOST_FIGURES, _MOST_COLUMNS, _MOST_CHECKS, _MOST_KINDS = 8, 5, 3, 3
 _FEWEST_FOR_FADE = 3
@@ -53,6 +55,8 @@ def add_front(document: Document, found: SessionFindings) -> None:
     _verdict(document, found.results)
     if ending := _ENDINGS.get(session.status):
         document.banner(f"{ending} {shortened(session.reason, 400)}")
+    else:
+        document.paragraph(shortened(session.reason, 400))
     _alarms(document, found)
     document.heading("Main results")
     _recorded(document, found.results.results)
@@ -176,8 +180,9 @@ def _measured(
         document.paragraph(shortened(" ".join(study.findings), 600))
     if has_capacity:
         document.paragraph(health.capacity_text)
-    elif not log.tracer.account.is_full.any():
-        document.paragraph("Capacity: not known, since no discharge ran from full to empty.")
+    else:
+        alone = cell_history([LogAnalysis.of(log.tracer.account)])
+        document.paragraph(describe_capacity(summarise(alone)))
     if has_soh:
         document.paragraph(describe_soh(health.summary))
         if health.life:
@@ -195,9 +200,8 @@ def _health_figures(health: Health) -> list[Figure]:
         figures.append(Figure("Capacity", in_words(summary.capacity_Ah, "Ah")))
     if health.own_count(history.followed) and math.isfinite(summary.soh):
         figures.append(Figure("SOH", f"{100 * summary.soh:.1f} %"))
-    own_ohm = history.within(history.usual, history.resistance_ohm)[
-        history.log == len(history.accounts)
-    ]
+    is_own = history.log == len(history.accounts)
+    own_ohm = history.within(history.usual, history.resistance_ohm)[is_own]
     if np.isfinite(own_ohm).any():
         note = f"{summary.resistance_delay_s:g} s into a full discharge"
         figures.append(Figure("DC resistance", in_words(summary.resistance_ohm, "Ω"), note))

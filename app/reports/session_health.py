@@ -71,6 +71,8 @@ def read_health(
     history = replace(history, mass_g=mass_g or history.mass_g)
     life = forecast_for(store, session.cell_under_test, history, progress=portion(progress, 0.5, 1))
     scope = _describe_scope(session, history) if earlier else ""
+    if not session.simulated and any(each.simulated for each in related if each.number in earlier):
+        scope += " It includes simulated data."
     return Health(history, summarise(history), life, scope)
 
 

@@ -32,9 +32,8 @@ def read_pack_spread(store: StoreReader, session: int, account: Account) -> Pack
     if cells < 2 or not len(account.discharges):
         return None
     full = np.flatnonzero(account.is_full)
-    rows = account.discharges.rows(
-        full[-1] if len(full) else account.discharges.discharge_Ah.argmax()
-    )
+    chosen = full[-1] if len(full) else account.discharges.discharge_Ah.argmax()
+    rows = account.discharges.rows(int(chosen))
     samples = store.samples(session, max(rows.start, rows.stop - _MOST_VALUES // cells), rows.stop)
     samples = samples[np.isfinite(samples.cell_voltages_V).any(axis=1)]
     if not len(samples):

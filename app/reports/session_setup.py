@@ -71,7 +71,8 @@ def _channels(document: Document, bench: BenchSpec) -> None:
         if any(are_set)
         else "No calibration was in force: no channel of the bench has a gain or an offset."
     )
-    document.paragraph("The instruments' own calibration is not known." * (not bench.simulated))
+    if not bench.simulated:
+        document.paragraph("The instruments' own calibration is not known.")
     rows = [
         (*names, _exact(gain), f"{_exact(offset)} {unit}".strip(), "set" if is_set else "none")
         for (*names, gain, offset, unit), is_set in zip(channels, are_set, strict=True)
@@ -81,7 +82,8 @@ def _channels(document: Document, bench: BenchSpec) -> None:
 
 
 def _unit(label: str) -> str:
-    return _UNITS.get(label) or label.partition(" / ")[2].replace("degC", "°C")
+    unit = _UNITS.get(label) or label.partition(" / ")[2].replace("degC", "°C")
+    return "" if unit == "1" else unit
 
 
 def _exact(value: float) -> str:

@@ -6,13 +6,13 @@ from functools import partial
 from typing import Protocol
 
 from cellbench.app.reports.blocks import (
+    FACES,
     FAINT_COLOUR,
-    LOOKS,
     RULE_COLOUR,
     Block,
     Drawing,
+    Face,
     Figures,
-    Look,
     Table,
     Text,
     title_lines,
@@ -20,8 +20,8 @@ from cellbench.app.reports.blocks import (
 from cellbench.app.reports.line_breaks import unbreakable, wrapped
 
 _LEADING = 1.3
-_CELL, _NAME = Look(7.5), Look(7.5, bold=True)
-_FIGURE_LOOKS = (Look(8, colour=FAINT_COLOUR), Look(13, True), Look(7, colour=FAINT_COLOUR))
+_CELL, _NAME = Face(7.5), Face(7.5, bold=True)
+_FIGURE_FACES = (Face(8, colour=FAINT_COLOUR), Face(13, True), Face(7, colour=FAINT_COLOUR))
 _FIGURES_ACROSS = 4
 _GUTTER, _ROW_PADDING, _BOX_PADDING, _SPACE = 8.0, 2.0, 5.0, 7.0
 # A table or a text of no more rows or lines than this stays on one page.
@@ -78,12 +78,12 @@ class Typesetter:
         return strips[::-1]
 
     def footer(self, title: str, place: str) -> Strip:
-        look, strip = Look(7, colour=FAINT_COLOUR), Strip(0)
-        place_x = self._width - self._measure(look)(place)
-        first, *others = wrapped(title, place_x - 4 * _GUTTER, self._measure(look))
+        face, strip = Face(7, colour=FAINT_COLOUR), Strip(0)
+        place_x = self._width - self._measure(face)(place)
+        first, *others = wrapped(title, place_x - 4 * _GUTTER, self._measure(face))
         self._fill(strip, RULE_COLOUR, 0, 0.5)
-        self._write(strip, [first + "…" * bool(others)], look, 0, _BOX_PADDING)
-        self._write(strip, [place], look, place_x, _BOX_PADDING)
+        self._write(strip, [first + "…" * bool(others)], face, 0, _BOX_PADDING)
+        self._write(strip, [place], face, place_x, _BOX_PADDING)
         return strip
 
     def _set(self, block: Block) -> list[Strip]:
@@ -100,19 +100,19 @@ class Typesetter:
                 return [Strip(height, [(0, 0, mark)], _SPACE / 2)]
 
     def _text(self, block: Text) -> list[Strip]:
-        look, mono = LOOKS[block.role], block.role == "listing"
-        padding = _BOX_PADDING if look.background else 0.0
+        face, mono = FACES[block.role], block.role == "listing"
+        padding = _BOX_PADDING if face.background else 0.0
         room = self._width - 2 * padding
-        lines = wrapped(block.text.expandtabs(4), room, self._measure(look, mono))
+        lines = wrapped(block.text.expandtabs(4), room, self._measure(face, mono))
         strips = []
         for at, line in enumerate(lines):
             above, below = padding * (at == 0), padding * (at == len(lines) - 1)
-            strips.append(strip := Strip(above + _LEADING * look.size_pt + below))
-            if look.background:
+            strips.append(strip := Strip(above + _LEADING * face.size_pt + below))
+            if face.background:
                 # The overlap keeps a viewer from showing seams.
-                self._fill(strip, look.background, 0, strip.height + 0.5)
-            self._write(strip, [line], look, padding, above, mono)
-        _hold_together(strips, look.space_above_pt)
+                self._fill(strip, face.background, 0, strip.height + 0.5)
+            self._write(strip, [line], face, padding, above, mono)
+        _hold_together(strips, face.space_above_pt)
         strips[-1].holds_next = block.role in ("title", "heading", "caption")
         return strips
 
@@ -122,9 +122,9 @@ class Typesetter:
             strip = Strip(0, space_above=_SPACE)
             for at, figure in enumerate(block.figures[first : first + _FIGURES_ACROSS]):
                 y = 0.0
-                for text, look in zip(figure, _FIGURE_LOOKS, strict=True):
-                    lines = wrapped(text, pitch - _GUTTER, self._measure(look)) if text else []
-                    y = self._write(strip, lines, look, at * pitch, y)
+                for text, face in zip(figure, _FIGURE_FACES, strict=True):
+                    lines = wrapped(text, pitch - _GUTTER, self._measure(face)) if text else []
+                    y = self._write(strip, lines, face, at * pitch, y)
                 strip.height = max(strip.height, y + _ROW_PADDING)
             yield strip
 
@@ -171,9 +171,9 @@ class Typesetter:
         are_numbers = table.are_numbers
 
         def row(texts: Sequence[str], is_header: bool = False) -> Iterator[Strip]:
-            looks = {at: _NAME if is_header or table.is_name(at) else _CELL for at in places}
+            faces = {at: _NAME if is_header or table.is_name(at) else _CELL for at in places}
             cells = {
-                at: wrapped(texts[at], width, self._measure(looks[at]))
+                at: wrapped(texts[at], width, self._measure(faces[at]))
                 for at, (_, width) in places.items()
             }
             count = max(map(len, cells.values()))
@@ -185,8 +185,8 @@ class Typesetter:
                 for at, (x, width) in places.items():
                     y = _ROW_PADDING
                     for line in cells[at][first : first + step]:
-                        indent = width - self._measure(looks[at])(line) if are_numbers[at] else 0
-                        y = self._write(strip, [line], looks[at], x + indent, y)
+                        indent = width - self._measure(faces[at])(line) if are_numbers[at] else 0
+                        y = self._write(strip, [line], faces[at], x + indent, y)
                 if first + step >= count:
                     self._fill(strip, FAINT_COLOUR if is_header else RULE_COLOUR, strip.height, 0.5)
                 yield strip
@@ -200,17 +200,17 @@ class Typesetter:
         _hold_together(strips, _SPACE)
         return strips
 
-    def _measure(self, look: Look, mono: bool = False) -> Callable[[str], float]:
-        return lambda text: self._canvas.text_width(text, look.size_pt, look.bold, mono)
+    def _measure(self, face: Face, mono: bool = False) -> Callable[[str], float]:
+        return lambda text: self._canvas.text_width(text, face.size_pt, face.bold, mono)
 
     def _write(
-        self, strip: Strip, lines: list[str], look: Look, x: float, y: float, mono: bool = False
+        self, strip: Strip, lines: list[str], face: Face, x: float, y: float, mono: bool = False
     ) -> float:
         """Returns where the next line would begin."""
         for line in lines:
-            mark = partial(self._canvas.text, line, look.size_pt, look.bold, mono, look.colour)
-            strip.marks.append((x, y + look.size_pt, mark))
-            y += _LEADING * look.size_pt
+            mark = partial(self._canvas.text, line, face.size_pt, face.bold, mono, face.colour)
+            strip.marks.append((x, y + face.size_pt, mark))
+            y += _LEADING * face.size_pt
         return y
 
     def _fill(self, strip: Strip, colour: str, y: float, height: float) -> None:

@@ -114,3 +114,19 @@ def test_it_holds_its_plot_and_the_failure_however_much_there_is_to_say(store, p
     assert "q > 2 failed" in first and "Voltage / V" in first
     assert "See Results for 4 other checks" in first
     assert second.startswith("Voltage against capacity")
+
+
+def test_a_real_session_says_if_its_cells_history_is_partly_simulated(store, pages):
+    store_session(store, samples=fading_log([2.0]), cell_under_test="A", simulated=True)
+    store_session(store, samples=fading_log([1.8]), cell_under_test="A")
+    first = pages()[0]
+    assert "SOH: 90.0 %" in first and "It includes simulated data." in first
+
+
+def test_a_discharge_unlike_the_cells_usual_ones_still_gives_its_own_capacity(store, pages):
+    run(store, fading_log([2.0] * 6), cell_under_test="A")
+    log = fading_log([2.0])
+    slow = Samples(3 * log.time_s, log.voltage_V, log.current_A / 2, log.temperature_C)
+    run(store, slow, reason="It is spent.", cell_under_test="A")
+    first = pages()[0]
+    assert "Capacity: 3 Ah in cycle 1, at 1 A" in first and "It is spent." in first

@@ -251,3 +251,10 @@ def test_the_calibration_is_that_stored_with_the_session(tmp_path):
     assert "No calibration was in force" in text and "[instruments" in text
     assert "The calibration is not known" in text_for("version = 99")
     assert "Calibration and instruments Not known." in text_for("")
+
+
+def test_a_lone_reading_between_missing_ones_is_drawn():
+    y = np.r_[np.ones(100), np.nan, 7, np.nan, np.ones(100)]
+    chart = ElementTree.fromstring(line_chart("x", "y", {"": (np.arange(len(y)), y)}))
+    dots = chart.findall(".//{*}path")[-1]
+    assert dots.get("fill") != "none" and dots.get("d").count("M") == 1
