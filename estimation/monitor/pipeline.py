@@ -1,5 +1,9 @@
 """Samples in, estimates and alarms out. It cannot tell a run from a replay."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from cellbench.estimation.cell.model import Cell
@@ -10,11 +14,13 @@ from cellbench.estimation.faults.monitor import FaultMonitor
 from cellbench.estimation.health.online_circuit import OnlineCircuits
 from cellbench.estimation.monitor.chain import Chain
 from cellbench.estimation.monitor.settings import MonitorSettings
-from cellbench.estimation.monitor.switched_banks import BankChains
-from cellbench.estimation.pack.monitor import PackMonitor, wired_like
 from cellbench.estimation.pack.one_short import OneShort
 from cellbench.estimation.power.available import AvailablePower
 from cellbench.estimation.switched_banks import labels as bank_labels
+
+if TYPE_CHECKING:
+    from cellbench.estimation.monitor.switched_banks import BankChains
+    from cellbench.estimation.pack.monitor import PackMonitor
 
 
 class Monitor:
@@ -29,6 +35,7 @@ class Monitor:
         self._started = False
         self._one_short = OneShort()
         self._chain: Chain | BankChains
+        self.pack: PackMonitor | None = None
         self._build(cell, taps=0)
 
     def update(self, samples: Samples) -> Findings:
@@ -36,9 +43,14 @@ class Monitor:
             self._started = True
             # Only the samples can tell whether there are switched banks or cell taps.
             if banks := bank_labels.bank_count(samples.extras):
+                from cellbench.estimation.monitor.switched_banks import BankChains
+
                 self._chain = BankChains(self._cell.as_pack(), self._settings, banks)
             elif samples.cell_count > 1:
+                from cellbench.estimation.pack.monitor import PackMonitor, wired_like
+
                 self._build(wired_like(self._cell, samples), samples.cell_count)
+                self.pack = PackMonitor(self._cell, samples.cell_count)
         measured = _without_reference(samples)
         whole = self._chain.update(measured)
         if not (self.pack and len(samples)):
@@ -55,7 +67,6 @@ class Monitor:
         power, circuits = AvailablePower(cell, taps), OnlineCircuits(whole.rated_Ah)
         followers = power.update, lambda screened, _: circuits.update(screened)
         self._chain = Chain(whole, self._settings, faults, followers)
-        self.pack = PackMonitor(cell, taps) if taps else None
 
     def warm_up(self, *, banks: bool = False) -> None:
         """Compile every kernel now, on a scratch copy, so that none is compiled during a run."""

@@ -20,7 +20,7 @@ from cellbench.app.engine.orders import Order
 from cellbench.app.engine.processes.channel import ChannelServer
 from cellbench.app.engine.processes.folders import RunFolder
 from cellbench.app.engine.processes.guard_link import GuardLink
-from cellbench.app.engine.processes.heap import give_back_freed_memory, limit_page_cache
+from cellbench.app.engine.processes.heap import give_back_freed_memory
 from cellbench.app.engine.processes.signals import catch_signals
 from cellbench.app.engine.states import Change, State
 from cellbench.app.engine.status import RunStatus
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 _POLL_S = 0.05
 _GIVE_BACK_EVERY_S = 5.0
-_OBJECTS_A_COLLECTION = 10_000
+_OBJECTS_A_COLLECTION, _OBJECTS_A_LATER_COLLECTION = 10_000, 2000
 
 
 class EngineProcess:
@@ -59,7 +59,6 @@ class EngineProcess:
             from cellbench.app.engine.plan import plan_from_provenance
             from cellbench.app.engine.processes.making_way import make_way
 
-            limit_page_cache()
             plan = plan_from_provenance(file.provenance, file.request, file.revision)
             self._engine = Engine(plan, self._inbox, guard, self._folder.rescue_file, make_way)
         except Exception as error:
@@ -93,6 +92,7 @@ class EngineProcess:
             if not frozen and self._written.session is not None and not self._written.activity:
                 # A full collection over all that Numba has loaded would hold up a sample.
                 gc.freeze()
+                gc.set_threshold(_OBJECTS_A_LATER_COLLECTION, 2, 2)
                 frozen = True
             if frozen and time.monotonic() > give_back_at:
                 give_back_freed_memory()

@@ -18,6 +18,8 @@ _FRUGAL = {
     "OPENBLAS_NUM_THREADS": "1",
     # With a heap for each thread, glibc cannot reuse on one what another has freed.
     "MALLOC_ARENA_MAX": "1",
+    # Tracebacks keep their lines, and lose the marks under them.
+    "PYTHONNODEBUGRANGES": "1",
 }
 
 
