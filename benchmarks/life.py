@@ -2,7 +2,7 @@
 
 No cell is in its own reference. The constants were chosen on severson, tongji, rwth and NASA's
 cells, so isu-ilcc alone shows what to expect of a study that the method has never seen. The use of
-groups was revised on all four.
+groups and of unfinished tests was revised with all four in view.
 """
 
 import tempfile

@@ -70,8 +70,7 @@ class Shapes:
 
 def misfit_of(parts: Parts, tried: Floats) -> Floats:
     """Relative, with a row for each of `LOG_ODDS`. It overwrites `tried`, which is large."""
-    errors = tried
-    errors -= parts.headroom[:, None, None]
+    errors = np.subtract(tried, parts.headroom[:, None, None], out=tried)
     fade, left = float(np.ptp(parts.headroom)), float(parts.headroom[-1])
     fade, left = max(fade, _LEAST_FADE * left), max(left, 0.01 * fade)
     level = _LEVEL_WEIGHT * errors[-1] / left
@@ -83,7 +82,8 @@ def misfit_of(parts: Parts, tried: Floats) -> Floats:
 
 def stretches(age: float, lives: Floats) -> Floats:
     """The logarithm of the life that each of `LOG_ODDS` implies, over each of `lives`."""
-    return np.log(age / _USED)[:, None] - np.log(lives)
+    stretch: Floats = np.log(age / _USED)[:, None] - np.log(lives)
+    return stretch
 
 
 def weigh(parts: Parts, misfit: Floats, stretch: Floats, prior: Floats) -> Floats:
