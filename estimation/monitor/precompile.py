@@ -8,6 +8,7 @@ import numpy as np
 
 from cellbench.estimation.cell.file import load_cell
 from cellbench.estimation.cell.model import Cell
+from cellbench.estimation.cell.stepper import CellStepper
 from cellbench.estimation.core import columns
 from cellbench.estimation.core.samples import Samples
 from cellbench.estimation.faults.monitor import FaultMonitor
@@ -51,12 +52,28 @@ def _at_rest(stage: Callable[[Cell, Samples], None]) -> None:
     stage(cell, Samples(np.arange(2), np.full(2, cell.ocv(0.5)), np.zeros(2)))
 
 
+def rehearse() -> None:
+    """Some kernels are first called by a dry run, at a reversal or by a fault. An engine that
+    compiled one would hold the compiler, twice its own size, until its run ends."""
+    cell = load_cell("sim")
+    _at_rest(_account)
+    CellStepper(cell, 0.5).step(0.0, 1.0)
+    current_A = np.tile(np.repeat([0.0, -1.0, 0.0, 1.0], 900), 3) * cell.capacity_Ah
+    time_s = np.arange(len(current_A))
+    healthy = Samples(time_s, np.zeros(len(time_s)), current_A)
+    voltage_V = cell.simulate(healthy, 0.7).voltage_V
+    voltage_V[-3000:] -= 0.2
+    monitor = Monitor(cell)
+    monitor.warm_up()
+    monitor.update(Samples(time_s, voltage_V, current_A))
+
+
 def precompile() -> None:
     # Numba compiles one kernel at a time in a process, so each large stage gets its own.
     stages = (_faults, _health, _soc, _followers, _account)
     with ProcessPoolExecutor(len(stages), get_context("spawn")) as pool:
         list(pool.map(_at_rest, stages))
-    Monitor(load_cell("sim")).warm_up()
+    rehearse()
 
 
 if __name__ == "__main__":
