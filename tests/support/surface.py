@@ -163,7 +163,8 @@ def _running():
 
 def _estimating():
     _ask("run capacity-test --bench sim --speed max")
-    _ask("run capacity-test --bench sim-pack --speed max --inject short=0.2,at=600,cell=3")
+    Path("drain.txt").write_text("Discharge at C/3 for 15 minutes", encoding="utf-8")
+    _ask("run drain.txt --bench sim-pack --speed max --inject short=0.6,at=200,cell=3")
     for line in (
         "fit 5 --check 1 --out cell.toml",
         "calibrate 1 --cell cell.toml",
