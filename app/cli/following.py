@@ -1,7 +1,6 @@
 """What the commands that start a run or act on one have in common."""
 
 import argparse
-import math
 import signal
 import sys
 import threading
@@ -10,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-from cellbench.app.cli.options import positive_number
+from cellbench.app.cli.options import add_speed_option
 from cellbench.app.cli.outcome import Exit, Outcome
 from cellbench.app.engine.processes.client import start_run
 from cellbench.app.engine.request import RunRequest
@@ -28,9 +27,7 @@ _PIPED_EVERY_S = 60.0
 
 
 def add_run_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--speed", type=_speed, metavar="N|max", help="times real time, on a simulated bench"
-    )
+    add_speed_option(parser)
     parser.add_argument("--webhook", metavar="URL", help="is sent JSON when the run ends")
     parser.add_argument(
         "--wait-until-cool",
@@ -113,10 +110,6 @@ def _accepts(changes: tuple[str, ...]) -> bool:
     print(f"{changes_warning(changes)} Resume all the same? [y/N] ", end="", file=sys.stderr)
     sys.stderr.flush()
     return sys.stdin.readline().strip().casefold() in ("y", "yes")
-
-
-def _speed(text: str) -> float:
-    return math.inf if text.casefold() == "max" else positive_number(text)
 
 
 class StatusLine:

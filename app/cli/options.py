@@ -12,7 +12,19 @@ def add_store_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--db", metavar="FILE", help="the store (default: in your data folder)")
 
 
-def add_set_option(parser: argparse.ArgumentParser, what: str = "a parameter's value") -> None:
+def add_speed_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--speed", type=_speed, metavar="N|max", help="times real time, on a simulated bench"
+    )
+
+
+def _speed(text: str) -> float:
+    return math.inf if text.casefold() == "max" else positive_number(text)
+
+
+def add_set_option(
+    parser: argparse.ArgumentParser, what: str = "a parameter's value", example: str = "rate=C/2"
+) -> None:
     """`arguments.set` is then a list of (name, value), in which no name comes twice."""
     parser.add_argument(
         "--set",
@@ -20,7 +32,7 @@ def add_set_option(parser: argparse.ArgumentParser, what: str = "a parameter's v
         action=_AppendSetting,
         default=[],
         metavar="NAME=VALUE",
-        help=f"{what}, as in rate=C/2; may be given several times",
+        help=f"{what}, as in {example}; may be given several times",
     )
 
 

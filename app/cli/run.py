@@ -1,6 +1,7 @@
 """Run a protocol without a window. The run ends safely if this command does."""
 
 import argparse
+from dataclasses import replace
 
 from cellbench.app.cli.following import add_run_options, run_to_its_end
 from cellbench.app.cli.options import add_set_option, add_store_option, fraction, positive_number
@@ -12,12 +13,20 @@ from cellbench.estimation.core.errors import suggest
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("protocol", help="a file, or the name of a bundled protocol")
     add("--bench", required=True, help="a file or a name; 'sim' needs no hardware")
+    add("--cell-under-test", default="", metavar="SERIAL", help="your name for the physical cell")
+    add_test_options(parser)
+    add_run_options(parser)
+    add_store_option(parser)
+
+
+def add_test_options(parser: argparse.ArgumentParser) -> None:
+    """Those that a queued test has too."""
+    add = parser.add_argument
+    add("protocol", help="a file, or the name of a bundled protocol")
     add("--cell", help="a file or a name (default: the bench's)")
     add("--confirm-limits", action="store_true", help="the cell's limits match its data sheet")
     add("--name", default="", help="the session's name (default: the protocol's)")
-    add("--cell-under-test", default="", metavar="LABEL", help="your name for the physical cell")
     add("--lot", default="", help="file the cell under this lot")
     add("--operator", default="", metavar="NAME", help="who runs the test")
     add("--rate", type=positive_number, metavar="HZ", help="samples a second, 1 to 100")
@@ -45,19 +54,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="on a simulated bench, as in voltage_offset=0.05,at=600",
     )
     add_set_option(parser)
-    add_run_options(parser)
-    add_store_option(parser)
 
 
 def run(arguments: argparse.Namespace) -> Outcome:
-    request = RunRequest(
+    request = replace(
+        request_from(arguments),
+        bench=arguments.bench,
+        cell_label=arguments.cell_under_test,
+        webhook=arguments.webhook,
+        wait_until_cool=arguments.wait_until_cool,
+    )
+    return run_to_its_end(request, arguments.progress)
+
+
+def request_from(arguments: argparse.Namespace) -> RunRequest:
+    return RunRequest(
         protocol=arguments.protocol,
         parameters=dict(arguments.set),
-        bench=arguments.bench,
         cell=arguments.cell,
         db=arguments.db,
         name=arguments.name,
-        cell_label=arguments.cell_under_test,
         lot=arguments.lot,
         operator=arguments.operator,
         speed=arguments.speed,
@@ -66,11 +82,8 @@ def run(arguments: argparse.Namespace) -> Outcome:
         estimators=tuple(arguments.estimator),
         soc0=arguments.soc0,
         reactions=dict(arguments.on),
-        webhook=arguments.webhook,
-        wait_until_cool=arguments.wait_until_cool,
         inject=tuple(arguments.inject),
     )
-    return run_to_its_end(request, arguments.progress)
 
 
 def _reaction(text: str) -> tuple[AlarmKind, Reaction]:

@@ -57,6 +57,8 @@ class RunRequest:
     lot: str = ""
     """The cell under test is filed under it."""
     operator: str = ""
+    queued_test: int | None = None
+    """Set by a queue: the test that leaves it as the session begins."""
 
 
 @dataclass(frozen=True)

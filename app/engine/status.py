@@ -11,6 +11,7 @@ from cellbench.app.engine.versioned import Versioned
 
 Refusal = Literal["", "input", "safety", "failure"]
 _STALE_AFTER_S = 3.0
+SILENT = "not answering"
 
 
 @dataclass(frozen=True)
@@ -114,6 +115,11 @@ class RunStatus(Versioned):
     @property
     def is_stale(self) -> bool:
         return self.is_read and time.time() - self.read_at_unix_s > _STALE_AFTER_S
+
+    @property
+    def shown_state(self) -> str:
+        """What a run last said of itself is not known to hold once its readings have stopped."""
+        return SILENT if self.is_stale and not self.state.ended else str(self.state)
 
     @property
     def settled(self) -> bool:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,6 +11,7 @@ import numpy as np
 
 from cellbench.app.services.accounts import open_account
 from cellbench.app.services.logs import LogName
+from cellbench.app.services.names import in_counting_order
 from cellbench.app.services.sessions import StoreName, store_named
 from cellbench.db.store.records import in_measured_order
 from cellbench.estimation.cell.file import load_cell, parse_cell
@@ -163,10 +163,4 @@ def cell_sessions(cell_under_test: str, db: StoreName = None) -> list[int]:
 
 
 def in_name_order(paths: Iterable[Path]) -> list[Path]:
-    """So that cycle-9 comes before cycle-10."""
-
-    def parts(path: Path) -> list[tuple[int, str]]:
-        found = re.findall(r"([0-9]*)([^0-9]*)", path.name)
-        return [(int(digits or -1), text) for digits, text in found]
-
-    return sorted(paths, key=parts)
+    return sorted(paths, key=lambda path: in_counting_order(path.name))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Literal
 from cellbench.app.engine.protocol.mistakes import ProtocolError, SettingError
 from cellbench.app.engine.request import cell_on_bench
 from cellbench.estimation.core.errors import InputError
-from cellbench.estimation.core.progress import Progress
+from cellbench.estimation.core.progress import Progress, in_turn
 
 if TYPE_CHECKING:
     from cellbench.app.engine.dry_run.rehearsal import DryRun
@@ -79,6 +79,30 @@ def plan_run(
     except InputError as error:
         return Plan(remarks_of(error), wired)
     return Plan(remarks_on(outcome), wired, model, outcome)
+
+
+def plan_on_benches(
+    text: str,
+    folder: Path,
+    benches: Sequence[str],
+    cell: str | None,
+    progress: Progress,
+    parameters: Mapping[str, str] | None = None,
+) -> dict[str, Plan]:
+    """Benches that differ only in their connections share one dry run, and its `Plan`."""
+    from cellbench.instruments.config.copies import likeness
+    from cellbench.instruments.config.file import load_bench
+
+    plans, of_kind = {}, dict[str, Plan]()
+    for bench, part in in_turn(benches, progress):
+        try:
+            kind = likeness(load_bench(bench))
+        except InputError:
+            kind = bench
+        if kind not in of_kind:
+            of_kind[kind] = plan_run(text, folder, bench, cell, part, parameters)
+        plans[bench] = of_kind[kind]
+    return plans
 
 
 def remarks_on(dry_run: DryRun) -> tuple[Remark, ...]:

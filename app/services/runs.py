@@ -1,12 +1,13 @@
 """Finding a run under way, and stopping it so that its outputs are known to be off."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 from cellbench.app.engine.processes.client import RunClient, store_path
 from cellbench.app.engine.processes.folders import RunFolder
+from cellbench.app.engine.processes.last_stop import mark_stop
 from cellbench.app.engine.processes.left_on import is_left_on
 from cellbench.app.engine.states import State
 from cellbench.app.engine.status import RunStatus
@@ -80,8 +81,9 @@ def trip_every_run() -> list[RunStatus]:
     """The emergency stop. Returns once every output has been read back off, and raises if not.
 
     It takes this data folder's runs, this user's other runs on instruments, and the benches of
-    those that died. One that does not answer delays none of the others.
+    those that died. One that does not answer delays none of the others. No queue goes on.
     """
+    mark_stop()
     folders = RunFolder.all(everywhere=True)
     with ThreadPoolExecutor(_MOST_AT_ONCE) as pool:
         stops = {run.id: (run, pool.submit(stop_run, run, True)) for run in _active(folders)}
@@ -95,6 +97,14 @@ def trip_every_run() -> list[RunStatus]:
         lines.append("Once a cell is disconnected, say so with 'cellbench stop --disconnected'.")
         raise CellbenchError("\n".join(lines))
     return [stop.result() for _, stop in stops.values()]
+
+
+def tell_each(orders: Sequence[tuple[str, Callable[[], object]]]) -> None:
+    """Sends each channel its order at once. One that refuses or hangs holds up no other."""
+    with ThreadPoolExecutor(_MOST_AT_ONCE) as pool:
+        sent = [(channel, pool.submit(order)) for channel, order in orders]
+    if failures := [f"{channel}: {each.exception()}" for channel, each in sent if each.exception()]:
+        raise CellbenchError("\n".join(failures))
 
 
 def stop_and_wait(clients: Sequence[RunClient]) -> None:

@@ -12,6 +12,7 @@ from cellbench.db.store.database import Database, in_batches
 from cellbench.db.store.locks import WriterLock
 from cellbench.db.store.marked_log import MarkedLog
 from cellbench.db.store.overview import Overview, read_envelope
+from cellbench.db.store.queue_rows import QueueRows
 from cellbench.db.store.records import (
     Analysis,
     CellUnderTest,
@@ -81,6 +82,15 @@ class StoreReader:
         """The session that came from the file with this digest, if there is one."""
         found = self._sessions_where(schema.sessions.c.source_digest == source_digest)
         return found[0] if found else None
+
+    def newest_of_each_bench(self) -> list[Session]:
+        runs = schema.sessions.alias()
+        newest = sa.select(sa.func.max(runs.c.id)).where(runs.c.bench != "").group_by(runs.c.bench)
+        return self._sessions_where(schema.sessions.c.id.in_(newest))
+
+    @property
+    def queues(self) -> QueueRows:
+        return QueueRows(self._database)
 
     def cells_under_test(self) -> list[str]:
         table = schema.cells_under_test

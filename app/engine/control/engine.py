@@ -203,6 +203,7 @@ class Engine:
             lot=plan.request.lot,
             cell_type=plan.cell.name,
             operator=plan.request.operator,
+            queued_test=plan.request.queued_test,
         )
         return store.begin_run(new, plan.monitor_settings.to_json())
 

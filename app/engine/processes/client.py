@@ -7,7 +7,7 @@ import time
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from cellbench.app.engine import orders
 from cellbench.app.engine.processes.channel import ANSWER_WITHIN_S, Unreachable, ask
@@ -19,6 +19,9 @@ from cellbench.app.engine.states import State
 from cellbench.app.engine.status import RunStatus
 from cellbench.db.store.access import own_store
 from cellbench.estimation.core.errors import CellbenchError, InputError
+
+if TYPE_CHECKING:
+    from cellbench.app.engine.plan import RunPlan
 
 _POLL_S = 0.02
 _EMERGENCY_ANSWER_S = 1.0
@@ -170,7 +173,10 @@ def start_run(request: RunRequest, attached: bool = False) -> RunClient:
     """
     from cellbench.app.engine.plan import make_plan
 
-    plan = make_plan(replace(request, db=store_path(request.db)))
+    return launch(make_plan(replace(request, db=store_path(request.db))), attached)
+
+
+def launch(plan: "RunPlan", attached: bool = False) -> RunClient:
     RunFolder.tidy(is_left_on)
     folder = RunFolder.create(plan.to_file(), plan.starting_status())
     if attached:

@@ -5,7 +5,7 @@ from cellbench.app.engine.status import RunStatus
 from cellbench.app.gui.bench.manual_run import ManualRun
 from cellbench.app.gui.bench.setpoints import Setpoints
 from cellbench.app.gui.bench.traffic_view import TrafficView
-from cellbench.app.gui.models.run_words import notice, shown_state, state_tone
+from cellbench.app.gui.models.run_words import notice, state_tone
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.state.feed import Feed
 from cellbench.app.gui.widgets.controls import button
@@ -93,7 +93,7 @@ class ControlPanel(Card):
         if status.state is State.STOPPED:
             self.state.say("Not connected", "muted")
         else:
-            state = shown_state(status)
+            state = status.shown_state
             self.state.say(
                 "Connected" if state == State.RUNNING else words(state), state_tone(state)
             )

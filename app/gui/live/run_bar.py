@@ -11,7 +11,6 @@ from cellbench.app.gui.amending.dialog import offer_change
 from cellbench.app.gui.models.run_words import (
     notice,
     place,
-    shown_state,
     state_tone,
     step_title,
     whereabouts,
@@ -98,7 +97,7 @@ class RunBar(Card):
 
     def show_channel(self, channel: Channel) -> None:
         self._channel, status = channel, channel.status
-        self.state.say(words(shown_state(status)), state_tone(shown_state(status)))
+        self.state.say(words(status.shown_state), state_tone(status.shown_state))
         self.step.setText(step_title(status))
         self.place.setText(place(status))
         self.origin.setText(whereabouts(status, channel.session))

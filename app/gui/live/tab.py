@@ -3,7 +3,7 @@
 from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QProgressBar, QStackedWidget, QWidget
 
-from cellbench.app.gui.live.channels import ChannelTable
+from cellbench.app.gui.live.channel_choice import ChannelChoice
 from cellbench.app.gui.live.circuit_view import CircuitView
 from cellbench.app.gui.live.event_log import EventLog
 from cellbench.app.gui.live.health_plots import HealthPlots
@@ -42,7 +42,7 @@ class LiveTab(QWidget):
         health = QWidget()
         health.setLayout(row((self.health, 1), column(self.em, None)))
         self._plots = self.signals, self.power.plots, self.health, self.circuit.plots
-        self.events, self.channels = EventLog(context), ChannelTable(context)
+        self.events, self.channel = EventLog(context), ChannelChoice(context)
         self.views, stack = switched(
             {
                 "Signals": self.signals,
@@ -50,7 +50,6 @@ class LiveTab(QWidget):
                 "Health": health,
                 "Circuit": self.circuit,
                 "Events": self.events,
-                "Channels": self.channels,
             }
         )
         self.remark = ElidedLabel(tone="muted")
@@ -60,7 +59,8 @@ class LiveTab(QWidget):
         self.span = Choice(_SPANS_S)
         self.span.setAccessibleName("Time shown")
         self.variables = VariableStrip()
-        tools = row(self.views, (self.variables, 1), self.remark, self.busy, self.unpin, self.span)
+        choices = (self.unpin, self.channel, self.span)
+        tools = row(self.views, (self.variables, 1), self.remark, self.busy, *choices)
         card = Card(tools, (stack, 1))
         card.body.setContentsMargins(12, 6, 12, 6)
         self._empty = EmptyState(
@@ -85,8 +85,6 @@ class LiveTab(QWidget):
         feed.follow(self, self.refresh)
         for signal in (context.runs.changed, context.lookout.changed):
             signal.connect(lambda: self.refresh() if self.isVisible() else None)
-        if len(context.runs.channels) > 1:
-            self.views.setCurrentIndex(stack.indexOf(self.channels))
 
     def refresh(self) -> None:
         feed, runs = self._context.feed, self._context.runs
@@ -107,11 +105,7 @@ class LiveTab(QWidget):
         self.unpin.setVisible(feed.cursor_s is not None)
         self.unpin.setText(f"Readouts at {clock(feed.moment_s)}: back to now")
         self.span.setEnabled(any(plots.isVisible() for plots in self._plots))
-        count = len(runs.channels)
-        title = f"Channels ({count})" if count > 1 else "Channels"
-        self.views.setTabText(self.views.count() - 1, title)
-        if self.channels.isVisible():
-            self.channels.refresh()
+        self.channel.refresh()
         reading = f"Reading: {feed.loaded:.0%}" if feed.loaded < 0.95 else ""
         activity = (channel and channel.status.activity) or reading
         self.remark.say(feed.problem or activity, "critical" if feed.problem else "muted")

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Literal
 
-from cellbench.app.engine.status import RunStatus, unheld_warning
+from cellbench.app.engine.status import SILENT, RunStatus, unheld_warning
 from cellbench.app.reports.quantities import quantity
 from cellbench.app.reports.wording import duration, words
 from cellbench.db.store.records import Analysis, Session, Verdict
@@ -14,10 +14,9 @@ from cellbench.db.store.records import Analysis, Session, Verdict
 StateTone = Literal["plain", "muted", "good", "notice", "warning", "critical"]
 
 _RESTING_SHARE = 0.004
-_SILENT = "not answering"
 # The states of runs and of sessions, those that most need the operator first.
 _TONES: dict[str, StateTone] = {
-    _SILENT: "critical",
+    SILENT: "critical",
     "tripped": "critical",
     "interrupted": "critical",
     "refused": "critical",
@@ -45,11 +44,6 @@ def state_tone(state: str) -> StateTone:
     return _TONES[state]
 
 
-def shown_state(status: RunStatus) -> str:
-    """What a run last said of itself is not known to hold once its readings have stopped."""
-    return _SILENT if status.is_stale and not status.state.ended else str(status.state)
-
-
 def staleness(status: RunStatus) -> tuple[str, StateTone]:
     """Why its readings are not the present ones, if they are not."""
     if status.is_stale:
@@ -65,7 +59,7 @@ def summary(statuses: Sequence[RunStatus]) -> tuple[str, StateTone]:
         return "No run", "muted"
     if any(status.outputs_unconfirmed for status in statuses):
         return "OUTPUT MAY BE ON", "critical"
-    counts = Counter(map(shown_state, statuses))
+    counts = Counter(status.shown_state for status in statuses)
     states = [state for state in _TONES if state in counts]
     if len(statuses) == 1:
         return words(states[0]), _TONES[states[0]]
@@ -137,7 +131,7 @@ def notice(status: RunStatus, verdict: Verdict = None) -> tuple[str, StateTone]:
         names = dict.fromkeys(_LIMIT_NAMES.get(key, key) for key in status.unheld_limits)
         plainly = f"If this PC died, nothing would hold the limits on: {', '.join(names)}."
         return status.prompt.replace(unheld_warning(status.unheld_limits), plainly), "warning"
-    if shown_state(status) == _SILENT:
+    if status.shown_state == SILENT:
         advice = "The engine or an instrument does not answer, so the cell's state is not known."
         return f"{staleness(status)[0]}. {advice}", "critical"
     if status.is_stuck and status.state == "paused":

@@ -14,9 +14,29 @@ from cellbench.app.gui.widgets.controls import Choice
 from cellbench.app.gui.widgets.labels import set_tip
 from cellbench.app.gui.widgets.layout import Card, form, row
 from cellbench.app.gui.widgets.pickers import FilePicker, MonitorFields
+from cellbench.db.store.records import MAX_LABEL_LENGTH
 from cellbench.estimation.core.errors import InputError
 
 _SPEEDS = {"Real time": 1.0, "10×": 10.0, "60×": 60.0, "600×": 600.0, "Fastest": math.inf}
+
+
+def speed_choice(text: str) -> Choice:
+    choice = Choice(_SPEEDS)
+    choice.setCurrentText(text)
+    return choice
+
+
+class LotFields:
+    """The lot and the operator, for a form to place."""
+
+    def __init__(self, context: Context) -> None:
+        self._settings = context.settings
+        self.lot = QLineEdit(placeholderText="None", maxLength=MAX_LABEL_LENGTH)
+        set_tip(self.lot, "The Cells tab compares and grades the cells of a lot.")
+        self.operator = QLineEdit(self._settings.get("operator", ""), maxLength=MAX_LABEL_LENGTH)
+
+    def remember(self) -> None:
+        self._settings.set("operator", self.operator.text().strip())
 
 
 class RunSetup(Card):
@@ -41,15 +61,17 @@ class RunSetup(Card):
         self.name = QLineEdit(placeholderText="The protocol's", maxLength=200)
         self.monitor = MonitorFields()
         self.monitor.estimators.choose(settings.get("protocol/estimators", list[str]()))
-        self.speed = Choice(_SPEEDS)
-        self.speed.setCurrentText(settings.get("protocol/speed", "60×"))
+        self.speed = speed_choice(settings.get("protocol/speed", "60×"))
+        self.filing = LotFields(context)
         self.left = form(
             ("Bench", self.bench),
             ("Cell model", self.cell),
             ("Cell under test", self.cell_under_test),
+            ("Lot", self.filing.lot),
             ("Session name", self.name),
         )
         self.right = form(
+            ("Operator", self.filing.operator),
             ("Estimators", self.monitor.estimators),
             ("Starting SOC", self.monitor.guess),
             ("Simulation", self.speed),
@@ -80,6 +102,8 @@ class RunSetup(Card):
             db=self._context.db,
             name=self.name.text().strip(),
             cell_label=self.cell_under_test.text().strip(),
+            lot=self.filing.lot.text().strip(),
+            operator=self.filing.operator.text().strip(),
             speed=None if wired else self.speed.value(),
             limits_confirmed=wired,
             review=wired,
@@ -92,6 +116,7 @@ class RunSetup(Card):
         settings = self._context.settings
         if self.bench.value() not in self._context.emulated_benches.values():
             settings.set("protocol/bench", self.bench.value() or "")
+        self.filing.remember()
         settings.set("protocol/cell", self.cell.value() or "")
         settings.set("protocol/estimators", self.monitor.estimators.names)
         settings.set("protocol/speed", self.speed.currentText())

@@ -46,9 +46,9 @@ def begin(window: MainWindow, demo: bool = False) -> None:
     if demo:
         context.start_demo()
     remembered = context.settings.get("tab", "Live")
-    window.show_tab(
-        "Live" if demo or context.runs.channels or remembered not in TABS else remembered
-    )
+    if demo or len(context.runs.channels) == 1 or remembered not in TABS:
+        remembered = "Live"
+    window.show_tab("Channels" if len(context.runs.channels) > 1 and not demo else remembered)
     context.jobs.start("Opening the store", lambda _: context.store, quiet=True)
     if demo:
         return
@@ -64,7 +64,7 @@ def _show_what_broke_off(window: MainWindow) -> None:
     endings = {
         (each.db, each.session.number) for each in context.lookout.concerns if each.is_ending
     }
-    if endings:
+    if endings and len(listed) < 2:
         window.show_tab("Live")
     # Live lists them itself unless it has a run to show.
     if listed and endings - listed:

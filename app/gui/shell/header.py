@@ -74,8 +74,10 @@ class Header(QFrame):
         for channel in context.runs.channels:
             if channel.status.outputs_unconfirmed:
                 context.watch(channel)
+                context.show_tab("Live")
                 break
-        context.show_tab("Live")
+        else:
+            context.show_tab("Channels" if len(context.runs.channels) > 1 else "Live")
         if context.runs.stop_failure:
             self._switching_off.show_failure()
 

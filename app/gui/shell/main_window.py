@@ -50,8 +50,8 @@ class MainWindow(QMainWindow):
         self._build_status_bar()
         for number, title in enumerate(TABS, start=1):
             self.header.tabs.addTab(title)
-            self.header.tabs.setTabToolTip(number - 1, f"Ctrl+{number}")
-            QShortcut(QKeySequence(f"Ctrl+{number}"), self, partial(self.show_tab, title))
+            self.header.tabs.setTabToolTip(number - 1, keys := f"Ctrl+{number % 10}")
+            QShortcut(QKeySequence(keys), self, partial(self.show_tab, title))
         self.header.tabs.currentChanged.connect(lambda index: self.show_tab(list(TABS)[index]))
         context.jobs.failed.connect(self._report_failure)
         context.feed.switched.connect(self._place_replay_bar)

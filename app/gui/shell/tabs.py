@@ -4,6 +4,7 @@ import importlib
 from typing import Any
 
 TABS = {
+    "Channels": "channels.tab:ChannelsTab",
     "Bench": "bench.tab:BenchTab",
     "Protocol": "protocol.tab:ProtocolTab",
     "Live": "live.tab:LiveTab",

@@ -155,7 +155,8 @@ class Context(QObject):
             self.watch_any()
 
     def _on_found(self, channel: Channel) -> None:
-        if self.feed.run is None and not self.feed.is_replay:
+        # It may have taken the place of the watched run, as the next test of a queue does.
+        if self.runs.channel_of(self.feed.run) is None and not self.feed.is_replay:
             self.watch(channel)
         self.lookout.look()
         self.sessions_changed.emit()

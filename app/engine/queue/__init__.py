@@ -1,0 +1,1 @@
+"""The tests that wait for each channel, and how one follows another."""

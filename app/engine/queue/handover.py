@@ -1,0 +1,69 @@
+"""An engine's last act: starting the next test of its channel's queue, or saying why not."""
+
+import logging
+
+from cellbench.app.engine.plan import RunPlan
+from cellbench.app.engine.queue.records import ChannelQueue, read_queue
+from cellbench.app.engine.queue.starting import changing_queue, hold, plan_first, start
+from cellbench.app.engine.states import State
+from cellbench.app.engine.status import RunStatus
+from cellbench.db.store.session_results import read_results
+from cellbench.db.store.store import Store, open_store
+from cellbench.estimation.core.alarms import Severity
+from cellbench.estimation.core.errors import CellbenchError
+
+
+def hand_over(run_id: str, plan: RunPlan, status: RunStatus) -> None:
+    channel = status.channel
+    try:
+        with changing_queue(channel), open_store(status.db, create=False) as store:
+            queue = read_queue(store, channel)
+            if queue.state.follows != run_id:
+                return
+            if why := _why_not_after(store, status) or _go_on(store, queue, plan):
+                hold(store, channel, why)
+                _tell(status, why)
+    except CellbenchError:
+        # A queue whose engine has gone is held anyway.
+        logging.exception("The queue did not go on")
+
+
+def _why_not_after(store: Store, status: RunStatus) -> str:
+    if (session := status.session) is None:
+        return f"The last test did not start. {status.reason}".strip()
+    if status.state is not State.COMPLETED:
+        return f"Session {session} was {status.state}."
+    if status.unsaved:
+        return f"Session {session} did not reach its store."
+    if read_results(store, session).verdict == "fail":
+        return f"The cell failed its test in session {session}."
+    alarms = (each for each in store.alarms(session) if not each.acknowledged_at)
+    if any(each.alarm.severity is Severity.CRITICAL for each in alarms):
+        return f"Session {session} raised a critical alarm."
+    return ""
+
+
+def _go_on(store: Store, queue: ChannelQueue, last: RunPlan) -> str:
+    """Returns why it did not, if it did not."""
+    try:
+        plan = plan_first(store, queue)
+        if not _is_same_cell(plan, last):
+            return "The next test is for another cell."
+        start(store, plan, queue.state.last_stop)
+    except CellbenchError as error:
+        return f"The next test did not start. {error}"
+    return ""
+
+
+def _is_same_cell(plan: RunPlan, last: RunPlan) -> bool:
+    def marks(of: RunPlan) -> tuple[object, ...]:
+        kind = (of.cell.name, of.cell.series, of.cell.parallel)
+        return of.request.cell_label.strip(), kind, of.bench.resources()
+
+    # Under a lot, a cell without a serial is filed as a new one.
+    is_new = not plan.request.cell_label.strip() and bool(plan.request.lot or last.request.lot)
+    return marks(plan) == marks(last) and not is_new
+
+
+def _tell(status: RunStatus, why: str) -> None:
+    pass

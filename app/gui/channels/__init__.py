@@ -1,0 +1,1 @@
+"""The Channels tab: every channel of the lab, its run and its queue."""
