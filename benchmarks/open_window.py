@@ -37,10 +37,11 @@ def _show(busy: bool) -> None:
     from PySide6.QtCore import Qt, QTimer
     from PySide6.QtWidgets import QApplication
 
-    from cellbench.app.gui.shell.application import begin, collect_garbage_here
+    from cellbench.app.gui.shell.application import SWITCH_INTERVAL_S, begin, collect_garbage_here
     from cellbench.app.gui.shell.main_window import MainWindow
 
     application = QApplication(["cellbench"])
+    sys.setswitchinterval(SWITCH_INTERVAL_S)
     window = MainWindow(None)
     collect_garbage_here(window)
     window.resize(1366, 768)
@@ -51,7 +52,7 @@ def _show(busy: bool) -> None:
     ticks_s: list[float] = []
 
     def tick() -> None:
-        if not ticks_s and (window.context.feed.session is None or window.context.jobs.running):
+        if not ticks_s and (window.context.feed.session is None or window.context.feed.loaded < 1):
             return
         if not ticks_s:
             print("watching", flush=True)

@@ -16,18 +16,19 @@ from cellbench.app.engine.queue.records import ChannelQueue, read_queues
 from cellbench.app.engine.status import RunStatus
 from cellbench.app.services.files import file_stem, own_folder
 from cellbench.app.services.names import in_counting_order, written_out
-from cellbench.app.services.results import read_results
 from cellbench.app.services.runs import left_on_runs
 from cellbench.app.services.sessions import StoreName, store_named
 from cellbench.db.store.records import Session, Verdict
 from cellbench.estimation.core.errors import InputError, suggest
 from cellbench.estimation.core.locations import named_files
+from cellbench.estimation.core.progress import Progress, no_progress
 from cellbench.estimation.core.text import read_text
 from cellbench.instruments.config.copies import connections, copies_of
 from cellbench.instruments.config.file import load_bench, parse_bench, save_bench
 from cellbench.instruments.config.spec import BenchSpec
 
 if TYPE_CHECKING:
+    from cellbench.db.store.figures import SessionFigures
     from cellbench.db.store.reader import StoreReader
 
 MOST_CHANNELS = 256
@@ -55,42 +56,41 @@ class LabChannel:
     """Why its file cannot be used."""
     last: Session | None = None
     """Its newest session in the store."""
-    verdict: Verdict = None
+    figures: SessionFigures | None = None
     """Of that session, once it has ended."""
     lot: str = ""
     """Of that session's cell."""
 
+    @property
+    def verdict(self) -> Verdict:
+        return self.figures.verdict if self.figures else None
 
-class Lab:
-    """One thread at a time may call `read`, which judges each session once."""
 
-    def __init__(self) -> None:
-        self._verdicts: dict[Session, Verdict] = {}
+def read_lab(store: StoreReader, progress: Progress = no_progress) -> list[LabChannel]:
+    """The user's benches, and any other that has a queue."""
+    from cellbench.db.store.figures import session_figures
 
-    def read(self, store: StoreReader) -> list[LabChannel]:
-        """The user's benches, and any other that has a queue."""
-        queues = {each.channel: each for each in read_queues(store) if not each.station}
-        channels = [replace(each, queue=queues.get(each.name, each.queue)) for each in _own()]
-        named = {each.name for each in channels}
-        channels += (LabChannel(name, each) for name, each in queues.items() if name not in named)
-        last = {each.bench: each for each in store.newest_of_each_bench()}
-        lots = {each.serial: each.lot for each in store.cells()}
-        known, self._verdicts = self._verdicts, {}
-        for index, channel in enumerate(channels):
-            if (session := last.get(channel.name)) is None:
-                continue
-            verdict = known.get(session)
-            if not (session.status.is_live or session in known):
-                verdict = read_results(store, session.number).verdict
-            self._verdicts[session], lot = verdict, lots.get(session.cell_under_test or "", "")
-            channels[index] = replace(channel, last=session, verdict=verdict, lot=lot)
-        return sorted(channels, key=lambda each: in_counting_order(each.name))
+    channels = {each.name: each for each in _own()}
+    for queue in (each for each in read_queues(store) if not each.station):
+        name = queue.channel
+        channels[name] = replace(channels.get(name, LabChannel(name, queue)), queue=queue)
+    newest = [each for each in store.newest_of_each_bench() if each.bench in channels]
+    figures = session_figures(store, (each for each in newest if not each.status.is_live), progress)
+    lots = {each.serial: each.lot for each in store.cells()}
+    for last in newest:
+        channels[last.bench] = replace(
+            channels[last.bench],
+            last=last,
+            figures=figures.get(last.number),
+            lot=lots.get(last.cell_under_test or "", ""),
+        )
+    return sorted(channels.values(), key=lambda each: in_counting_order(each.name))
 
 
 def lab_channels(db: StoreName = None) -> list[tuple[LabChannel, RunStatus | None]]:
     """Each with the run that is under way on it, or that may have left an output on."""
     with store_named(db, create=True) as store:
-        channels = {each.name: each for each in Lab().read(store)}
+        channels = {each.name: each for each in read_lab(store)}
     active = (RunClient(each) for each in RunFolder.all(everywhere=True) if each.is_active())
     statuses = [run.status() for run in (*active, *left_on_runs())]
     rows: list[tuple[LabChannel, RunStatus | None]] = [

@@ -7,6 +7,8 @@ from cellbench.app.engine.queue.records import ChannelQueue, read_queue
 from cellbench.app.engine.queue.starting import changing_queue, hold, plan_first, start
 from cellbench.app.engine.states import State
 from cellbench.app.engine.status import RunStatus
+from cellbench.app.engine.telling.message import Kind, Message
+from cellbench.app.engine.telling.post import tell
 from cellbench.db.store.session_results import read_results
 from cellbench.db.store.store import Store, open_store
 from cellbench.estimation.core.alarms import Severity
@@ -22,7 +24,20 @@ def hand_over(run_id: str, plan: RunPlan, status: RunStatus) -> None:
                 return
             if why := _why_not_after(store, status) or _go_on(store, queue, plan):
                 hold(store, channel, why)
-                _tell(status, why)
+                # The run's own ending has been told, and says that it needs the operator.
+                if status.state in (State.COMPLETED, State.REFUSED):
+                    text = read_queue(store, channel).in_words
+                    tell(
+                        Message(
+                            Kind.WAIT,
+                            f"{channel}: the queue waits",
+                            text,
+                            status.simulated,
+                            status.db,
+                            status.session,
+                            status.time_s,
+                        )
+                    )
     except CellbenchError:
         # A queue whose engine has gone is held anyway.
         logging.exception("The queue did not go on")
@@ -63,7 +78,3 @@ def _is_same_cell(plan: RunPlan, last: RunPlan) -> bool:
     # Under a lot, a cell without a serial is filed as a new one.
     is_new = not plan.request.cell_label.strip() and bool(plan.request.lot or last.request.lot)
     return marks(plan) == marks(last) and not is_new
-
-
-def _tell(status: RunStatus, why: str) -> None:
-    pass

@@ -72,7 +72,7 @@ class ChannelQueue:
         if not self.tests:
             return "Nothing is queued."
         if self.is_going:
-            return "It goes on after the present test."
+            return "It follows the present test, and waits for you if the cell changes."
         serial = self.first.request.cell_label or "its cell"
         why = self.state.held or "It has not been started."
         return f"{why} Start the queue once {serial} is connected."

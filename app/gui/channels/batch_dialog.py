@@ -103,7 +103,7 @@ class BatchDialog(Dialog):
         )
         fields.setRowVisible(self.speed, any(each.is_simulated for each in self._tiles.values()))
         left = column(fields, self.parameters, None)
-        right = column(self.serials, (self.pairs, 1))
+        right = column(Label("Serials", "heading"), self.serials, (self.pairs, 1))
         answers = dict.fromkeys(("Cancel", _QUEUE, _START))
         self.lay_out((row((left, 6), (right, 5), gap=20), 1), self.verdict, answers=answers)
         for text, starts in ((_QUEUE, False), (_START, True)):

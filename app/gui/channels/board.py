@@ -130,7 +130,9 @@ class _TilePainter(QStyledItemDelegate):
         tile, area = self._board.tiles[index.row()], QRectF(option.rect).adjusted(3, 3, -3, -3)
         state, alarm = tile.state, tile.alarm
         is_selected = bool(option.state & QStyle.StateFlag.State_Selected)
-        urgent = [tone for tone in ("critical", "warning") if tone in (state[1], alarm[1])]
+        urgent = [
+            tone for tone in ("critical", "warning") if tone in (state[1], alarm[1], tile.queued[1])
+        ]
         painter.save()
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         edge = QPen(theme.colour([*urgent, "accent" if is_selected else "border"][0]))
@@ -152,6 +154,8 @@ class _TilePainter(QStyledItemDelegate):
         lines.write(95, 14, (tile.progress, "muted"), tile.queued)
         lines.write(121, 24, (voltage, "voltage"), (current, "current"), bold=True)
         lines.write(147, 17, (temperature, "plain"), (charge, "plain"))
+        for middle, (what, value) in zip((121, 147), tile.outcome, strict=False):
+            lines.write(middle, 19, (what, "muted"), (value, "plain"))
         lines.write(172, 15, alarm, bold=alarm[1] in ("critical", "warning"))
         painter.restore()
 

@@ -71,15 +71,14 @@ class QueuePanel(Card):
 
     def show_queues(self, shown: Sequence[ChannelQueue], title: str) -> None:
         self.title.setText(title)
-        if shown != self._queues:
-            self._queues = shown
-            self.table.set_rows(
-                [
-                    _Row(number, place, test, queue)
-                    for queue in shown
-                    for place, (number, test) in enumerate(queue.tests.items(), 1)
-                ]
-            )
+        self._queues = shown
+        self.table.set_rows(
+            [
+                _Row(number, place, test, queue)
+                for queue in shown
+                for place, (number, test) in enumerate(queue.tests.items(), 1)
+            ]
+        )
         self._offer()
 
     def _meant(self, going: bool) -> list[ChannelQueue]:

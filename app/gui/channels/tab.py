@@ -23,7 +23,7 @@ from cellbench.app.gui.widgets.labels import ElidedLabel
 from cellbench.app.gui.widgets.layout import page, panel, row, split
 from cellbench.app.reports.wording import counted, listed
 from cellbench.app.services import channels, queues
-from cellbench.app.services.channels import Lab, LabChannel
+from cellbench.app.services.channels import LabChannel
 from cellbench.app.services.runs import tell_each
 
 _DRAW_EVERY_MS = 500
@@ -34,7 +34,6 @@ class ChannelsTab(QWidget):
     def __init__(self, context: Context) -> None:
         super().__init__()
         self._context = context
-        self._lab = Lab()
         self._channels: Sequence[LabChannel] | None = None
         self._problem = ""
         self._to_select: Sequence[str] = ()
@@ -51,7 +50,12 @@ class ChannelsTab(QWidget):
     def _build(self) -> None:
         self.board, self.queue = Board(), QueuePanel(self._context)
         self.queue.hide()
-        self.start = button("Start a test…", self._ask_for_batch, "primary")
+        self.start = button(
+            "Start a test…",
+            self._ask_for_batch,
+            "primary",
+            "On the selected channels, or else on the free ones",
+        )
         self.pause = button("Pause", self._pause, tip="Switches the outputs off")
         self.resume = button("Resume", self._resume, tip="Those that are paused, or wait for you")
         self.stop = button("Stop…", self._stop, "danger")
@@ -100,7 +104,7 @@ class ChannelsTab(QWidget):
         if not self._is_outdated:
             context.jobs.start(
                 "Reading the channels",
-                lambda _: self._lab.read(context.store),
+                lambda progress: channels.read_lab(context.store, progress),
                 self._take,
                 on_problem=self._take_problem,
                 key=self,
@@ -108,10 +112,8 @@ class ChannelsTab(QWidget):
             )
 
     def _take(self, found: Sequence[LabChannel]) -> None:
-        is_news = found != self._channels or self._problem
         self._channels, self._problem = found, ""
-        if is_news:
-            self._draw()
+        self._draw()
 
     def _take_problem(self, problem: str) -> None:
         self._problem = problem
@@ -130,7 +132,7 @@ class ChannelsTab(QWidget):
 
     def _offer(self) -> None:
         tiles, chosen = self.board.tiles, self.board.selected()
-        self.start.setEnabled(any(tile.lab.bench for tile in chosen))
+        self.start.setEnabled(bool(self._for_a_batch()))
         self.pause.setEnabled(bool(self._runs_in(State.RUNNING)))
         self.resume.setEnabled(bool(self._runs_in(State.PAUSED, State.WAITING)))
         self.stop.setEnabled(any(tile.is_busy for tile in chosen))
@@ -168,8 +170,12 @@ class ChannelsTab(QWidget):
         self._context.show_tab("Live")
 
     def _ask_for_batch(self) -> None:
-        usable = [tile for tile in self.board.selected() if tile.lab.bench]
-        BatchDialog(self, self._context, usable, self._start_queues).show()
+        BatchDialog(self, self._context, self._for_a_batch(), self._start_queues).show()
+
+    def _for_a_batch(self) -> list[Tile]:
+        """The selected channels, or else those that are free."""
+        free = [tile for tile in self.board.tiles if not (tile.is_busy or tile.lab.queue.tests)]
+        return [tile for tile in self.board.selected() or free if tile.lab.bench]
 
     def _start_queues(self, names: list[str]) -> None:
         def take(started: queues.Started) -> None:

@@ -1,5 +1,6 @@
 """What the board says of each channel."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -104,6 +105,18 @@ class Tile:
         )
 
     @property
+    def outcome(self) -> list[tuple[str, str]]:
+        """What a session that has ended measured, by name."""
+        figures, last, session = self.lab.figures, self.lab.last, self.session
+        if any(self.readings) or not (figures and last and session and last.uid == session.uid):
+            return []
+        known = {
+            "Capacity": (figures.capacity_Ah, "Ah"),
+            "Resistance": (figures.resistance_ohm, "Ω"),
+        }
+        return [(name, quantity(*each)) for name, each in known.items() if math.isfinite(each[0])]
+
+    @property
     def alarm(self) -> Words:
         run = self.run
         raised = [headlines.of_concern(each, "") for each in self.concerns]
@@ -126,13 +139,13 @@ class Tile:
         queue = self.lab.queue
         if not queue.tests:
             return _NOTHING
-        count = len(queue.tests)
-        return (f"{count} queued", "muted") if queue.is_going else (f"{count} held", "warning")
+        count = f"{len(queue.tests)} queued"
+        return (count, "muted") if queue.is_going else (f"{count}, waiting for you", "warning")
 
     def __str__(self) -> str:
         name = self.name + " (simulated)" * self.is_simulated
         lines = (name, self.cell, self.state[0], self.detail[0], self.progress)
-        readings = " · ".join(filter(None, self.readings))
+        readings = " · ".join(filter(None, (*self.readings, *map(" ".join, self.outcome))))
         queue = self.lab.queue.in_words if self.lab.queue.tests else ""
         return "\n".join(filter(None, (*lines, readings, self.alarm[0], queue)))
 

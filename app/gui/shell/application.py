@@ -12,6 +12,8 @@ from cellbench.app.gui.shell.main_window import MainWindow
 from cellbench.app.gui.shell.tabs import TABS, import_tabs
 from cellbench.estimation.core.errors import CellbenchError
 
+# With the usual 5 ms, a busy job makes each of the GUI thread's many short calls wait.
+SWITCH_INTERVAL_S = 0.0005
 _COLLECT_MS = 250
 _COLLECTIONS_A_SWEEP = 2400
 
@@ -23,8 +25,7 @@ def run_window(db: str | None, demo: bool = False) -> None:
             "The window needs a font, and none is installed. On Debian or Ubuntu:\n"
             "    sudo apt-get install fonts-dejavu-core"
         )
-    # With the usual 5 ms, a busy job makes each of the GUI thread's many short calls wait.
-    sys.setswitchinterval(0.0005)
+    sys.setswitchinterval(SWITCH_INTERVAL_S)
     window = MainWindow(db)
     window.errors.catch_unhandled()
     collect_garbage_here(window)

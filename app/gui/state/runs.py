@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -29,6 +30,8 @@ if TYPE_CHECKING:
 _POLL_MS = 200
 _POLLS_A_SURVEY = 4
 _POLLS_A_SEARCH = 10
+# With many channels to read, it surveys less often.
+_REST_PER_WORK = 8
 
 
 @dataclass(eq=False)
@@ -73,6 +76,9 @@ class Channel:
         return not (self.status.is_read or self.status.outputs_unconfirmed)
 
 
+_Seen = tuple[dict[Channel, "RunStatus"], list["RunClient"]]
+
+
 class Runs(QObject):
     """A run that has ended stays listed, so that its end is seen, until it is dismissed."""
 
@@ -95,9 +101,10 @@ class Runs(QObject):
         """Why the last emergency stop is not confirmed, until that is acknowledged."""
         self._jobs, self._store_at = jobs, store_at
         self._polls = self._emergencies = self._stops_pending = 0
+        self._survey_at_s = 0.0
         self._starting: list[RunRequest] = []
         self._timer = QTimer(self, interval=_POLL_MS)
-        self._timer.timeout.connect(self.poll)
+        self._timer.timeout.connect(self._poll_in_a_job)
 
     @property
     def active(self) -> list[Channel]:
@@ -212,15 +219,38 @@ class Runs(QObject):
         self.command(f"Switching {channel.status.channel} off", channel.client.emergency_stop)
 
     def poll(self) -> None:
-        from cellbench.app.engine.processes.client import active_runs
+        """At once, and on this thread. What a job read before now is dropped."""
+        self._jobs.cancel((self, "poll"))
+        self._take(_look(self._watched(), self._is_due(_POLLS_A_SURVEY)))
 
-        watched = [c for c in self.channels if not (c.may_go and c.status.settled)]
-        for channel in watched:
-            before, channel.status = channel.status, channel.client.status()
-            if _stage(before) != _stage(channel.status):
+    def _poll_in_a_job(self) -> None:
+        """Many channels' files would hold the window up."""
+        if not self._jobs.is_running(key := (self, "poll")):
+            watched, search = self._watched(), self._is_due(_POLLS_A_SURVEY)
+            self._jobs.start(
+                "Reading the runs",
+                lambda _: _look(watched, search),
+                self._take,
+                key=key,
+                quiet=True,
+            )
+
+    def _watched(self) -> list[Channel]:
+        return [each for each in self.channels if not (each.may_go and each.status.settled)]
+
+    def _is_due(self, polls: int) -> bool:
+        return self._polls % polls == 0
+
+    def _take(self, seen: _Seen) -> None:
+        statuses, others = seen
+        for channel, status in statuses.items():
+            before, channel.status = channel.status, status
+            if _stage(before) != _stage(status):
                 self.state_changed.emit(channel)
         self._drop_resumed()
-        if self._polls % _POLLS_A_SEARCH == 0 and not self._jobs.is_running((self, "search")):
+        for client in others:
+            self.adopt(client)
+        if self._is_due(_POLLS_A_SEARCH) and not self._jobs.is_running((self, "search")):
             self._jobs.start(
                 "Looking for runs that died",
                 lambda _: left_on_runs(),
@@ -228,21 +258,23 @@ class Runs(QObject):
                 key=(self, "search"),
                 quiet=True,
             )
-        if self._polls % _POLLS_A_SURVEY == 0:
-            for client in active_runs():
-                if self.channel_of(client) is None and not Channel(client, client.status()).may_go:
-                    self.adopt(client)
-            if self.channels and not self._jobs.is_running(self):
-                channels = list(self.channels)
-                self._jobs.start(
-                    "Reading alarms",
-                    lambda _: self._survey(channels),
-                    lambda _: self.changed.emit(),
-                    key=self,
-                    quiet=True,
-                )
+        is_rested = time.monotonic() >= self._survey_at_s
+        if (
+            self._is_due(_POLLS_A_SURVEY)
+            and is_rested
+            and self.channels
+            and not self._jobs.is_running(self)
+        ):
+            channels = list(self.channels)
+            self._jobs.start(
+                "Reading alarms",
+                lambda _: self._survey(channels),
+                lambda _: self.changed.emit(),
+                key=self,
+                quiet=True,
+            )
         self._polls += 1
-        if watched:
+        if statuses:
             self.changed.emit()
 
     def _drop_resumed(self) -> None:
@@ -267,6 +299,7 @@ class Runs(QObject):
         self.changed.emit()
 
     def _survey(self, channels: list[Channel]) -> None:
+        began_s = time.thread_time()
         for channel in channels:
             if (number := channel.status.session) is not None:
                 try:
@@ -282,6 +315,19 @@ class Runs(QObject):
                 except CellbenchError as error:
                     # The last alarms stay shown.
                     channel.store_problem = str(error)
+        self._survey_at_s = time.monotonic() + _REST_PER_WORK * (time.thread_time() - began_s)
+
+
+def _look(watched: list[Channel], search: bool) -> _Seen:
+    """Their statuses, and with `search` any other runs that are under way."""
+    from cellbench.app.engine.processes.client import active_runs
+
+    known = {each.client.id for each in watched}
+    others = (each for each in active_runs() if each.id not in known) if search else ()
+    return (
+        {each: each.client.status() for each in watched},
+        [each for each in others if not Channel(each, each.status()).may_go],
+    )
 
 
 def _stage(status: RunStatus) -> tuple[object, ...]:

@@ -11,11 +11,11 @@ from cellbench.db.store.store import open_store
 from cellbench.estimation.core import columns
 from tests.support.window import (
     click,
-    click_row,
     dialog,
     open_tab,
     open_view,
     opened_window,
+    pick,
     settle,
     texts,
     type_into,
@@ -93,9 +93,8 @@ def test_one_channel_dies_alone_is_resumed_and_the_emergency_stop_ends_all(windo
     first, second = start_protocol(window), start_protocol(window)
     live = window.tabs["Live"]
     wait_until(lambda: min(first.status.samples, second.status.samples) > 30)
-    open_view(live.views, "Channels (2)")
     assert window.header.state.text() == "● 2 running"
-    click_row(live.channels, 0)
+    pick(live.channel, f"sim #{first.status.session}")
     wait_until(lambda: window.context.feed.number == first.status.session)
 
     (folder,) = [each for each in RunFolder.all() if each.id == first.client.id]
