@@ -4,6 +4,8 @@ from enum import StrEnum
 
 from cellbench.estimation.core.errors import InputError
 
+PAUSED_BY_HAND = "The operator paused the run."
+
 
 class State(StrEnum):
     STARTING = "starting"

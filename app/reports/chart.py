@@ -169,10 +169,7 @@ def _key(look: Look) -> str:
 
 
 def _thinned(x: ArrayLike, y: ArrayLike, log_y: bool) -> tuple[Floats, Floats]:
-    """A NaN in `x` parts two lines, and thinning them as one would join them."""
-    points = np.array([x, y], float)
-    starts = np.flatnonzero(np.diff(np.isnan(points[0]))) + 1
-    xs, ys = np.hstack([thin_path(xs, ys, WIDTH) for xs, ys in np.hsplit(points, starts)])
+    xs, ys = thin_path(np.asarray(x, float), np.asarray(y, float), WIDTH)
     return xs, np.log10(np.where(ys > 0, ys, np.nan)) if log_y else ys
 
 

@@ -1,10 +1,13 @@
 """A lot: a row for each cell, with its values, its verdict and its grade."""
 
+from __future__ import annotations
+
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -22,13 +25,15 @@ from cellbench.app.reports.lot_verdict import CellVerdict, cell_verdict
 from cellbench.app.reports.wording import counted
 from cellbench.db.store.figures import outcomes
 from cellbench.db.store.measured import Measured, measured
-from cellbench.db.store.reader import StoreReader
 from cellbench.db.store.records import CellUnderTest, Session
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.progress import Progress, no_progress, portion
 from cellbench.estimation.health.series import Kind, find_series
 from cellbench.estimation.lots.grades import NO_GRADE, NOT_KNOWN, Grade, Limit, grade_of
 from cellbench.estimation.lots.spread import Distribution, distribution_of
+
+if TYPE_CHECKING:
+    from cellbench.db.store.reader import StoreReader
 
 _VERDICTS = ("pass", "fail", "not known", "no checks", "not tested")
 
@@ -185,9 +190,9 @@ def read_lot(store: StoreReader, name: str, progress: Progress = no_progress) ->
             MASS: cell.mass_g or math.nan,
             **recorded.latest(value for each in own for value in each.recorded),
         }
-        alarms = [each.alarm_count for each in own if each.is_monitored]
+        alarms = [each.alarm_count for each in own]
         verdict = cell_verdict(list(zip(sessions, own, strict=True)))
-        alarm_count = sum(alarms) if alarms else None
+        alarm_count = sum(filter(None, alarms)) or (0 if alarms and None not in alarms else None)
         rows.append(LotRow(cell, sessions, verdict, alarm_count, log, values, own_unlike))
     quantities = [
         each.suited_to(np.array([row.value(each) for row in rows]))

@@ -21,7 +21,7 @@ from cellbench.app.reports.study_display import Display
 from cellbench.app.reports.wording import counted, duration, utc_time
 from cellbench.db.store.records import Result, Status
 from cellbench.db.store.session_results import SessionResults, outcome_of
-from cellbench.db.store.session_rows import START_IS_KNOWN
+from cellbench.db.store.session_rows import is_start_known
 from cellbench.estimation.core.alarms import AlarmKind, Severity
 from cellbench.estimation.core.units import in_words
 from cellbench.estimation.health.analysis import LogAnalysis
@@ -85,9 +85,8 @@ def _cell_facts(found: SessionFindings) -> dict[str, str]:
 
 
 def _test_facts(found: SessionFindings) -> dict[str, str]:
-    session, details = found.session, found.provenance.details
-    is_import = session.status is Status.IMPORTED
-    is_dated = not is_import or START_IS_KNOWN in details
+    session = found.session
+    is_dated = is_start_known(session, found.provenance)
     changed = found.protocols[-1].parameters
     settings = ", ".join(f"{name} = {value}" for name, value in changed.items())
     return {

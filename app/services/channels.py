@@ -18,6 +18,7 @@ from cellbench.app.services.files import file_stem, own_folder
 from cellbench.app.services.names import in_counting_order, written_out
 from cellbench.app.services.runs import left_on_runs
 from cellbench.app.services.sessions import StoreName, store_named
+from cellbench.db.store.figures import SessionFigures, session_figures
 from cellbench.db.store.records import Session, Verdict
 from cellbench.estimation.core.errors import InputError, suggest
 from cellbench.estimation.core.locations import named_files
@@ -28,7 +29,6 @@ from cellbench.instruments.config.file import load_bench, parse_bench, save_benc
 from cellbench.instruments.config.spec import BenchSpec
 
 if TYPE_CHECKING:
-    from cellbench.db.store.figures import SessionFigures
     from cellbench.db.store.reader import StoreReader
 
 MOST_CHANNELS = 256
@@ -68,8 +68,6 @@ class LabChannel:
 
 def read_lab(store: StoreReader, progress: Progress = no_progress) -> list[LabChannel]:
     """The user's benches, and any other that has a queue."""
-    from cellbench.db.store.figures import session_figures
-
     channels = {each.name: each for each in _own()}
     for queue in (each for each in read_queues(store) if not each.station):
         name = queue.channel

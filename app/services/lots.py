@@ -1,10 +1,13 @@
 """Lots and their cells: reading, describing, grading, matching and exporting them."""
 
+from __future__ import annotations
+
 import os
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from cellbench.app.reports.lot_fade import GROUPINGS, FadeGroup, FadeOverlay, fade_overlay
 from cellbench.app.reports.lot_packs import Matching, match_lot, spread_text
@@ -12,10 +15,12 @@ from cellbench.app.reports.lot_quantities import CAPACITY, Quantity
 from cellbench.app.reports.lot_table import Lot, LotRow, read_lot
 from cellbench.app.services.lot_grading import parse_grades
 from cellbench.app.services.sessions import StoreName, store_named
-from cellbench.db.store.reader import StoreReader
 from cellbench.estimation.core.progress import Progress, no_progress
 from cellbench.estimation.lots.matching import MOST_CELLS_IN_A_PACK
 from cellbench.estimation.lots.spread import FEWEST_FOR_OUTLIERS, Distribution, histogram
+
+if TYPE_CHECKING:
+    from cellbench.db.store.reader import StoreReader
 
 __all__ = [
     "CAPACITY",

@@ -209,6 +209,7 @@ def _under_way(store: Store) -> dict[str, RunClient]:
 
 
 def _check_have_tests(store: Store, channels: Sequence[str]) -> None:
+    store.database.check_is_own()
     known = [each.channel for each in read_queues(store)]
     for channel in channels:
         if channel not in known:

@@ -8,23 +8,21 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import partial
 from typing import TYPE_CHECKING
 
 from cellbench.app.reports.quantities import quantity
 from cellbench.app.services.failures import attempt
 from cellbench.db.importers.filing import serial_from
-from cellbench.db.store.records import CellUnderTest, Session, Verdict, main_analysis
+from cellbench.db.store.figures import session_figures
+from cellbench.db.store.records import CellUnderTest, Session, Verdict
 from cellbench.estimation.core.errors import CancelledError, check_known
-from cellbench.estimation.core.progress import Progress, in_turn, no_progress, portion
+from cellbench.estimation.core.progress import Progress, in_turn, no_progress
 
 if TYPE_CHECKING:
     from cellbench.db.store.reader import StoreReader
 
 NOT_KNOWN = "not known"
 _FIRST_BATCH, _LARGEST_BATCH = 16, 256
-# A run's estimates lag a little behind its samples.
-_LAG_ROWS, _LAG_SHARE = 10, 0.01
 
 
 @dataclass(frozen=True)
@@ -142,26 +140,13 @@ def figures_within(
 def _figures(
     store: StoreReader, sessions: Sequence[Session], progress: Progress
 ) -> dict[int, ListedFigures]:
-    from cellbench.db.store.figure_cache import kept_or_made
-    from cellbench.db.store.figures import session_figures
-
-    found, listed = session_figures(store, sessions, progress), {}
-    each_alone, count = [[each] for each in sessions], partial(_checked_rows, store)
-    checked = kept_or_made(store.database, "checked", each_alone, count, portion(progress, 1, 1))
-    for session, rows in zip(sessions, checked, strict=True):
-        figures, samples = found[session.number], session.sample_count
-        is_whole = rows > 0 and samples - rows <= _LAG_ROWS + _LAG_SHARE * samples
-        listed[session.number] = ListedFigures(
-            figures.capacity_Ah,
-            figures.alarm_count if figures.alarm_count or is_whole else None,
-            is_partly_checked=rows > 0 and not is_whole,
-            verdict=figures.verdict,
-            has_checks=figures.check_count > 0,
+    return {
+        number: ListedFigures(
+            each.capacity_Ah,
+            each.alarm_count,
+            each.is_partly_checked,
+            each.verdict,
+            has_checks=each.check_count > 0,
         )
-    return listed
-
-
-def _checked_rows(store: StoreReader, sessions: Sequence[Session], _progress: Progress) -> int:
-    """A run has an analysis from its start, also if its monitor fails or never begins."""
-    analysis = main_analysis(store.analyses(sessions[0].number))
-    return analysis.row_count if analysis else 0
+        for number, each in session_figures(store, sessions, progress).items()
+    }

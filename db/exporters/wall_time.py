@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cellbench.db.store.records import Session, Status
-from cellbench.db.store.session_rows import START_IS_KNOWN
+from cellbench.db.store.records import Session
+from cellbench.db.store.session_rows import is_start_known
 from cellbench.db.store.store import Store
 from cellbench.estimation.core.arrays import Floats
 
@@ -29,7 +29,7 @@ class WallTime:
     @staticmethod
     def of(store: Store, session: Session) -> WallTime | None:
         """None for an import whose start is not known."""
-        if not _is_start_known(store, session):
+        if not is_start_known(session, store.provenance(session.number)):
             return None
         number, start = session.number, session.started_at
         first_s = store.samples(number, 0, 1, extras=False).time_s[0]
@@ -44,10 +44,3 @@ class WallTime:
     def unix_s(self, time_s: Floats) -> Floats:
         unix_s: Floats = time_s + self.offsets_s[np.searchsorted(self.after_s, time_s)]
         return unix_s.round(6)
-
-
-def _is_start_known(store: Store, session: Session) -> bool:
-    # The first release did not note it, but only a file's start is a whole second.
-    if session.status is not Status.IMPORTED or not session.started_at.microsecond:
-        return True
-    return START_IS_KNOWN in store.provenance(session.number).details

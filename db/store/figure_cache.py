@@ -19,7 +19,7 @@ from cellbench.db.store.database import Database, in_batches, insert_rows
 from cellbench.db.store.records import Session, StoreError
 from cellbench.estimation.core.progress import Progress, in_turn
 
-FORMAT = 2
+FORMAT = 3
 """Raise it when a figure changes between releases. Each release makes its own anyway."""
 
 Sources = Sequence[Session]

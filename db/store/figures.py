@@ -1,21 +1,28 @@
 """A few figures for each of many sessions."""
 
+from __future__ import annotations
+
 import hashlib
 import json
 import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from cellbench.db.store.figure_cache import Sources, kept_or_made
 from cellbench.db.store.measured import measured
 from cellbench.db.store.protocol_history import read_history
-from cellbench.db.store.reader import StoreReader
-from cellbench.db.store.records import Session, StoreError, Verdict
+from cellbench.db.store.records import Session, StoreError, Verdict, main_analysis
 from cellbench.db.store.session_results import read_results
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.progress import Progress, no_progress, portion
+
+if TYPE_CHECKING:
+    from cellbench.db.store.figure_cache import Sources
+    from cellbench.db.store.reader import StoreReader
+
+# A run's estimates lag a little behind its samples.
+_LAG_ROWS, _LAG_SHARE = 10, 0.01
 
 
 class Recorded(NamedTuple):
@@ -39,10 +46,10 @@ class Outcome:
     """Each condition once."""
     check_count: int
     amendments: int
-    alarm_count: int
-    """Of the run itself, or else of the newest replay."""
-    is_monitored: bool
-    """False for an import that was never replayed, whose alarms are not known."""
+    alarm_count: int | None
+    """Of the run itself, or else of the newest replay. None if there is none, and no monitor has
+    seen all of the session."""
+    is_partly_checked: bool
     recorded: Sequence[Recorded]
 
 
@@ -88,6 +95,8 @@ def make_figures(store: StoreReader, number: int, progress: Progress, *, of_cell
 def outcomes(
     store: StoreReader, sessions: Sequence[Session], progress: Progress
 ) -> dict[int, Outcome]:
+    from cellbench.db.store.figure_cache import kept_or_made
+
     wanted = [[each] for each in sessions]
     contents = kept_or_made(store.database, "outcome", wanted, partial(_outcome, store), progress)
     return {
@@ -98,7 +107,10 @@ def outcomes(
 
 def _outcome(store: StoreReader, sessions: Sources, _progress: Progress) -> dict[str, Any]:
     number = sessions[0].number
-    found, is_monitored = read_results(store, number), bool(store.analyses(number))
+    found, analysis = read_results(store, number), main_analysis(store.analyses(number))
+    # A run has an analysis from its start, also if its monitor fails or never begins.
+    checked, rows = analysis.row_count if analysis else 0, sessions[0].sample_count
+    is_whole = checked > 0 and rows - checked <= _LAG_ROWS + _LAG_SHARE * rows
     latest = {(each.name.casefold(), each.context): each for each in found.results}
     first = read_history(store, number)[0]
     started = json.dumps([first.protocol_text, dict(first.files), sorted(first.parameters.items())])
@@ -109,8 +121,8 @@ def _outcome(store: StoreReader, sessions: Sources, _progress: Progress) -> dict
         list(dict.fromkeys(each.name for each in found.checks if each.passed is False)),
         len(found.checks),
         found.amendments,
-        len(store.alarms(number)) if is_monitored else 0,
-        is_monitored,
+        len(store.alarms(number)) or (0 if is_whole else None),
+        checked > 0 and not is_whole,
         [
             Recorded(r.name, r.context, r.value, r.unit, r.shown.endswith("%"))
             for r in latest.values()

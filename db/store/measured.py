@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cellbench.db.store.figure_cache import Sources, kept_or_made
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.progress import Progress, in_turn
 from cellbench.estimation.health.series import Kind
 
 if TYPE_CHECKING:
+    from cellbench.db.store.figure_cache import Sources
     from cellbench.db.store.reader import StoreReader
     from cellbench.estimation.health.history import CellHistory
 
@@ -55,6 +55,8 @@ def measured(
     store: StoreReader, histories: Sequence[Sources], progress: Progress
 ) -> list[Measured]:
     """Of each list of sessions, oldest first, taken as one cell's history."""
+    from cellbench.db.store.figure_cache import kept_or_made
+
     with_rows = [[each for each in sessions if each.sample_count] for sessions in histories]
     found = [Measured()] * len(histories)
     alone = [at for at, sessions in enumerate(with_rows) if len(sessions) == 1]

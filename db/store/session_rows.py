@@ -12,6 +12,7 @@ from cellbench.db.store.cell_rows import cell_under_test_id, file_cell
 from cellbench.db.store.records import (
     Event,
     NewSession,
+    Provenance,
     Session,
     Status,
     StepRecord,
@@ -86,6 +87,13 @@ def insert_session(connection: sa.Connection, new: NewSession, uid: str, status:
     provenance = {**vars(new.provenance), "details": details}
     connection.execute(schema.provenances.insert().values(session_id=number, **provenance))
     return number
+
+
+def is_start_known(session: Session, provenance: Provenance) -> bool:
+    # The first release did not note it, but only a file's start is a whole second.
+    if session.status is not Status.IMPORTED or not session.started_at.microsecond:
+        return True
+    return START_IS_KNOWN in provenance.details
 
 
 def _attach_cell(connection: sa.Connection, session: int, new: NewSession) -> None:

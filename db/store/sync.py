@@ -16,6 +16,7 @@ from cellbench.db.store.cell_rows import cell_under_test_id
 from cellbench.db.store.database import Database
 from cellbench.db.store.lineage import Standing, branch_uid, rows_meet, standing
 from cellbench.db.store.lot_copy import LotsCopied, copy_lots
+from cellbench.db.store.queue_rows import copy_queues
 from cellbench.db.store.reader import StoreReader
 from cellbench.db.store.records import Session, Status
 from cellbench.db.store.sample_rows import read_labels
@@ -65,6 +66,7 @@ def sync(own: Database, shared: Database, progress: Progress = no_progress) -> S
     there, here = _Summary(shared), _Summary(own)
     sessions = StoreReader(own).sessions()
     lots = copy_lots(own, shared, {each.cell_under_test for each in sessions})
+    copy_queues(own, shared)
     # They would become part of another cell's history.
     held_back = {each.serial for each in lots.clashes}
     sessions = [each for each in sessions if each.cell_under_test not in held_back]

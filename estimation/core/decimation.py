@@ -50,12 +50,16 @@ def envelope(x: Floats, low: Floats, high: Floats, buckets: int) -> tuple[Floats
 
 
 def thin_path(x: Floats, y: Floats, buckets: int) -> tuple[Floats, Floats]:
-    """For a curve that may turn back on itself: the extreme points of equal runs of rows."""
+    """For a curve that may turn back on itself: the extreme points of equal runs of rows.
+
+    A NaN in `x` parts two lines, and is kept with the ends of both.
+    """
     if len(x) <= 4 * buckets:
         return x, y
     size = -(-len(x) // buckets)
     offsets = np.arange(0, len(x), size)
-    kept = [np.array([0, len(x) - 1])]
+    edges = np.flatnonzero(np.diff(np.isnan(x)))
+    kept = [np.array([0, len(x) - 1]), edges, edges + 1]
     for values in (x, y):
         runs = np.pad(values, (0, -len(x) % size), mode="edge").reshape(-1, size)
         missing = np.isnan(runs)

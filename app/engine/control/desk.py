@@ -17,7 +17,7 @@ from cellbench.app.engine.recording.journal import Journal
 from cellbench.app.engine.safety.trips import Trip
 from cellbench.app.engine.sequencer.envelope import Envelope
 from cellbench.app.engine.sequencer.sequencer import Sequencer
-from cellbench.app.engine.states import Change, State
+from cellbench.app.engine.states import PAUSED_BY_HAND, Change, State
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.faults.injection import Fault, parse_fault
 from cellbench.instruments.bench.bench import Bench
@@ -74,7 +74,7 @@ class Desk:
         self._loop.note("injected", f"A fault was injected: {text}.")
 
     def pause(self) -> None:
-        self._loop.change(Change.PAUSE, "The operator paused the run.")
+        self._loop.change(Change.PAUSE, PAUSED_BY_HAND)
         self._sequencer.interpreter.pause_after = ""
 
     def pause_after(self, span: str) -> None:

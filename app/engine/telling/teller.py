@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from cellbench.app.engine.request import RunRequest
-from cellbench.app.engine.states import State
+from cellbench.app.engine.states import PAUSED_BY_HAND, State
 from cellbench.app.engine.status import RunStatus
 from cellbench.app.engine.telling import post, settings
 from cellbench.app.engine.telling.message import Kind
@@ -25,7 +25,6 @@ _LOW_DISK_EVERY_S = 86400.0
 _SAME_ALARM_AFTER_S = 3600.0
 # Whoever has just pressed Start is still reading the question.
 _QUESTION_AT_START_S = 60.0
-_PAUSED_BY_HAND = "The operator paused the run."
 
 
 class Teller:
@@ -129,7 +128,7 @@ class Teller:
             is_fresh = time.monotonic() - self._began_at < _QUESTION_AT_START_S
             is_attended = status.session is None and is_fresh
             return None if is_attended else (status.prompt, status.step_number)
-        is_paused = status.state is State.PAUSED and status.reason != _PAUSED_BY_HAND
+        is_paused = status.state is State.PAUSED and status.reason != PAUSED_BY_HAND
         return status.reason if is_paused else None
 
     def _untold_alarms(self) -> list[Alarm]:

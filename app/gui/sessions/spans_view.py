@@ -104,7 +104,7 @@ class SpansView(SessionView):
             self._read(quiet=True)
 
     def _read(self, quiet: bool) -> None:
-        number, mass_g = self.sessions[0].number, self.mass.mass_g() or self.stored_mass_g
+        number, mass_g = self.sessions[0].number, self.mass.mass_g()
         self.context.jobs.start(
             f"Listing the {self._noun}s",
             lambda progress: read_table(self.context.store, number, self._noun, mass_g, progress),
@@ -120,7 +120,7 @@ class SpansView(SessionView):
             self._timer.start()
         self.table.placeholder = f"No {self._noun}s."
         self.notes.setText(" ".join(found.notes))
-        self.mass.offer(self.stored_mass_g or found.own_mass_g)
+        self.mass.offer(found.own_mass_g)
         self.export.setEnabled(len(found) > 0)
         self.table.show_fields(found.fields)
         self._draw()

@@ -43,7 +43,7 @@ class _Input(QDoubleSpinBox):
         self.setRange(-1 if name == "soc0" else 0, highest)
         self.setValue(self.minimum())
         self.setSuffix(f" {unit}")
-        self.offer(None)
+        self.setSpecialValueText("auto")
         self.setKeyboardTracking(False)
         self.setFixedWidth(self.fontMetrics().horizontalAdvance("0.00000 Ah") + 26)
         set_tip(self, tip)
@@ -51,13 +51,8 @@ class _Input(QDoubleSpinBox):
     def textFromValue(self, value: float) -> str:
         return self.locale().toString(value, "g", 8).replace(self.locale().groupSeparator(), "")
 
-    def offer(self, default: float | None) -> None:
-        """What holds while nothing is typed."""
-        self._default = default
-        self.setSpecialValueText(self.textFromValue(default) + self.suffix() if default else "auto")
-
     def given(self) -> float | None:
-        return self.value() * self._factor if self.value() > self.minimum() else self._default
+        return self.value() * self._factor if self.value() > self.minimum() else None
 
 
 class StudiesView(SessionView):
@@ -99,7 +94,6 @@ class StudiesView(SessionView):
     def load(self, sessions: list[Session]) -> None:
         self.context.jobs.cancel(self)
         kind, numbers = self.kind.value(), in_measured_order(sessions)
-        self.inputs["mass_g"].offer(self.stored_mass_g)
         if not numbers:
             self._clear("Nothing to analyse", "Select a session that has samples.")
             return

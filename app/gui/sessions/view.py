@@ -18,10 +18,6 @@ class SessionView(QWidget):
         """The one that all of the sessions are of."""
         self._loaded: object = None
 
-    @property
-    def stored_mass_g(self) -> float | None:
-        return self.cell.mass_g if self.cell else None
-
     def load(self, sessions: list[Session]) -> None:
         raise NotImplementedError
 

@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from cellbench.db.importers.formats.grid import Block, Grid, Row, place, quoted
+from cellbench.db.importers.formats.grid import Grid, Row, quoted
 from cellbench.db.importers.formats.opening import naming, open_grids
 from cellbench.db.importers.tables.numbers import AmbiguousNumberError, NumberParser, decimal_mark
+from cellbench.db.importers.tables.numeric_table import cell_error
 from cellbench.estimation.core.arrays import Floats
 from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.health.lifetime.curve import Fade
@@ -75,11 +76,11 @@ def _frames(grid: Grid, header: Row, at: dict[str, int]) -> Iterator[pl.DataFram
                 numbers[role], unreadable = parser.parse(block.column(at[role]))
             except AmbiguousNumberError as error:
                 complaint = "may have decimals or thousands. Save numbers without grouping."
-                raise _error(grid, block, error.row, at[role], complaint) from None
+                raise cell_error(grid, block, error.row, at[role], complaint) from None
             if (
                 bad := is_data & (unreadable | np.isinf(numbers[role]) | (numbers[role] < 0))
             ).any():
-                raise _error(
+                raise cell_error(
                     grid, block, int(bad.argmax()), at[role], "is not a number of 0 or more."
                 )
         has_capacity = is_data & np.isfinite(numbers["Ah"])
@@ -90,7 +91,7 @@ def _frames(grid: Grid, header: Row, at: dict[str, int]) -> Iterator[pl.DataFram
             (beyond, len(header.cells), "has no heading. Does a decimal comma split a value?"),
         ):
             if (bad := has_capacity & wrong).any():
-                raise _error(grid, block, int(bad.argmax()), column, complaint)
+                raise cell_error(grid, block, int(bad.argmax()), column, complaint)
         groups = _texts(block.column(at["group"])) if "group" in at else ""
         yield pl.DataFrame({"cell": names, "group": groups, **numbers}).filter(has_capacity)
 
@@ -99,12 +100,6 @@ def _texts(cells: pl.Series) -> pl.Series:
     """A workbook gives a serial such as 17 as a number."""
     texts = cells.cast(pl.String).fill_null("")
     return texts.str.strip_suffix(".0") if cells.dtype.is_float() else texts
-
-
-def _error(grid: Grid, block: Block, row: int, column: int, complaint: str) -> InputError:
-    cell = block.column(column)[row]
-    value = "the empty cell" if cell is None else quoted(cell)
-    return InputError(f"{place(grid, block.lines[row])}, column {column + 1}: {value} {complaint}")
 
 
 def _fades(frames: list[pl.DataFrame]) -> list[Fade]:

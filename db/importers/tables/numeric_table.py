@@ -147,7 +147,7 @@ def _parts(
         for index, is_filled in enumerate(filled):
             if index not in parsers and (is_filled & kept).any():
                 complaint = "lies outside the table's columns. Does a decimal comma split a value?"
-                raise _cell_error(grid, block, int(np.argmax(is_filled & kept)), index, complaint)
+                raise cell_error(grid, block, int(np.argmax(is_filled & kept)), index, complaint)
         values = np.full((len(block), len(parsers)), np.nan)
         for position, (index, parser) in enumerate(parsers.items()):
             if parser is None:
@@ -156,17 +156,17 @@ def _parts(
                 numbers, unreadable = parser.parse(block.column(index))
             except AmbiguousNumberError as error:
                 complaint = "may have decimals or thousands. Save numbers without grouping."
-                raise _cell_error(grid, block, error.row, index, complaint) from None
+                raise cell_error(grid, block, error.row, index, complaint) from None
             bad = kept & (
                 unreadable | np.isinf(numbers) if allow_missing else ~np.isfinite(numbers)
             )
             if bad.any():
-                raise _cell_error(grid, block, int(np.argmax(bad)), index, "is not a number.")
+                raise cell_error(grid, block, int(np.argmax(bad)), index, "is not a number.")
             values[:, position] = numbers
         yield values[kept], block.lines[kept]
 
 
-def _cell_error(grid: Grid, block: Block, row: int, column: int, complaint: str) -> InputError:
+def cell_error(grid: Grid, block: Block, row: int, column: int, complaint: str) -> InputError:
     cell = block.column(column)[row]
     value = "the empty cell" if cell is None else quoted(cell)
     return InputError(f"{place(grid, block.lines[row])}, column {column + 1}: {value} {complaint}")

@@ -24,6 +24,7 @@ def test_help_loads_no_heavy_library():
     [
         ("cli.stop", set()),
         ("gui.shell.application", {"numpy"}),
+        ("gui.channels.tab", {"numpy", "pydantic"}),
         ("gui.cells.tab", {"numpy", "pydantic"}),
         ("gui.sessions.tab", {"numpy", "pydantic"}),
     ],

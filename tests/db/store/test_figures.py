@@ -46,8 +46,8 @@ def test_they_are_what_the_logs_were_made_with(store):
     store.add_session(NewSession("cut short"), cycled([3.0])[:45])
     store.begin_run(NewSession("empty"), {}).close()
     run, imported, short, empty = figures(store)
-    assert (run.verdict, run.failed_checks, run.is_monitored) == ("fail", ["enough"], True)
-    assert (imported.verdict, imported.is_monitored) == (None, False)
+    assert (run.verdict, run.failed_checks, run.alarm_count) == ("fail", ["enough"], None)
+    assert (imported.verdict, imported.alarm_count) == (None, None)
     assert imported.capacity_Ah == pytest.approx(2.9, rel=1e-3)
     assert imported.energy_Wh == pytest.approx(2.9 * (3.6 - 0.1), rel=1e-3)
     assert imported.resistance_ohm == pytest.approx(0.05 + 1.2 * 10 / 3600 / 2.9, rel=1e-3)
@@ -91,7 +91,7 @@ def test_they_are_made_once_and_again_when_stale_or_damaged(store, made, monkeyp
     monkeypatch.setattr(figure_cache, "_maker", lambda: "a later release")
     assert (figures(store), len(made)) == (first, 3)
     store.add_analysis(1, {}, "", [Findings(alarms=[ALARM])])
-    assert [(each.alarm_count, each.is_monitored) for each in figures(store)] == [(1, True)]
+    assert [each.alarm_count for each in figures(store)] == [1]
 
 
 def test_a_curve_follows_its_cells_sessions_as_they_come_and_go(store):

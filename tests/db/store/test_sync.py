@@ -403,3 +403,20 @@ def test_an_older_shared_store_gains_lots_and_keeps_its_revision(store, postgres
     assert cellbench_json("lot", "--db", url) == {"lots": [{"lot": "L1", "cells": 1}]}
     with closing(open_database(url)) as database, database.reading() as connection:
         assert stored_revision(connection, "") == "0003"
+
+
+def test_the_shared_store_shows_what_is_queued_on_each_pc_and_starts_nothing(url, tmp_path):
+    def shown():
+        queues = cellbench_json("queue", "--db", url)["queues"]
+        return sorted(test["cell_under_test"] for each in queues for test in each["tests"])
+
+    first, second = tmp_path / "first.db", tmp_path / "second.db"
+    for db, serials in ((first, "A[1-2]"), (second, "B1")):
+        test = ("demo", "--bench", "sim", "--speed", "max", "--cell-under-test", serials)
+        cellbench_json("queue", "add", *test, "--db", db)
+        cellbench_json("sync", url, "--db", db)
+    assert shown() == ["A1", "A2", "B1"]
+    assert cellbench("queue", "start", "--all", "--db", url).status == 2
+    cellbench_json("queue", "remove", 1, "--db", first)
+    cellbench_json("sync", url, "--db", first)
+    assert shown() == ["A2", "B1"]

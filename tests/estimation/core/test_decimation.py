@@ -35,3 +35,11 @@ def test_a_thinned_loop_keeps_its_four_extremes():
     x, y = decimation.thin_path(np.cos(angle), np.sin(angle), 100)
     assert len(x) <= 402
     assert (x.min(), x.max(), y.min(), y.max()) == (-1, 1, -1, 1)
+
+
+def test_a_thinned_path_does_not_join_the_lines_that_a_nan_parts():
+    line = np.append(np.linspace(0, 1, 3001), np.nan)
+    x, _ = decimation.thin_path(np.tile(line, 3), np.tile(4 - line, 3), 100)
+    assert len(x) < 500
+    assert np.nanmin(np.diff(x)) > 0
+    assert (x == 1).sum() == (x == 0).sum() == 3
