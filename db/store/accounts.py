@@ -3,7 +3,6 @@
 import logging
 import threading
 from collections.abc import Callable
-from dataclasses import replace
 
 from cellbench.db.store.database import Database
 from cellbench.db.store.marked_log import MarkedLog
@@ -30,14 +29,8 @@ class Accounts:
         self._remembering = threading.Lock()
 
     def of(
-        self,
-        session: Session,
-        cell_text: str,
-        mass_g: float | None,
-        log_now: Callable[[], MarkedLog],
-        progress: Progress,
+        self, session: Session, cell_text: str, log_now: Callable[[], MarkedLog], progress: Progress
     ) -> Account:
-        """`mass_g` is the cell under test's, which goes before that in the cell file."""
         with self._remembering:
             summaries = self._unkept.pop(session.uid, None)
         summaries = summaries or Summaries(self._database, session.number)
@@ -45,8 +38,7 @@ class Accounts:
         summaries.catch_up(log, progress)
         if not session.status.is_live or summaries.unkept_rows > _LEFT_TO_THE_RUN_ROWS:
             summaries.keep()
-        known = _known(session, cell_text)
-        account = summaries.keeper.account(log.read, replace(known, mass_g=mass_g or known.mass_g))
+        account = summaries.keeper.account(log.read, _known(session, cell_text))
         if summaries.unkept_rows and not summaries.is_overtaken:
             with self._remembering:
                 self._unkept[session.uid] = summaries

@@ -169,9 +169,7 @@ class StoreReader:
     def account(self, session: int, progress: Progress = no_progress) -> "Account":
         """Its steps, cycles and discharges so far. Only rows that are not yet summed are read."""
         record, cell_text = self.session(session), self.provenance(session).cell_text
-        mass_g = self.cell(record.cell_under_test).mass_g if record.cell_under_test else None
-        log_now = partial(self._marked_log, session)
-        return self._accounts.of(record, cell_text, mass_g, log_now, progress)
+        return self._accounts.of(record, cell_text, partial(self._marked_log, session), progress)
 
     def sample_blocks(self, session: int, rows: int = 50_000) -> Iterator[Samples]:
         """The rows that a session has now, in bounded memory."""

@@ -36,9 +36,9 @@ def copies_of(
         check_known("connection", key, known)
         if len(given) not in (1, len(names)):
             raise InputError(f"{key} has {len(given)} values for {len(names)} channels.")
-    copies = []
+    copies: list[BenchSpec] = []
     for index, name in enumerate(names):
-        tables = bench_to_tables(spec) | {"name": name}
+        tables: dict[str, Any] = {**bench_to_tables(spec), "name": name}
         for key, given in values.items():
             place, like = known[key]
             _put(tables, place, _like(like, given[index % len(given)], key))

@@ -80,8 +80,7 @@ class Tile:
             return _NOTHING
         if last.status.is_live:
             return f"Session {last.number} is {last.status}, and is not found here.", "plain"
-        text, tone = _judged(last.status, "muted", self.lab.verdict)
-        return f"Last: {last.name}, {text}", tone
+        return _judged(f"Last: {last.name}, {last.status}", "muted", self.lab.verdict)
 
     @property
     def progress(self) -> str:

@@ -100,7 +100,7 @@ def test_imported_files_are_filed_under_a_lot_and_named_in_the_legend(window, tm
     assert room > plot.fontMetrics().horizontalAdvance(entries[0].name) + 30
 
 
-def test_details_follow_a_filing_and_the_stored_mass_is_the_default(window):
+def test_details_follow_a_filing_and_a_whole_cells_mass_is_not_taken_for_its_active_mass(window):
     store = window.context.store
     store_session(store, "A-1.csv", cycling(2), operator="Day shift")
     store.describe_cell("A-1", mass_g=40)
@@ -114,10 +114,7 @@ def test_details_follow_a_filing_and_the_stored_mass_is_the_default(window):
     assert {"May · 40 g", "Day shift"} <= set(texts(inspector.details).splitlines())
     open_view(inspector.views, "Cycles")
     settle(window)
-    assert column(inspector.cycles.table, "Capacity / mAh/g")[-1] == "25.0"
-    open_view(inspector.views, "Analyses")
-    mass = inspector.studies.inputs["mass_g"]
-    assert (mass.text(), mass.given()) == ("40 g", 40)
+    assert inspector.cycles.mass.text() == "Not given (mg)"
     open_view(inspector.views, "Estimators")
     assert inspector.comparison.plots[0].legend.subject == "A-1"
 
