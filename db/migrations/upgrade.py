@@ -33,6 +33,16 @@ def stored_revision(connection: sa.Connection, name: str) -> str | None:
     return revision
 
 
+def create(connection: sa.Connection) -> None:
+    """Sets up what every migration in turn would, since Alembic would add 8 MB to an engine."""
+    if not sa.inspect(connection).has_table(schema.VERSION_TABLE):
+        key = sa.PrimaryKeyConstraint("version_num", name=f"{schema.VERSION_TABLE}_pkc")
+        number = sa.Column("version_num", sa.String(32))
+        sa.Table(schema.VERSION_TABLE, sa.MetaData(), number, key).create(connection)
+        schema.metadata.create_all(connection, checkfirst=False)
+        connection.execute(_VERSION.insert().values(version_num=schema.REVISION))
+
+
 def load_migrations() -> None:
     """It is slow, so do it before taking the write lock of a store that is in use."""
     import_module("alembic.command")

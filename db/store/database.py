@@ -13,6 +13,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from cellbench.db.migrations.upgrade import (
+    create,
     load_migrations,
     missing_tables,
     stored_revision,
@@ -210,7 +211,7 @@ class Database:
                 _take_write_lock(connection, _LOCK_WAIT_S)
                 connection.exec_driver_sql(f"PRAGMA application_id = {access.APPLICATION_ID}")
             self._wait_for_other_pcs(connection)
-            upgrade(connection)
+            create(connection)
 
     def _wait_for_other_pcs(self, connection: sa.Connection) -> None:
         if not self.path:

@@ -17,7 +17,7 @@ from cellbench.db.store.records import StepRecord
 from cellbench.db.store.result_rows import read_results, read_revisions
 from cellbench.db.store.sample_rows import read_rows
 from cellbench.estimation.core.findings import Findings
-from cellbench.estimation.core.samples import Samples
+from cellbench.estimation.core.samples import Samples, compacted
 
 _ROWS_IN_MEMORY = 2000
 _ROWS_A_READ = 20_000
@@ -88,7 +88,7 @@ class Spare:
             self._file.close()
 
     def _add_rows(self, samples: Samples) -> None:
-        self._recent.append(samples)
+        self._recent = compacted([*self._recent, samples])
         self._recent_rows += len(samples)
         if self._recent_rows < _ROWS_IN_MEMORY:
             return

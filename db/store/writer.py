@@ -30,7 +30,7 @@ from cellbench.db.store.step_marks import StepMarks
 from cellbench.estimation.core.alarms import Alarm
 from cellbench.estimation.core.findings import Findings
 from cellbench.estimation.core.progress import Progress, no_progress
-from cellbench.estimation.core.samples import Samples
+from cellbench.estimation.core.samples import Samples, compacted
 
 if TYPE_CHECKING:
     from cellbench.db.store.summaries import Summaries
@@ -222,7 +222,7 @@ class SessionWriter:
         self._spare.add(pending)
         if self._unsummed_rows > _MOST_UNSUMMED_ROWS:
             self._unsummed, self._unsummed_rows = [], 0
-        self._unsummed += pending.samples
+        self._unsummed = compacted(self._unsummed + pending.samples)
         self._unsummed_rows += sum(map(len, pending.samples))
         return end
 

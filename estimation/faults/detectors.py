@@ -16,6 +16,9 @@ from cellbench.estimation.core.errors import InputError
 from cellbench.estimation.core.jit import kernel
 
 _CUSUM_LEVELS = 200
+# The monitor's own thresholds are tabulated, since SciPy would add 13 MB to each run's engine.
+_CHI_SQUARED_BY_RATE_AND_DEGREES = {(1e-6, 1): 23.928126976934827, (1e-6, 20): 65.42068103504783}
+_CUSUM_BY_RATE_SENSORS_AND_BIAS = {(1e-6, 1, 4.0): 20.82538222470825}
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,12 +55,14 @@ def distance(residuals: ArrayLike, covariance: ArrayLike) -> Floats:
 
 def chi_squared_threshold(false_alarm_rate: float, sensors: int = 1, window: int = 1) -> float:
     """What a sum of `window` healthy distances exceeds at that rate."""
-    from scipy.special import chdtri
-
     if not 0 < false_alarm_rate < 1:
         raise InputError(f"A false-alarm rate lies between 0 and 1, unlike {false_alarm_rate}.")
     if sensors < 1 or window < 1:
         raise InputError("A detector needs at least one sensor and a window of at least 1.")
+    if known := _CHI_SQUARED_BY_RATE_AND_DEGREES.get((false_alarm_rate, sensors * window)):
+        return known
+    from scipy.special import chdtri
+
     return float(chdtri(sensors * window, false_alarm_rate))
 
 
@@ -87,6 +92,8 @@ def cusum_threshold(false_alarm_rate: float, sensors: int = 1, bias: float | Non
     step = 2.0 * sensors if bias is None else bias
     if not step > sensors:
         raise InputError(f"A CUSUM's bias must exceed the number of sensors, {sensors}.")
+    if known := _CUSUM_BY_RATE_SENSORS_AND_BIAS.get((false_alarm_rate, sensors, step)):
+        return known
 
     def excess(threshold: float) -> float:
         return cusum_false_alarm_rate(threshold, sensors, step) / false_alarm_rate - 1
@@ -98,7 +105,6 @@ def cusum_threshold(false_alarm_rate: float, sensors: int = 1, bias: float | Non
         )
     while excess(high) > 0:
         high *= 2
-    # By halving, since importing SciPy's root finders would add 0.2 s to the start of each run.
     low = 1e-9
     while high - low > 1e-6:
         middle = (low + high) / 2

@@ -3,12 +3,14 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import pytest
+import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
+from cellbench.db.migrations.upgrade import create, upgrade
 from cellbench.db.store import schema
 from cellbench.db.store.records import NewSession
-from cellbench.db.store.store import open_database, open_store
+from cellbench.db.store.store import open_store
 from cellbench.estimation.core.errors import InputError
 from tests.support.logs import random_log
 
@@ -19,8 +21,10 @@ def execute(path, *statements):
             connection.execute(statement)
 
 
-def test_the_migrations_build_todays_schema(tmp_path):
-    with closing(open_database(tmp_path / "new.db")) as database, database.reading() as connection:
+@pytest.mark.parametrize("set_up", [create, upgrade])
+def test_a_new_store_and_the_migrations_have_todays_schema(set_up):
+    with sa.create_engine("sqlite://").begin() as connection:
+        set_up(connection)
         options = {"version_table": schema.VERSION_TABLE}
         context = MigrationContext.configure(connection, opts=options)
         assert context.get_current_revision() == schema.REVISION

@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 from cellbench.estimation.core.errors import InputError
+from cellbench.estimation.faults import detectors
 from cellbench.estimation.faults.detectors import (
     Cusum,
     StaticChiSquared,
@@ -95,3 +96,13 @@ def test_persistence_agrees_with_a_plain_loop_in_any_blocks():
     held = np.concatenate([persistence.update(time_s[b], condition[b])[0] for b in blocks])
     assert held.tolist() == expected
     assert 0 < held.sum() < condition.sum()
+
+
+def test_the_tabulated_thresholds_are_those_that_would_be_computed(monkeypatch):
+    chi_squared = detectors._CHI_SQUARED_BY_RATE_AND_DEGREES
+    cusum = detectors._CUSUM_BY_RATE_SENSORS_AND_BIAS
+    monkeypatch.setattr(detectors, "_CHI_SQUARED_BY_RATE_AND_DEGREES", {})
+    monkeypatch.setattr(detectors, "_CUSUM_BY_RATE_SENSORS_AND_BIAS", {})
+    computed = {key: chi_squared_threshold(*key) for key in chi_squared}
+    computed |= {key: detectors.cusum_threshold.__wrapped__(*key) for key in cusum}
+    assert computed == pytest.approx(chi_squared | cusum, rel=1e-13)

@@ -13,7 +13,10 @@ from cellbench.estimation.monitor.pipeline import Monitor
 from tests.support.run_processes import spawned, until
 
 pytestmark = pytest.mark.slow
-NOT_IN_AN_ENGINE = {"apprise", "numba.np.arraymath", "polars", "PySide6", "pyvisa", "rich"}
+NOT_IN_AN_ENGINE = {
+    *("alembic", "apprise", "polars", "PySide6", "pyvisa", "rich"),
+    *("numba.np.arraymath", "scipy.linalg", "scipy.special"),
+}
 
 
 def imports_of_a_run(monkeypatch):
