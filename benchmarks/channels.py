@@ -1,4 +1,4 @@
-"""Simulated channels into one store, watched on the window's board, against one channel alone.
+"""Simulated channels into one store, watched on the window's board, against two channels.
 
 A simulated bench waits for a slow PC, so the lag behind real time is measured beside the
 missing samples. Memory is what engine and guard hold alone, without shared libraries.
@@ -87,7 +87,7 @@ def main() -> None:
             ),
             *("Window late, worst / ms", "CPU a channel / % of a core", "Memory a channel / MB"),
         ),
-        (measure(count, arguments.rate, arguments.seconds) for count in (1, arguments.channels)),
+        (measure(count, arguments.rate, arguments.seconds) for count in (2, arguments.channels)),
     )
 
 

@@ -31,7 +31,7 @@ def spawn(role: Role, folder: RunFolder, *arguments: str, **pipes: int) -> subpr
     environment = {**_FRUGAL, **os.environ}
     with folder.log_file.open("ab") as log:
         streams = {"stdin": subprocess.DEVNULL, "stdout": log, "stderr": log, **pipes}
-        process = _start_detached(command, env=environment, bufsize=0, **streams)
+        process = start_detached(command, env=environment, bufsize=0, **streams)
     folder.write(role, {"pid": process.pid})
     # For a moment a new process has no command line, and would be taken for dead.
     deadline = time.monotonic() + _VISIBLE_WITHIN_S
@@ -40,7 +40,7 @@ def spawn(role: Role, folder: RunFolder, *arguments: str, **pipes: int) -> subpr
     return process
 
 
-def _start_detached(command: list[str], **options: Any) -> subprocess.Popen[bytes]:
+def start_detached(command: list[str], **options: Any) -> subprocess.Popen[bytes]:
     if sys.platform == "win32":
         flags = subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW
         # A terminal or an IDE may end its whole job on closing. Not every job lets go.

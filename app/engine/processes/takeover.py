@@ -52,7 +52,7 @@ def take_over(folder: RunFolder, duty: Duty, engine: psutil.Process | None, caus
     if engine is not None:
         end_process(engine)
     aftermath = Aftermath(folder, duty.plan, duty.switch_off)
-    with _shouting_if_overdue(folder):
+    with _shouting_if_overdue(folder, aftermath):
         unconfirmed = try_off(aftermath.switch_off)
     give_up = partial(_wait_or_give_up, folder)
     retries = keep_trying(aftermath.switch_off, duty.emulated, give_up) if unconfirmed else None
@@ -63,7 +63,7 @@ def take_over(folder: RunFolder, duty: Duty, engine: psutil.Process | None, caus
 
 
 @contextmanager
-def _shouting_if_overdue(folder: RunFolder) -> Iterator[None]:
+def _shouting_if_overdue(folder: RunFolder, aftermath: Aftermath) -> Iterator[None]:
     """The driver that stalled the engine may hang here too."""
 
     def shout() -> None:
@@ -71,6 +71,7 @@ def _shouting_if_overdue(folder: RunFolder) -> Iterator[None]:
         with suppress(OSError):
             status = folder.read_status() or RunStatus()
             folder.write_status(replace(status, outputs_unconfirmed=warning))
+        aftermath.tell_overdue(warning)
 
     timer = threading.Timer(_OVERDUE_S, shout)
     timer.start()

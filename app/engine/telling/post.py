@@ -73,14 +73,14 @@ def send(letter: Letter) -> Courier | None:
 
 
 def start_courier(letter: Letter) -> Courier:
-    from cellbench.app.engine.processes.spawning import _start_detached
+    from cellbench.app.engine.processes.spawning import start_detached
 
     message = letter.message
     message = replace(message, title=message.title[:_MOST_TITLE], text=message.text[:_MOST_TEXT])
     # Other users can read a command line, a pipe can block, and a file needs room on the disk.
     content = json.dumps(replace(letter, message=message).to_json())
     try:
-        return _start_detached(
+        return start_detached(
             [sys.executable, "-P", "-m", f"{__package__}.courier"],
             env={"OPENBLAS_NUM_THREADS": "1", **os.environ, LETTER_VARIABLE: content},
             stdin=subprocess.DEVNULL,

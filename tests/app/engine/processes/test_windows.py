@@ -30,7 +30,7 @@ def test_a_job_that_will_not_let_go_still_gets_its_engine(monkeypatch):
         monkeypatch.setattr(subprocess, name, value, raising=False)
     monkeypatch.setattr(spawning, "sys", WINDOWS)
     with mock.patch("subprocess.Popen", side_effect=[PermissionError, "process"]) as start:
-        assert spawning._start_detached(["engine"]) == "process"
+        assert spawning.start_detached(["engine"]) == "process"
     asked = [call.kwargs for call in start.call_args_list]
     assert asked == [{"creationflags": 0x9000200}, {"creationflags": 0x8000200}]
 
