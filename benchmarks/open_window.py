@@ -37,7 +37,12 @@ def _show(busy: bool) -> None:
     from PySide6.QtCore import Qt, QTimer
     from PySide6.QtWidgets import QApplication
 
-    from cellbench.app.gui.shell.application import SWITCH_INTERVAL_S, begin, collect_garbage_here
+    from cellbench.app.gui.shell.application import (
+        SWITCH_INTERVAL_S,
+        begin,
+        collect_garbage_here,
+        load_for_good,
+    )
     from cellbench.app.gui.shell.main_window import MainWindow
 
     application = QApplication(["cellbench"])
@@ -46,6 +51,7 @@ def _show(busy: bool) -> None:
     collect_garbage_here(window)
     window.resize(1366, 768)
     window.show()
+    load_for_good()
     begin(window)
     parent = threading.Thread(target=sys.stdin.read, daemon=True)
     parent.start()

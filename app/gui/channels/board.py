@@ -13,6 +13,7 @@ from PySide6.QtCore import (
     QRectF,
     QSize,
     Qt,
+    QTimer,
     Signal,
 )
 from PySide6.QtGui import QFont, QPainter, QPen, QResizeEvent
@@ -25,9 +26,10 @@ from cellbench.app.gui.widgets.labels import as_rich_text
 _Index = QModelIndex | QPersistentModelIndex
 _TOP = QModelIndex()
 # A tile is drawn at this size, and scaled.
-_WIDTH, _HEIGHT = 320, 190
-_SMALLEST, _LARGEST = 0.62, 1.8
-_PADDING = 14
+_WIDTH, _HEIGHT = 290, 190
+_SMALLEST, _LARGEST = 0.6, 1.8
+_PADDING = 12
+_BETWEEN_ROWS_MS = 25
 _LEFT = int(Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter)
 _RIGHT = int(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
 
@@ -54,6 +56,10 @@ class Board(QListView):
     def __init__(self) -> None:
         super().__init__()
         self._model = _Model(self)
+        self.setGridSize(QSize(_WIDTH, _HEIGHT))
+        self._stale_from = 0
+        self._repainting = QTimer(self, interval=_BETWEEN_ROWS_MS)
+        self._repainting.timeout.connect(self._repaint_a_row)
         self.setModel(self._model)
         self.setItemDelegate(_TilePainter(self))
         self.setAccessibleName("Channels")
@@ -73,7 +79,9 @@ class Board(QListView):
     def set_tiles(self, tiles: Sequence[Tile]) -> None:
         if [each.key for each in tiles] == [each.key for each in self.tiles]:
             self._model.tiles = tiles
-            self.viewport().update()
+            if not self._repainting.isActive():
+                self._stale_from = -(self.verticalOffset() % self.gridSize().height())
+                self._repainting.start()
             return
         chosen = {each.key for each in self.selected()}
         self._model.beginResetModel()
@@ -98,6 +106,14 @@ class Board(QListView):
     def resizeEvent(self, event: QResizeEvent) -> None:
         self._fit()
         super().resizeEvent(event)
+
+    def _repaint_a_row(self) -> None:
+        """All of a large lab at once would hold the window up."""
+        viewport, height = self.viewport(), self.gridSize().height()
+        viewport.update(0, self._stale_from, viewport.width(), height)
+        self._stale_from += height
+        if self._stale_from >= viewport.height():
+            self._repainting.stop()
 
     def _fit(self) -> None:
         """Takes the number of columns at which the tiles are largest."""
@@ -149,10 +165,10 @@ class _TilePainter(QStyledItemDelegate):
         voltage, current, temperature, charge = tile.readings
         name = tile.name + " · SIM" * tile.is_simulated
         lines.write(20, 17, (name, "plain"), (tile.cell, "plain"), bold=True)
-        lines.write(50, 24, state, bold=True)
+        lines.write(50, 22, state, bold=True)
         lines.write(77, 14, tile.detail)
         lines.write(95, 14, (tile.progress, "muted"), tile.queued)
-        lines.write(121, 24, (voltage, "voltage"), (current, "current"), bold=True)
+        lines.write(121, 23, (voltage, "voltage"), (current, "current"), bold=True)
         lines.write(147, 17, (temperature, "plain"), (charge, "plain"))
         for middle, (what, value) in zip((121, 147), tile.outcome, strict=False):
             lines.write(middle, 19, (what, "muted"), (value, "plain"))

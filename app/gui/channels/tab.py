@@ -26,8 +26,8 @@ from cellbench.app.services import channels, queues
 from cellbench.app.services.channels import LabChannel
 from cellbench.app.services.runs import tell_each
 
-_DRAW_EVERY_MS = 500
-_DRAWS_A_READ = 4
+_DRAW_EVERY_MS = 1000
+_DRAWS_A_READ = 2
 
 
 class ChannelsTab(QWidget):
@@ -94,7 +94,7 @@ class ChannelsTab(QWidget):
 
     def _tick(self) -> None:
         self._ticks += 1
-        if self._is_outdated or self._ticks % _DRAWS_A_READ == 0:
+        if self._ticks % _DRAWS_A_READ == 0:
             self._read_soon()
         self._draw()
 
@@ -113,6 +113,8 @@ class ChannelsTab(QWidget):
 
     def _take(self, found: Sequence[LabChannel]) -> None:
         self._channels, self._problem = found, ""
+        if self._is_outdated:
+            self._read_soon()
         self._draw()
 
     def _take_problem(self, problem: str) -> None:

@@ -35,9 +35,15 @@ def run_window(db: str | None, demo: bool = False) -> None:
     application.processEvents()
     # While the GUI thread imported a tab's libraries, it could not hear the emergency stop.
     window.context.jobs.start(
-        "Opening", lambda _: import_tabs(), on_end=lambda: begin(window, demo), quiet=True
+        "Opening", lambda _: load_for_good(), on_end=lambda: begin(window, demo), quiet=True
     )
     application.exec()
+
+
+def load_for_good() -> None:
+    """A sweep for garbage over all that the tabs import would hold the window up for 0.2 s."""
+    import_tabs()
+    gc.freeze()
 
 
 def begin(window: MainWindow, demo: bool = False) -> None:

@@ -15,7 +15,8 @@ from cellbench.app.gui.widgets.controls import button
 from cellbench.app.gui.widgets.labels import ElidedLabel, set_tip
 from cellbench.app.gui.widgets.layout import row
 from cellbench.app.gui.widgets.theme import MARGIN
-from cellbench.app.reports.verdicts import State, in_sentences, kinds_in
+from cellbench.app.reports.verdicts import State, in_sentences, kinds_in, name_of
+from cellbench.app.reports.wording import listed
 from cellbench.estimation.core.alarms import TRIP, Severity
 
 _NOT_KNOWN = "Alarms not known"
@@ -114,10 +115,15 @@ class Header(QFrame):
         if not found and (session := context.feed.session):
             found = {f"Session {session.number}": outlook(context).verdicts}
         lacking = (State.NOT_CHECKED, State.NOT_KNOWN)
-        count = len({kind for each in found.values() for kind in kinds_in(each, *lacking)})
+        kinds = {kind for each in found.values() for kind in kinds_in(each, *lacking)}
+        count = len(kinds)
         self.alarm.say(f"No alarm, {count} not checked" if count else "No alarm", "muted")
-        lines = ("\n".join([name, *in_sentences(each)]) for name, each in found.items())
-        set_tip(self.alarm, "\n\n".join(lines))
+        if len(found) > 1:
+            names = listed(sorted(map(name_of, kinds)))
+            set_tip(self.alarm, f"Not checked on every channel: {names}." if kinds else "")
+        else:
+            lines = (line for name, each in found.items() for line in (name, *in_sentences(each)))
+            set_tip(self.alarm, "\n".join(lines))
 
     def _state(self) -> tuple[str, run_words.StateTone]:
         runs = self._context.runs
@@ -143,7 +149,7 @@ class Header(QFrame):
             headlines.of_concern(each, origin(each.session.bench, each.db, each.session.number))
             for each in concerns
         ]
-        listed = {(each.db, each.alarm.number) for each in concerns if each.alarm}
+        known = {(each.db, each.alarm.number) for each in concerns if each.alarm}
         for channel in channels:
             status = channel.status
             place = (status.db, status.session)
@@ -152,7 +158,7 @@ class Header(QFrame):
                     each, origin(status.channel, *place), status.simulated, *place
                 )
                 for each in channel.alarms
-                if (status.db, each.number) not in listed
+                if (status.db, each.number) not in known
                 and (
                     not each.acknowledged_at
                     or (channel.status.is_read and each.alarm.detector != TRIP)

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from cellbench.db.store.records import Session, StoredAlarm, Verdict
     from cellbench.db.store.store import Store
 
-_POLL_MS = 200
+_POLL_MS, _POLL_MS_A_RUN = 200, 12
 _POLLS_A_SURVEY = 4
 _POLLS_A_SEARCH = 10
 # With many channels to read, it surveys less often.
@@ -274,6 +274,8 @@ class Runs(QObject):
                 quiet=True,
             )
         self._polls += 1
+        if (interval_ms := _poll_ms(len(statuses))) != self._timer.interval():
+            self._timer.setInterval(interval_ms)
         if statuses:
             self.changed.emit()
 
@@ -316,6 +318,11 @@ class Runs(QObject):
                     # The last alarms stay shown.
                     channel.store_problem = str(error)
         self._survey_at_s = time.monotonic() + _REST_PER_WORK * (time.thread_time() - began_s)
+
+
+def _poll_ms(runs: int) -> int:
+    """Longer for many, and never so long that their readings would seem to have stopped."""
+    return min(max(_POLL_MS, _POLL_MS_A_RUN * runs), 1000)
 
 
 def _look(watched: list[Channel], search: bool) -> _Seen:

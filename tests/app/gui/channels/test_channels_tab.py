@@ -59,7 +59,7 @@ def test_an_empty_lab_offers_a_simulated_one_whose_tiles_all_fit(window):
     assert states(tab) == ["Idle"] * 8
     last = tab.board.visualRect(tab.board.model().index(7))
     assert tab.board.viewport().rect().contains(last)
-    assert last.width() > 300
+    assert last.width() > 280
     click_tile(tab, 7)
     pick(tab.more, "Remove the selected…")
     click(dialog(), "Remove")
