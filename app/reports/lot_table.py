@@ -22,7 +22,7 @@ from cellbench.app.reports.lot_quantities import (
     quantity_named,
 )
 from cellbench.app.reports.lot_verdict import CellVerdict, cell_verdict
-from cellbench.app.reports.wording import counted
+from cellbench.app.reports.wording import counted, in_counting_order
 from cellbench.db.store.figures import outcomes
 from cellbench.db.store.measured import Measured, measured
 from cellbench.db.store.records import CellUnderTest, Session
@@ -45,7 +45,7 @@ class LotRow:
     """In the order in which they were measured."""
     verdict: CellVerdict
     alarm_count: int | None
-    """None if the monitor has seen none of its sessions."""
+    """None if there is none, and no monitor has seen all of its sessions."""
     measured: Measured
     values: Mapping[str, float]
     """The latest of each, by its quantity's name."""
@@ -175,7 +175,7 @@ class Lot:
 
 
 def read_lot(store: StoreReader, name: str, progress: Progress = no_progress) -> Lot:
-    cells = store.cells_of(name)
+    cells = sorted(store.cells_of(name), key=lambda cell: in_counting_order(cell.serial))
     histories = list(store.sessions_by_cell([cell.serial for cell in cells]).values())
     ends = outcomes(store, [each for own in histories for each in own], portion(progress, 0, 0.2))
     logs = measured(store, histories, portion(progress, 0.2, 1))

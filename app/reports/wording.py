@@ -1,6 +1,7 @@
 """Numbers, durations and names as the window, the commands and the reports write them."""
 
 import math
+import re
 from collections.abc import Sequence
 from datetime import datetime
 
@@ -76,3 +77,9 @@ def counted(count: int, noun: str) -> str:
 def listed(names: Sequence[str]) -> str:
     """Such as 'a, b and c'."""
     return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
+
+
+def in_counting_order(name: str) -> list[tuple[int, str]]:
+    """A key by which channel-9 comes before channel-10."""
+    parts = re.findall(r"([0-9]*)([^0-9]*)", name)
+    return [(int(digits or -1), text) for digits, text in parts]

@@ -14,8 +14,9 @@ from cellbench.app.engine.processes.client import RunClient
 from cellbench.app.engine.processes.folders import RunFolder
 from cellbench.app.engine.queue.records import ChannelQueue, read_queues
 from cellbench.app.engine.status import RunStatus
+from cellbench.app.reports.wording import in_counting_order
 from cellbench.app.services.files import file_stem, own_folder
-from cellbench.app.services.names import in_counting_order, written_out
+from cellbench.app.services.names import written_out
 from cellbench.app.services.runs import left_on_runs
 from cellbench.app.services.sessions import StoreName, store_named
 from cellbench.db.store.figures import SessionFigures, session_figures

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cellbench.app.reports.wording import in_counting_order
 from cellbench.app.services.accounts import open_account
 from cellbench.app.services.logs import LogName
-from cellbench.app.services.names import in_counting_order
 from cellbench.app.services.sessions import StoreName, store_named
 from cellbench.db.store.records import in_measured_order
 from cellbench.estimation.cell.file import load_cell, parse_cell

@@ -32,9 +32,3 @@ def written_out(texts: Iterable[str]) -> list[str]:
 def serials_in(text: str) -> list[str]:
     """As typed or scanned, one a line, or pasted from a row or a column of a spreadsheet."""
     return written_out(re.split(r"[\t\r\n\u2028\u2029]", text))
-
-
-def in_counting_order(name: str) -> list[tuple[int, str]]:
-    """A key by which channel-9 comes before channel-10."""
-    parts = re.findall(r"([0-9]*)([^0-9]*)", name)
-    return [(int(digits or -1), text) for digits, text in parts]

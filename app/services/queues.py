@@ -18,7 +18,7 @@ from cellbench.app.engine.processes.last_stop import last_stop
 from cellbench.app.engine.queue import starting
 from cellbench.app.engine.queue.records import ChannelQueue, QueuedTest, read_queue, read_queues
 from cellbench.app.engine.request import RunRequest
-from cellbench.app.services.names import in_counting_order
+from cellbench.app.reports.wording import in_counting_order
 from cellbench.app.services.sessions import StoreName, store_named
 from cellbench.db.store.records import checked_label
 from cellbench.estimation.core.errors import CellbenchError, InputError, suggest

@@ -9,10 +9,9 @@ from cellbench.app.gui.models.run_words import notice, state_tone, step_title
 from cellbench.app.gui.state.runs import Channel
 from cellbench.app.gui.widgets.theme import Tone
 from cellbench.app.reports.quantities import quantity
-from cellbench.app.reports.wording import MISSING, duration, number, words
+from cellbench.app.reports.wording import MISSING, duration, in_counting_order, number, words
 from cellbench.app.services.attention import Concern
 from cellbench.app.services.channels import LabChannel, unlisted
-from cellbench.app.services.names import in_counting_order
 from cellbench.db.store.records import Session, Verdict
 
 Words = tuple[str, Tone]
@@ -118,7 +117,7 @@ class Tile:
     @property
     def alarm(self) -> Words:
         run = self.run
-        raised = [headlines.of_concern(each, "") for each in self.concerns]
+        raised = [headlines.of_concern(each, self._origin(each.session)) for each in self.concerns]
         if run and run.status.is_read:
             unseen = {each.alarm.number for each in self.concerns if each.alarm}
             still = (each for each in run.alarms if each.number not in unseen)
@@ -140,6 +139,11 @@ class Tile:
             return _NOTHING
         count = f"{len(queue.tests)} queued"
         return (count, "muted") if queue.is_going else (f"{count}, waiting for you", "warning")
+
+    def _origin(self, session: Session) -> str:
+        """An earlier cell's alarm must not pass for the present one's."""
+        is_shown = self.session is not None and self.session.uid == session.uid
+        return "" if is_shown else f"Session {session.number}: "
 
     def __str__(self) -> str:
         name = self.name + " (simulated)" * self.is_simulated

@@ -5,7 +5,7 @@ from PySide6.QtCore import QSignalBlocker
 from cellbench.app.gui.state.context import Context
 from cellbench.app.gui.state.runs import Channel
 from cellbench.app.gui.widgets.controls import Choice
-from cellbench.app.services.names import in_counting_order
+from cellbench.app.reports.wording import in_counting_order
 
 
 class ChannelChoice(Choice):

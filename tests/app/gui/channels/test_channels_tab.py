@@ -13,6 +13,7 @@ from cellbench.app.gui.shell.limits_dialog import LimitsDialog
 from cellbench.app.services.channels import add_channels
 from cellbench.app.services.queues import queue_tests, queues
 from cellbench.instruments.config.file import load_bench
+from tests.support.runs import run_flat_out
 from tests.support.window import (
     click,
     click_row,
@@ -203,3 +204,16 @@ def test_a_batch_is_scanned_started_answered_and_stopped_from_the_board(window, 
     click(tab, "Watch")
     wait_until(lambda: window.context.feed.number == tab.board.tiles[2].session.number)
     assert window.current_tab == "Live"
+
+
+def test_an_idle_tile_keeps_a_trip_in_sight_and_then_says_whose_it_was(window):
+    (bench,) = add_channels("sim", 1)
+    run_flat_out("Rest for 20 s", bench=bench, inject=("voltage_offset=2,at=5",), cell_label="A")
+    window.context.attach()
+    tab = board_of(window, 1)
+    wait_until(lambda: states(tab) == ["Tripped"])
+    own = tab.board.tiles[0].alarm
+    run_flat_out("Rest for 2 s", bench=bench, cell_label="B")
+    wait_until(lambda: tab.board.tiles[0].cell == "B")
+    assert states(tab) == ["Idle"]
+    assert tab.board.tiles[0].alarm == (f"Session 1: {own[0]}", "critical")
