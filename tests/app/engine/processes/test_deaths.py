@@ -160,8 +160,10 @@ def test_no_other_run_comes_between_the_engines_death_and_the_guards_off(monkeyp
 def test_the_guard_shouts_while_a_driver_hangs(monkeypatch):
     folder = idle_folder(RunStatus(State.RUNNING))
     monkeypatch.setattr(takeover, "_OVERDUE_S", 0.01)
-    with takeover._shouting_if_overdue(folder):
+    told = []
+    with takeover._shouting_if_overdue(folder, SimpleNamespace(tell_overdue=told.append)):
         assert "MAY STILL BE ON" in wait_for(lambda: folder.read_status().outputs_unconfirmed)
+    assert told == [folder.read_status().outputs_unconfirmed]
 
 
 @pytest.mark.slow

@@ -83,14 +83,14 @@ def test_an_unexpected_error_gives_one_dialog_and_a_log(qapp):
 def test_the_fixture_notices_a_leaked_thread_or_timer(qapp):
     from PySide6.QtCore import QTimer
 
-    release, timer = threading.Event(), QTimer()
+    release = threading.Event()
     thread = threading.Thread(target=release.wait)
     with pytest.raises(AssertionError, match="leaked threads"), opened_window():
         thread.start()
     release.set()
     thread.join()
     with pytest.raises(AssertionError, match="leaked timers"), opened_window():
-        timer.start(1000)
+        (timer := QTimer()).start(1000)
     timer.stop()
 
 
