@@ -56,7 +56,6 @@ def _added(names: list[str]) -> Outcome:
 
 def _fields(channel: LabChannel, status: RunStatus | None) -> dict[str, object]:
     last = channel.last
-    is_of_run = last and status and (last.number, last.status.is_live) == (status.session, True)
     # A run that has gone silent may be doing anything.
     is_known = status and status.is_read and not status.is_stale
     return {
@@ -64,13 +63,13 @@ def _fields(channel: LabChannel, status: RunStatus | None) -> dict[str, object]:
         "state": status.shown_state if status else "idle",
         "simulated": status.simulated if status else channel.simulated,
         "session": status and status.session,
-        "cell_under_test": last.cell_under_test if last and is_of_run else None,
+        "cell_under_test": (status and status.cell_label) or None,
         **(picked(status, *_READINGS) if is_known else dict.fromkeys(_READINGS)),
         "step": status.step_text if status and is_known else None,
         "warnings": [*filter(None, [status.outputs_unconfirmed]), *status.warnings]
         if status
         else [],
-        "queued": len(channel.queue.tests),
+        "queued": channel.queue.waiting_count,
         "problem": channel.problem,
         "last_session": last and last.number,
         "last_status": last and last.status,

@@ -2,14 +2,14 @@
 
 import argparse
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from cellbench.app.cli.options import add_speed_option, add_store_option, positive_integer
 from cellbench.app.cli.outcome import Exit, Outcome, picked, text_table
 from cellbench.app.cli.run import add_test_options, request_from
 from cellbench.app.engine.status import unheld_warning
-from cellbench.app.reports.wording import counted
+from cellbench.app.reports.wording import counted, listed
 from cellbench.app.services import queues
 from cellbench.app.services.names import written_out
 from cellbench.app.services.queues import ChannelQueue, QueuedTest
@@ -69,8 +69,9 @@ def run(arguments: argparse.Namespace) -> Outcome:
 
 def _list(arguments: argparse.Namespace, before: str = "", **more: object) -> Outcome:
     wanted = written_out(arguments.channels)
+    nothing = f"Nothing is queued on {listed(wanted)}." if wanted else "Nothing is queued."
     found = [each for each in queues.queues(arguments.db) if not wanted or each.channel in wanted]
-    text = "\n\n".join(filter(None, [before, *map(_text, found)])) or "Nothing is queued."
+    text = "\n\n".join(filter(None, [before, *map(_text, found)])) or nothing
     return Outcome({**more, "queues": list(map(_fields, found))}, text)
 
 
@@ -90,7 +91,7 @@ def _start(arguments: argparse.Namespace) -> Outcome:
     return _started(arguments, _named(arguments))
 
 
-def _started(arguments: argparse.Namespace, channels: Sequence[str]) -> Outcome:
+def _started(arguments: argparse.Namespace, channels: Sequence[str] | Mapping[str, int]) -> Outcome:
     """Once each run has passed its checks at the bench, or has been refused by them."""
     started = queues.start_queues(channels, arguments.db, arguments.progress)
     refused, sessions = dict(started.refused), {}

@@ -58,6 +58,7 @@ class RunPlan:
             db=self.request.db or "",
             channel=self.bench.name,
             cell=self.cell.name,
+            cell_label=self.request.cell_label.strip(),
             simulated=self.bench.simulated,
             manual=self.protocol is None,
             activity="Starting",

@@ -98,6 +98,8 @@ class RunStatus(Versioned):
     """It is paused because the line that comes next cannot be carried out."""
     counts_own_cycles: bool = False
     """The protocol says `Next cycle`, so no repeat's passes are the cycles."""
+    cell_label: str = ""
+    """The serial that the run was started with."""
 
     @property
     def repeats_in_words(self) -> list[str]:

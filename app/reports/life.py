@@ -91,7 +91,11 @@ class Siblings:
             for other in self.cells.values()
             if (other.lot == lot if lot else cell and _is_sibling(cell, other))
         )
-        if not len(fade) or fade.has_ended or set(serials) <= {fade.name}:
+        if (
+            not len(fade)
+            or (fade.has_ended and not fade.ends_in_a_cliff)
+            or set(serials) <= {fade.name}
+        ):
             return forecast_life(fade)
         key = serials, end, self.curves([fade.name])[0].simulated
         if key not in self._like:

@@ -96,14 +96,13 @@ def queue_tests(
         return {n: queue for queue in read_queues(store) for n in queue.tests if n in numbers}
 
 
-def new_queues(added: Mapping[int, ChannelQueue]) -> list[str]:
-    """The channels that had nothing queued before, so that a start begins with what was added."""
-    firsts = (each for number, each in added.items() if next(iter(each.tests), None) == number)
-    return [each.channel for each in firsts]
+def new_queues(added: Mapping[int, ChannelQueue]) -> dict[str, int]:
+    """The channels that had nothing queued before, with their first tests."""
+    return {each.channel: n for n, each in added.items() if each.first_number == n}
 
 
 def start_queues(
-    channels: Sequence[str],
+    channels: Sequence[str] | Mapping[str, int],
     db: StoreName = None,
     progress: Progress = no_progress,
     *,
@@ -111,14 +110,18 @@ def start_queues(
 ) -> Started:
     """The operator's word that each channel has the right cell, and may go on.
 
+    Given by channel, the tests that the operator was shown must still be first.
     It returns once the engines are spawned. Their own checks at the bench may still refuse.
     """
     started, stop_seen = Started(), last_stop()
     with store_named(db) as store:
-        _check_have_tests(store, channels)
-        for channel, _ in in_turn(channels, progress):
+        _check_have_tests(store, list(channels))
+        for channel, _ in in_turn(list(channels), progress):
             with starting.changing_queue(channel):
                 if not (queue := read_queue(store, channel)).tests or queue.is_going:
+                    continue
+                if isinstance(channels, Mapping) and channels[channel] != queue.first_number:
+                    started.refused[channel] = "Another test is now first in its queue."
                     continue
                 if run := _under_way(store).get(channel):
                     starting.follow(store, channel, run, stop_seen)

@@ -34,7 +34,8 @@ def live_run(session: int | None, db: str | None, or_left_on: bool = False) -> R
     folders = RunFolder.all(everywhere=session is not None or db is not None)
     runs = _of(session, db, _active(folders))
     if or_left_on and not runs:
-        runs = _of(session, db, [RunClient(each) for each in folders if is_left_on(each)])
+        ended = (each for each in folders if is_left_on(each) or _may_hand_over(each))
+        runs = _of(session, db, list(map(RunClient, ended)))
     runs = [run for run in runs if not run.status().watching] or runs
     if len(runs) > 1:
         raise InputError("Several runs are under way: name one.")
@@ -68,6 +69,8 @@ def go_on(client: RunClient, skip_step: bool) -> RunStatus:
 def stop_run(client: RunClient, emergency: bool) -> RunStatus:
     """Returns once its session is stored. An emergency stop leaves a hot cell under watch."""
     (client.emergency_stop if emergency else client.stop)()
+    while successor := client.successor():
+        client = successor
     deadline = time.monotonic() + _IS_STORED_WITHIN_S
     while time.monotonic() < deadline:
         status = client.status()
@@ -122,6 +125,12 @@ def stop_and_wait(clients: Sequence[RunClient]) -> None:
 
 def _active(folders: Sequence[RunFolder]) -> list[RunClient]:
     return [RunClient(folder) for folder in folders if folder.is_active()]
+
+
+def _may_hand_over(folder: RunFolder) -> bool:
+    """It has completed, and its engine may be about to start its queue's next test."""
+    status = folder.read_status()
+    return status is not None and status.state is State.COMPLETED and folder.is_alive("engine")
 
 
 def _of(session: int | None, db: str | None, runs: list[RunClient]) -> list[RunClient]:

@@ -78,7 +78,8 @@ def insert_session(connection: sa.Connection, new: NewSession, uid: str, status:
     _attach_cell(connection, number, new)
     if new.queued_test is not None:
         queued = schema.queued_tests
-        connection.execute(queued.delete().where(queued.c.id == new.queued_test))
+        if not connection.execute(queued.delete().where(queued.c.id == new.queued_test)).rowcount:
+            raise InputError(f"Test {new.queued_test} was removed from its queue.")
     details = dict(new.provenance.details)
     if operator := checked_label(new.operator, "operator"):
         details["operator"] = operator

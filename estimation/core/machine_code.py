@@ -8,7 +8,7 @@ import zlib
 from functools import cache
 from typing import Any, NamedTuple
 
-from llvmlite import binding as llvm  # type: ignore[import-untyped]
+from llvmlite import binding as llvm
 from numba.core.caching import CompileResultCacheImpl
 from numba.core.runtime import rtsys
 

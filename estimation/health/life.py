@@ -1,7 +1,7 @@
 """Cycles until the capacity falls to a chosen end of life, from like cells or the cell alone."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -36,6 +36,8 @@ class LifeForecast:
     """The cycle of the last capacity, or that in which life ended. NaN if before the first."""
     knee_cycle: float = math.nan
     basis: Basis = field(default_factory=Basis)
+    doubts_last: bool = False
+    """The last capacity is so far off the curve that only the low end goes by it."""
 
     @property
     def life_cycles(self) -> float:
@@ -57,12 +59,17 @@ class LifeForecast:
     @property
     def rests_on(self) -> str:
         """Such as '12 finished cells'."""
+        doubt = "; only the low end goes by its last capacity, which is far off the curve"
+        return self._grounds + doubt * self.doubts_last
+
+    @property
+    def _grounds(self) -> str:
         basis = self.basis
         if not self.cycles_left:
             return MEASURED
         if not basis.finished:
             unlike = f", as it is unlike the {_finished(basis.unlike)}" if basis.unlike else ""
-            return f"its own fade alone{unlike}"
+            return f"its own fade alone{unlike}{', as no like cell has finished' * basis.is_first}"
         text = _finished(basis.finished)
         if basis.unfinished:
             text += f" and {basis.unfinished:,} unfinished"
@@ -76,6 +83,11 @@ def forecast_life(fade: Fade, like: LikeCells | None = None) -> LifeForecast | N
     if not (len(fade) and fade.end_of_life_Ah > 0):
         return None
     end_Ah, knee = fade.end_of_life_Ah, find_knee(fade)
+    if fade.ends_in_a_cliff:
+        before = replace(fade, cycle=fade.cycle[:-1], measured_Ah=fade.measured_Ah[:-1])
+        if (life := forecast_life(before, like)) and life.life_cycles > fade.age:
+            low = min(life.cycles_left_low, fade.life - life.counted_from)
+            return replace(life, cycles_left_low=low, doubts_last=True)
     if fade.has_ended:
         now_Ah = fade.capacity_Ah[-1:]
         return LifeForecast(

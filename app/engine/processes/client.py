@@ -49,6 +49,11 @@ class RunClient:
         """Whether its engine or its guard is still at work."""
         return self._folder.is_tended()
 
+    def successor(self) -> "RunClient | None":
+        """The run that its engine started from the channel's queue."""
+        run_id = self._folder.read("successor").get("id")
+        return RunClient(RunFolder(self._folder.path.with_name(run_id))) if run_id else None
+
     def wait(self, timeout_s: float | None = None) -> RunStatus:
         """Returns the status once the run has ended and is stored, or when the time is up."""
         deadline = time.monotonic() + (float("inf") if timeout_s is None else timeout_s)
@@ -76,7 +81,10 @@ class RunClient:
         self._ask(orders.SkipStep())
 
     def stop(self) -> None:
-        """It also ends the watch over a hot cell, and switches off after a run that died."""
+        """It also ends the watch over a hot cell, and switches off after a run that died.
+
+        If the run completes first, the stop goes to the test that its queue starts after it.
+        """
         self._end(orders.Stop())
         self._switch_off_if_left_on()
 
@@ -150,6 +158,13 @@ class RunClient:
         except InputError:
             if not self.status().state.ended:
                 raise
+        if (state := self.status().state).ended and state is not State.COMPLETED:
+            return
+        # The engine leaves its note and then reads this one, so one of the two sees the other's.
+        with suppress(OSError):
+            self._folder.write("told_to_end", {"by": os.getpid()})
+        if successor := self.successor():
+            successor._end(order, within_s)
 
     def _ask(self, order: orders.Order, within_s: float | None = None) -> Any:
         deadline = time.monotonic() + ANSWER_WITHIN_S

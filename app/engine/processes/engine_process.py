@@ -73,7 +73,7 @@ class EngineProcess:
         channel.close()
         from cellbench.app.engine.queue.handover import hand_over
 
-        hand_over(self._folder.id, plan, self._engine.status)
+        hand_over(self._folder, plan, self._engine.status)
 
     def _is_safe(self) -> bool:
         return self._engine is None or self._engine.status.state.ended

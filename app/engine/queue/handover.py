@@ -1,8 +1,10 @@
 """An engine's last act: starting the next test of its channel's queue, or saying why not."""
 
 import logging
+from contextlib import suppress
 
 from cellbench.app.engine.plan import RunPlan
+from cellbench.app.engine.processes.folders import RunFolder
 from cellbench.app.engine.queue.records import ChannelQueue, read_queue
 from cellbench.app.engine.queue.starting import changing_queue, hold, plan_first, start
 from cellbench.app.engine.states import State
@@ -15,14 +17,14 @@ from cellbench.estimation.core.alarms import Severity
 from cellbench.estimation.core.errors import CellbenchError
 
 
-def hand_over(run_id: str, plan: RunPlan, status: RunStatus) -> None:
+def hand_over(folder: RunFolder, plan: RunPlan, status: RunStatus) -> None:
     channel = status.channel
     try:
         with changing_queue(channel), open_store(status.db, create=False) as store:
             queue = read_queue(store, channel)
-            if queue.state.follows != run_id:
+            if queue.state.follows != folder.id:
                 return
-            if why := _why_not_after(store, status) or _go_on(store, queue, plan):
+            if why := _why_not_after(store, status) or _go_on(store, queue, plan, folder):
                 hold(store, channel, why)
                 # The run's own ending has been told, and says that it needs the operator.
                 if status.state in (State.COMPLETED, State.REFUSED):
@@ -58,13 +60,19 @@ def _why_not_after(store: Store, status: RunStatus) -> str:
     return ""
 
 
-def _go_on(store: Store, queue: ChannelQueue, last: RunPlan) -> str:
+def _go_on(store: Store, queue: ChannelQueue, last: RunPlan, folder: RunFolder) -> str:
     """Returns why it did not, if it did not."""
+    if folder.read("told_to_end"):
+        return "The run was told to stop as it completed."
     try:
         plan = plan_first(store, queue)
         if not _is_same_cell(plan, last):
             return "The next test is for another cell."
-        start(store, plan, queue.state.last_stop)
+        run = start(store, plan, queue.state.last_stop)
+        with suppress(OSError):
+            folder.write("successor", {"id": run.id})
+        if folder.read("told_to_end"):
+            run.stop()
     except CellbenchError as error:
         return f"The next test did not start. {error}"
     return ""

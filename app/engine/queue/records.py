@@ -45,6 +45,8 @@ class QueueState(Versioned):
     """The last emergency stop when the operator let the queue go."""
     held: str = ""
     """Why it waits for the operator."""
+    started: int | None = None
+    """The test of the run that it follows. It stays queued until its session begins."""
 
 
 @dataclass(frozen=True)
@@ -57,8 +59,16 @@ class ChannelQueue:
     """In a shared store, the PC and the store that it was copied from."""
 
     @property
+    def first_number(self) -> int:
+        return next(iter(self.tests))
+
+    @property
     def first(self) -> QueuedTest:
-        return next(iter(self.tests.values()))
+        return self.tests[self.first_number]
+
+    @property
+    def waiting_count(self) -> int:
+        return len(self.tests.keys() - {self.state.started})
 
     @property
     def is_going(self) -> bool:
@@ -71,6 +81,8 @@ class ChannelQueue:
             return f"On {self.station}, as last synced."
         if not self.tests:
             return "Nothing is queued."
+        if self.state.started in self.tests:
+            return f"Test {self.state.started} is being started."
         if self.is_going:
             return "It follows the present test, and waits for you if the cell changes."
         serial = self.first.request.cell_label or "its cell"

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from filelock import FileLock, Timeout
 
 from cellbench.app.engine.plan import RunPlan, make_plan
-from cellbench.app.engine.processes.client import RunClient, launch
+from cellbench.app.engine.processes.client import RunClient, active_runs, launch
 from cellbench.app.engine.processes.last_stop import last_stop
 from cellbench.app.engine.queue.records import ChannelQueue, QueueState
 from cellbench.estimation.core.errors import CellbenchError, InputError
@@ -42,13 +42,15 @@ def hold(store: Store, channel: str, why: str) -> None:
     store.queues.set_state(channel, QueueState(held=why).to_json())
 
 
-def follow(store: Store, channel: str, run: RunClient, stop_seen: str) -> None:
-    store.queues.set_state(channel, QueueState(run.id, stop_seen).to_json())
+def follow(
+    store: Store, channel: str, run: RunClient, stop_seen: str, test: int | None = None
+) -> None:
+    store.queues.set_state(channel, QueueState(run.id, stop_seen, started=test).to_json())
 
 
 def plan_first(store: Store, queue: ChannelQueue, review: bool = False) -> RunPlan:
     """Its first test, through the checks that any request passes. `review` is for instruments."""
-    number, test = next(iter(queue.tests.items()))
+    number, test = queue.first_number, queue.first
     plan = make_plan(test.to_run(store.name, number))
     if plan.bench.name != queue.channel:
         raise InputError(f"The bench of test {number} is now called '{plan.bench.name}'.")
@@ -57,6 +59,10 @@ def plan_first(store: Store, queue: ChannelQueue, review: bool = False) -> RunPl
             f"The limits of '{plan.cell.name}' have changed since they were confirmed. "
             f"Remove test {number}, and queue it again."
         )
+    if serial := plan.request.cell_label.strip():
+        for status in (each.status() for each in active_runs()):
+            if (status.cell_label, status.db) == (serial, store.name) and not status.state.ended:
+                raise InputError(f"The cell '{serial}' is under test on {status.channel}.")
     return replace(plan, request=replace(plan.request, review=review and not plan.bench.in_process))
 
 
@@ -73,5 +79,5 @@ def start(store: Store, plan: RunPlan, stop_seen: str) -> RunClient:
     if last_stop() != stop_seen:
         run.emergency_stop()
         raise CellbenchError(STOPPED)
-    follow(store, plan.bench.name, run, stop_seen)
+    follow(store, plan.bench.name, run, stop_seen, plan.request.queued_test)
     return run

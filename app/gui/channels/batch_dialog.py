@@ -47,9 +47,9 @@ class BatchDialog(Dialog):
         parent: QWidget,
         context: Context,
         tiles: Sequence[Tile],
-        on_queued: Callable[[list[str]], object],
+        on_queued: Callable[[dict[str, int]], object],
     ) -> None:
-        """`on_queued` is given the channels to start, which may be none."""
+        """`on_queued` is given the tests to start, by channel, which may be none."""
         self._tiles = {each.lab.bench: each for each in tiles}
         where = tiles[0].name if len(self._tiles) == 1 else counted(len(self._tiles), "channel")
         super().__init__(parent, f"Start a test on {where}")
@@ -164,7 +164,7 @@ class BatchDialog(Dialog):
             batch, self._serials_problem = self._batch(), ""
         except InputError as error:
             batch, self._serials_problem = [], str(error)
-        ahead = {bench: len(tile.lab.queue.tests) for bench, tile in self._tiles.items()}
+        ahead = {bench: tile.lab.queue.waiting_count for bench, tile in self._tiles.items()}
         pairs = []
         for request in batch:
             tile, count = self._tiles[request.bench], ahead[request.bench]
@@ -220,7 +220,7 @@ class BatchDialog(Dialog):
         """The dialog stays open until they are queued, so that a refusal loses no serial."""
 
         def close(added: dict[int, queues.ChannelQueue]) -> None:
-            on_queued(queues.new_queues(added) if starts else [])
+            on_queued(queues.new_queues(added) if starts else {})
             if isValid(self):
                 self.accept()
 

@@ -49,8 +49,8 @@ _COLUMNS = (
 
 class QueuePanel(Card):
     changed = Signal()
-    start_wanted = Signal(list)
-    """The channels whose cells the operator has vouched for."""
+    start_wanted = Signal(object)
+    """By channel, the tests whose cells the operator has vouched for."""
 
     def __init__(self, context: Context) -> None:
         super().__init__()
@@ -101,7 +101,7 @@ class QueuePanel(Card):
             f"{each.channel}: {each.first.request.cell_label or 'no serial'}, for {each.first.name}"
             for each in held
         )
-        channels = [each.channel for each in held]
+        channels = {each.channel: each.first_number for each in held}
         title = "Are these cells connected?" if len(held) > 1 else "Is this cell connected?"
         dialogs.confirm(
             self, title, "\n".join(lines), "Start", lambda: self.start_wanted.emit(channels)

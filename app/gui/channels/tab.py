@@ -179,7 +179,7 @@ class ChannelsTab(QWidget):
         free = [tile for tile in self.board.tiles if not (tile.is_busy or tile.lab.queue.tests)]
         return [tile for tile in self.board.selected() or free if tile.lab.bench]
 
-    def _start_queues(self, names: list[str]) -> None:
+    def _start_queues(self, firsts: dict[str, int]) -> None:
         def take(started: queues.Started) -> None:
             for client in started.runs.values():
                 context.runs.adopt(client)
@@ -189,8 +189,8 @@ class ChannelsTab(QWidget):
 
         context = self._context
         self._read_soon()
-        if names:
-            work = partial(queues.start_queues, names, context.db, review=True)
+        if firsts:
+            work = partial(queues.start_queues, firsts, context.db, review=True)
             context.jobs.start("Starting", work, take, on_end=self._read_soon)
 
     def _pause(self) -> None:

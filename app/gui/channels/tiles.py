@@ -47,7 +47,8 @@ class Tile:
     @property
     def cell(self) -> str:
         serial = self.session and self.session.cell_under_test
-        return serial or (self.run.status.cell if self.run else "")
+        status = self.run and self.run.status
+        return serial or (status.cell_label or status.cell if status else "")
 
     @property
     def state(self) -> Words:
@@ -135,9 +136,9 @@ class Tile:
     @property
     def queued(self) -> Words:
         queue = self.lab.queue
-        if not queue.tests:
+        if not queue.waiting_count:
             return _NOTHING
-        count = f"{len(queue.tests)} queued"
+        count = f"{queue.waiting_count} queued"
         return (count, "muted") if queue.is_going else (f"{count}, waiting for you", "warning")
 
     def _origin(self, session: Session) -> str:

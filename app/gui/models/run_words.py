@@ -94,7 +94,7 @@ def whereabouts(status: RunStatus, session: Session | None) -> str:
         "SIMULATED" if status.simulated else "",
         f"Session {session.number}: {session.name}" if session else "",
         f"Bench {status.channel}",
-        f"Cell {(session and session.cell_under_test) or status.cell}",
+        f"Cell {(session and session.cell_under_test) or status.cell_label or status.cell}",
     )
     return " · ".join(filter(None, parts))
 

@@ -17,6 +17,8 @@ from cellbench.estimation.core.errors import InputError
 _PARTS = (0.05, 0.15, 0.3, 0.45, 0.6, 0.72, 0.82, 0.9, 0.96)
 # Capacities that are further apart are check-ups, and a sudden fall in the last may be real.
 _DENSE_CYCLES = 5
+# A cliff loses this share of the capacity, this many times faster than any fall before it.
+_CLIFF_DEPTH, _CLIFF_STEEPNESS = 0.1, 10.0
 _SAME_CELL_WITHIN = 1e-3
 
 
@@ -91,6 +93,15 @@ class Fade:
     @property
     def has_ended(self) -> bool:
         return bool(self.capacity_Ah[-1] <= self.end_of_life_Ah)
+
+    @property
+    def ends_in_a_cliff(self) -> bool:
+        """Its last capacity alone is past the end, and may be a broken-off discharge's."""
+        if len(self) < 3 or not self.has_ended or self.headroom[-2] <= 0:
+            return False
+        rates = -np.diff(self.capacity_Ah) / np.diff(self.cycle)
+        is_deep = self.capacity_Ah[-1] < (1 - _CLIFF_DEPTH) * self.capacity_Ah[-2]
+        return bool(is_deep and rates[-1] > _CLIFF_STEEPNESS * rates[:-1].max())
 
     @property
     def life(self) -> float:

@@ -32,6 +32,8 @@ class Basis:
     """The cell resembles them only roughly."""
     unlike: int = 0
     """Finished cells that it does not rest on, as they are too unlike it."""
+    is_first: bool = False
+    """There are like cells, and none of them has finished."""
 
 
 class LikeCells:
@@ -59,7 +61,10 @@ class LikeCells:
             if found := forecast_from(fade, finished + unfinished):
                 counts = len(finished), len(unfinished)
                 return found.outlook, Basis(*counts, found.by_early_feature, found.is_loose)
-        return None, Basis(unlike=len(self._finished) - len(own))
+        return None, Basis(
+            unlike=len(self._finished) - len(own),
+            is_first=len(self._fades) > 1 and not self._finished,
+        )
 
     @cached_property
     def _finished(self) -> list[Life]:

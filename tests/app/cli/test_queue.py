@@ -2,7 +2,8 @@ import pytest
 
 from cellbench.app.engine.processes.client import active_runs
 from cellbench.app.engine.request import RunRequest
-from cellbench.app.services.queues import queue_tests
+from cellbench.app.services.queues import queue_tests, start_queues
+from cellbench.app.services.runs import stop_run
 from cellbench.db.store.store import open_store
 from cellbench.estimation.core.errors import InputError
 from tests.support.cli import cellbench, cellbench_json
@@ -135,3 +136,16 @@ def test_a_queue_follows_a_run_under_way_and_is_held_once_that_has_died(rest):
     assert not only_queue()["going"]
     assert "did not end in order" in only_queue()["state"]
     assert active_runs() == []
+
+
+@pytest.mark.slow
+def test_a_stop_for_a_run_that_has_handed_over_stops_the_test_after_it():
+    queue_tests([RunRequest(protocol_text=f"Rest for {each}") for each in ("1 s", "1 hour")])
+    first = start_queues(["sim"]).runs["sim"]
+    second = wait_for(first.successor)
+    try:
+        until(second, lambda status: status.samples)
+        assert stop_run(first, emergency=False).session == 2
+        assert (first.status().state, second.status().state) == ("completed", "stopped")
+    finally:
+        kill(second)

@@ -185,3 +185,14 @@ def test_measured_cells_are_forecast_within_the_targets(name):
 def test_forecasts_of_cells_that_recover_in_pauses_hold_the_truth():
     true, low, _, high = np.vstack([life_back_test(cell, 0.8) for cell in NASA_CELLS]).T
     assert np.mean((low <= true) & (true <= high)) >= 0.85
+
+
+def test_one_last_check_up_far_off_the_curve_is_no_measured_death():
+    cycle, capacity_Ah = [2, 82, 162, 242], [1.07, 1.06, 1.05, 1.04]
+    sound = forecast_life(Fade.of(cycle, capacity_Ah, 0.885))
+    life = forecast_life(Fade.of([*cycle, 244], [*capacity_Ah, 0.3], 0.885))
+    assert 242 < life.life_low < 244
+    assert (life.life_cycles, life.life_high) == (sound.life_cycles, sound.life_high)
+    assert "far off the curve" in life.rests_on
+    after_a_knee = Fade.of([*cycle, 322, 402], [*capacity_Ah, 1.0, 0.85], 0.885)
+    assert forecast_life(after_a_knee).cycles_left == 0

@@ -2,15 +2,18 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from types import SimpleNamespace
 
 import pytest
 
 from cellbench.app.engine.plan import make_plan
+from cellbench.app.engine.processes.client import RunClient
 from cellbench.app.engine.processes.last_stop import last_stop, mark_stop
 from cellbench.app.engine.queue import handover, records, starting
 from cellbench.app.engine.request import RunRequest
 from cellbench.app.engine.states import State
+from cellbench.app.engine.status import RunStatus
 from cellbench.app.services import queues
 from cellbench.app.services.runs import trip_every_run
 from cellbench.db.store.analyses import EncodedFindings
@@ -18,6 +21,7 @@ from cellbench.db.store.store import open_store
 from cellbench.estimation.cell.file import cell_to_toml, load_cell
 from cellbench.estimation.core.alarms import Alarm, AlarmKind, Severity
 from cellbench.estimation.core.findings import Findings
+from tests.support.run_processes import idle_folder
 from tests.support.runs import ThreadedRun, cell_with, run_flat_out, sim_bench
 
 REST = "Rest for 3 s"
@@ -31,7 +35,8 @@ def lab(monkeypatch):
     def launch(plan):
         seen.launched.append(plan)
         seen.on_launch()
-        return SimpleNamespace(id="next", emergency_stop=lambda: seen.stopped.append(plan))
+        stop = partial(seen.stopped.append, plan)
+        return SimpleNamespace(id="next", emergency_stop=stop, stop=stop)
 
     monkeypatch.setattr(starting, "launch", launch)
     monkeypatch.setattr(handover, "tell", seen.told.append)
@@ -39,13 +44,14 @@ def lab(monkeypatch):
     return seen
 
 
-def end_run(status, *requests, meanwhile=lambda: None, run_id="first", last=SAME):
+def end_run(status, *requests, meanwhile=lambda _: None, folder=None, last=SAME):
     """Hands over from a run with that last status, to a queue that was following it."""
     queues.queue_tests(requests or [SAME])
+    followed = idle_folder(status)
     with open_store() as store:
-        starting.follow(store, "sim", SimpleNamespace(id="first"), last_stop())
-    meanwhile()
-    handover.hand_over(run_id, make_plan(last), status)
+        starting.follow(store, "sim", followed, last_stop())
+    meanwhile(RunClient(followed))
+    handover.hand_over(folder or followed, make_plan(last), status)
     (queue,) = queues.queues()
     return queue
 
@@ -109,18 +115,19 @@ def test_a_critical_alarm_that_nobody_has_seen_holds_the_queue(lab):
 
 
 def test_a_run_that_the_queue_does_not_follow_leaves_it_alone(lab):
-    assert end_run(completed(), run_id="another").state.follows == "first"
+    status = completed()
+    assert end_run(status, folder=idle_folder(status)).is_going
     assert not lab.launched
 
 
 def test_a_held_queue_stays_held(lab):
-    queue = end_run(completed(), meanwhile=lambda: queues.hold_queues(["sim"]))
+    queue = end_run(completed(), meanwhile=lambda _: queues.hold_queues(["sim"]))
     assert not lab.launched
     assert "held by the operator" in queue.in_words
 
 
 def test_an_emergency_stop_between_two_tests_starts_nothing(lab):
-    queue = end_run(completed(), meanwhile=trip_every_run)
+    queue = end_run(completed(), meanwhile=lambda _: trip_every_run())
     assert not lab.launched
     assert "emergency stop" in queue.in_words
 
@@ -146,7 +153,7 @@ def test_the_next_test_passes_the_checks_again_on_the_cell_file_as_it_now_is(lab
     queue = end_run(
         completed(),
         fast,
-        meanwhile=lambda: path.write_text(
+        meanwhile=lambda _: path.write_text(
             cell_to_toml(load_cell(cell_with(charge_current_max_A=2)))
         ),
     )
@@ -160,7 +167,7 @@ def test_a_confirmation_does_not_cover_limits_that_changed_since(lab, tmp_path):
     path.write_text(cell_to_toml(load_cell("sim")))
     wider = cell_to_toml(load_cell(cell_with(voltage_max_V=4.5, confirmed=False)))
     request = replace(SAME, cell=str(path), limits_confirmed=True)
-    queue = end_run(completed(), request, meanwhile=lambda: path.write_text(wider))
+    queue = end_run(completed(), request, meanwhile=lambda _: path.write_text(wider))
     assert not lab.launched
     assert "changed since they were confirmed" in queue.in_words
 
@@ -175,3 +182,39 @@ def test_a_test_leaves_its_queue_as_its_session_begins_and_not_if_it_is_refused(
     assert refused.reason in queue.in_words
     run_flat_out(REST, queued_test=number)
     assert number not in queues.queues()[0].tests
+
+
+def test_a_stop_that_comes_as_the_run_completes_holds_the_queue(lab):
+    assert "told to stop" in end_run(completed(), meanwhile=RunClient.stop).in_words
+    assert not lab.launched
+
+
+def test_a_stop_that_comes_during_the_start_reaches_the_new_run(lab):
+    end_run(completed(), meanwhile=lambda run: setattr(lab, "on_launch", run.stop))
+    assert lab.stopped == lab.launched != []
+
+
+def test_a_test_that_was_removed_while_it_started_does_not_begin():
+    (number,) = queues.queue_tests([SAME])
+    queues.remove_tests([number])
+    with ThreadedRun(REST, queued_test=number) as run:
+        status = run.finish()
+    assert (status.state, status.session) == (State.REFUSED, None)
+    assert "removed from its queue" in status.reason
+
+
+def test_the_operators_word_holds_only_for_the_test_that_was_shown(lab):
+    shown, other = queues.queue_tests([SAME, replace(SAME, cell_label="B")])
+    queues.remove_tests([shown])
+    assert list(queues.start_queues({"sim": shown}).refused) == ["sim"]
+    assert not lab.launched
+    assert list(queues.start_queues({"sim": other}).runs) == ["sim"]
+    assert queues.queues()[0].waiting_count == 0
+
+
+def test_a_serial_that_is_under_test_elsewhere_is_refused(lab, monkeypatch):
+    queues.queue_tests([SAME])
+    with open_store() as store:
+        status = RunStatus(State.RUNNING, db=store.name, channel="rack-2", cell_label="A")
+    monkeypatch.setattr(starting, "active_runs", lambda: [SimpleNamespace(status=lambda: status)])
+    assert "under test on rack-2" in queues.start_queues(["sim"]).refused["sim"]
