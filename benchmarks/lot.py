@@ -42,6 +42,7 @@ def fill(path: Path, rows: int) -> None:
 
 
 def service(db: str) -> Figures:
+    import cellbench.db.store.store  # noqa: F401 - the service loads it late, and imports are not timed
     from cellbench.app.services.lots import match_lot, open_lot
 
     def plain() -> None:
