@@ -2,7 +2,6 @@
 
 import argparse
 import time
-from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from cellbench.app.cli.options import add_speed_option, add_store_option, positive_integer
@@ -82,18 +81,19 @@ def _add(arguments: argparse.Namespace) -> Outcome:
     said = f"Queued {counted(len(added), 'test')}."
     if not arguments.start:
         return _list(arguments, said, added=list(added))
-    started = _started(arguments, queues.new_queues(added))
+    started = _begun(arguments, queues.start_added(added, arguments.db, arguments.progress))
     fields = {"added": list(added), **started.fields}
     return replace(started, fields=fields, text=f"{said}\n{started.text}")
 
 
 def _start(arguments: argparse.Namespace) -> Outcome:
-    return _started(arguments, _named(arguments))
+    return _begun(
+        arguments, queues.start_queues(_named(arguments), arguments.db, arguments.progress)
+    )
 
 
-def _started(arguments: argparse.Namespace, channels: Sequence[str] | Mapping[str, int]) -> Outcome:
+def _begun(arguments: argparse.Namespace, started: queues.Started) -> Outcome:
     """Once each run has passed its checks at the bench, or has been refused by them."""
-    started = queues.start_queues(channels, arguments.db, arguments.progress)
     refused, sessions = dict(started.refused), {}
     exits = [Exit.BAD_INPUT] * len(refused)
     lines = []

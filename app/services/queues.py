@@ -16,7 +16,13 @@ from cellbench.app.engine.plan import RunPlan, make_plan
 from cellbench.app.engine.processes.client import RunClient, active_runs, store_path
 from cellbench.app.engine.processes.last_stop import last_stop
 from cellbench.app.engine.queue import starting
-from cellbench.app.engine.queue.records import ChannelQueue, QueuedTest, read_queue, read_queues
+from cellbench.app.engine.queue.records import (
+    ChannelQueue,
+    QueuedTest,
+    QueueState,
+    read_queue,
+    read_queues,
+)
 from cellbench.app.engine.request import RunRequest
 from cellbench.app.reports.wording import in_counting_order
 from cellbench.app.services.sessions import StoreName, store_named
@@ -35,10 +41,10 @@ __all__ = [
     "batch_of",
     "hold_queues",
     "move_test",
-    "new_queues",
     "queue_tests",
     "queues",
     "remove_tests",
+    "start_added",
     "start_queues",
 ]
 
@@ -92,13 +98,8 @@ def queue_tests(
             if channel in busy:
                 starting.follow(store, channel, busy[channel], stop_seen)
             else:
-                starting.hold(store, channel, "")
+                store.queues.set_state(channel, QueueState(last_stop=stop_seen).to_json())
         return {n: queue for queue in read_queues(store) for n in queue.tests if n in numbers}
-
-
-def new_queues(added: Mapping[int, ChannelQueue]) -> dict[str, int]:
-    """The channels that had nothing queued before, with their first tests."""
-    return {each.channel: n for n, each in added.items() if each.first_number == n}
 
 
 def start_queues(
@@ -113,7 +114,33 @@ def start_queues(
     Given by channel, the tests that the operator was shown must still be first.
     It returns once the engines are spawned. Their own checks at the bench may still refuse.
     """
-    started, stop_seen = Started(), last_stop()
+    return _start(channels, last_stop(), db, progress, review)
+
+
+def start_added(
+    added: Mapping[int, ChannelQueue],
+    db: StoreName = None,
+    progress: Progress = no_progress,
+    *,
+    review: bool = False,
+) -> Started:
+    """Starts those of `queue_tests` that are first in their queues, unless the emergency stop has
+    been pressed since that began."""
+    new = [queue for number, queue in added.items() if queue.first_number == number]
+    if not new:
+        return Started()
+    firsts = {each.channel: each.first_number for each in new}
+    return _start(firsts, new[0].state.last_stop, db, progress, review)
+
+
+def _start(
+    channels: Sequence[str] | Mapping[str, int],
+    stop_seen: str,
+    db: StoreName,
+    progress: Progress,
+    review: bool,
+) -> Started:
+    started = Started()
     with store_named(db) as store:
         _check_have_tests(store, list(channels))
         for channel, _ in in_turn(list(channels), progress):

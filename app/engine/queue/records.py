@@ -42,7 +42,7 @@ class QueueState(Versioned):
     """The run whose engine is to start the next test. No other run may, so that after a crash or
     a reboot nothing does."""
     last_stop: str = ""
-    """The last emergency stop when the operator let the queue go."""
+    """The last emergency stop when the operator filled the queue, or let it go."""
     held: str = ""
     """Why it waits for the operator."""
     started: int | None = None

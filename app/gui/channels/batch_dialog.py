@@ -31,6 +31,7 @@ from cellbench.estimation.core.locations import locate
 from cellbench.estimation.core.text import read_text
 
 _TYPING_PAUSE_MS = 400
+_AT_ONCE = "At once"
 _QUEUE, _START = "Add to the queues", "Start"
 
 
@@ -47,9 +48,9 @@ class BatchDialog(Dialog):
         parent: QWidget,
         context: Context,
         tiles: Sequence[Tile],
-        on_queued: Callable[[dict[str, int]], object],
+        on_queued: Callable[[dict[int, queues.ChannelQueue]], object],
     ) -> None:
-        """`on_queued` is given the tests to start, by channel, which may be none."""
+        """`on_queued` is given the tests to start, which may be none."""
         self._tiles = {each.lab.bench: each for each in tiles}
         where = tiles[0].name if len(self._tiles) == 1 else counted(len(self._tiles), "channel")
         super().__init__(parent, f"Start a test on {where}")
@@ -168,7 +169,7 @@ class BatchDialog(Dialog):
         pairs = []
         for request in batch:
             tile, count = self._tiles[request.bench], ahead[request.bench]
-            now = "After the present test" if tile.is_busy else "At once"
+            now = "After the present test" if tile.is_busy else _AT_ONCE
             when = f"After {counted(count + tile.is_busy, 'other test')}" if count else now
             pairs.append(_Pair(tile.name, request.cell_label, when))
             ahead[request.bench] += 1
@@ -220,7 +221,7 @@ class BatchDialog(Dialog):
         """The dialog stays open until they are queued, so that a refusal loses no serial."""
 
         def close(added: dict[int, queues.ChannelQueue]) -> None:
-            on_queued(queues.new_queues(added) if starts else {})
+            on_queued({number: each for number, each in added.items() if each.channel in free})
             if isValid(self):
                 self.accept()
 
@@ -229,6 +230,8 @@ class BatchDialog(Dialog):
                 self.setEnabled(True)
                 self.verdict.say(problem, "critical")
 
+        # A channel that was shown as busy still has its old cell, even if it has finished since.
+        free = {each.channel for each in self.pairs.rows if starts and each.when == _AT_ONCE}
         on_queued, settings = self._on_queued, self._context.settings
         settings.set("channels/protocol", self.protocol.value() or "")
         settings.set("channels/speed", self.speed.currentText())

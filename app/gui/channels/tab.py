@@ -43,7 +43,9 @@ class ChannelsTab(QWidget):
         self._timer.timeout.connect(self._tick)
         self.board.selection_changed.connect(self._offer)
         self.board.tile_activated.connect(self._open)
-        self.queue.start_wanted.connect(self._start_queues)
+        self.queue.start_wanted.connect(
+            lambda firsts: self._start(partial(queues.start_queues, firsts))
+        )
         for signal in (self.queue.changed, context.files_changed, context.sessions_changed):
             signal.connect(self._read_soon)
 
@@ -172,14 +174,17 @@ class ChannelsTab(QWidget):
         self._context.show_tab("Live")
 
     def _ask_for_batch(self) -> None:
-        BatchDialog(self, self._context, self._for_a_batch(), self._start_queues).show()
+        def start(added: dict[int, queues.ChannelQueue]) -> None:
+            self._start(partial(queues.start_added, added))
+
+        BatchDialog(self, self._context, self._for_a_batch(), start).show()
 
     def _for_a_batch(self) -> list[Tile]:
         """The selected channels, or else those that are free."""
         free = [tile for tile in self.board.tiles if not (tile.is_busy or tile.lab.queue.tests)]
         return [tile for tile in self.board.selected() or free if tile.lab.bench]
 
-    def _start_queues(self, firsts: dict[str, int]) -> None:
+    def _start(self, start: Callable[..., queues.Started]) -> None:
         def take(started: queues.Started) -> None:
             for client in started.runs.values():
                 context.runs.adopt(client)
@@ -189,9 +194,8 @@ class ChannelsTab(QWidget):
 
         context = self._context
         self._read_soon()
-        if firsts:
-            work = partial(queues.start_queues, firsts, context.db, review=True)
-            context.jobs.start("Starting", work, take, on_end=self._read_soon)
+        work = partial(start, context.db, review=True)
+        context.jobs.start("Starting", work, take, on_end=self._read_soon)
 
     def _pause(self) -> None:
         self._tell("Pause", self._runs_in(State.RUNNING), lambda run: run.client.pause)

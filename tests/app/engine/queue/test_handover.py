@@ -218,3 +218,11 @@ def test_a_serial_that_is_under_test_elsewhere_is_refused(lab, monkeypatch):
         status = RunStatus(State.RUNNING, db=store.name, channel="rack-2", cell_label="A")
     monkeypatch.setattr(starting, "active_runs", lambda: [SimpleNamespace(status=lambda: status)])
     assert "under test on rack-2" in queues.start_queues(["sim"]).refused["sim"]
+
+
+def test_an_emergency_stop_while_a_batch_is_queued_starts_none_of_it(lab):
+    added = queues.queue_tests([SAME])
+    mark_stop()
+    assert "emergency stop" in queues.start_added(added).refused["sim"]
+    assert not lab.launched
+    assert list(queues.start_queues(["sim"]).runs) == ["sim"]

@@ -21,6 +21,7 @@ from tests.support.window import (
     dialogs,
     open_tab,
     pick,
+    settle,
     texts,
     type_into,
     wait_until,
@@ -217,3 +218,21 @@ def test_an_idle_tile_keeps_a_trip_in_sight_and_then_says_whose_it_was(window):
     wait_until(lambda: tab.board.tiles[0].cell == "B")
     assert states(tab) == ["Idle"]
     assert tab.board.tiles[0].alarm == (f"Session 1: {own[0]}", "critical")
+
+
+def test_a_channel_that_finishes_while_the_dialog_is_open_waits_for_its_new_cell(window):
+    (bench,) = add_channels("sim", 1)
+    client = RecordingClient(RunStatus(State.RUNNING, channel=bench))
+    channel = window.context.runs.adopt(client)
+    tab = board_of(window, 1)
+    wait_until(lambda: tab.board.tiles[0].lab.bench)
+    click_tile(tab, 0)
+    click(tab, "Start a test…")
+    batch = dialog(BatchDialog)
+    scan(batch.serials, "B")
+    client.now = replace(client.now, state=State.COMPLETED)
+    wait_until(lambda: not channel.is_active)
+    click(batch, "Start")
+    wait_until(lambda: not dialogs())
+    settle(window)
+    assert "once B is connected" in queues()[0].in_words
