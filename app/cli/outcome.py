@@ -9,6 +9,7 @@ from enum import IntEnum
 from typing import Any
 
 from cellbench.app.reports.wording import shown
+from cellbench.estimation.core.text import printable
 
 
 class Exit(IntEnum):
@@ -56,9 +57,6 @@ def text_table(
     header: Sequence[str], rows: Iterable[Sequence[object]], decimals: int | None = None
 ) -> str:
     """Aligned columns. Control characters in users' text cannot reach the terminal."""
-    lines = [
-        ["".join(c if c.isprintable() else " " for c in shown(cell, decimals)) for cell in row]
-        for row in (header, *rows)
-    ]
+    lines = [[printable(shown(cell, decimals)) for cell in row] for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)

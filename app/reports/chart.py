@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from cellbench.estimation.core.arrays import Floats, Ints
 from cellbench.estimation.core.decimation import thin_path
+from cellbench.estimation.core.text import printable
 
 WIDTH, HEIGHT = 720, 250
 _LEFT, _RIGHT, _TOP, _BOTTOM = 64, 706, 26, 210
@@ -245,4 +246,4 @@ def _text(x_px: float, y_px: float, text: str, anchor: str = "middle") -> str:
 
 def _escaped(text: str) -> str:
     """One control character would make the whole chart unreadable as XML."""
-    return escape("".join(each if each.isprintable() else " " for each in text))
+    return escape(printable(text))

@@ -93,7 +93,7 @@ def forecast_cells(
                 advice = suggest(serial, siblings.cells) or "'cellbench cells' lists them."
                 raise InputError(f"There is no cell under test '{serial}'. {advice}")
         if like_lot:
-            _serials_of(store, like_lot)
+            like_lot = store.cells_of(like_lot)[0].lot
         wanted = list(dict.fromkeys([*serials, *(_serials_of(store, lot) if lot else [])]))
         curves = dict(zip(wanted, siblings.curves(wanted), strict=True))
         from_table = _forecaster(like, progress) if like else None
@@ -153,10 +153,7 @@ def _forecaster(
 
 
 def _serials_of(store: StoreReader, lot: str) -> list[str]:
-    if cells := store.cells(lot):
-        return [cell.serial for cell in cells]
-    advice = suggest(lot, store.lots()) or "Give cells one with 'cellbench cells'."
-    raise InputError(f"There is no lot '{lot}'. {advice}")
+    return [cell.serial for cell in store.cells_of(lot)]
 
 
 def _counting(items: Sequence[Item], progress: Progress) -> Iterator[Item]:

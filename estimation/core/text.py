@@ -45,6 +45,11 @@ def decode(content: bytes) -> str:
     return re.sub(r"\r\r\n|\r\n?", "\n", text).lstrip("\ufeff").removesuffix("\x1a")
 
 
+def printable(text: str) -> str:
+    """With a space for each control character, line breaks included."""
+    return "".join(each if each.isprintable() else " " for each in text)
+
+
 def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
     """The decoded text of a small file, or an `InputError` that says why there is none."""
     try:

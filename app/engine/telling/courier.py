@@ -18,6 +18,7 @@ from cellbench.app.engine.telling.post import LETTER_VARIABLE, Letter, start_cou
 from cellbench.app.engine.telling.settings import Address
 from cellbench.app.engine.telling.turns import Turns
 from cellbench.estimation.core.errors import CellbenchError
+from cellbench.estimation.core.text import printable
 
 RETRY_AFTER_MIN = (1, 5, 30)
 _TURN_WAIT_S = 30.0
@@ -99,11 +100,7 @@ def _as_sent(message: Message) -> tuple[str, str]:
         *["This is a simulation."] * message.simulated,
     ]
     title = f"{'[Simulated] ' * message.simulated}{message.title}"
-    return _printable(title), "\n".join(map(_printable, lines))
-
-
-def _printable(line: str) -> str:
-    return "".join(each if each.isprintable() else " " for each in line)
+    return printable(title), "\n".join(map(printable, lines))
 
 
 def _verdict(message: Message) -> str:
@@ -120,7 +117,7 @@ def _verdict(message: Message) -> str:
 
 def _note(message: Message, kind: str, text: str) -> None:
     """In the session's event log, or for want of one in a file."""
-    text = _printable(text)
+    text = printable(text)
     with suppress(Exception):
         if message.session is not None:
             from cellbench.db.store.store import open_store

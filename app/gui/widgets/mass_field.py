@@ -9,7 +9,7 @@ from cellbench.app.reports.wording import number
 
 
 class MassField(QDoubleSpinBox):
-    """At zero it stands for the mass that is stored for the cell, if there is one."""
+    """At zero it stands for the mass in the session's cell file, if that has one."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -18,7 +18,7 @@ class MassField(QDoubleSpinBox):
         self.setSuffix(" mg")
         self.setKeyboardTracking(False)
         self.setFixedWidth(136)
-        set_tip(self, "Type the active mass in mg to see mAh/g, or 0 for the stored one.")
+        set_tip(self, "Type the active mass in mg to see mAh/g, or 0 for the cell file's.")
         self.offer(math.nan)
 
     def offer(self, own_g: float) -> None:

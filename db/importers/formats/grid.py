@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from cellbench.estimation.core.arrays import Ints
+from cellbench.estimation.core.text import printable
 
 BLOCK_ROWS = 100_000
 
@@ -28,7 +29,7 @@ def looks_like_value(cell: str) -> bool:
 
 def quoted(value: object) -> str:
     """A file's text, made safe and short enough for a message."""
-    text = "".join(c if c.isprintable() else " " for c in str(value)[:200]).strip()
+    text = printable(str(value)[:200]).strip()
     return f"'{text[:57]}...'" if len(text) > 60 else f"'{text}'"
 
 

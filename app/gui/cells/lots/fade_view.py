@@ -28,7 +28,7 @@ from cellbench.estimation.core.progress import Progress
 
 # As many as colours and styles tell apart.
 _MOST_NAMED = 24
-# A longer path would be thinned, and lose the gaps between its curves.
+# A longer path would be thinned, which leaves few points of each curve.
 _CURVES_A_PATH, _POINTS_A_CURVE = 100, 40
 
 
